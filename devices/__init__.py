@@ -1,0 +1,1 @@
+"""Where a command comes from: joystick, keyboard, mouse or a recorded stick."""

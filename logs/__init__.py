@@ -1,0 +1,1 @@
+"""Recordings: write, read, export and analyse them."""

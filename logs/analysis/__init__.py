@@ -1,0 +1,1 @@
+"""Compare flights, identify a pilot, fit a pilot model."""

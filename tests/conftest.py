@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, monkeypatch):
+    """No test sees the developer's calibrations or writes into the checkout."""
+    monkeypatch.setenv("PILOTLOOP_CONFIG_DIR", str(tmp_path / "config"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def human_data():
+    folder = Path(__file__).parents[2] / "shared" / "human-data"
+    if not folder.is_dir():
+        pytest.skip("the recordings of real people are not part of the project and were not found beside it")
+    return folder

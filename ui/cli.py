@@ -1,0 +1,46 @@
+"""The `pilotloop` command: gathers the commands and turns errors into messages and exit codes."""
+
+import importlib
+import io
+import pkgutil
+import sys
+
+import typer
+
+import ui.commands
+from rt_loop.errors import PilotloopError
+from ui.commands.common import print_json, tell
+
+
+def build_app() -> typer.Typer:
+    # Plain help: importing rich for it would take longer than all the rest of `--help`.
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+    @app.callback(invoke_without_command=True)
+    def pilotloop(context: typer.Context) -> None:
+        """Fly a Boeing 747 under adaptive control, by hand or by a pilot model, and compare the two."""
+
+    for found in pkgutil.iter_modules(ui.commands.__path__):
+        module = importlib.import_module(f"ui.commands.{found.name}")
+        if hasattr(module, "commands"):
+            app.add_typer(module.commands)
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
+    try:
+        build_app()(prog_name="pilotloop")
+    except PilotloopError as error:
+        _fail(str(error), error.exit_code)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+
+
+def _fail(message: str, exit_code: int) -> None:
+    tell(f"error: {message}")
+    if "--json" in sys.argv:
+        print_json({"error": message})
+    sys.exit(exit_code)
