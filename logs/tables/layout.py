@@ -1,0 +1,125 @@
+"""Find the separator, the header and the first row of numbers in delimited text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from logs.tables.numbers import is_number
+
+SPACES = " "
+SEPARATORS = ("\t", ";", ",", "|", SPACES)
+LINES_SAMPLED = 400
+
+# A spreadsheet's #N/A, #DIV/0! or ##### is a bad value, whose row must not vanish as a comment.
+_COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d#]))(?:#+|%+|//)\s*")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[-1%]?|(?:[mµu]?s|secs?|seconds?|deg(?:rees?)?|°|c?rad|px|[cm]?m|ft|v|n|nm)(?:/s(?:ec)?)?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    first_row: int  # Index of the first line after the header.
+    names: list[str]
+    other_names: list[list[str]]  # Further lines above the numbers that could be the header.
+    score: tuple[bool, float]
+
+
+@dataclass(frozen=True)
+class _Line:
+    index: int
+    cells: list[str]
+    numeric: tuple[bool, ...]
+    commented: bool
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == SPACES:
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that spreadsheets leave at the end of a row."""
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def find_layout(lines: Sequence[str]) -> Layout | None:
+    """The reading under which a header fits the rows and most cells are numbers; None without numbers."""
+    sample = list(islice(((i, line) for i, line in enumerate(lines) if line.strip()), LINES_SAMPLED))
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0][1], re.IGNORECASE) if sample else None
+    if declared:
+        return _layout(sample[1:], declared[1])
+    layouts = filter(None, (_layout(sample, separator) for separator in SEPARATORS))
+    return max(layouts, key=lambda layout: layout.score, default=None)
+
+
+def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
+    lines = [line for index, text in sample if (line := _split(index, text, separator)).cells]
+    rows = [line for line in lines if any(line.numeric) and not line.commented]
+    if not rows:
+        return None
+    # Counted from the end, so that in a tie the numbers win over `rate,100` in a preamble.
+    usual = Counter(row.numeric for row in reversed(rows)).most_common(1)[0][0]
+    first = next(row for row in rows if row.numeric == usual)
+    numeric_share = sum(usual) / sum(map(bool, first.cells))
+    above = [line for line in lines if line.index < first.index]
+    headers = _headers(above, len(usual), separator)
+    if not headers:
+        start = next(row for row in rows if len(row.cells) == len(usual))
+        names = [str(number + 1) for number in range(len(usual))]
+        return Layout(separator, start.index, names, [], (False, numeric_share))
+    header, *others = headers
+    names, other_names = header.cells, [other.cells for other in others]
+    if others and others[0].index < header.index and all(map(_UNIT.fullmatch, names)):
+        units = [unit.strip("[]() -") for unit in names] + [""] * len(others[0].cells)
+        names = [
+            f"{name} ({unit})" if unit else name for name, unit in zip(others[0].cells, units, strict=False)
+        ]
+    return Layout(separator, header.index + 1, names, other_names, (len(usual) > 1, numeric_share))
+
+
+def _headers(above: list[_Line], width: int, separator: str) -> list[_Line]:
+    """The lines that could name the columns, likeliest first: no comment, and nearest to the numbers."""
+    found = []
+    for line in reversed(above):
+        if any(line.numeric) or len(line.cells) < width:
+            continue
+        # Between spaces nothing marks an empty cell, so a longer line is a title and not a header.
+        if separator != SPACES or len(line.cells) == width:
+            found.append(line)
+    return sorted(found, key=lambda line: line.commented)
+
+
+def _split(index: int, text: str, separator: str) -> _Line:
+    comment = _COMMENT.match(text)
+    try:
+        row = next(split_lines([text[comment.end() :] if comment else text], separator), [])
+    except csv.Error:
+        row = []
+    cells = trimmed([cell.strip() for cell in row])
+    if separator == SPACES:
+        cells = _join_units(cells)
+    return _Line(index, cells, tuple(map(is_number, cells)), comment is not None)
+
+
+def _join_units(cells: list[str]) -> list[str]:
+    """`time (s)` is one name, though a space splits it."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and cell.startswith(("(", "[")) and joined[-1][-1:].isalpha():
+            joined[-1] += " " + cell
+        else:
+            joined.append(cell)
+    return joined

@@ -1,0 +1,144 @@
+"""JSON and MATLAB files, whose nested fields become columns such as `identification.u`."""
+
+import io
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from logs.tables.numbers import parse_numbers
+from logs.tables.table import Column
+from rt_loop.errors import InputError
+
+MOST_MATRIX_COLUMNS = 1000
+
+
+def json_columns(text: str, path: Path) -> list[Column]:
+    """Columns, records, one record a line, or any of pandas' layouts."""
+    try:
+        return list(_flatten(_parse_json(text, path), ""))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a table.") from None
+
+
+def mat_columns(data: bytes, path: Path) -> list[Column]:
+    from scipy.io import loadmat
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(
+            f"{path} is a MATLAB v7.3 (HDF5) file, which cannot be read. "
+            "In MATLAB, load it and save it again with save('name.mat', '-v7')."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    except Exception as error:  # SciPy's reader fails on a damaged file in many different ways.
+        raise InputError(
+            f"{path} is damaged, cut off or not a MATLAB file ({error}). Save it again."
+        ) from None
+    return list(_flatten({name: value for name, value in variables.items() if not name.startswith("__")}, ""))
+
+
+def cell_column(name: str, cells: Sequence[Any]) -> Column:
+    """Values of any type. A float's text reads back as exactly that float."""
+    return Column(name, lambda: parse_numbers(["" if cell is None else str(cell) for cell in cells]))
+
+
+def _parse_json(text: str, path: Path) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        if len(fields) < len(pairs):
+            names = [name for name, _ in pairs]
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"{path} has the key {twice!r} twice in one object. Give each its own name.")
+        return fields
+
+    # Integers as text, since Python refuses to convert very long ones.
+    parse = partial(json.loads, object_pairs_hook=unique, parse_int=str)
+    try:
+        return parse(text)
+    except json.JSONDecodeError as error:
+        line, problem = error.lineno, error.msg
+    if problem == "Extra data":
+        records = []
+        try:
+            for line, record in enumerate(text.split("\n"), start=1):  # noqa: B007 (named in the error)
+                records += [parse(record)] if record.strip() else []
+            return records
+        except json.JSONDecodeError as error:
+            problem = error.msg
+    raise InputError(f"{path}, line {line}: not valid JSON ({problem}). It may be cut off; mend that line.")
+
+
+def _flatten(value: Any, name: str) -> Iterator[Column]:
+    if isinstance(value, dict):
+        yield from _flatten_fields(value, name)
+    elif isinstance(value, np.ndarray):
+        yield from _flatten_array(value, name)
+    elif isinstance(value, list) and value:
+        yield from _flatten_list(value, name)
+
+
+def _flatten_fields(fields: dict[str, Any], name: str) -> Iterator[Column]:
+    if isinstance(fields.get("columns"), list) and isinstance(fields.get("data"), list):
+        yield from _flatten_list([fields["columns"], *fields["data"]], name)
+    elif fields and all(key.isdigit() and not _is_nested(cell) for key, cell in fields.items()):
+        yield cell_column(name, list(fields.values()))
+    else:
+        for key, value in fields.items():
+            yield from _flatten(value, _join(name, key))
+
+
+def _flatten_array(array: np.ndarray, name: str) -> Iterator[Column]:
+    if array.dtype.kind == "O" and array.ndim == 1:
+        yield from _flatten(list(array), name)
+    elif array.dtype.kind in "fiub" and array.size and array.ndim == 1:
+        yield Column(name, lambda: array.astype(np.float64))
+    elif array.dtype.kind in "fiub" and array.ndim == 2 and min(array.shape) <= MOST_MATRIX_COLUMNS:
+        signals = array.T if array.shape[0] >= array.shape[1] else array  # Time runs along the longer side.
+        for number, signal in enumerate(signals, start=1):
+            yield from _flatten_array(signal, _join(name, number))
+
+
+def _flatten_list(items: list[Any], name: str) -> Iterator[Column]:
+    if all(isinstance(item, dict) for item in items) and not any(map(_holds_signals, items)):
+        for key in dict.fromkeys(key for record in items for key in record):
+            yield from _flatten_list([record.get(key) for record in items], _join(name, key))
+    elif all(isinstance(item, list) for item in items) and (header := _row_header(items)) is not None:
+        rows = items[1:] if header is items[0] else items
+        for index, key in enumerate(header):
+            cells = [row[index] if len(row) == len(header) else None for row in rows]
+            yield cell_column(_join(name, key), cells)
+    elif all(map(_is_nested, items)):
+        for number, item in enumerate(items, start=1):
+            yield from _flatten(item, _join(name, number))
+    else:
+        yield cell_column(name or "1", items)
+
+
+def _row_header(lists: list[list[Any]]) -> Sequence[Any] | None:
+    """The names of the columns if these lists are rows, or None if each is a signal of its own."""
+    first = lists[0]
+    if len(lists) > 1 and all(isinstance(cell, str) and not cell.lstrip("-").isdigit() for cell in first):
+        return first
+    return range(1, len(first) + 1) if len(lists) >= len(first) else None
+
+
+def _holds_signals(record: dict[str, Any]) -> bool:
+    """Tell a list of runs from a list of samples, which may hold short vectors such as a position."""
+    return any(
+        _holds_signals(value) if isinstance(value, dict) else _is_nested(value) and len(value) > 16
+        for value in record.values()
+    )
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, dict | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _join(parent: str, key: object) -> str:
+    return f"{parent}.{key}" if parent else str(key)
