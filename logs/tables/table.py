@@ -77,7 +77,7 @@ class Table:
         for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
             raise InputError(
                 f"{self.locate(name, int(row))}: time must increase, but {times[row]} follows "
-                f"{times[row - 1]}. Keep one run in a file, in order, with enough decimals to tell rows apart."
+                f"{times[row - 1]}. Keep one run in a file, in order, with enough decimals of time."
             )
         return times
 

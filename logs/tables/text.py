@@ -48,7 +48,8 @@ class _Body:
         self._lines = ["\n" if is_comment(line) else line for line in lines[layout.first_row :]]
 
     def numbers(self, index: int) -> FloatArray:
-        cells, line, row = [], 0, []
+        cells: list[str] = []
+        line, row = 0, list[str]()
         for line, row in self._rows():  # noqa: B007 (the last row is looked at below)
             cells.append(row[index] if index < len(row) else "")
         unterminated = line == self._layout.first_row + len(self._lines) and self._lines[-1][-1] not in "\r\n"

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: `page` lays them out, `figures` and `bode` draw for them."""

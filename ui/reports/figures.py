@@ -1,0 +1,96 @@
+"""Figures in one style, drawn without pyplot or a display. Their text is never read as mathtext."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
+# Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+INK, GREY = "#1d2733", "#7b8794"
+FIGURE_FORMATS = ("pdf", "svg")
+
+_STYLE: Any = {
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.formatter.use_mathtext": False,
+    "font.size": 9,
+    "grid.color": "#e4e8ec",
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pilotloop",  # The same data gives the same file.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height_in: float | None = None, share_x: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page's text, and its axes row by row."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(7.5, height_in or 0.8 + 1.8 * rows), layout="constrained")
+        axes = figure.subplots(rows, columns, sharex=share_x, squeeze=False)
+    return figure, list(axes.flat)
+
+
+def add_legend(axes: Axes, columns: int = 4) -> None:
+    """Put the legend above the axes, where it hides no data."""
+    # Matplotlib drops a label that begins with an underscore, but a user's label may.
+    drawn: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
+    named = [
+        item for item in drawn if not re.match(r"_(child\d|container\d|nolegend_)|$", item.get_label() or "")
+    ]
+    with matplotlib.rc_context(_STYLE):
+        legend = axes.legend(
+            named, [" "] * len(named), loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False
+        )
+    for text, item in zip(legend.get_texts(), named, strict=True):
+        text.set_text(item.get_label())
+
+
+def figure_bytes(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    undated = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "pdf": {"CreationDate": None}}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        if file_format == "svg":  # The viewer draws its text, with fonts that matplotlib lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        _make_text_plain(figure)
+        figure.savefig(buffer, format=file_format, dpi=200, metadata=undated.get(file_format))
+    return buffer.getvalue()
+
+
+def inline_svg(figure: Figure) -> Markup:
+    """The figure as an element of a page. Matplotlib has escaped the text in it."""
+    svg = figure_bytes(figure, "svg").decode("utf-8")
+    return Markup(svg[svg.index("<svg") :])
+
+
+def _make_text_plain(figure: Figure) -> None:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatter):  # It would write mathtext.
+                low, high = sorted(axis.get_view_interval())
+                plain = FuncFormatter(lambda value, _: f"{value:g}")
+                sparse = FuncFormatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
+                axis.set_major_formatter(plain)
+                axis.set_minor_formatter(sparse if high < 300 * low else NullFormatter())
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+        text.set_usetex(False)
+        text.set_text(
+            re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", " ", text.get_text())
+        )  # Not allowed in XML.
