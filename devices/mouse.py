@@ -1,0 +1,32 @@
+"""The pointer as a stick."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from rt_loop.arrays import FloatArray
+from rt_loop.source import Notice
+
+
+class Mouse:
+    """Follows `position`, in which the window keeps -1 to +1 (nose up) for each input."""
+
+    def __init__(self, limit: FloatArray, position: FloatArray) -> None:
+        self._limit: list[float] = limit.tolist()
+        self._position = position
+
+    def read(self, tick: int, raw: FloatArray, command: FloatArray) -> Sequence[Notice]:
+        for i, limit in enumerate(self._limit):
+            position = self._position.item(i)
+            if not math.isfinite(position):
+                position = 0.0
+            raw[i] = position
+            command[i] = limit * max(-1.0, min(position, 1.0))
+        return ()
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "mouse"}
+
+    def close(self) -> None:
+        """Let go of the shared array, whose memory cannot be closed while a view of it lives."""
+        self._position = self._position.copy()
