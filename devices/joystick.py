@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from devices import sdl
-from devices.calibration import calibration_path
 from devices.sdl import pygame
 from devices.stick import choose_stick
 from rt_loop.arrays import FloatArray
+from rt_loop.errors import InputError
 from rt_loop.source import Back, Lost, Notice, Pressed
 
 
@@ -23,15 +23,27 @@ class Joystick:
             handles = sdl.open_all()
             self._stick = choose_stick(sdl.describe_all(handles), device, len(limit))
             self._calibration = self._stick.calibration(len(limit))
+            self._calibrated_inputs = self._stick.calibrated_inputs()
+            self._refuse_levers()
         except BaseException:
             sdl.stop()
             raise
-        self._calibrated = calibration_path(self._stick.guid).exists()
         self._inputs = [
             (i, each.axis, each.shape, float(limit[i])) for i, each in enumerate(self._calibration.inputs)
         ]
         self._known_ids = {handle.get_instance_id() for handle in handles}
         self._attach(handles[self._stick.index])
+
+    def _refuse_levers(self) -> None:
+        """Axes past the first two are often triggers or throttles, which would command at rest."""
+        for each in self._calibration.inputs[self._calibrated_inputs :]:
+            reading = self._stick.axes[each.axis]
+            if each.axis >= 2 and abs(reading) > 0.5:
+                raise InputError(
+                    f"Axis {each.axis} of {self._stick.name} is at {reading:+.2f}, like a trigger or "
+                    "throttle. Centre it, or choose the axes with "
+                    f"`pilotloop calibrate --inputs {len(self._calibration.inputs)}`."
+                )
 
     def _attach(self, handle: sdl.Handle) -> None:
         self._handle: sdl.Handle | None = handle
@@ -67,8 +79,8 @@ class Joystick:
                 notices.append(Lost(f"{self._stick.name} was unplugged. Plug it back in to go on."))
             elif event.type == pygame.JOYBUTTONDOWN and event.button in self._calibration.buttons:
                 notices.append(Pressed(self._calibration.buttons[event.button]))
-        # Opening devices takes time, so other makes of stick are left alone.
-        if self._stick.guid in added_guids:
+        # Opening devices takes time, so in flight other makes of stick are left alone.
+        if self._stick.guid in added_guids or (added_guids and self._handle is None):
             notices += self._meet_newcomers()
         return notices
 
@@ -92,7 +104,7 @@ class Joystick:
             "guid": self._stick.guid,
             "axes": len(self._stick.axes),
             "buttons": len(self._stick.buttons),
-            "calibrated": self._calibrated,
+            "calibrated": self._calibrated_inputs >= len(self._inputs),
             "calibration": self._calibration.model_dump(mode="json"),
             "pygame": pygame.version.ver,
             "sdl": ".".join(map(str, pygame.get_sdl_version())),

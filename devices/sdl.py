@@ -71,6 +71,7 @@ def describe_all(handles: Sequence[Handle]) -> list[Stick]:
             selector=guid if seen[guid] == 1 else f"{guid}:{seen[guid]}",
             axes=axes,
             buttons=tuple(bool(handle.get_button(button)) for button in range(handle.get_numbuttons())),
+            presses=(0,) * handle.get_numbuttons(),
             awake=tuple(reading != 0 for reading in axes),
         )
         sticks.append(stick)

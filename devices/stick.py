@@ -25,8 +25,15 @@ class Stick:
     selector: str
     axes: tuple[float, ...]
     buttons: tuple[bool, ...]
+    # How often each button has gone down, so that a click between two looks is not missed.
+    presses: tuple[int, ...]
     # For each axis, whether it has read anything but 0. Until then some drivers do not know where it is.
     awake: tuple[bool, ...]
+
+    def calibrated_inputs(self) -> int:
+        """How many inputs the saved calibration covers. InputError if its file cannot be used."""
+        saved = load_calibration(self.guid)
+        return len(saved.inputs) if saved else 0
 
     def calibration(self, inputs: int) -> Calibration:
         """What a flight with this many inputs uses: the saved calibration, filled up with defaults."""

@@ -62,7 +62,11 @@ class VirtualStick:
 
     def move(self, axis, position):
         """`position` is -1 to 1. As on real sticks, +1 on axis 1 is fully back and reads 32767/32768."""
-        self._state["axes"][axis] = max(-32768, min(round(position * 32768), 32767))
+        self._state["axes"][axis] = _counts(position)
+        self._ports._publish()
+
+    def move_all(self, position):
+        self._state["axes"] = [_counts(position)] * len(self._state["axes"])
         self._ports._publish()
 
     def press(self, button):
@@ -76,3 +80,7 @@ class VirtualStick:
     def click(self, button):
         self.press(button)
         self.release(button)
+
+
+def _counts(position):
+    return max(-32768, min(round(position * 32768), 32767))

@@ -1,0 +1,167 @@
+"""`devices` lists the sticks, and `calibrate` guides through the calibration of one."""
+
+import time
+from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
+
+import typer
+
+from rt_loop.errors import InputError
+from ui.commands.common import JsonOption, print_json, print_table, tell
+
+if TYPE_CHECKING:
+    from devices.calibration import Calibration
+    from devices.guide import CalibrationGuide
+    from devices.monitor import StickMonitor
+    from devices.stick import Stick
+    from rt_loop.source import Action
+
+commands = typer.Typer()
+
+SAMPLE_INTERVAL_S = 0.01
+
+
+@commands.command()
+def devices(as_json: JsonOption = False) -> None:
+    """List the attached joysticks and gamepads."""
+    from devices.monitor import list_sticks
+    from devices.stick import no_joystick_message
+
+    sticks = [_summary(stick) for stick in list_sticks()]
+    if as_json:
+        print_json({"devices": sticks})
+    elif sticks:
+        header = ("index", "name", "GUID", "axes now", "buttons", "calibration")
+        print_table(map(_row, sticks), header)
+    else:
+        print(no_joystick_message())
+    for stick in sticks:
+        if stick["problem"]:
+            tell(f"warning: {stick['problem']}")
+
+
+def _summary(stick: "Stick") -> dict[str, Any]:
+    try:
+        calibrated_inputs, problem = stick.calibrated_inputs(), None
+    except InputError as error:
+        calibrated_inputs, problem = 0, str(error)
+    return {
+        "index": stick.index,
+        "name": stick.name,
+        "guid": stick.guid,
+        "selector": stick.selector,
+        "axes": len(stick.axes),
+        "buttons": len(stick.buttons),
+        "readings": stick.axes,
+        "calibrated_inputs": calibrated_inputs,
+        "problem": problem,
+    }
+
+
+def _row(stick: dict[str, Any]) -> list[str]:
+    count = stick["calibrated_inputs"]
+    calibration = f"{count} input{'s' * (count > 1)}" if count else "default"
+    return [
+        str(stick["index"]),
+        stick["name"],
+        stick["selector"],
+        " ".join(f"{reading:+.2f}" for reading in stick["readings"]),
+        str(stick["buttons"]),
+        "unusable" if stick["problem"] else calibration,
+    ]
+
+
+@commands.command()
+def calibrate(
+    device: Annotated[
+        str | None, typer.Option(help="Which stick: its index, GUID or part of its name (see `devices`).")
+    ] = None,
+    inputs: Annotated[int, typer.Option(min=1, help="How many plant inputs need an axis.")] = 1,
+    dead_zone: Annotated[
+        float | None,
+        typer.Option(
+            help="Share of the travel that commands nothing, 0 to 0.5. At first 0.03, then as saved."
+        ),
+    ] = None,
+    curve: Annotated[
+        float | None, typer.Option(help="Response from 0 (linear) to 1 (cubic). At first 0, then as saved.")
+    ] = None,
+    bind: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ACTION", help="Choose a button for handover, failure, marker, pause or stop. Repeatable."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find a stick's axes, rest, travel and direction, and save them for every later flight."""
+    from devices.calibration import checked_response, save_calibration
+    from devices.guide import CalibrationGuide
+    from devices.monitor import StickMonitor
+    from devices.stick import choose_stick
+
+    checked_response(dead_zone, curve)
+    actions = _checked_actions(bind or [])
+    with StickMonitor() as monitor:
+        stick = choose_stick(monitor.wait(), device, inputs)
+        guide = CalibrationGuide(
+            stick, inputs, dead_zone=dead_zone, curve=curve, bind=actions, previous=_previous(stick)
+        )
+        tell(f"Calibrating stick {stick.index}, {stick.name}. Ctrl-C leaves everything as it was.")
+        _follow(guide, monitor)
+    calibration = guide.result()
+    path = save_calibration(stick.guid, calibration)
+    if as_json:
+        print_json(
+            {"guid": stick.guid, "path": str(path), "calibration": calibration.model_dump(mode="json")}
+        )
+    else:
+        _print_calibration(calibration)
+        print(f"Saved as {path}")
+
+
+def _checked_actions(names: list[str]) -> list["Action"]:
+    from rt_loop.source import Action
+
+    for name in names:
+        if name not in get_args(Action):
+            raise InputError(f"--bind does not know '{name}'. Choose from: {', '.join(get_args(Action))}.")
+    return cast(list[Action], names)
+
+
+def _previous(stick: "Stick") -> "Calibration | None":
+    from devices.calibration import load_calibration
+
+    try:
+        return load_calibration(stick.guid)
+    except InputError:
+        tell("The saved calibration cannot be used. It will be replaced, and kept with the ending .previous.")
+        return None
+
+
+def _follow(guide: "CalibrationGuide", monitor: "StickMonitor") -> None:
+    prompt = hint = ""
+    while not guide.done:
+        if guide.prompt != prompt:
+            prompt = guide.prompt
+            tell(f"[{guide.progress:4.0%}] {prompt}")
+        if guide.hint and guide.hint != hint:
+            tell(f"       {guide.hint}")
+        hint = guide.hint
+        time.sleep(SAMPLE_INTERVAL_S)
+        guide.feed(monitor.wait(), time.perf_counter())
+
+
+def _print_calibration(calibration: "Calibration") -> None:
+    rows = [
+        (
+            str(number),
+            str(each.axis),
+            *(f"{reading:+.3f}" for reading in (each.negative_end, each.rest, each.positive_end)),
+            f"{each.dead_zone:g}",
+            f"{each.curve:g}",
+        )
+        for number, each in enumerate(calibration.inputs, start=1)
+    ]
+    print_table(rows, ("input", "axis", "negative end", "rest", "positive end", "dead zone", "curve"))
+    for button, action in sorted(calibration.buttons.items()):
+        print(f"Button {button}: {action}")
