@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from rt_loop.arrays import FloatArray
 from rt_loop.source import Notice
 
@@ -46,5 +48,5 @@ class Keyboard:
         return {"kind": "keyboard", "push_s": PUSH_S, "spring_s": SPRING_S}
 
     def close(self) -> None:
-        """Let go of the shared array, whose memory cannot be closed while a view of it lives."""
-        self._position = self._position.copy()
+        """Let go of the shared array without reading it: its memory may be gone already."""
+        self._position = np.zeros(len(self._limit))

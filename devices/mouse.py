@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from rt_loop.arrays import FloatArray
 from rt_loop.source import Notice
 
@@ -28,5 +30,5 @@ class Mouse:
         return {"kind": "mouse"}
 
     def close(self) -> None:
-        """Let go of the shared array, whose memory cannot be closed while a view of it lives."""
-        self._position = self._position.copy()
+        """Let go of the shared array without reading it: its memory may be gone already."""
+        self._position = np.zeros(len(self._limit))
