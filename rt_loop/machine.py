@@ -1,0 +1,50 @@
+"""A compiled kernel together with the memory of the runs that it steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.blueprint import Blueprint
+
+CACHE_LINE_BYTES = 64
+
+
+class Machine:
+    """One blueprint gives one run with all its signals. Several, of one structure, run side by side."""
+
+    def __init__(self, blueprints: Sequence[Blueprint]) -> None:
+        from rt_loop.kernel.compile import compile_kernel  # numba takes a while to import
+
+        first, width = blueprints[0], len(blueprints)
+        self._kernel = compile_kernel(first.structure, width)
+        self.tick = 0
+
+        fractions, whole = np.modf(np.column_stack([plan.lags_ticks for plan in blueprints]))
+        constants = np.column_stack(
+            [np.concatenate(list(plan.constants.values()), axis=None) for plan in blueprints]
+        )
+        self._memory = _aligned_zeros(len(constants) + len(fractions), width)
+        self._memory[:] = np.vstack([constants, fractions])
+        self._whole = np.vstack([np.zeros(width), whole]).astype(np.int64, order="C")
+        # A power of two, so that a tick's row is a mask away. Interpolation reaches one tick further.
+        ring_length = 1 << (int(whole.max()) + 1).bit_length()
+        remembered = sum(length for _, (length,) in first.structure.remembered)
+        self._history = _aligned_zeros(ring_length, remembered * width)
+
+        ends = np.cumsum([value.size for value in first.constants.values()])
+        self.ticks_flown = self._memory[ends[list(first.constants).index("ticks_flown")] - 1]
+        self.first_input_rows = self._whole[0]
+
+    def advance(self, inputs: FloatArray, rows: FloatArray, count: int) -> int:
+        """Fly `count` ticks into `rows`. Returns fewer if every run has diverged. Shapes are not checked."""
+        flown = self._kernel(self._memory, self._history, self._whole, inputs, rows, self.tick, count)
+        self.tick += flown
+        return flown
+
+
+def _aligned_zeros(rows: int, columns: int) -> FloatArray:
+    """A vector that straddles two cache lines costs two loads."""
+    spare = np.zeros(rows * columns + CACHE_LINE_BYTES // 8)
+    skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
+    return spare[skip : skip + rows * columns].reshape(rows, columns)

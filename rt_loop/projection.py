@@ -1,0 +1,42 @@
+"""The element-wise projection operator, which keeps an adaptive gain within its bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.errors import InputError
+from rt_loop.kernel.lanes import clip, where
+
+
+def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, key: str) -> FloatArray:
+    """The constants of `project`: lo, hi, lo + ε, hi − ε and 1 / ((hi − lo − ε) ε)."""
+    low, high = bounds
+    if high - low <= 2 * margin:
+        table = key.partition(".")[0]
+        raise InputError(f"{key} must be more than twice {table}.projection_margin ({margin:g}) apart")
+    if initial.min() < low or initial.max() > high:
+        raise InputError(
+            f"{key} must hold the gain's initial values, {initial.min():.4g} to {initial.max():.4g}; widen it"
+        )
+    return np.array([low, high, low + margin, high - margin, 1 / ((high - low - margin) * margin)])
+
+
+def project(theta: Any, Y: Any, bounds: Any) -> Any:
+    """Proj(θ, Y) = Y (1 − f) where f > 0 and Y f′ > 0, else Y.
+
+    f = (θ − lo − ε)(θ − hi + ε) / ((hi − lo − ε) ε) rises from 0 at the margin to 1 at a bound.
+    """
+    _, _, inner_low, inner_high, steepness = bounds
+
+    def element(theta: Any, Y: Any) -> Any:
+        above, below = theta - inner_low, theta - inner_high
+        f = above * below * steepness
+        return where((f > 0) & (Y * (above + below) > 0), Y * (1 - f), Y)
+
+    return np.frompyfunc(element, 2, 1)(theta, Y)
+
+
+def within(theta: Any, bounds: Any) -> Any:
+    """Projection holds the bounds in continuous time; a finite step needs this as well."""
+    return clip(theta, bounds[0], bounds[1])

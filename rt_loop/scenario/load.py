@@ -1,0 +1,114 @@
+"""Read a scenario by name, file or dictionary, and refuse one that cannot fly."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rt_loop.blueprint import blueprint
+from rt_loop.errors import InputError
+from rt_loop.forcing import check_forcing
+from rt_loop.limits import MAX_SCENARIO_BYTES, MAX_SIGNAL_BYTES
+from rt_loop.scenario.messages import explain, suggest
+from rt_loop.scenario.overrides import apply_overrides, plain
+from rt_loop.scenario.schema import Scenario
+from rt_loop.tasks import TASKS, Task
+
+BUILTIN_FOLDER = Path(__file__).parent / "builtin"
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A checked scenario from a built-in name, a TOML file, a dictionary or another scenario.
+
+    `overrides` changes keys by their dotted names. Raises `InputError`, naming the key, if it cannot fly.
+
+    >>> load_scenario("paper-fast", {"pilot.delay_s": 0.25}).pilot.delay_s
+    0.25
+    """
+    if isinstance(scenario, Scenario):
+        table = scenario.to_dict()
+    elif isinstance(scenario, Mapping):
+        table = plain(scenario)
+    else:
+        path = find_scenario("default" if scenario is None else os.fspath(scenario))
+        table = {"name": path.stem, **read_toml(path)}
+    apply_overrides(table, overrides or {})
+    loaded = parse_scenario(table)
+    _check_can_fly(loaded)
+    return loaded
+
+
+def parse_scenario(table: Mapping[str, Any]) -> Scenario:
+    """Check each key by itself, without designing the controller."""
+    try:
+        return Scenario.model_validate({**table, "task": _parse_task(table.get("task", {}))})
+    except ValidationError as error:
+        raise InputError(explain(error, Scenario)) from None
+
+
+def builtin_scenarios() -> dict[str, str]:
+    """The names of the built-in scenarios, each with its description."""
+    return {path.stem: read_toml(path)["description"] for path in sorted(BUILTIN_FOLDER.glob("*.toml"))}
+
+
+def find_scenario(name: str) -> Path:
+    """The file that a SCENARIO argument means. A file of that name goes before a built-in."""
+    if os.path.isfile(name):
+        return Path(name)
+    builtin = {path.stem: path for path in sorted(BUILTIN_FOLDER.glob("*.toml"))}
+    if name in builtin:
+        return builtin[name]
+    if os.path.isdir(name):
+        raise InputError(f"{name} is a folder; a scenario is a TOML file or a built-in name")
+    raise InputError(f"{name} is neither a file nor a built-in scenario; {suggest(name, builtin)}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file, also as Notepad and PowerShell's `>` save it: with a byte-order mark or in UTF-16."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_SCENARIO_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > MAX_SCENARIO_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_SCENARIO_BYTES // 2**20} MiB")
+    is_utf_16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(content.decode("utf-16" if is_utf_16 else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _parse_task(table: Any) -> Task:
+    if not isinstance(table, dict):
+        raise InputError(f"task must be a table; to choose a task set task.kind = {table!r:.40}")
+    fitting = max(TASKS, key=lambda kind: len(table.keys() & TASKS[kind].model_fields.keys()))
+    kind = str(table.get("kind", fitting))
+    if kind not in TASKS:
+        raise InputError(f"task.kind {kind!r:.40} is not known; {suggest(kind, TASKS)}")
+    try:
+        return TASKS[kind].model_validate(table)
+    except ValidationError as error:
+        raise InputError(explain(error, TASKS[kind], ["task"])) from None
+
+
+def _check_can_fly(scenario: Scenario) -> None:
+    if scenario.ticks < 1:
+        raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
+    columns = blueprint(scenario).columns
+    size_bytes = scenario.ticks * len(columns.names) * 8
+    if size_bytes > MAX_SIGNAL_BYTES:
+        raise InputError(
+            f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
+            f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
+        )
+    check_forcing(scenario, len(columns.axes))

@@ -1,0 +1,92 @@
+"""Dotted keys such as `pilot.delay_s` or `failures.0.time_s`, and `--set KEY=VALUE`."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rt_loop.errors import InputError
+from rt_loop.tasks import TASKS
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is taken as text, so that a name needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return float(text)  # TOML refuses .5 and 1.
+    except ValueError:
+        return text.strip()
+
+
+def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """The keys and values of `--set` options."""
+    overrides = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set pilot.delay_s=0.25")
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys. Lists stay whole."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value:
+            flat.update(flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def apply_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Change `table` in place."""
+    flat = {key: value for key, value in flatten(overrides).items() if not _is_empty_table(value)}
+    kind, task = flat.get("task.kind"), table.get("task")
+    if isinstance(kind, str) and kind in TASKS and isinstance(task, dict) and kind != task.get("kind"):
+        # The old kind's other keys would be errors in the new one.
+        table["task"] = {key: value for key, value in task.items() if key in TASKS[kind].model_fields}
+    for key, value in flat.items():
+        _assign(table, key, plain(value))
+
+
+def plain(value: Any) -> Any:
+    """A copy of `value` in TOML's own types: no tuples and no NumPy."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is_empty_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and not value
+
+
+def _assign(table: dict[str, Any], key: str, value: Any) -> None:
+    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    place: Any = table
+    for depth, part in enumerate(parts):
+        parent = ".".join(parts[:depth])
+        index: str | int = part
+        if isinstance(place, list):
+            if not part.isdecimal() or int(part) > len(place):
+                raise InputError(
+                    f"{key}: {parent} is a list of {len(place)}; "
+                    f"follow it with a position from 0 to {len(place)}, as in {parent}.0"
+                )
+            index = int(part)
+            if index == len(place):
+                place.append({})
+        elif not isinstance(place, dict):
+            raise InputError(f"{key}: {parent} is a single value; set {parent} itself")
+        elif depth + 1 < len(parts):
+            place.setdefault(part, [] if part == "failures" else {})
+        if depth + 1 == len(parts):
+            place[index] = value
+        else:
+            place = place[index]

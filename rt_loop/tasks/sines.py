@@ -1,0 +1,66 @@
+"""A sum of sines with whole numbers of cycles in a window, and an optional disturbance between them."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rt_loop.arrays import FloatArray
+from rt_loop.limits import MAX_SINES
+from rt_loop.settings import NotNegative, Number, Numbers, Whole
+from rt_loop.tasks.task import Signal, Task
+
+Cycles = Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=1, max_length=MAX_SINES)]
+
+
+class Sines(Task):
+    kind: Literal["sines"] = "sines"
+    window_s: Annotated[Number, Field(ge=1)] = 81.92
+    # 0.23 to 5.6 rad/s, around the 747's short period of 0.96 rad/s. Primes share no harmonics.
+    cycles: Cycles = [3, 7, 13, 19, 29, 41, 53, 73]
+    amplitudes_deg: Numbers = [2.0, 1.6, 0.9, 0.5, 0.25, 0.14, 0.09, 0.06]
+    target_gain: NotNegative = 1.0
+    disturbance_cycles: Cycles = [2, 5, 11, 17, 23, 37, 47, 71]
+    disturbance_amplitudes_deg_s: Numbers = [0.3, 0.3, 0.25, 0.25, 0.25, 0.25, 0.25, 0.25]
+    disturbance_gain: NotNegative = 0.0
+    fade_in_s: NotNegative = 4.0
+    seed: Whole = 0
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        for cycles, amplitudes in [
+            ("cycles", "amplitudes_deg"),
+            ("disturbance_cycles", "disturbance_amplitudes_deg_s"),
+        ]:
+            if len(getattr(self, cycles)) != len(getattr(self, amplitudes)):
+                raise ValueError(f"task.{cycles} and task.{amplitudes} differ in length; give one for each")
+        shared = set(self.cycles) & set(self.disturbance_cycles)
+        if shared and self.target_gain and self.disturbance_gain:
+            raise ValueError(
+                f"task.cycles and task.disturbance_cycles share {sorted(shared)}; give each its own "
+                "frequencies, or their effects cannot be told apart"
+            )
+        return self
+
+    def target(self, axes: int, duration_s: float) -> Signal:
+        return self._sum(self.cycles, self.amplitudes_deg, self.target_gain, axes, stream=0)
+
+    def disturbance(self, axes: int) -> Signal:
+        amplitudes = self.disturbance_amplitudes_deg_s
+        return self._sum(self.disturbance_cycles, amplitudes, self.disturbance_gain, axes, stream=1)
+
+    def _sum(self, cycles: list[int], amplitudes: list[float], gain: float, axes: int, stream: int) -> Signal:
+        if gain == 0:
+            return super().disturbance(axes)
+        frequencies_rad_s = 2 * np.pi * np.array(cycles) / self.window_s
+        phases_rad = 2 * np.pi * np.random.default_rng([self.seed, stream]).random((axes, len(cycles)))
+        scaled = gain * np.array(amplitudes)
+
+        def sines(times_s: FloatArray) -> FloatArray:
+            total = (scaled * np.sin(times_s[:, None, None] * frequencies_rad_s + phases_rad)).sum(axis=2)
+            if self.fade_in_s == 0:
+                return total
+            faded = np.minimum(times_s, self.fade_in_s) / self.fade_in_s
+            return total * (faded * faded * (3 - 2 * faded))[:, None]
+
+        return sines
