@@ -1,0 +1,65 @@
+"""Record a flight that is not flown in real time."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from logs.create import create_recording
+from logs.recording import Recording, read_recording
+from logs.writer import RecordingWriter
+from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight import Flight
+from rt_loop.scenario.schema import Scenario
+from rt_loop.simulation import StickBlocks, simulate_blocks
+
+
+def record_simulation(
+    scenario: Scenario,
+    out: Path | None = None,
+    *,
+    stick: StickBlocks | None = None,
+    source: Mapping[str, Any] | None = None,
+    participant: str | None = None,
+    labels: Mapping[str, Any] | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Path:
+    """Simulate straight to disk, in flat memory. `source` describes `stick`; without one the model flies."""
+    folder = create_recording(
+        scenario, out, live=False, source=source or {"kind": "model"}, participant=participant, labels=labels
+    )
+    with _writing(folder) as writer:
+        for rows, events in simulate_blocks(scenario, stick):
+            writer.append(rows, events)
+            if should_stop() and writer.rows < scenario.ticks:
+                writer.close("stopped", "interrupted")
+                return folder
+        writer.close("finished" if writer.rows == scenario.ticks else "diverged")
+    return folder
+
+
+def save(flight: Flight, out: str | os.PathLike[str] | None = None) -> Recording:
+    """Store what `rt_loop.simulate` returned: in the new folder `out`, or else under recordings/."""
+    if isinstance(flight, Recording):
+        raise InputError(f"this flight is already stored in {flight.path}; copy that folder")
+    folder = create_recording(
+        flight.scenario, None if out is None else Path(out), live=False, source={"kind": flight.flown_by}
+    )
+    with _writing(folder) as writer:
+        writer.append(np.column_stack(list(flight.signals.values())), flight.events)
+        writer.close(flight.ended)
+    return read_recording(folder)
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[RecordingWriter]:
+    try:
+        with RecordingWriter(folder) as writer:
+            yield writer
+    except OSError as error:
+        raise PilotloopError(
+            f"cannot write to {folder}: {error.strerror}; what was written is kept"
+        ) from None

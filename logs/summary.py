@@ -1,0 +1,69 @@
+"""What `pilotloop info` says of a recording."""
+
+from typing import Any
+
+from logs.recording import Recording, RecordingLike, read_recording
+from logs.timing import timing_figures, timing_problems
+from rt_loop.flight import Flight
+
+
+def info(recording: RecordingLike) -> dict[str, Any]:
+    """How a flight ended, its scores, its timing if it was live, and warnings."""
+    flight = read_recording(recording)
+    header, scenario = flight.header, flight.scenario
+    summary: dict[str, Any] = {
+        "path": str(flight.path),
+        "scenario": scenario.name,
+        "started_utc": header.started_utc,
+        "participant": header.participant,
+        "flown_by": flight.flown_by,
+        "input": header.source.get("kind"),
+        "live": header.live,
+        "rate_hz": scenario.rate_hz,
+        "ticks": flight.ticks,
+        "duration_s": flight.ticks / scenario.rate_hz,
+        "planned_duration_s": scenario.duration_s,
+        "complete": flight.complete,
+        "ended": flight.ended,
+        "reason": header.reason,
+        **flight.scores(),
+        "events": flight.events,
+    }
+    warnings = flight_warnings(flight)
+    if header.live:
+        figures = timing_figures(flight["lateness_us"], flight["work_us"], scenario.rate_hz)
+        problems = timing_problems(figures, scenario.rate_hz, flight.events, header.display)
+        display = header.display.model_dump() if header.display else None
+        summary |= {**figures, "priority": header.priority, "display": display, "timing_ok": not problems}
+        if problems:
+            warnings.append("the timing is too poor to trust: " + "; ".join(problems))
+    return summary | {"warnings": warnings}
+
+
+def flight_warnings(flight: Flight) -> list[str]:
+    """What anyone who draws a number from this flight should know, its timing aside."""
+    flown_s, warnings = flight.ticks / flight.scenario.rate_hz, []
+    span = f"{flown_s:.2f} s of {flight.scenario.duration_s:g} s"
+    stored = flight if isinstance(flight, Recording) else None
+    why = f" ({stored.header.reason})" if stored and stored.header.reason else ""
+    if flight.ended == "cut off":
+        warnings.append(f"the recording is incomplete: it was cut off after {span}{why}")
+    elif flight.ended == "diverged":
+        warnings.append(f"the flight is incomplete: it diverged after {span}, so it has no scores")
+    elif flight.ended == "stopped":
+        warnings.append(f"the flight was stopped early, after {span}{why}")
+    if stored and stored.altered:
+        warnings.append(
+            "the recording does not match its checksum: it was altered or damaged after the flight"
+        )
+    for event in flight.events:
+        if event["kind"] == "beyond_linear_range":
+            warnings.append(
+                f"at {event['time_s']:.2f} s the attitude passed ±{event.get('limit')}, "
+                "beyond which the linear model no longer describes the aircraft"
+            )
+        if event["kind"] == "ghost_diverged":
+            warnings.append(
+                f"the model's twin diverged at {event['time_s']:.2f} s; its columns are NaN from there"
+            )
+    return warnings

@@ -1,0 +1,104 @@
+"""Fly a recording again from its recorded inputs, and compare every signal bit for bit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
+from logs.summary import flight_warnings
+from rt_loop.arrays import FloatArray
+from rt_loop.blueprint import Blueprint, blueprint
+from rt_loop.forcing import INPUT_GROUPS, Forcing
+from rt_loop.stepper import Stepper
+
+BLOCK_TICKS = 500
+# Sines and designed gains differ in their last bits from one computer to the next. They are checked against
+# the scenario to this share of their size, and then used as recorded.
+PORTABLE_TOLERANCE = 1e-8
+
+
+def verify(recording: RecordingLike) -> dict[str, Any]:
+    """`ok` is true if the flight is reproduced and its checksum, where it has one, holds."""
+    flight = read_recording(recording)
+    plan, difference = _as_recorded(flight)
+    difference = difference or _first_difference(flight, plan)
+    return {
+        "ok": difference is None and not flight.altered,
+        "reproduced": difference is None,
+        "checksum_ok": None if flight.header.checksum is None and not flight.altered else not flight.altered,
+        "complete": flight.complete,
+        "ticks": flight.ticks,
+        "first_difference": difference,
+        "warnings": flight_warnings(flight),
+    }
+
+
+def _as_recorded(flight: Recording) -> tuple[Blueprint, dict[str, Any] | None]:
+    plan, constants = blueprint(flight.scenario), {}
+    for name, designed in plan.constants.items():
+        try:
+            stored = np.array(flight.header.constants.get(name, designed), dtype=float).reshape(
+                designed.shape
+            )
+        except (ValueError, TypeError, OverflowError):
+            stored = np.full(designed.shape, np.nan)
+        if not np.abs(stored - designed).max() <= PORTABLE_TOLERANCE * np.abs(designed).max():
+            return plan, {
+                "message": f"the recorded constant {name} does not follow from the recorded scenario"
+            }
+        constants[name] = stored
+    return replace(plan, constants=constants), None
+
+
+def _first_difference(flight: Recording, plan: Blueprint) -> dict[str, Any] | None:
+    names, stored_names = plan.columns.names, flight.signals.stream.names
+    if missing := [name for name in names if name not in stored_names]:
+        return {"message": f"the column {missing[0]} is missing"}
+    if flight.ticks > flight.scenario.ticks:
+        return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
+    given = [column for group in INPUT_GROUPS for column in plan.columns.groups[group]]
+    unchecked = [names.index(name) for name in CLOCK_COLUMNS]
+    forcing = Forcing(flight.scenario_as_flown, plan.structure.inputs)
+    stepper = Stepper(plan, BLOCK_TICKS, with_twin=True)
+
+    for recorded in _blocks(flight, [stored_names.index(name) for name in names]):
+        first, count = stepper.tick, len(recorded)
+        planned = np.empty((count, stepper.forcing.shape[1]))
+        forcing.fill(first, planned)
+        stepper.inputs[:count] = recorded[:, given]
+        off_plan = ~np.isclose(stepper.forcing[:count], planned, PORTABLE_TOLERANCE, PORTABLE_TOLERANCE)
+        stepper.forcing[:count][off_plan] = planned[off_plan]
+
+        recomputed = np.empty(recorded.shape)
+        flown = stepper.advance(recomputed)
+        recomputed[:, unchecked] = recorded[:, unchecked]
+        differs = (recomputed != recorded) & ~(np.isnan(recomputed) & np.isnan(recorded))
+        if differs[:flown].any():
+            row, column = np.argwhere(differs)[0].tolist()
+            return _difference(
+                flight, first + row, names[column], recorded[row, column], recomputed[row, column]
+            )
+        if flown < count:
+            return {"message": f"the recomputed flight diverges at tick {stepper.tick}", "tick": stepper.tick}
+    return None
+
+
+def _blocks(flight: Recording, columns: list[int]) -> Iterator[FloatArray]:
+    left = flight.ticks
+    for block in flight.signals.stream.blocks():
+        for start in range(0, min(len(block), left), BLOCK_TICKS):
+            yield block[start : min(start + BLOCK_TICKS, left), columns]
+        left -= len(block)
+
+
+def _difference(
+    flight: Recording, tick: int, column: str, recorded: float, recomputed: float
+) -> dict[str, Any]:
+    return {
+        "message": f"{column} differs first at tick {tick} ({tick / flight.scenario.rate_hz:g} s): "
+        f"recorded {float(recorded)!r}, recomputed {float(recomputed)!r}",
+        "tick": tick,
+        "column": column,
+    }

@@ -1,0 +1,69 @@
+"""The loop's process. It owns the joystick, on its main thread, and never loads Qt."""
+
+import contextlib
+import os
+import pickle
+import sys
+from typing import Any
+
+import numpy as np
+
+from devices.keyboard import Keyboard
+from devices.mouse import Mouse
+from rt_loop.blueprint import Blueprint
+from rt_loop.errors import PilotloopError
+from rt_loop.kernel.cache import is_cached
+from rt_loop.live.director import LoopOptions
+from rt_loop.live.loop import Loop
+from rt_loop.live.priority import raise_priority
+from rt_loop.live.ring import Ring, State, Word
+from rt_loop.source import Source
+from ui.live.children import handle_stop_signals, on_end_of_input
+from ui.live.request import FlightRequest
+
+
+def main() -> None:
+    # The parent wrote this pipe; nothing that was stored is ever unpickled.
+    shape, handle, request, plan, recorded_stick = pickle.load(sys.stdin.buffer)
+    ring = Ring(shape, handle)
+    try:
+        ended, reason = _fly(ring, request, plan, recorded_stick)
+    except PilotloopError as error:
+        ring.loop_notes.post({"error": str(error), "exit_code": error.exit_code})
+        ended, reason = "cut off", "it could not start"
+    ring.loop_notes.post({"ending": {"ended": ended, "reason": reason}})
+    ring.words[Word.STATE] = State.ENDED
+
+
+def _fly(
+    ring: Ring, request: FlightRequest, plan: Blueprint, recorded_stick: Source | None
+) -> tuple[str, Any]:
+    with contextlib.closing(recorded_stick or _open_source(ring, request, plan)) as source:
+        if not is_cached(plan.structure, 1):
+            ring.words[Word.STATE] = State.COMPILING
+        options = LoopOptions(request.input == "model", request.windowed, request.countdown_s, request.locked)
+        loop = Loop(ring, request.scenario, plan, source, options)
+        handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
+        on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
+        header: dict[str, Any] = {"priority": raise_priority()}
+        if recorded_stick is None and (request.windowed or request.input != "model"):
+            header["source"] = source.describe()
+        ring.loop_notes.post({"header": header})
+        return loop.run()
+
+
+def _open_source(ring: Ring, request: FlightRequest, plan: Blueprint) -> Source:
+    limit = np.array(plan.constants["stick_limit"])
+    if request.input == "joystick":
+        from devices.joystick import Joystick  # only now is SDL loaded
+
+        return Joystick(limit, request.device)
+    if request.input == "mouse":
+        return Mouse(limit, ring.window_position)
+    return Keyboard(limit, ring.window_position, request.scenario.rate_hz)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(EOFError):  # the parent died before it had said what to fly
+        main()
+    os._exit(0)  # unloading LLVM would keep everyone waiting for a quarter of a second

@@ -1,0 +1,30 @@
+"""What to fly, with which input, and where to record it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rt_loop.arrays import FloatArray
+from rt_loop.blueprint import blueprint
+from rt_loop.scenario.schema import Scenario
+
+WINDOW_INPUTS = ("keyboard", "mouse")
+NAMED_INPUTS = ("joystick", *WINDOW_INPUTS, "model")
+
+
+@dataclass(frozen=True)
+class FlightRequest:
+    scenario: Scenario
+    # One of NAMED_INPUTS or a file. In a window, a model flight can be taken over by keyboard.
+    input: str = "model"
+    device: str | None = None  # which joystick
+    out: Path | None = None
+    participant: str | None = None
+    labels: dict[str, Any] = field(default_factory=dict)  # stored as they are, such as a study's trial
+    windowed: bool = False  # then it waits for `go`
+    countdown_s: float = 0.0  # before take-off and after each pause
+    locked: bool = False  # no handover and no injected failure
+
+
+def stick_limit(scenario: Scenario) -> FloatArray:
+    return blueprint(scenario).constants["stick_limit"]
