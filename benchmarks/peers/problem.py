@@ -1,0 +1,67 @@
+"""The numbers that both peers fly. They are worked out beforehand, so a peer pays only for its ticks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.blueprint import blueprint
+from rt_loop.forcing import FORCING_GROUPS, Forcing, input_slices
+from rt_loop.scenario.schema import Scenario
+
+
+class Gains(NamedTuple):
+    """Named as in `rt_loop.controller` and `rt_loop.pilots.adaptive`; the adaptive gains are initial."""
+
+    A_p: FloatArray
+    B_p: FloatArray
+    A_r: FloatArray
+    L_r: FloatArray
+    L_r_inverse: FloatArray
+    C_2: FloatArray
+    P_1_B_p: FloatArray
+    P_2_B_p: FloatArray
+    theta_r: FloatArray
+    A_m_tick: FloatArray
+    B_m_tick: FloatArray
+    B_p_tick: FloatArray
+    y_o: FloatArray
+    output_scale: FloatArray
+    Phi_1: FloatArray
+    Phi_2: FloatArray
+    gamma_phi1: FloatArray
+    lambda_1_bounds: FloatArray
+    lambda_2_bounds: FloatArray
+    lambda_3_bounds: FloatArray
+    Phi_1_bounds: FloatArray
+    Phi_2_bounds: FloatArray
+    gamma_x: float
+    gamma_lambda: float
+    gamma_2: float
+    gamma_3: float
+    gamma_phi2: float
+    node_weight_s: float
+    tick_s: float
+
+
+class Problem(NamedTuple):
+    gains: Gains
+    node_ticks: int  # whole, where pilotloop also pays for interpolating between ticks
+    reference: FloatArray  # ticks × inputs, in the plant's own units
+    effectiveness: FloatArray
+
+
+def pose(scenario: Scenario) -> Problem:
+    plan = blueprint(scenario)
+    values = [plan.constants[name] for name in Gains._fields]
+    gains = Gains(*(np.ascontiguousarray(value) if value.ndim else float(value) for value in values))
+    axes = plan.structure.inputs
+    rows = np.empty((scenario.ticks, len(FORCING_GROUPS) * axes))
+    Forcing(scenario, axes).fill(0, rows)
+    place = input_slices(axes)
+    return Problem(
+        gains,
+        round(gains.node_weight_s * scenario.rate_hz),
+        rows[:, place["reference"]] / gains.output_scale,
+        rows[:, place["effectiveness"]].copy(),
+    )
