@@ -16,7 +16,7 @@ LINES_SAMPLED = 400
 # A spreadsheet's #N/A, #DIV/0! or ##### is a bad value, whose row must not vanish as a comment.
 _COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d#]))(?:#+|%+|//)\s*")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-1%]?|(?:[mµu]?s|secs?|seconds?|deg(?:rees?)?|°|c?rad|px|[cm]?m|ft|v|n|nm)(?:/s(?:ec)?)?",
+    r"[\[(].*[\])]|[-%]?|(?:[mµu]?s|secs?|seconds?|deg(?:rees?)?|°|c?rad|px|[cm]?m|ft|v|n|nm)(?:/s(?:ec)?)?",
     re.IGNORECASE,
 )
 
@@ -57,7 +57,10 @@ def trimmed(cells: list[str]) -> list[str]:
 
 def find_layout(lines: Sequence[str]) -> Layout | None:
     """The reading under which a header fits the rows and most cells are numbers; None without numbers."""
-    sample = list(islice(((i, line) for i, line in enumerate(lines) if line.strip()), LINES_SAMPLED))
+    uncommented = next((i for i, line in enumerate(lines) if line.strip() and not is_comment(line)), 0)
+    start = max(uncommented - LINES_SAMPLED // 2, 0)  # However long the comments, the sample reaches numbers.
+    filled = ((i, lines[i]) for i in range(start, len(lines)) if lines[i].strip())
+    sample = list(islice(filled, LINES_SAMPLED))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0][1], re.IGNORECASE) if sample else None
     if declared:
         return _layout(sample[1:], declared[1])
@@ -73,7 +76,7 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
     # Counted from the end, so that in a tie the numbers win over `rate,100` in a preamble.
     usual = Counter(row.numeric for row in reversed(rows)).most_common(1)[0][0]
     first = next(row for row in rows if row.numeric == usual)
-    numeric_share = sum(usual) / sum(map(bool, first.cells))
+    numeric_share = sum(usual) / sum(map(bool, first.cells)) * len(rows) / len(lines)
     above = [line for line in lines if line.index < first.index]
     headers = _headers(above, len(usual), separator)
     if not headers:
@@ -82,7 +85,10 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
         return Layout(separator, start.index, names, [], (False, numeric_share))
     header, *others = headers
     names, other_names = header.cells, [other.cells for other in others]
-    if others and others[0].index < header.index and all(map(_UNIT.fullmatch, names)):
+    below = next((line for line in above if line.index > header.index), None)
+    if below and len(below.cells) < len(names) and _is_units(below):  # The last columns have no unit.
+        header, others, names, other_names = below, [header], below.cells, [names]
+    if others and others[0].index < header.index and _is_units(header):
         units = [unit.strip("[]() -") for unit in names] + [""] * len(others[0].cells)
         names = [
             f"{name} ({unit})" if unit else name for name, unit in zip(others[0].cells, units, strict=False)
@@ -100,6 +106,10 @@ def _headers(above: list[_Line], width: int, separator: str) -> list[_Line]:
         if separator != SPACES or len(line.cells) == width:
             found.append(line)
     return sorted(found, key=lambda line: line.commented)
+
+
+def _is_units(line: _Line) -> bool:
+    return all(map(_UNIT.fullmatch, line.cells))
 
 
 def _split(index: int, text: str, separator: str) -> _Line:

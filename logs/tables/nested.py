@@ -71,7 +71,10 @@ def _parse_json(text: str, path: Path) -> Any:
             return records
         except json.JSONDecodeError as error:
             problem = error.msg
-    raise InputError(f"{path}, line {line}: not valid JSON ({problem}). It may be cut off; mend that line.")
+    raise InputError(
+        f"{path}, line {line}: not valid JSON ({problem}). Mend that line; JSON allows no comments or "
+        "trailing commas, and a cut-off file lacks its end."
+    )
 
 
 def _flatten(value: Any, name: str) -> Iterator[Column]:
