@@ -22,7 +22,7 @@ class BodeCurve:
 
     label: str
     frequency_rad_s: FloatArray
-    response: NDArray[np.complex128]
+    response: NDArray[np.complexfloating]
     measured: bool = False
     trusted: NDArray[np.bool_] | None = None
     phase_deg: FloatArray | None = None

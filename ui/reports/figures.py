@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
@@ -17,6 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY = "#1d2733", "#7b8794"
+LEGEND_WIDTH_LETTERS = 115  # Across a whole figure.
 FIGURE_FORMATS = ("pdf", "svg")
 
 _STYLE: Any = {
@@ -34,6 +36,7 @@ _STYLE: Any = {
     "svg.hashsalt": "pilotloop",  # The same data gives the same file.
     "text.parse_math": False,
     "text.usetex": False,
+    "xtick.minor.pad": 5,  # In line with the labels of the longer major ticks.
 }
 
 
@@ -47,13 +50,17 @@ def new_figure(
     return figure, list(axes.flat)
 
 
-def add_legend(axes: Axes, columns: int = 4) -> None:
+def add_legend(axes: Axes, columns: int | None = None) -> None:
     """Put the legend above the axes, where it hides no data."""
     # Matplotlib drops a label that begins with an underscore, but a user's label may.
     drawn: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     named = [
         item for item in drawn if not re.match(r"_(child\d|container\d|nolegend_)|$", item.get_label() or "")
     ]
+    if columns is None:
+        widths = sorted((len(item.get_label()) + 7 for item in named), reverse=True)
+        room = LEGEND_WIDTH_LETTERS * axes.get_position().width
+        columns = max(sum(total <= room for total in accumulate(widths)), 1)
     with matplotlib.rc_context(_STYLE):
         legend = axes.legend(
             named, [" "] * len(named), loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False

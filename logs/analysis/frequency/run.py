@@ -1,0 +1,139 @@
+"""The signals of one tracking run.
+
+error = target − output;   stick = pilot·error + remnant;   output = plant·(stick + disturbance)
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from logs.analysis.frequency.disturbance import Entry
+from rt_loop.arrays import FloatArray
+from rt_loop.errors import InputError
+
+SIGNALS = ("target", "output", "error", "stick", "disturbance")
+SHORTEST_RUN_S = 10.0
+LONGEST_STEP_S = 0.2  # A pilot's delay is no longer than this.
+LARGEST_VALUE = 1e100  # Powers of larger values overflow.
+
+
+@dataclass(frozen=True)
+class TrackingRun:
+    """Any two of target, output and error give the third. With a disturbance, one of the last two will do."""
+
+    time_s: FloatArray
+    target: FloatArray | None = None
+    output: FloatArray | None = None
+    error: FloatArray | None = None
+    stick: FloatArray | None = None
+    disturbance: FloatArray | None = None
+    name: str = "the run"
+    columns: dict[str, str] = field(default_factory=dict)
+    flown_by: str | None = None
+    disturbance_entry: Entry | None = None  # Found from the data if not known.
+    warnings: tuple[str, ...] = ()
+    changes: tuple[tuple[float, str], ...] = ()  # When the aircraft or the pilot changed, and how.
+
+    @cached_property
+    def step_s(self) -> float:
+        """The usual step: a mean, since rounded time stamps bias the median, but one that skips gaps."""
+        steps = np.diff(self.time_s)
+        return float(steps[steps < 1.9 * np.median(steps)].mean())
+
+    @property
+    def end_s(self) -> float:
+        """The last sample stands for a whole step, so 8,192 samples at 100 Hz last 81.92 s."""
+        return float(self.time_s[-1]) + self.step_s
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - float(self.time_s[0])
+
+    def signals(self) -> dict[str, FloatArray]:
+        return {name: values for name in SIGNALS if (values := getattr(self, name)) is not None}
+
+    def forcings(self) -> dict[str, FloatArray]:
+        """The target and the disturbance, if they move."""
+        signals = self.signals()
+        return {name: signals[name] for name in ("target", "disturbance") if moves(signals.get(name))}
+
+    def action(self) -> FloatArray:
+        """What the pilot did: the stick, or without one the output."""
+        if self.stick is not None:
+            return self.stick
+        if self.output is None:
+            raise InputError(
+                f"{self.name} has neither a stick nor an output. Name one with --stick or --output."
+            )
+        if moves(self.disturbance):
+            raise InputError(
+                f"{self.name} has a disturbance, so its output alone does not show what the pilot did. "
+                "Name the stick with --stick."
+            )
+        return self.output
+
+    def last(self, length_s: float) -> "TrackingRun":
+        """The end of the run, in even steps that fill exactly `length_s`."""
+        count = round(length_s / self.step_s)
+        time_s = self.end_s - length_s + np.arange(count) * (length_s / count)
+        even = {name: np.interp(time_s, self.time_s, values) for name, values in self.signals().items()}
+        return replace(self, time_s=time_s, **even)  # type: ignore[arg-type]
+
+
+def moves(values: FloatArray | None) -> bool:
+    return values is not None and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def completed(run: TrackingRun) -> TrackingRun:
+    """Check the signals, and derive those that the others imply."""
+    arrays = {name: np.asarray(values, dtype=float) for name, values in run.signals().items()}
+    run = replace(run, time_s=np.asarray(run.time_s, dtype=float), **arrays)  # type: ignore[arg-type]
+    _check_samples(run)
+    target, output, error = run.target, run.output, run.error
+    if error is None:
+        if output is None or (target is None and run.disturbance is None):
+            raise InputError(f"{run.name} gives no error: name two of the target, the output and the error.")
+        return replace(run, error=-output if target is None else target - output)
+    if output is None:
+        if target is None:
+            return replace(run, output=-error) if moves(run.disturbance) else run
+        return replace(run, output=target - error)
+    if target is None:
+        return replace(run, target=output + error if np.std(output + error) > 1e-3 * np.std(error) else None)
+    if np.std(target - output - error) <= 0.05 * np.std(error):
+        return run
+    if np.std(target - output + error) <= 0.05 * np.std(error):
+        warning = "The error column is output − target, so its sign was reversed."
+        return replace(run, error=-error, warnings=(*run.warnings, warning))
+    raise InputError(
+        f"In {run.name} the error is not target − output. Check the columns and their units, or name only "
+        "two."
+    )
+
+
+def _check_samples(run: TrackingRun) -> None:
+    for name, values in {"time": run.time_s, **run.signals()}.items():
+        if values.ndim != 1 or values.shape != run.time_s.shape:
+            raise InputError(f"In {run.name} the {name} must be a vector with one value for each time.")
+        if not (np.abs(values) < LARGEST_VALUE).all():
+            raise InputError(
+                f"In {run.name} the {name} is not finite, or has diverged. Cut the run before that."
+            )
+    if (np.diff(run.time_s) <= 0).any():
+        raise InputError(f"In {run.name} time must increase from each sample to the next.")
+    if len(run.time_s) < 2 or run.duration_s < SHORTEST_RUN_S - 1e-9:
+        raise InputError(
+            f"{run.name} is too short: identifying a pilot takes at least {SHORTEST_RUN_S:g} s, "
+            "and a minute or more for good estimates."
+        )
+    if run.step_s > LONGEST_STEP_S:
+        raise InputError(
+            f"{run.name} has a sample every {run.step_s:g} s, too slow to show a pilot. Time must be in "
+            "seconds; if it is in milliseconds, end its column's name in _ms."
+        )
+    missing_s = run.duration_s - len(run.time_s) * run.step_s
+    if missing_s > run.duration_s / 2:
+        raise InputError(
+            f"{run.name} has gaps in time that add up to {missing_s:g} s. Keep one unbroken run."
+        )
