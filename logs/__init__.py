@@ -8,8 +8,10 @@ from rt_loop.lazy import lazy_exports
 _HOMES = {
     "Recording": "recording",
     "export": "exporting",
+    "identify": "analysis.frequency",
     "info": "summary",
     "read_recording": "recording",
+    "read_run": "analysis.frequency",
     "save": "offline",
     "verify": "verification",
 }

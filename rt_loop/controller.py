@@ -22,6 +22,8 @@ RAD_PER_SUBSTEP = 0.3
 STABLE_RAD_PER_SUBSTEP = 2.0
 # This bounds a tick's cost, to about 1% of real time on the 747, whatever the loop rate.
 SHORTEST_SUBSTEP_S = 1e-5
+# RK4 loses its order at the projection's corners, so near them a sub-step is at most 0.5 ms.
+MARGIN_RAD_S = RAD_PER_SUBSTEP / 0.0005
 # A state this large, in the plant's own units, has diverged.
 LARGEST_STATE = 1e6
 NO_LIMIT = 1e100
@@ -54,7 +56,8 @@ def runge_kutta(g: Memory, s: Memory, limited: bool) -> dict[str, Any]:
     h, start = s.substep_s, [s.x_p, s.x_r, s.K_x, s.lambda_1]
 
     def moved(slopes: list[Any], by_s: Any) -> list[Any]:
-        return [value + by_s * slope for value, slope in zip(start, slopes, strict=True)]
+        x_p, x_r, K_x, lambda_1 = (value + by_s * slope for value, slope in zip(start, slopes, strict=True))
+        return [x_p, x_r, K_x, within(lambda_1, g.lambda_1_bounds)]
 
     k_1 = derivatives(g, s, start, 0.0, limited)
     k_2 = derivatives(g, s, moved(k_1, 0.5 * h), 0.5 * h, limited)
@@ -63,9 +66,9 @@ def runge_kutta(g: Memory, s: Memory, limited: bool) -> dict[str, Any]:
     total = [a + 2.0 * (b + c) + d for a, b, c, d in zip(k_1, k_2, k_3, k_4, strict=True)]
     x_p, x_r, K_x, lambda_1 = moved(total, h * (1 / 6))
 
-    after = {"x_p": x_p, "x_r": x_r, "K_x": K_x, "lambda_1": within(lambda_1, g.lambda_1_bounds)}
+    after = {"x_p": x_p, "x_r": x_r, "K_x": K_x, "lambda_1": lambda_1}
     if limited:
-        after["elevator"] = control(g, s, x_p, K_x, after["lambda_1"], h, limited)
+        after["elevator"] = control(g, s, x_p, K_x, lambda_1, h, limited)
     return after
 
 
@@ -75,17 +78,17 @@ def count_substeps(g: Memory, s: Memory) -> Any:
     e_1_P_B = (x_p - s.x_r) @ g.P_1_B_p
     sizes = np.array([x_p @ x_p, L_r_y @ L_r_y, e_1_P_B @ e_1_P_B, K_x @ K_x])
     squared_rad_s = g.stiffness_at_rest + g.stiffness @ sizes
+    sound = (squared_rad_s < g.stiffest) & (sizes[0] < LARGEST_STATE**2)  # false for a NaN
 
-    # The projection is stiffer still, wherever λ̂ can reach its margin within the tick.
+    # The projection is stiffer still where λ̂ can reach its margin in this tick, but it cannot run away.
     _, _, inner_low, inner_high, _ = g.lambda_1_bounds
     for lambda_1, speed in zip(s.lambda_1, abs(g.gamma_lambda * L_r_y * e_1_P_B), strict=True):
-        reach, rad_s = 2.0 * speed * g.tick_s, speed * g.projection_slope
+        reach, rad_s = 2.0 * speed * g.tick_s, speed * g.projection_slope + MARGIN_RAD_S
         near = (lambda_1 - reach < inner_low) | (lambda_1 + reach > inner_high)
         squared_rad_s = squared_rad_s + where(near, rad_s * rad_s, 0.0)
 
     count = (squared_rad_s.sqrt() * g.tick_s * (1 / RAD_PER_SUBSTEP)).ceil()
-    resolved = count <= g.most_substeps * (STABLE_RAD_PER_SUBSTEP / RAD_PER_SUBSTEP)  # false for a NaN
-    return where(resolved & (sizes[0] < LARGEST_STATE**2), clip(count, 1.0, g.most_substeps), 0.0)
+    return where(sound, clip(count, 1.0, g.most_substeps), 0.0)
 
 
 def has_elevator_limits(scenario: Scenario) -> bool:
@@ -122,6 +125,7 @@ def parts(scenario: Scenario, design: Design) -> Parts:
             "lambda_1_bounds": bounds,
             "stiffness_at_rest": 2 * A_norm**2,
             "stiffness": [per_state, per_command, 2 * gamma_x * B_norm, 2 * B_norm**2],
+            "stiffest": (STABLE_RAD_PER_SUBSTEP / SHORTEST_SUBSTEP_S) ** 2,
             "projection_slope": (bounds[1] - bounds[0]) * bounds[4],
             "most_substeps": math.ceil(tick_s / SHORTEST_SUBSTEP_S),
         },

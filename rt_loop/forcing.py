@@ -94,7 +94,7 @@ def _remnant(pilot: Pilot, axes: int, duration_s: float) -> Signal:
     noise = lfilter(*low_pass, white, axis=0) * rms / unit_rms
 
     def remnant(times_s: FloatArray) -> FloatArray:
-        fraction, whole = np.modf(times_s * REMNANT_RATE_HZ)
+        fraction, whole = np.modf(np.minimum(times_s, duration_s) * REMNANT_RATE_HZ)  # the loop looks ahead
         before = whole.astype(int)
         return noise[before] + fraction[:, None] * (noise[before + 1] - noise[before])
 

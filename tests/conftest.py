@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from support.virtual_stick import VirtualSticks
+
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -22,3 +24,9 @@ def human_data():
     if not folder.is_dir():
         pytest.skip("the recordings of real people are not part of the project and were not found beside it")
     return folder
+
+
+@pytest.fixture
+def sticks(tmp_path, monkeypatch):
+    """The USB ports of every process that the test starts."""
+    return VirtualSticks(tmp_path, monkeypatch)

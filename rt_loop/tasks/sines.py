@@ -16,12 +16,13 @@ Cycles = Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=1, max_
 class Sines(Task):
     kind: Literal["sines"] = "sines"
     window_s: Annotated[Number, Field(ge=1)] = 81.92
-    # 0.23 to 5.6 rad/s, around the 747's short period of 0.96 rad/s. Primes share no harmonics.
-    cycles: Cycles = [3, 7, 13, 19, 29, 41, 53, 73]
-    amplitudes_deg: Numbers = [2.0, 1.6, 0.9, 0.5, 0.25, 0.14, 0.09, 0.06]
+    # 0.23 to 15 rad/s. The power lies around the 747's short period of 0.96 rad/s; the small quick sines
+    # tell a pilot's delay from the lag of the arm. Primes share no harmonics.
+    cycles: Cycles = [3, 7, 13, 19, 29, 41, 53, 73, 103, 149, 197]
+    amplitudes_deg: Numbers = [2.0, 1.6, 0.9, 0.5, 0.25, 0.14, 0.09, 0.06, 0.04, 0.03, 0.02]
     target_gain: NotNegative = 1.0
-    disturbance_cycles: Cycles = [2, 5, 11, 17, 23, 37, 47, 71]
-    disturbance_amplitudes_deg_s: Numbers = [0.3, 0.3, 0.25, 0.25, 0.25, 0.25, 0.25, 0.25]
+    disturbance_cycles: Cycles = [2, 5, 11, 17, 23, 37, 47, 71, 101, 137, 191]
+    disturbance_amplitudes_deg_s: Numbers = [0.3, 0.3, 0.25, 0.25, 0.25, 0.25, 0.25, 0.25, 0.2, 0.2, 0.2]
     disturbance_gain: NotNegative = 0.0
     fade_in_s: NotNegative = 4.0
     seed: Whole = 0

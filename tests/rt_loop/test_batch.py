@@ -1,0 +1,33 @@
+import numpy as np
+
+from rt_loop import load_scenario, simulate
+from rt_loop.batch import batch_scores, batch_traces
+from support.flights import DIVERGING
+
+
+def mixed_scenarios():
+    """Neighbours that differ in sub-steps, delay, rate, length, task, pilot, plant and fate."""
+    return [
+        load_scenario("paper-slow", {"rate_hz": 200}),
+        load_scenario("default", {"controller.gamma_x": 30, "pilot.delay_s": 0.4321}),
+        load_scenario("sines", {"pilot.delay_s": 0, "duration_s": 12.3}),
+        load_scenario("turbulence", {"pilot.remnant_rms_deg_s": 0.3, "rate_hz": 333}),
+        load_scenario("random-steps", {"pilot.model": "frozen"}),
+        load_scenario("random-steps", {"pilot.model": "precision"}),
+        load_scenario("rate-limited"),
+        load_scenario("two-input"),
+        load_scenario(DIVERGING),
+        load_scenario(DIVERGING, {"aircraft.A_p": [[-1]]}),
+    ]
+
+
+def test_a_batch_has_the_bits_of_simulate_whatever_its_neighbours():
+    scenarios = mixed_scenarios()
+    flights = [simulate(scenario) for scenario in scenarios]
+    expected = [{"ticks": flight.ticks, **flight.scores()} for flight in flights]
+    assert [scores["diverged"] for scores in expected[-2:]] == [True, False]
+    assert batch_scores(scenarios) == expected
+    assert batch_scores(scenarios[::-1] * 2) == expected[::-1] * 2
+    for flight, traces in zip(flights, batch_traces(scenarios), strict=True):
+        for role, trace in traces.items():
+            np.testing.assert_array_equal(trace, flight.stacked(role))
