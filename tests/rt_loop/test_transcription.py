@@ -1,4 +1,4 @@
-"""A coupled two-input plant against the paper's equations in plain NumPy, sharing no code with the product."""
+"""A coupled two-input plant against the paper in plain NumPy, sharing no code with the product."""
 
 import control
 import numpy as np

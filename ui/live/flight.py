@@ -15,11 +15,10 @@ from rt_loop.arrays import FloatArray
 from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.events import Event
-from rt_loop.limits import MAX_LIVE_RATE_HZ
 from rt_loop.live.ring import Ring, RingShape, State, Word
 from ui.live.children import start_child
 from ui.live.frames import FrameMeter
-from ui.live.request import NAMED_INPUTS, FlightRequest
+from ui.live.request import NAMED_INPUTS, FlightRequest, require_live_rate
 from ui.live.stick_file import load_recorded_stick
 
 # The disk may stall this long before the flight has to pause.
@@ -35,10 +34,7 @@ class LiveFlight:
 
     def __init__(self, request: FlightRequest) -> None:
         scenario = request.scenario
-        if scenario.rate_hz > MAX_LIVE_RATE_HZ:
-            raise InputError(
-                f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} for a live flight; lower it, or simulate"
-            )
+        require_live_rate(scenario)
         plan, stick = blueprint(scenario), None
         self.request, self.columns = request, plan.columns
         self.input_warnings: list[str] = []

@@ -6,6 +6,8 @@ from typing import Any
 
 from rt_loop.arrays import FloatArray
 from rt_loop.blueprint import blueprint
+from rt_loop.errors import InputError
+from rt_loop.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.schema import Scenario
 
 WINDOW_INPUTS = ("keyboard", "mouse")
@@ -24,6 +26,13 @@ class FlightRequest:
     windowed: bool = False  # then it waits for `go`
     countdown_s: float = 0.0  # before take-off and after each pause
     locked: bool = False  # no handover and no injected failure
+
+
+def require_live_rate(scenario: Scenario) -> None:
+    if scenario.rate_hz > MAX_LIVE_RATE_HZ:
+        raise InputError(
+            f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} in real time; lower it, or simulate"
+        )
 
 
 def stick_limit(scenario: Scenario) -> FloatArray:
