@@ -1,0 +1,203 @@
+"""The pilot keys that can be fitted, and the unit cube in which they are searched."""
+
+import copy
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from rt_loop.arrays import FloatArray
+from rt_loop.design import design
+from rt_loop.errors import InputError
+from rt_loop.pilots import PILOTS, adaptive, with_pilot_resolved
+from rt_loop.scenario.messages import explain, suggest
+from rt_loop.scenario.overrides import apply_overrides
+from rt_loop.scenario.schema import Pilot, Scenario
+
+LIMB_KEYS = ("neuromuscular_rad_s", "neuromuscular_damping")
+NOISE_KEYS = ("remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed")
+LINEAR_KEYS = ("delay_s", "lead_s", "nodes", "phi1_bounds", "phi2_bounds")
+LIMB_START_RAD_S = 10.0
+# By key, or by key and position. A key that is not here may move a hundredfold either way.
+RANGES = {
+    "delay_s": (0.0, 1.0),
+    "lqr_q": (0.03, 300.0),
+    "lqr_r": (0.03, 300.0),
+    "q2": (1e-6, 0.1),
+    "nodes": (1, 10),
+    "gamma_2": (1e-3, 1e3),
+    "gamma_3": (1e-3, 1e3),
+    "gamma_phi1": (1e-5, 10.0),
+    "gamma_phi2": (1e-4, 100.0),
+    "projection_margin": (1e-3, 0.5),
+    "lambda_2_bounds.0": (0.01, 0.9),
+    "lambda_2_bounds.1": (1.1, 100.0),
+    "lambda_3_bounds.0": (0.01, 0.9),
+    "lambda_3_bounds.1": (1.1, 100.0),
+    "phi1_bounds.0": (-20.0, -0.1),
+    "phi1_bounds.1": (0.1, 20.0),
+    "phi2_bounds.0": (-20.0, -0.1),
+    "phi2_bounds.1": (0.1, 20.0),
+    "crossover_rad_s": (0.1, 10.0),
+    "lead_s": (0.0, 10.0),
+    "lag_s": (0.01, 20.0),
+    "neuromuscular_rad_s": (2.0, 100.0),
+    "neuromuscular_damping": (0.05, 2.0),
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`name` is the key within [pilot], with a position if it is an element of a list."""
+
+    name: str
+    start: float
+    low: float
+    high: float
+
+    @property
+    def key(self) -> str:
+        return f"pilot.{self.name}"
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.low > 0 and stem(self.name) not in LINEAR_KEYS
+
+    def value(self, unit: float) -> float:
+        if self.logarithmic:
+            return float(self.low * (self.high / self.low) ** unit)
+        value = float(self.low + (self.high - self.low) * unit)
+        return round(value) if self.name == "nodes" else value
+
+    def unit(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        if self.logarithmic:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Space:
+    """A pilot model with some keys free. `table` has the values of the rest."""
+
+    table: dict[str, Any]
+    parameters: list[Parameter]
+
+    @property
+    def start(self) -> FloatArray:
+        return np.array([parameter.unit(parameter.start) for parameter in self.parameters])
+
+    def values(self, point: FloatArray) -> dict[str, float]:
+        return {one.key: one.value(unit) for one, unit in zip(self.parameters, point, strict=True)}
+
+    def pilot(self, point: FloatArray) -> Pilot:
+        scenario = {"pilot": copy.deepcopy(self.table)}
+        apply_overrides(scenario, self.values(point))
+        try:
+            return Pilot.model_validate(scenario["pilot"])
+        except ValidationError as error:
+            raise InputError(explain(error, Pilot, ["pilot"])) from None
+
+
+def stem(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def parse_free(requests: Sequence[str]) -> dict[str, tuple[float, float] | None]:
+    """From `KEY` or `KEY=LOW:HIGH`, with or without `pilot.`, to names and the ranges that were given."""
+    free: dict[str, tuple[float, float] | None] = {}
+    for request in requests:
+        key, equals, limits = request.partition("=")
+        name = re.sub(r"\[(\d+)\]", r".\1", key.strip()).removeprefix("pilot.")
+        free[name] = _parse_range(request, limits) if equals else None
+    for name in free:
+        if name != stem(name) and stem(name) in free:
+            raise InputError(f"--free {name} is part of {stem(name)}, which is free too; keep one of them")
+    return free
+
+
+def _parse_range(request: str, limits: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, limits.split(":"))
+    except ValueError:
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"--free {request}: write KEY or KEY=LOW:HIGH, as in --free delay_s=0.1:0.6")
+    return low, high
+
+
+def uses(model: str, name: str) -> bool:
+    return stem(name) in (*PILOTS[model].keys, *LIMB_KEYS)
+
+
+def make_space(scenario: Scenario, free: Mapping[str, tuple[float, float] | None]) -> Space:
+    """The `free` keys of the scenario's pilot, starting from its values."""
+    resolved = with_pilot_resolved(scenario)
+    table, parameters = resolved.pilot.model_dump(exclude_none=True), []
+    if "neuromuscular_rad_s" in free:
+        table["neuromuscular_rad_s"] = table["neuromuscular_rad_s"] or LIMB_START_RAD_S
+    for name, limits in free.items():
+        _require_fittable(name, table)
+        if stem(name) != name or name not in table:
+            table[stem(name)] = _as_list(resolved, stem(name))
+        start = _start(name, table)
+        low, high = limits or _usual_range(name, start)
+        parameters.append(Parameter(name, start, low, high))
+    space = Space(table, parameters)
+    for corner in (0.0, 1.0):
+        space.pilot(np.full(len(parameters), corner))  # a range that the schema refuses is refused now
+    return space
+
+
+def _require_fittable(name: str, table: dict[str, Any]) -> None:
+    key, model = stem(name), table["model"]
+    if key in NOISE_KEYS:
+        raise InputError(
+            f"pilot.{key} cannot be fitted: candidates fly without remnant, since a flight's own noise "
+            "cannot be flown again. The fit gives the residual's RMS instead"
+        )
+    if key == "model":
+        raise InputError("pilot.model is not a number; choose it with --model, and see the rivals' ranking")
+    if key not in Pilot.model_fields:
+        remedy = suggest(key, [*PILOTS[model].keys, *LIMB_KEYS])
+        raise InputError(f"--free {name} is not a key of [pilot]; {remedy}")
+    if not uses(model, name):
+        others = " or ".join(other for other in PILOTS if uses(other, name))
+        raise InputError(f"the {model} model does not use pilot.{key}; fit it with --model {others}")
+    if key == "neuromuscular_damping" and not table["neuromuscular_rad_s"]:
+        raise InputError(f"pilot.{key} does nothing without a limb; free or set neuromuscular_rad_s too")
+
+
+def _as_list(scenario: Scenario, key: str) -> Any:
+    """The value of `key` with its elements written out, where one number stands for several."""
+    value, designed = getattr(scenario.pilot, key), design(scenario)
+    plant = designed.plant
+    if key == "gamma_phi1":
+        return adaptive.learning_rates(scenario, designed)[key].tolist()
+    diagonals = {"lqr_q": (plant.C_2**2).sum(axis=1), "lqr_r": np.ones(plant.m), "q2": np.ones(plant.n)}
+    return (value * diagonals[key]).tolist() if key in diagonals and np.ndim(value) == 0 else value
+
+
+def _start(name: str, table: dict[str, Any]) -> float:
+    key, *positions = name.split(".")
+    value = table[key]
+    for position in positions:
+        if not isinstance(value, list):
+            raise InputError(f"--free {name}: pilot.{key} has no such element; free {key} itself")
+        if not position.isdecimal() or int(position) >= len(value):
+            raise InputError(f"--free {name}: follow {key} with a position from 0 to {len(value) - 1}")
+        value = value[int(position)]
+    if isinstance(value, list) and (key.endswith("_bounds") or np.ndim(value) > 1):
+        raise InputError(f"pilot.{name} is a list; free its elements, as in --free {name}.0")
+    return float(np.median(value))  # a list that is free as a whole becomes one number
+
+
+def _usual_range(name: str, start: float) -> tuple[float, float]:
+    """Widened where need be to hold a start that the user set."""
+    size = abs(start) or 1.0
+    low, high = RANGES.get(name) or RANGES.get(stem(name)) or (size / 100, size * 100)
+    return min(low, start or low), max(high, start)

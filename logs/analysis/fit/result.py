@@ -1,0 +1,121 @@
+"""What a fit found."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import tomli_w
+
+from logs.analysis.fit.split import Split
+from logs.analysis.flights import FLOWN_BY
+from rt_loop.scenario.schema import Pilot, Scenario
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`low` and `high` are the 95% interval. Where it is open, they are the end of the searched range."""
+
+    value: float
+    low: float
+    high: float
+    searched: tuple[float, float]
+    undetermined: bool
+    on_bound: bool
+
+
+@dataclass(frozen=True)
+class Score:
+    """A model's VAF on some data. None if the model diverged there, or if the data never move."""
+
+    vaf_command: float | None = None
+    vaf_pitch: float | None = None
+    residual_rms_deg_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A model fitted to the training data alone."""
+
+    model: str
+    parameters: dict[str, float]
+    pilot: Pilot
+    training: Score
+    held_out: Score
+    # Whether it is behind the first by more than the residual explains. None for the first, or if unknown.
+    clearly_worse: bool | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "parameters": self.parameters,
+            "vaf_training": self.training.vaf_command,
+            "vaf_held_out": self.held_out.vaf_command,
+            "vaf_pitch_held_out": self.held_out.vaf_pitch,
+            "clearly_worse": self.clearly_worse,
+        }
+
+
+@dataclass(frozen=True)
+class Fit:
+    pilot: Pilot
+    estimates: dict[str, Estimate]
+    fitted: Score
+    ranking: list[Rival]  # by held-out VAF of the command, best first; the fitted model is among them
+    data: Split
+    warnings: list[str]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {key: estimate.value for key, estimate in self.estimates.items()}
+
+    @property
+    def held_out(self) -> Score:
+        return next(rival.held_out for rival in self.ranking if rival.model == self.pilot.model)
+
+    @property
+    def origin(self) -> str:
+        """What was fitted, and who flew it."""
+        by_pilot: dict[str, list[str]] = {}
+        for stretch in self.data.fitted:
+            by_pilot.setdefault(FLOWN_BY[stretch.subject.flight.flown_by], []).append(stretch.subject.label)
+        return "; ".join(f"{', '.join(labels)} (flown by {who})" for who, labels in by_pilot.items())
+
+    @property
+    def scenario(self) -> Scenario:
+        """The fitted pilot in the conditions of the first flight."""
+        flown = self.data.fitted[0].subject.flight.scenario_as_flown
+        description = (
+            f"The {self.pilot.model} pilot model with {', '.join(self.estimates)} fitted to {self.origin}"
+        )
+        return flown.model_copy(update={"name": "fitted", "description": description, "pilot": self.pilot})
+
+    def to_toml(self) -> str:
+        """A scenario file that flies the fitted pilot. It takes its name from the file's."""
+        table = self.scenario.to_dict()
+        del table["name"]
+        notes = [
+            f"# {key}: 95% interval {one.low:.4g} to {one.high:.4g}"
+            + ", not determined by the data" * one.undetermined
+            + ", on a bound of the search" * one.on_bound
+            for key, one in self.estimates.items()
+        ]
+        return "\n".join([*notes, "", tomli_w.dumps(table)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `fit --json` prints them."""
+        estimates = self.estimates.items()
+        return {
+            "model": self.pilot.model,
+            "parameters": self.parameters,
+            "intervals": {key: [one.low, one.high] for key, one in estimates},
+            "searched": {key: list(one.searched) for key, one in estimates},
+            "undetermined": [key for key, one in estimates if one.undetermined],
+            "on_bound": [key for key, one in estimates if one.on_bound],
+            **asdict(self.fitted),
+            "vaf_held_out": self.held_out.vaf_command,
+            "vaf_pitch_held_out": self.held_out.vaf_pitch,
+            "held_out": self.data.method,
+            "ranking": [rival.to_dict() for rival in self.ranking],
+            "flights": [stretch.subject.describe() for stretch in self.data.fitted],
+            "held_out_flights": [stretch.subject.describe() for stretch in self.data.held_out],
+            "warnings": self.warnings,
+        }

@@ -1,0 +1,97 @@
+"""Which data are fitted and which are held out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from logs.analysis.fit.problem import Stretch
+from logs.analysis.flights import Subject
+from logs.recording import Recording
+from rt_loop.errors import InputError
+
+HELD_OUT_SHARE = 0.3
+# The residual is correlated over about this long, so this much lies unused between the two stretches.
+GAP_S = 2.0
+SHORTEST_S = 3.0
+
+
+@dataclass(frozen=True)
+class Split:
+    """The reported parameters come from `fitted`. Validation fits `training` and scores `held_out`."""
+
+    fitted: list[Stretch]
+    training: list[Stretch]
+    held_out: list[Stretch]
+    method: str
+
+    @property
+    def refits(self) -> bool:
+        return self.training is not self.fitted
+
+
+def split(subjects: list[Subject], held_out: list[Subject]) -> Split:
+    _require_distinct([*subjects, *held_out])
+    whole = [_whole(subject) for subject in subjects]
+    if held_out:
+        return Split(whole, whole, [_whole(subject) for subject in held_out], "flights that were not fitted")
+    if len(whole) > 1:
+        count = max(round(HELD_OUT_SHARE * len(whole)), 1)
+        names = ", ".join(subject.label for subject in subjects[-count:])
+        return Split(whole, whole[:-count], whole[-count:], f"{names}, after a fit to the rest")
+    return _split_in_time(whole)
+
+
+def _split_in_time(whole: list[Stretch]) -> Split:
+    subject = whole[0].subject
+    own_ticks, ticks = np.flatnonzero(subject.own), np.arange(subject.flight.ticks)
+    cut = int(own_ticks[int((1 - HELD_OUT_SHARE) * len(own_ticks))])
+    last = cut - round(GAP_S * subject.rate_hz)
+    training, held_out = (Stretch(subject, subject.own & part) for part in (ticks < last, ticks >= cut))
+    if min(training.seconds, held_out.seconds) < SHORTEST_S or not _moves(training):
+        return Split(whole, whole, [], "nothing: the flight has too little to spare")
+    cut_s, last_s = cut / subject.rate_hz, last / subject.rate_hz
+    method = f"the flight from {cut_s:.1f} s, after a fit to its first {last_s:.1f} s"
+    return Split(whole, [training], [held_out], method)
+
+
+def _whole(subject: Subject) -> Stretch:
+    stretch = Stretch(subject, subject.own)
+    if stretch.seconds < SHORTEST_S:
+        raise InputError(
+            f"{subject.label} has {stretch.seconds:.2f} s flown by its own pilot, and a fit needs "
+            f"{SHORTEST_S:g} s; leave it out, or fly for longer"
+        )
+    if not _moves(stretch):
+        raise InputError(
+            f"the stick never moves in {subject.label}, so there is no pilot to fit; leave it out"
+        )
+    return stretch
+
+
+def _moves(stretch: Stretch) -> bool:
+    return bool(np.ptp(stretch.stick[:, stretch.used[: stretch.ticks]], axis=1).any())
+
+
+def _require_distinct(subjects: list[Subject]) -> None:
+    seen = set()
+    for subject in subjects:
+        flight = subject.flight
+        identity = flight.path.resolve() if isinstance(flight, Recording) else id(flight)
+        if identity in seen:
+            name = identity if isinstance(flight, Recording) else subject.label
+            raise InputError(
+                f"{name} is given twice, so it would count double or validate itself; give it once"
+            )
+        seen.add(identity)
+
+
+def copies(subjects: list[Subject]) -> Iterator[str]:
+    """A warning for each two flights with one stick trace."""
+    for first, second in combinations(subjects, 2):
+        if np.array_equal(first.flight.stacked("command"), second.flight.stacked("command")):
+            yield (
+                f"{first.label} and {second.label} have the same stick trace, so the intervals are too "
+                "narrow and one cannot validate the other"
+            )
