@@ -68,6 +68,10 @@ def _blueprint(keyed: _Keyed) -> Blueprint:
         has_elevator_limits=controller.has_elevator_limits(scenario),
         has_transport_delay=scenario.stick.transport_delay_s > 0,
         gains=_shapes(gains),
+        fixed=tuple(
+            (name, tuple(value if value in (0, 1) else None for value in gains[name].ravel().tolist()))
+            for name in ("A_p", "A_r", "B_p", "C_1", "C_2")
+        ),
         state=_shapes(state),
         remembered=tuple((name, (length,)) for name, length in parts.remembered.items()),
         lags=_shapes(lags_s),

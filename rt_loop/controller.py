@@ -51,9 +51,9 @@ def derivatives(g: Memory, s: Memory, state: list[Any], since_s: Any, limited: b
     return [x_p_dot, x_r_dot, K_x_dot, lambda_1_dot]
 
 
-def runge_kutta(g: Memory, s: Memory, limited: bool) -> dict[str, Any]:
-    """The state one classical Runge-Kutta step of `s.substep_s` later."""
-    h, start = s.substep_s, [s.x_p, s.x_r, s.K_x, s.lambda_1]
+def runge_kutta(g: Memory, s: Memory, h: Any, limited: bool) -> None:
+    """Move the state on by one classical Runge-Kutta step of `h` seconds."""
+    start = [s.x_p, s.x_r, s.K_x, s.lambda_1]
 
     def moved(slopes: list[Any], by_s: Any) -> list[Any]:
         x_p, x_r, K_x, lambda_1 = (value + by_s * slope for value, slope in zip(start, slopes, strict=True))
@@ -64,12 +64,9 @@ def runge_kutta(g: Memory, s: Memory, limited: bool) -> dict[str, Any]:
     k_3 = derivatives(g, s, moved(k_2, 0.5 * h), 0.5 * h, limited)
     k_4 = derivatives(g, s, moved(k_3, h), h, limited)
     total = [a + 2.0 * (b + c) + d for a, b, c, d in zip(k_1, k_2, k_3, k_4, strict=True)]
-    x_p, x_r, K_x, lambda_1 = moved(total, h * (1 / 6))
-
-    after = {"x_p": x_p, "x_r": x_r, "K_x": K_x, "lambda_1": lambda_1}
+    s.x_p, s.x_r, s.K_x, s.lambda_1 = moved(total, h * (1 / 6))
     if limited:
-        after["elevator"] = control(g, s, x_p, K_x, lambda_1, h, limited)
-    return after
+        s.elevator = control(g, s, s.x_p, s.K_x, s.lambda_1, h, limited)
 
 
 def count_substeps(g: Memory, s: Memory) -> Any:
@@ -92,9 +89,8 @@ def count_substeps(g: Memory, s: Memory) -> Any:
 
 
 def has_elevator_limits(scenario: Scenario) -> bool:
-    return bool(
-        np.any(scenario.aircraft.elevator_limit_deg) or np.any(scenario.aircraft.elevator_rate_limit_deg_s)
-    )
+    limits = scenario.aircraft.elevator_limit_deg, scenario.aircraft.elevator_rate_limit_deg_s
+    return any(any(limit) if isinstance(limit, list) else limit for limit in limits)
 
 
 def parts(scenario: Scenario, design: Design) -> Parts:

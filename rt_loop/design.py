@@ -2,10 +2,11 @@
 
 import json
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov
+from threadpoolctl import ThreadpoolController
 
 from rt_loop.aircraft import Plant, build_plant
 from rt_loop.arrays import FloatArray
@@ -37,12 +38,23 @@ def design(scenario: Scenario) -> Design:
     return _design(build_plant(scenario.aircraft), json.dumps(keys))
 
 
+def exponential(A: FloatArray) -> FloatArray:
+    """e^A. SciPy's wakes all BLAS threads even for a 4×4 matrix, which takes 6 ms on a busy computer."""
+    with _blas().limit(limits=1):
+        return expm(A)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 def over_one_tick(A: FloatArray, B: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
     """The exact step of ẋ = A x + B u while u is held: x⁺ = A_tick x + B_tick u."""
     n, m = B.shape
     both = np.zeros((n + m, n + m))
     both[:n, :n], both[:n, n:] = A, B
-    exact = expm(both / rate_hz)
+    exact = exponential(both / rate_hz)
     return exact[:n, :n], exact[:n, n:]
 
 

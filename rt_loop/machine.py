@@ -6,6 +6,7 @@ import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.blueprint import Blueprint
+from rt_loop.structure import count_slots
 
 CACHE_LINE_BYTES = 64
 
@@ -24,13 +25,12 @@ class Machine:
         constants = np.column_stack(
             [np.concatenate(list(plan.constants.values()), axis=None) for plan in blueprints]
         )
-        self._memory = _aligned_zeros(len(constants) + len(fractions), width)
-        self._memory[:] = np.vstack([constants, fractions])
-        self._whole = np.vstack([np.zeros(width), whole]).astype(np.int64, order="C")
-        # A power of two, so that a tick's row is a mask away. Interpolation reaches one tick further.
-        ring_length = 1 << (int(whole.max()) + 1).bit_length()
-        remembered = sum(length for _, (length,) in first.structure.remembered)
-        self._history = _aligned_zeros(ring_length, remembered * width)
+        carried = np.zeros((len(fractions) * count_slots(first.structure.remembered), width))
+        self._memory = _aligned_zeros(len(constants) + len(fractions) + len(carried), width)
+        self._memory[:] = np.vstack([constants, fractions, carried])
+        row_doubles = first.structure.ring_row_slots * width
+        self._history = _aligned_zeros(1 << int(whole.max()).bit_length(), row_doubles)
+        self._whole = np.vstack([np.zeros(width), whole * row_doubles]).astype(np.int64, order="C")
 
         ends = np.cumsum([value.size for value in first.constants.values()])
         self.ticks_flown = self._memory[ends[list(first.constants).index("ticks_flown")] - 1]

@@ -32,7 +32,7 @@ class Scorer:
 
     def __init__(self, scenario: Scenario, axes: int) -> None:
         self._limit = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s")
-        self._saturated_from = self._limit[:, None] * (1 - 1e-9)
+        self._saturated_from = (self._limit * (1 - 1e-9)).tolist()
         self._ticks_per_sample = scenario.rate_hz / STICK_SAMPLE_RATE_HZ
         self._stick: list[FloatArray] = []
         self._samples = self._saturated = self.ticks = 0
@@ -43,14 +43,15 @@ class Scorer:
         count = error.shape[1]
         if count == 0:
             return
-        self._error_squares += float(np.square(error).sum())
-        self._command_squares += float(np.square(command).sum())
+        self._error_squares += float(np.einsum("ij,ij->i", error, error).sum())
+        self._command_squares += float(np.einsum("ij,ij->i", command, command).sum())
         self._peak = max(self._peak, float(output.max()), -float(output.min()))
-        self._saturated += int(np.count_nonzero(np.abs(command) >= self._saturated_from))
+        for axis, limit in zip(command, self._saturated_from, strict=True):
+            self._saturated += int(np.count_nonzero(axis >= limit) + np.count_nonzero(axis <= -limit))
 
         samples = np.arange(self._samples, (self.ticks + count) / self._ticks_per_sample + 1)
         places = (samples * self._ticks_per_sample + 1e-6).astype(int) - self.ticks
-        self._stick.append(command[:, places[places < count]])
+        self._stick.append(command.take(places[places < count], axis=1))
         self._samples += self._stick[-1].shape[1]
         self.ticks += count
 

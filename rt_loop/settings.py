@@ -45,18 +45,24 @@ def _nested(*depths: int, wanted: str) -> Callable[[Any], Any]:
     return check
 
 
-def _all(holds: Callable[[FloatArray], Any], wanted: str) -> AfterValidator:
+def _require(holds: Callable[[Any], bool], wanted: str) -> AfterValidator:
     def check(value: Any) -> Any:
-        if not np.all(holds(np.asarray(value))):
+        if not holds(value):
             raise ValueError(f"must be {wanted}, not {value!r:.40}")
         return value
 
     return AfterValidator(check)
 
 
-POSITIVE = _all(lambda value: value > 0, "greater than 0")
-NOT_NEGATIVE = _all(lambda value: value >= 0, "0 or more")
-FRACTION = _all(lambda value: (value > 0) & (value <= 1), "greater than 0 and at most 1")
+def _listed(value: float | list[float]) -> list[float]:
+    return value if isinstance(value, list) else [value]
+
+
+POSITIVE = _require(lambda value: min(_listed(value)) > 0, "greater than 0")
+NOT_NEGATIVE = _require(lambda value: min(_listed(value)) >= 0, "0 or more")
+FRACTION = _require(
+    lambda value: all(0 < each <= 1 for each in _listed(value)), "greater than 0 and at most 1"
+)
 
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -73,7 +79,7 @@ Weight = Annotated[
     BeforeValidator(_nested(0, 1, 2, wanted="a number, a diagonal or a matrix")),
 ]
 Bounds = Annotated[
-    Numbers, _all(lambda pair: pair.shape == (2,) and pair[0] < pair[1], "[lowest, highest], in that order")
+    Numbers, _require(lambda pair: len(pair) == 2 and pair[0] < pair[1], "[lowest, highest], in that order")
 ]
 
 

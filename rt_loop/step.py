@@ -1,7 +1,8 @@
 """One tick of the whole system. Live flight, simulation, verification, fitting and sweeps all run this.
 
 It knows no clock, file or device. What goes in and out is in display units; `g` (gains) and `s` (state)
-are in the plant's own. `rt_loop.kernel` compiles it.
+are in the plant's own. `rt_loop.kernel` compiles it: `begin_tick`, then `s.substeps` times
+`controller.runge_kutta`.
 """
 
 import importlib
@@ -87,12 +88,6 @@ def begin_tick(structure: Structure, g: Memory, s: Memory, past: Past, given: An
         "lambda_1": s.lambda_1,
         "clock": np.zeros(3),
     }
-
-
-def substep(structure: Structure, g: Memory, s: Memory, active: Any) -> None:
-    """Move the aircraft and its controller on by one sub-step, in the lanes that are `active`."""
-    for name, value in controller.runge_kutta(g, s, structure.has_elevator_limits).items():
-        setattr(s, name, value if active is None else where(active, value, getattr(s, name)))
 
 
 def parts(scenario: Scenario, design: Design) -> Parts:

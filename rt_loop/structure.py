@@ -1,5 +1,6 @@
 """What a compiled kernel is specialised to: sizes and switches, but no numbers."""
 
+import math
 from dataclasses import dataclass
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
@@ -16,7 +17,18 @@ class Structure:
     has_elevator_limits: bool
     has_transport_delay: bool
     gains: Shapes
+    # The entries of the plant's matrices that are exactly 0 or 1, and None for the others.
+    fixed: tuple[tuple[str, tuple[float | None, ...]], ...]
     state: Shapes
     remembered: Shapes
     lags: Shapes
     columns: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @property
+    def ring_row_slots(self) -> int:
+        """The length of a row of the delay lines: a power of two, so that a mask finds any tick's."""
+        return 1 << (count_slots(self.remembered) - 1).bit_length()
+
+
+def count_slots(shapes: Shapes) -> int:
+    return sum(math.prod(shape) for _, shape in shapes)

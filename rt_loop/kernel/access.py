@@ -1,13 +1,14 @@
 """How the equations reach the kernel's arrays while they are being compiled."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
 from rt_loop.kernel.lanes import Lanes, lane_type
-from rt_loop.structure import Shapes
+from rt_loop.structure import Shapes, Structure, count_slots
 
 INDEX = ir.IntType(64)
 LANE = ir.IntType(32)
@@ -32,6 +33,10 @@ class Slots:
         """The same array from the double at `start`, which is known only at run time."""
         return Slots(self.builder, self.builder.gep(self.pointer, [start]), self.width)
 
+    def after(self, shapes: Shapes) -> "Slots":
+        """The slots that follow those of `shapes`."""
+        return self.at(INDEX(count_slots(shapes) * self.width))
+
     def load(self, slot: int) -> Lanes:
         return Lanes(self.builder, self.builder.load(self._vector(slot), align=8))
 
@@ -53,7 +58,8 @@ class Slots:
             vector = self.builder.insert_element(vector, double, LANE(lane))
         return Lanes(self.builder, vector)
 
-    def split(self, value: Lanes) -> list[Any]:
+    def split(self, value: Lanes | float) -> list[Any]:
+        value = self.constant(0.0).like(value)
         if self.width == 1:
             return [value.value]
         return [self.builder.extract_element(value.value, LANE(lane)) for lane in range(self.width)]
@@ -65,11 +71,15 @@ class Slots:
 class Named:
     """Slots by name: reading an attribute loads an array of `Lanes`, and assigning one stores it."""
 
-    def __init__(self, slots: Slots, placed: dict[str, Any]) -> None:
-        vars(self).update(_slots=slots, _placed=placed)
+    def __init__(self, slots: Slots, shapes: Shapes, fixed: Iterable[tuple[str, Any]] = ()) -> None:
+        vars(self).update(_slots=slots, _placed=offsets(shapes), _fixed=dict(fixed))
 
     def __getattr__(self, name: str) -> Any:
-        return np.frompyfunc(self._slots.load, 1, 1)(self._placed[name])
+        loaded = np.frompyfunc(self._slots.load, 1, 1)(self._placed[name])
+        for index, value in enumerate(self._fixed.get(name, ())):
+            if value is not None:
+                loaded.flat[index] = value
+        return loaded
 
     def __setattr__(self, name: str, value: Any) -> None:
         placed = self._placed[name]
@@ -78,54 +88,50 @@ class Named:
 
 
 class DelayLines:
-    """A ring with a row for each tick. Each lane reaches back by its own lags."""
+    """A ring with a row for each tick. Each lane reaches back by its own lags.
+
+    `whole` has each lag's whole ticks, counted in doubles of the ring. `memory` has each lag's fraction of a
+    tick, and then what each lag read a tick ago: that is the older of the two values to interpolate between.
+    """
 
     def __init__(
-        self,
-        ring: Slots,
-        ring_mask: Any,
-        tick: Any,
-        signals: Shapes,
-        lags: Shapes,
-        whole: Any,
-        fractions: Named,
+        self, structure: Structure, ring: Slots, ring_rows: Any, tick: Any, whole: Any, memory: Slots
     ) -> None:
-        self._ring, self._mask, self._tick = ring, ring_mask, tick
-        self._signals, self._lags = offsets(signals), offsets(lags)
-        self._whole, self._fractions = whole, fractions
-        self._row_length = INDEX(sum(slots.size for slots in self._signals.values()) * ring.width)
+        self._remembered, self._ring, self._whole = structure.remembered, ring, whole
+        self._signals, self._lags = offsets(structure.remembered), offsets(structure.lags)
+        self._fractions, self._carried = memory, memory.after(structure.lags)
+        self._already_read: dict[tuple[str, str], Any] = {}
+        builder, row_doubles = ring.builder, INDEX(structure.ring_row_slots * ring.width)
+        self._mask = builder.sub(builder.mul(ring_rows, row_doubles), INDEX(1))
+        self._now = builder.mul(tick, row_doubles)
 
     def write(self, **signals: Any) -> None:
-        now = Named(self._row(self._tick), self._signals)
+        now = Named(self._row(self._now), self._remembered)
         for name, value in signals.items():
             setattr(now, name, value)
 
     def read(self, signal: str, lag: str) -> Any:
-        taps = self._lags[lag]
-        fractions = np.ravel(getattr(self._fractions, lag))
-        rows = [
-            self._interpolate(self._signals[signal], int(tap), fraction)
-            for tap, fraction in zip(taps.flat, fractions, strict=True)
-        ]
-        return np.array(rows) if taps.ndim else rows[0]
+        if (signal, lag) not in self._already_read:
+            taps = self._lags[lag]
+            rows = [self._interpolate(self._signals[signal], int(tap)) for tap in taps.flat]
+            self._already_read[signal, lag] = np.array(rows) if taps.ndim else rows[0]
+        return self._already_read[signal, lag]
 
-    def _interpolate(self, slots: Any, tap: int, fraction: Lanes) -> Any:
-        builder, width = self._ring.builder, self._ring.width
-        whole = [builder.load(builder.gep(self._whole, [INDEX(tap * width + lane)])) for lane in range(width)]
-        newer_ticks = [builder.sub(self._tick, lag) for lag in whole]
-        newer = self._gather(slots, newer_ticks)
-        older = self._gather(slots, [builder.sub(tick, INDEX(1)) for tick in newer_ticks])
-        return newer + fraction * (older - newer)
+    def _interpolate(self, slots: Any, tap: int) -> Any:
+        ring, builder, width = self._ring, self._ring.builder, self._ring.width
+        lags = [builder.gep(self._whole, [INDEX(tap * width + lane)]) for lane in range(width)]
+        rows = [self._row(builder.sub(self._now, builder.load(lag))) for lag in lags]
 
-    def _gather(self, slots: Any, ticks: list[Any]) -> Any:
-        ring, rows = self._ring, [self._row(tick) for tick in ticks]
+        def interpolate(slot: int) -> Lanes:
+            newer = ring.join(
+                [builder.load(row.element(slot * width + lane)) for lane, row in enumerate(rows)]
+            )
+            carried = tap * count_slots(self._remembered) + slot
+            older = self._carried.load(carried)
+            self._carried.store(carried, newer)
+            return newer + self._fractions.load(tap) * (older - newer)
 
-        def gather(slot: int) -> Lanes:
-            places = [row.element(slot * ring.width + lane) for lane, row in enumerate(rows)]
-            return ring.join([ring.builder.load(place) for place in places])
+        return np.frompyfunc(interpolate, 1, 1)(slots)
 
-        return np.frompyfunc(gather, 1, 1)(slots)
-
-    def _row(self, tick: Any) -> Slots:
-        builder = self._ring.builder
-        return self._ring.at(builder.mul(builder.and_(tick, self._mask), self._row_length))
+    def _row(self, start: Any) -> Slots:
+        return self._ring.at(self._ring.builder.and_(start, self._mask))

@@ -10,11 +10,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rt_loop import step
+from rt_loop import controller, step
 from rt_loop.forcing import FORCING_GROUPS, INPUT_GROUPS, input_slices
-from rt_loop.kernel.access import INDEX, DelayLines, Named, Slots, offsets
+from rt_loop.kernel.access import INDEX, DelayLines, Named, Slots
 from rt_loop.kernel.cache import compile_cached, kernel_key
-from rt_loop.kernel.lanes import Lanes
+from rt_loop.kernel.lanes import Lanes, where
 from rt_loop.structure import BATCH_GROUPS, Structure
 
 DOUBLES, WHOLES = types.float64[:, ::1], types.int64[:, ::1]
@@ -28,7 +28,7 @@ _structures: dict[str, tuple[Structure, int]] = {}
 def compile_kernel(structure: Structure, width: int) -> Callable[..., int]:
     """The kernel for one run with all its signals (`width` 1), or for `width` runs of the pilot model.
 
-    `memory` is (slots, width). `whole` has each lane's first row in `inputs`, then its lags in whole ticks.
+    `memory` is (slots, width). `whole` has each lane's first row in `inputs`, then its lags.
     `rows` is (ticks, columns) for one run, and (width × signals, ticks) for several.
     It returns the ticks flown, which are fewer than `count` only if every lane has diverged.
     """
@@ -61,15 +61,14 @@ def _begin_tick(
         )
         tick, row = arguments[6:]
         slots = Slots(builder, memory.data, width)
-        gains, state, fractions = _named(slots, structure)
+        gains, state = _named(slots, structure)
         past = DelayLines(
+            structure,
             Slots(builder, history.data, width),
-            builder.sub(builder.extract_value(history.shape, 0), INDEX(1)),
+            builder.extract_value(history.shape, 0),
             tick,
-            structure.remembered,
-            structure.lags,
             builder.gep(whole.data, [INDEX(width)]),
-            fractions,
+            slots.after(structure.gains + structure.state),
         )
         given = _read_inputs(slots, inputs, whole, row, structure)
         given.tick = slots.join([builder.sitofp(tick, ir.DoubleType())] * width)
@@ -85,23 +84,22 @@ def _substep(_typing: Any, key: Any, memory: Any, substep: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         structure, width = _structures[key.literal_value]
         slots = Slots(builder, context.make_array(DOUBLES)(context, builder, arguments[1]).data, width)
-        gains, state, _ = _named(slots, structure)
-        # A lane that needs fewer sub-steps than its neighbours sits the rest out.
-        index = slots.join([builder.sitofp(arguments[2], ir.DoubleType())] * width)
-        step.substep(structure, gains, state, index < state.substeps if width > 1 else None)
+        gains, state = _named(slots, structure)
+        length_s = state.substep_s
+        if width > 1:  # a lane that needs fewer sub-steps than its neighbours takes the rest with no length
+            index = slots.join([builder.sitofp(arguments[2], ir.DoubleType())] * width)
+            length_s = where(index < state.substeps, length_s, 0.0)
+        controller.runge_kutta(gains, state, length_s, structure.has_elevator_limits)
         return context.get_dummy_value()
 
     return types.none(key, memory, substep), emit
 
 
-def _named(slots: Slots, structure: Structure) -> list[Named]:
-    """The gains, the state and the lags' fractions, which lie in that order in memory."""
-    named, start = [], 0
-    for shapes in (structure.gains, structure.state, structure.lags):
-        placed = offsets(shapes)
-        named.append(Named(slots, {name: np.asarray(start + place) for name, place in placed.items()}))
-        start += sum(place.size for place in placed.values())
-    return named
+def _named(slots: Slots, structure: Structure) -> tuple[Named, Named]:
+    """The gains and the state, which lie in that order in memory."""
+    return Named(slots, structure.gains, structure.fixed), Named(
+        slots.after(structure.gains), structure.state
+    )
 
 
 def _read_inputs(slots: Slots, inputs: Any, whole: Any, row: Any, structure: Structure) -> SimpleNamespace:

@@ -26,13 +26,23 @@ def _compare(symbol: str) -> Callable[[Any, Any], Any]:
     return _binary(lambda builder, left, right: builder.fcmp_ordered(symbol, left, right))
 
 
+_add, _multiply = _binary(ir.IRBuilder.fadd), _binary(ir.IRBuilder.fmul)
+
+
 class Lanes:
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder = builder
         self.value = value
 
-    __add__ = __radd__ = _binary(ir.IRBuilder.fadd)
-    __mul__ = __rmul__ = _binary(ir.IRBuilder.fmul)
+    def __add__(self, other: Any) -> Any:
+        return self if isinstance(other, float) and other == 0 else _add(self, other)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, float) and other in (0, 1):  # the zeros and ones of a plant cost nothing
+            return self if other else 0.0
+        return _multiply(self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
     __sub__ = _binary(ir.IRBuilder.fsub)
     __rsub__ = _binary(ir.IRBuilder.fsub, swapped=True)
     __truediv__ = _binary(ir.IRBuilder.fdiv)
@@ -60,14 +70,14 @@ class Lanes:
         """`other` with as many lanes as this has."""
         if isinstance(other, Lanes):
             return other
-        return Lanes(self.builder, ir.Constant(lane_type(self._width), float(other)))
+        return Lanes(self.builder, ir.Constant(lane_type(self.width), float(other)))
 
     @property
-    def _width(self) -> int:
+    def width(self) -> int:
         return getattr(self.value.type, "count", 1)
 
     def _call(self, function: str) -> "Lanes":
-        name = f"llvm.{function}.{f'v{self._width}' if self._width > 1 else ''}f64"
+        name = f"llvm.{function}.{f'v{self.width}' if self.width > 1 else ''}f64"
         module, kind = self.builder.module, self.value.type
         declared = module.globals.get(name) or ir.Function(module, ir.FunctionType(kind, [kind]), name)
         return Lanes(self.builder, self.builder.call(declared, [self.value]))
@@ -75,6 +85,25 @@ class Lanes:
 
 def lane_type(width: int) -> Any:
     return ir.DoubleType() if width == 1 else ir.VectorType(ir.DoubleType(), width)
+
+
+def only_if_any(condition: Lanes, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """Skip `compute` unless `condition` holds in some lane. It must equal `otherwise` in all other lanes."""
+    builder, holds = condition.builder, condition.value
+    if condition.width > 1:
+        bits = ir.IntType(condition.width)
+        holds = builder.icmp_unsigned("!=", builder.bitcast(holds, bits), bits(0))
+    skipped = builder.block
+    with builder.if_then(holds, likely=False):
+        computed, taken = compute(), builder.block
+
+    def merge(if_taken: Any, if_skipped: Any) -> Lanes:
+        merged = builder.phi(lane_type(condition.width))
+        merged.add_incoming(condition.like(if_taken).value, taken)
+        merged.add_incoming(condition.like(if_skipped).value, skipped)
+        return Lanes(builder, merged)
+
+    return np.frompyfunc(merge, 2, 1)(computed, otherwise)
 
 
 def _where(condition: Lanes, yes: Any, no: Any) -> Lanes:

@@ -8,11 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 
 from rt_loop.arrays import FloatArray
 from rt_loop.columns import gain_names
-from rt_loop.design import Design, over_one_tick
+from rt_loop.design import Design, exponential, over_one_tick
 from rt_loop.kernel.lanes import clip, where
 from rt_loop.parts import Memory, Parts, Past
 from rt_loop.projection import project, projection_bounds, within
@@ -93,7 +92,7 @@ def parts(scenario: Scenario, design: Design) -> Parts:
     initial = {
         "lambda_2": np.ones(m),
         "lambda_3": np.ones(m),
-        "Phi_1": -design.theta_x @ expm(design.A_r * tau),
+        "Phi_1": -design.theta_x @ exponential(design.A_r * tau),
         "Phi_2": np.zeros((N, m, m)),
     }
     keys = {"lambda_2": "lambda_2", "lambda_3": "lambda_3", "Phi_1": "phi1", "Phi_2": "phi2"}
