@@ -1,0 +1,89 @@
+"""`margin`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
+from ui.commands.sweep import PLOT_METAVAR, JobsOption
+
+commands = typer.Typer()
+
+ERROR_HELP = "The largest RMS error tolerated; inf for any. [default: twice that without delay]"
+SCALE_HELP = "A factor on the pilot's learning rates, for the trade. Repeatable. [default: 0.01 to 100]"
+
+
+@commands.command()
+def margin(
+    scenario: ScenarioArgument = None,
+    max_delay_s: Annotated[
+        float, typer.Option("--max-delay", metavar="SECONDS", help="The longest delay to fly.")
+    ] = 2.0,
+    resolution_s: Annotated[
+        float, typer.Option("--resolution", metavar="SECONDS", help="The step between delays.")
+    ] = 0.005,
+    max_oscillation: Annotated[
+        float,
+        typer.Option("--max-oscillation", metavar="FRACTION", help="The share of time that may oscillate."),
+    ] = 0.0,
+    max_error: Annotated[float | None, typer.Option("--max-error", metavar="DEG", help=ERROR_HELP)] = None,
+    scales: Annotated[list[float] | None, typer.Option("--scale", metavar="FACTOR", help=SCALE_HELP)] = None,
+    jobs: JobsOption = None,
+    plot: Annotated[
+        Path | None, typer.Option("--plot", metavar=PLOT_METAVAR, help="Draw the scan and the trade.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option("--report", metavar="OUT.html", help="Write a one-page report.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot and the report.")] = False,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the largest pilot delay that the loop tolerates, beside the paper's guarantee."""
+    from ui.batch_progress import following_runs, use_one_blas_thread
+
+    use_one_blas_thread()
+    from rt_loop.margin import SCALES, delay_margin
+    from rt_loop.scenario.overrides import parse_overrides
+
+    if plot or report:
+        from ui.reports.margin import margin_figure, margin_report
+        from ui.reports.page import refuse_existing
+        from ui.reports.plot_file import check_plot, save_plot
+
+        refuse_existing(report, overwrite)
+    if plot:
+        check_plot(plot, may_exist=overwrite)
+    with following_runs() as progress:
+        result = delay_margin(
+            scenario,
+            parse_overrides(overrides),
+            max_delay_s=max_delay_s,
+            resolution_s=resolution_s,
+            max_oscillation_fraction=max_oscillation,
+            max_rms_error_deg=max_error,
+            scales=scales or SCALES,
+            jobs=jobs,
+            progress=progress,
+        )
+    if plot:
+        save_plot(margin_figure(result), plot, overwrite)
+        tell(f"Wrote {plot}")
+    if report:
+        margin_report(result).write(report, overwrite=overwrite)
+        tell(f"Wrote {report}")
+    (print_json if as_json else _print_margin)(result)
+
+
+def _print_margin(result: dict[str, Any]) -> None:
+    from ui.reports import margin_text as text
+
+    print(text.verdict(result))
+    print_table(text.scan_rows(result))
+    print(f"\n{text.guarantee_heading(result)}")
+    if rows := text.guarantee_rows(result):
+        print_table(rows)
+    if result["trade"]:
+        print(f"\n{text.trade_heading(result)}")
+        print_table(text.trade_rows(result), text.TRADE_HEADER)

@@ -1,0 +1,142 @@
+"""`sweep`, and `refly` for one of its rows."""
+
+import math
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rt_loop.errors import InputError
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
+from ui.commands.flying import OutOption, conclude
+
+commands = typer.Typer()
+
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", metavar="N", help="How many cores to use. [default: all]")
+]
+PLOT_METAVAR = "FILE.png|pdf|svg"
+VARY_HELP = (
+    "A key and its values. Repeatable. Grids: START:STOP:COUNT, log:START:STOP:COUNT, A,B,C. "
+    "Random draws: uniform:LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, integer:LOW:HIGH, choice:A,B,C."
+)
+OVERWRITE_HELP = "Replace the plot, and anything at --out but this same sweep."
+
+
+@commands.command()
+def sweep(
+    out: Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table, a row for each run.")],
+    vary: Annotated[list[str], typer.Option("--vary", metavar="KEY=VALUES", help=VARY_HELP)],
+    scenario: ScenarioArgument = None,
+    runs: Annotated[
+        int | None, typer.Option("--runs", metavar="N", help="Random draws at each point of the grid.")
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="Seeds the random draws.")] = 0,
+    jobs: JobsOption = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option("--scheduler", metavar="ADDRESS", help="Fly on this Dask scheduler's workers."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option("--plot", metavar=PLOT_METAVAR, help="Draw a map.")] = None,
+    score_names: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--score", metavar="COLUMN", help="What to draw. Repeatable. [default: error and travel]"
+        ),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help=OVERWRITE_HELP)] = False,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fly the pilot model over a grid or random draws of scenario keys.
+
+    The same command resumes a sweep that was interrupted.
+    """
+    from ui.batch_progress import following_runs, use_one_blas_thread
+
+    use_one_blas_thread()
+    from rt_loop.scenario.overrides import parse_overrides
+    from rt_loop.sweeps.plan import parse_vary
+    from rt_loop.sweeps.run import sweep as fly_sweep
+
+    _check_plot(plot, score_names, out, overwrite)
+    with following_runs() as progress:
+        result = fly_sweep(
+            scenario,
+            parse_vary(vary),
+            parse_overrides(overrides),
+            runs=runs,
+            seed=seed,
+            out=out,
+            overwrite=overwrite,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if plot is not None:
+        from ui.reports.plot_file import save_plot
+        from ui.reports.sweep import checked_scores, sweep_figure
+
+        save_plot(sweep_figure(result, checked_scores(score_names)), plot, overwrite)
+    summary = {"path": str(out), "plot": plot and str(plot), **result.summary(), "warnings": result.warnings}
+    if as_json:
+        print_json(summary)
+    else:
+        print_table(_summary_rows(summary, list(result.plan.keys)))
+    for warning in result.warnings:
+        tell(f"warning: {warning}")
+
+
+@commands.command()
+def refly(
+    table: Annotated[Path, typer.Argument(metavar="FILE.csv", help="What `sweep --out` wrote.")],
+    run: Annotated[int, typer.Argument(metavar="RUN", help="The number in the row's `run` column.")],
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate one row of a sweep alone, and record it."""
+    import logs
+    from logs.offline import record_simulation
+    from rt_loop.scores import SCORE_NAMES
+    from rt_loop.sweeps.result import read_sweep
+
+    result = read_sweep(table)
+    scenario = result.scenario(run)
+    row = next(islice(result.rows(), run, None), None)
+    folder = record_simulation(scenario, out, labels={"sweep": table.name, "run": run})
+    scores = logs.info(folder)
+    if row and not all(_agree(row[name], scores[name]) for name in SCORE_NAMES):
+        tell(f"warning: the scores differ from those in {table}, which another version or computer flew")
+    conclude(folder, None, as_json)
+
+
+def _agree(stored: float | None, flown: float | None) -> bool:
+    return stored == flown if stored is None or flown is None else math.isclose(stored, flown, rel_tol=1e-9)
+
+
+def _check_plot(plot: Path | None, score_names: list[str] | None, out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"--out {out}: a sweep writes a CSV table; end the name with .csv")
+    if plot is None:
+        if score_names:
+            raise InputError("--score chooses what --plot draws; add --plot FILE.png")
+        return
+    from ui.reports.plot_file import check_plot
+    from ui.reports.sweep import checked_scores
+
+    checked_scores(score_names)
+    check_plot(plot, may_exist=overwrite or out.exists())
+
+
+def _summary_rows(summary: dict[str, Any], keys: list[str]) -> list[tuple[str, str]]:
+    from rt_loop.sweeps.result import OUTCOMES
+
+    counts = [f"{summary[kind]:,} {kind.replace('_', ' ')}" for kind in OUTCOMES if summary[kind]]
+    rows = [("Table", summary["path"]), ("Runs", f"{summary['runs']:,}: {', '.join(counts)}")]
+    if best := summary["best"]:
+        values = ", ".join(f"{key}={best[key]}" for key in keys)
+        rows.append(
+            ("Best steady run", f"{best['run']}, RMS error {best['rms_error_deg']:.3f} deg: {values}")
+        )
+    return [*rows, ("Plot", summary["plot"])] if summary["plot"] else rows
