@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from logs.analysis.flights import Mask, Subject, averaged
+from logs.analysis.flights import Mask, Subject, averaged, stretches
 from logs.analysis.workload import WORKLOAD_RATE_HZ, stick_rate
 from rt_loop.arrays import FloatArray
 from rt_loop.forcing import first_tick_at
+from rt_loop.scores import OSCILLATION_LONGEST_SWING_S, OSCILLATION_SWINGS, turning_points
 
 WINDOW_S = 5.0
 ALLOWANCE = 1.25
 DEMAND_S = 1.0
 RECOVERY_CRITERION = (
-    f"Recovered from the moment after which, in every {WINDOW_S:g} s window up to the next failure or the "
-    f"end, the RMS tracking error and the RMS stick rate are within {ALLOWANCE:g} times their largest "
-    "before the first failure. Where the target moves more than it did then, the allowance grows with it."
+    "A flight has recovered from the moment after which, up to the next failure or the end, the stick does "
+    f"not oscillate and the RMS tracking error and RMS stick rate of every {WINDOW_S:g} s are within "
+    f"{ALLOWANCE:g} times their largest before the first failure. Where the target moves more than it did "
+    "then, the allowance grows with it."
 )
 
 
@@ -64,7 +66,9 @@ def _recovery(failure_s: float, excess: FloatArray) -> Recovery:
     if np.isnan(excess).any():
         return Recovery(failure_s, None, reason="control changed hands after the failure")
     if excess[-1] > ALLOWANCE:
-        return Recovery(failure_s, False, reason="it was still beyond the allowance at the end")
+        return Recovery(
+            failure_s, False, reason="it was still oscillating, or beyond the allowance, at the end"
+        )
     beyond = np.flatnonzero(excess > ALLOWANCE)
     return Recovery(failure_s, True, (int(beyond[-1]) + 1) / WORKLOAD_RATE_HZ if beyond.size else 0.0)
 
@@ -92,4 +96,18 @@ def _excess(subject: Subject, counted: Mask, first_failure: int, window: int) ->
     recent = maximum_filter1d(demand, window + 1, origin=window // 2, mode="nearest")
     most = demand[before].max()
     growth = np.maximum(recent / most, 1) if most > 0 else 1.0
-    return np.where(whole, (levels / largest[:, None]).max(axis=0) / growth, np.nan)
+    excess = (levels / largest[:, None]).max(axis=0) / growth
+    excess[moving_rms(_oscillating(subject)) > 0] = np.inf
+    return np.where(whole, excess, np.nan)
+
+
+def _oscillating(subject: Subject) -> FloatArray:
+    """1 where an axis's stick oscillates by the criterion of `oscillation_fraction`."""
+    sticks = averaged(subject.flight.stacked("command"), subject.rate_hz, WORKLOAD_RATE_HZ)
+    limits = np.broadcast_to(subject.flight.scenario.stick.limit_deg_s, len(sticks))
+    marks = np.zeros_like(sticks)
+    for stick, limit, marked in zip(sticks, limits, marks, strict=True):
+        turns = turning_points(stick, limit)
+        for first, last in stretches(np.diff(turns) <= OSCILLATION_LONGEST_SWING_S * WORKLOAD_RATE_HZ):
+            marked[turns[first] : turns[last]] = last - first >= OSCILLATION_SWINGS
+    return marks

@@ -1,7 +1,7 @@
 """The misfit between recorded sticks and a pilot model that flies the same tasks by itself.
 
 The model sees only the task, never the recorded state. Remnant that circles the loop is then independent of
-the model's stick and does not bias the fit, and no stretch of a flight can leak into another.
+the model's stick, and no stretch of a flight can leak into another.
 """
 
 from collections.abc import Sequence
@@ -54,6 +54,10 @@ class Stretch:
     def used_bins(self) -> Mask:
         return self.binned(self.used[None, : self.ticks].astype(float))[0] > 0
 
+    def opening(self, seconds: float) -> "Stretch":
+        """Its first `seconds` of used ticks."""
+        return Stretch(self.subject, self.used & (np.cumsum(self.used) <= seconds * self.subject.rate_hz))
+
     def scenario(self, pilot: Pilot) -> Scenario:
         """The flight's conditions. Nothing of the [pilot] table that was stored with it is left."""
         changes = {"pilot": pilot, "duration_s": self.ticks / self.subject.rate_hz}
@@ -86,10 +90,16 @@ class Problem:
         pilots = [self._pilot(point) for point in points]
         columns = []
         for stretch in self.stretches:
-            flown = iter(batch_traces([stretch.scenario(pilot) for pilot in pilots if pilot]))
-            commands = [next(flown)["command"] if pilot else stretch.stick[:, :0] for pilot in pilots]
-            columns.append([stretch.residual(command).ravel() for command in commands])
+            flown = iter(self.commands(stretch, [pilot for pilot in pilots if pilot]))
+            commands = [next(flown) if pilot else stretch.stick[:, :0] for pilot in pilots]
+            columns.append([self.misfit(stretch, command).ravel() for command in commands])
         return np.hstack(columns)
+
+    def commands(self, stretch: Stretch, pilots: list[Pilot]) -> list[FloatArray]:
+        return [traces["command"] for traces in batch_traces([stretch.scenario(pilot) for pilot in pilots])]
+
+    def misfit(self, stretch: Stretch, command: FloatArray) -> FloatArray:
+        return stretch.residual(command)
 
     def split(self, residual: FloatArray) -> list[FloatArray]:
         """A row of `residuals` as axes × bins for each stretch."""

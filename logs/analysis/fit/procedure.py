@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from logs.analysis.fit.parameters import NOISE_KEYS, Parameter, Space, make_space, parse_free, stem
+from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem
 from logs.analysis.fit.problem import Problem, Stretch
-from logs.analysis.fit.result import Estimate, Fit, Score
+from logs.analysis.fit.result import Fit, Score
 from logs.analysis.fit.rivals import default_free, rank, rival_free, score
-from logs.analysis.fit.search import Candidate, descend, search
+from logs.analysis.fit.solution import solve, train
 from logs.analysis.fit.split import Split, copies, split
-from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
 from logs.analysis.flights import FlightLike, Subject, open_subjects
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
@@ -22,9 +21,7 @@ from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot, Scenario
 
 # The kernel releases the GIL, but preparing a run does not: more threads than this gain nothing.
-MOST_THREADS = 3
-# In the unit cube: this near an end is on it, and an interval this wide says little.
-ON_BOUND, TOO_WIDE = 1e-3, 0.4
+MOST_THREADS = 2
 POOR_VAF = 0.5
 
 
@@ -35,32 +32,36 @@ def fit(
     model: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     held_out: FlightLike | Sequence[FlightLike] = (),
+    until_s: float | None = None,
     rivals: bool = True,
+    refine: bool = True,
 ) -> Fit:
     """Fit the `free` pilot keys, by default the delay, to the stick of `flights`.
 
     The other keys have their defaults, changed by `overrides`: never the values stored with a flight.
+    `until_s` fits only the start of each flight.
     The model and its rivals are validated on `held_out`. Without those, a second fit leaves out the last
-    flights, or the end of a single one, and is validated there.
+    flights, or the end of a single one, and is validated there. Unless `refine` is false, flights that are
+    found to be the model plus remnant get the sharper prediction-error estimate.
     """
     given, spared = _as_list(flights), _as_list(held_out)
     if not given:
         raise InputError("there is no flight to fit; give at least one")
     subjects = open_subjects([*given, *spared])
-    data = split(subjects[: len(given)], subjects[len(given) :])
+    data = split(subjects[: len(given)], subjects[len(given) :], until_s)
     warnings = [*(warning for subject in subjects for warning in subject.warnings()), *copies(subjects)]
     spaces = _spaces(data, free, _settings(model, overrides), rivals and bool(data.held_out), warnings)
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         try:
-            chosen = pool.submit(_fit_chosen, spaces[0], data)
-            others = [pool.submit(search, Problem(space, data.training)) for space in spaces[:0:-1]]
-            trained, best, estimates, chaotic = chosen.result()
-            points = [trained.point, *(other.result()[0].point for other in others[::-1])]
+            chosen = pool.submit(solve, spaces[0], data, refine)
+            others = [pool.submit(train, Problem(space, data.training)) for space in spaces[:0:-1]]
+            solution = chosen.result()
+            points = [solution.trained, *(other.result().point for other in others[::-1])]
         finally:
             pool.shutdown(cancel_futures=True)
 
-    pilot = spaces[0].pilot(best.point)
+    pilot = spaces[0].pilot(solution.point)
     fitted = score(pilot, data.fitted)
     if fitted == Score():
         raise PilotloopError(
@@ -68,8 +69,10 @@ def fit(
             "another --model"
         )
     ranking = rank(list(zip(spaces, points, strict=True)), data)
-    result = Fit(pilot, estimates, fitted, ranking, data, warnings)
-    warnings.extend(_doubts(result, chaotic, subjects))
+    trained = next(rival for rival in ranking if rival.model == pilot.model)
+    validated = trained.held_out if data.refits else score(pilot, data.held_out)
+    result = Fit(pilot, solution.estimates, solution.refined, fitted, validated, ranking, data, warnings)
+    warnings.extend([*solution.doubts, *_doubts(result, subjects)])
     return result
 
 
@@ -116,49 +119,7 @@ def _spaces(
     return spaces
 
 
-def _fit_chosen(space: Space, data: Split) -> tuple[Candidate, Candidate, dict[str, Estimate], bool]:
-    """The best on the training data, the best on all that is fitted, its estimates, and if it is chaotic."""
-    ends = search(Problem(space, data.training))
-    trained, problem = ends[0], Problem(space, data.fitted)
-    if data.refits:
-        ends = search(problem, hint=trained.point)
-    if chaotic := is_chaotic(problem, ends[0]):
-        intervals = [(0.0, 1.0)] * len(space.parameters)
-    else:
-        found = profile(problem, ends)
-        if evidence(problem, found.best, ends[0]) > CRITICAL / 4:  # the profile met a deeper valley
-            ends = [descend(problem, found.best.point), *ends]
-            found = profile(problem, ends)
-        intervals = found.ends
-    each = zip(space.parameters, ends[0].point, intervals, strict=True)
-    estimates = {parameter.key: _estimate(parameter, unit, *interval) for parameter, unit, interval in each}
-    return trained, ends[0], estimates, chaotic
-
-
-def _estimate(parameter: Parameter, unit: float, low: float, high: float) -> Estimate:
-    # On a log scale, an interval that reaches an end of the range has no end at all.
-    is_open = parameter.logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
-    return Estimate(
-        value=parameter.value(unit),
-        low=parameter.value(max(low, 0.0)),
-        high=parameter.value(min(high, 1.0)),
-        searched=(parameter.low, parameter.high),
-        undetermined=bool(is_open or high - low >= TOO_WIDE),
-        on_bound=bool(min(unit, 1 - unit) <= ON_BOUND),
-    )
-
-
-def _doubts(result: Fit, chaotic: bool, subjects: list[Subject]) -> Iterator[str]:
-    if chaotic:
-        yield "the fitted loop is chaotic: the least change gives another trace, so no value can be trusted"
-    for key, one in result.estimates.items():
-        if one.on_bound:
-            yield (
-                f"{key} sits on a bound of its search ({one.searched[0]:g} to {one.searched[1]:g}), so the "
-                f"best value may lie beyond; --free {key}=LOW:HIGH sets the range"
-            )
-        if one.undetermined:
-            yield f"the data do not determine {key}: {one.low:.3g} to {one.high:.3g} all fit as well"
+def _doubts(result: Fit, subjects: list[Subject]) -> Iterator[str]:
     if (result.fitted.vaf_command or 0) < POOR_VAF:
         yield "the model explains under half of the stick's variance, so its values say little of the pilot"
     if not result.data.held_out:

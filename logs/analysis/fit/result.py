@@ -58,7 +58,9 @@ class Rival:
 class Fit:
     pilot: Pilot
     estimates: dict[str, Estimate]
+    refined: bool  # the estimates are the prediction-error ones, not the closed-loop ones
     fitted: Score
+    held_out: Score
     ranking: list[Rival]  # by held-out VAF of the command, best first; the fitted model is among them
     data: Split
     warnings: list[str]
@@ -66,10 +68,6 @@ class Fit:
     @property
     def parameters(self) -> dict[str, float]:
         return {key: estimate.value for key, estimate in self.estimates.items()}
-
-    @property
-    def held_out(self) -> Score:
-        return next(rival.held_out for rival in self.ranking if rival.model == self.pilot.model)
 
     @property
     def origin(self) -> str:
@@ -106,6 +104,7 @@ class Fit:
         return {
             "model": self.pilot.model,
             "parameters": self.parameters,
+            "method": "prediction error" if self.refined else "closed loop",
             "intervals": {key: [one.low, one.high] for key, one in estimates},
             "searched": {key: list(one.searched) for key, one in estimates},
             "undetermined": [key for key, one in estimates if one.undetermined],

@@ -44,21 +44,18 @@ def cheapest(candidates: Sequence[Candidate]) -> Candidate:
     return min(candidates, key=lambda candidate: candidate.cost)
 
 
-def search(problem: Problem, hint: FloatArray | None = None) -> list[Candidate]:
-    """Where each start ended, best first. `hint` is one more start."""
-    if not problem.space.parameters:
-        return evaluate(problem, [np.empty(0)])
+def search(problem: Problem, hints: Sequence[FloatArray]) -> list[Candidate]:
+    """Where each start ended, best first. `hints` are further starts."""
     ends = [
         descend(problem, descend(problem, start, blur=BLUR_BINS, tolerance=1e-2).point)
-        for start in _starts(problem)
+        for start in starts(problem)
     ]
-    if hint is not None:
-        ends.append(descend(problem, hint))
+    ends += [descend(problem, hint) for hint in hints]
     ends.sort(key=lambda end: end.cost)
-    return [_look_around(problem, ends[0]), *ends[1:]]
+    return [look_around(problem, ends[0]), *ends[1:]]
 
 
-def _starts(problem: Problem) -> list[FloatArray]:
+def starts(problem: Problem) -> list[FloatArray]:
     """The defaults, and the best of a spread of points: half over the whole range, half near the defaults."""
     default = problem.space.start
     spread = _even_points(SCREENED_PER_PARAMETER * len(default), len(default))
@@ -66,11 +63,11 @@ def _starts(problem: Problem) -> list[FloatArray]:
     costs = np.concatenate(
         [np.square(problem.residuals(group)).sum(axis=1) for group in np.split(spread, len(spread) // LANES)]
     )
-    starts = [default]
+    chosen = [default]
     for point in spread[np.argsort(costs, kind="stable")]:
-        if len(starts) < STARTS and all(np.abs(point - start).max() > START_SPACING for start in starts[1:]):
-            starts.append(point)
-    return starts
+        if len(chosen) < STARTS and all(np.abs(point - start).max() > START_SPACING for start in chosen[1:]):
+            chosen.append(point)
+    return chosen
 
 
 def _even_points(count: int, dimensions: int) -> FloatArray:
@@ -79,7 +76,7 @@ def _even_points(count: int, dimensions: int) -> FloatArray:
     return (order + 0.5) / count
 
 
-def _look_around(problem: Problem, best: Candidate) -> Candidate:
+def look_around(problem: Problem, best: Candidate) -> Candidate:
     """Hop along each parameter, over ripples and plateaus that stop a descent."""
     for _ in range(MOST_LOOKS):
         hops = [

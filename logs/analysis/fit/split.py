@@ -31,9 +31,11 @@ class Split:
         return self.training is not self.fitted
 
 
-def split(subjects: list[Subject], held_out: list[Subject]) -> Split:
+def split(subjects: list[Subject], held_out: list[Subject], until_s: float | None) -> Split:
     _require_distinct([*subjects, *held_out])
-    whole = [_whole(subject) for subject in subjects]
+    if until_s is not None and not until_s >= SHORTEST_S:
+        raise InputError(f"--until {until_s:g} leaves too little to fit; give {SHORTEST_S:g} s or more")
+    whole = [_whole(subject, until_s) for subject in subjects]
     if held_out:
         return Split(whole, whole, [_whole(subject) for subject in held_out], "flights that were not fitted")
     if len(whole) > 1:
@@ -44,20 +46,23 @@ def split(subjects: list[Subject], held_out: list[Subject]) -> Split:
 
 
 def _split_in_time(whole: list[Stretch]) -> Split:
-    subject = whole[0].subject
-    own_ticks, ticks = np.flatnonzero(subject.own), np.arange(subject.flight.ticks)
+    subject, used = whole[0].subject, whole[0].used
+    own_ticks, ticks = np.flatnonzero(used), np.arange(subject.flight.ticks)
     cut = int(own_ticks[int((1 - HELD_OUT_SHARE) * len(own_ticks))])
     last = cut - round(GAP_S * subject.rate_hz)
-    training, held_out = (Stretch(subject, subject.own & part) for part in (ticks < last, ticks >= cut))
+    training, held_out = (Stretch(subject, used & part) for part in (ticks < last, ticks >= cut))
     if min(training.seconds, held_out.seconds) < SHORTEST_S or not _moves(training):
         return Split(whole, whole, [], "nothing: the flight has too little to spare")
     cut_s, last_s = cut / subject.rate_hz, last / subject.rate_hz
-    method = f"the flight from {cut_s:.1f} s, after a fit to its first {last_s:.1f} s"
+    method = (
+        f"{cut_s:.1f} to {held_out.ticks / subject.rate_hz:.1f} s, after a fit to the first {last_s:.1f} s"
+    )
     return Split(whole, [training], [held_out], method)
 
 
-def _whole(subject: Subject) -> Stretch:
-    stretch = Stretch(subject, subject.own)
+def _whole(subject: Subject, until_s: float | None = None) -> Stretch:
+    early = np.arange(subject.flight.ticks) < (until_s or np.inf) * subject.rate_hz
+    stretch = Stretch(subject, subject.own & early)
     if stretch.seconds < SHORTEST_S:
         raise InputError(
             f"{subject.label} has {stretch.seconds:.2f} s flown by its own pilot, and a fit needs "

@@ -1,0 +1,135 @@
+"""Several flights of one task, overlaid in time and in frequency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from logs.analysis.flights import Subject, stretches
+from logs.analysis.frequency import TrackingRun, identify
+from logs.analysis.frequency.disturbance import Entry
+from logs.analysis.recovery import failure_times
+from rt_loop.arrays import FloatArray
+from rt_loop.errors import InputError
+from rt_loop.tasks import Sines
+from ui.reports.bode import BodeCurve, bode_figure
+from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
+from ui.reports.page import Block, Plot, Text
+
+MOST_POINTS = 4000
+# A start, an end, a legend's label and a colour.
+Shade = tuple[float, float, str, str]
+
+
+def traces_figure(
+    subjects: Sequence[Subject], axis: int, span_s: tuple[float, float], shades: Sequence[Shade] = ()
+) -> Figure:
+    """Attitude with the target, tracking error and stick, for one input."""
+    first, names = subjects[0], subjects[0].flight.axes[axis]
+    figure, panels = new_figure(3, height_in=5.6)
+    _draw(panels[0], first, first.flight[names.reference], span_s, color=INK, lw=0.8, ls="--", label="target")
+    for subject, colour in zip(subjects, cycle(PALETTE), strict=False):
+        for panel, role in zip(panels, ("output", "error", "command"), strict=True):
+            signal = subject.flight[getattr(subject.flight.axes[axis], role)]
+            _draw(panel, subject, signal, span_s, color=colour, lw=0.9, label=subject.label)
+    lent = [
+        (start / subject.rate_hz, stop / subject.rate_hz, "the model had the controls", GREY)
+        for subject in subjects
+        for start, stop in stretches(~subject.own)
+    ]
+    failures_s = {time_s for subject in subjects for time_s in failure_times(subject, span_s[1])}
+    for panel in panels:
+        _mark(panel, [*shades, *lent], sorted(failures_s), span_s)
+    titles = ("pitch (deg)", "error (deg)", "stick (deg/s)")
+    if first.flight.scenario.aircraft.model == "custom":
+        titles = (names.output, "error", names.command)
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set(ylabel=title, xlim=span_s)
+    panels[-1].set_xlabel("time (s)")
+    add_legend(panels[0])
+    return figure
+
+
+def _draw(
+    panel: Axes, subject: Subject, signal: FloatArray, span_s: tuple[float, float], **style: Any
+) -> None:
+    """A long trace keeps the extremes of each few ticks, so that no oscillation is thinned away."""
+    ticks = np.arange(len(signal))[round(span_s[0] * subject.rate_hz) : round(span_s[1] * subject.rate_hz)]
+    size = 2 * len(ticks) // MOST_POINTS
+    if size > 2:
+        groups = np.pad(ticks, (0, -len(ticks) % size), mode="edge").reshape(-1, size)
+        extremes = [signal[groups].argmin(axis=1), signal[groups].argmax(axis=1)]
+        ticks = np.unique([groups[np.arange(len(groups)), places] for places in extremes])
+    panel.plot(ticks / subject.rate_hz, signal[ticks], **style)
+
+
+def _mark(panel: Axes, shades: Sequence[Shade], failures_s: list[float], span_s: tuple[float, float]) -> None:
+    named = set()
+    for start_s, end_s, label, colour in shades:
+        if start_s < span_s[1] and end_s > span_s[0]:
+            panel.axvspan(
+                start_s, end_s, color=colour, alpha=0.15, lw=0, label="" if label in named else label
+            )
+            named.add(label)
+    for count, time_s in enumerate(time_s for time_s in failures_s if time_s >= span_s[0]):
+        panel.axvline(time_s, color=INK, lw=1.2, ls=":", label="" if count else "failure")
+
+
+def numbered(stem: str, index: int, count: int) -> str:
+    return stem if count == 1 else f"{stem}-{index + 1}"
+
+
+def bode_blocks(subjects: Sequence[Subject], span_s: float) -> list[Block]:
+    """Each flight's describing function at the forcing frequencies, if the task has any."""
+    task, inputs = subjects[0].flight.scenario.task, len(subjects[0].flight.axes)
+    if not isinstance(task, Sines):
+        return [Text("A describing function needs a sum of sines. Fly the sines scenario for Bode plots.")]
+    if span_s < task.window_s or not all(subject.own.all() for subject in subjects):
+        return [Text(f"Bode plots need the task's whole window of {task.window_s:g} s, with no handover.")]
+    blocks: list[Block] = []
+    for axis in range(inputs):
+        try:
+            curves = [_describing_function(subject, axis, span_s, task.window_s) for subject in subjects]
+        except InputError as error:
+            blocks.append(Text(f"There is no Bode plot. {error}"))
+            continue
+        caption = (
+            f"Stick over error at the forcing frequencies{f', input {axis + 1}' * (inputs > 1)}, over the "
+            f"last {task.window_s:g} s. Hollow points do not stand clear of the remnant."
+        )
+        blocks.append(Plot(numbered("bode", axis, inputs), bode_figure(_on_one_turn(curves)), caption))
+    return blocks
+
+
+def _describing_function(subject: Subject, axis: int, span_s: float, window_s: float) -> BodeCurve:
+    flight, names = subject.flight, subject.flight.axes[axis]
+    if flight.ended == "diverged":
+        raise InputError(f"{subject.label} diverged.")
+    time_s = np.arange(min(round(span_s * subject.rate_hz), flight.ticks)) / subject.rate_hz
+    run = TrackingRun(
+        time_s,
+        target=flight[names.reference][: len(time_s)],
+        output=flight[names.output][: len(time_s)],
+        stick=flight[names.command][: len(time_s)],
+        disturbance=flight.scenario.task.disturbance(len(flight.axes))(time_s)[:, axis],
+        disturbance_entry=Entry("input", 1.0),
+        name=subject.label,
+    )
+    forcing = "target" if np.ptp(flight[names.reference]) else "disturbance"
+    found = identify(run, last_s=window_s, form="gain", neuromuscular=False, forcing=forcing).response
+    return BodeCurve(subject.label, found.frequency_rad_s, found.pilot, True, found.trusted)
+
+
+def _on_one_turn(curves: list[BodeCurve]) -> list[BodeCurve]:
+    """Unwrapping each by itself could leave like phases a whole turn apart."""
+    frequency, guide = curves[0].frequency_rad_s, np.degrees(np.unwrap(np.angle(curves[0].response)))
+    turned = []
+    for curve in curves:
+        phase_deg = np.degrees(np.angle(curve.response))
+        turns = np.round((np.interp(curve.frequency_rad_s, frequency, guide) - phase_deg) / 360)
+        turned.append(replace(curve, phase_deg=phase_deg + 360 * turns))
+    return turned
