@@ -49,9 +49,8 @@ def live_memory(seconds: float, rate_hz: float, headless: bool, folder: Path) ->
             }
             samples.append({role: process.memory_info().rss / 2**20 for role, process in roles.items()})
     for role, early in samples[0].items():
-        print(
-            f"{role:<9}{early:6.1f} MiB early, {samples[1][role]:6.1f} MiB late: {samples[1][role] / early:.3f} times"
-        )
+        late = samples[1][role]
+        print(f"{role:<9}{early:6.1f} MiB early, {late:6.1f} MiB late: {late / early:.3f} times")
     summary = logs.info(folder)
     print({key: summary[key] for key in ("ticks", "complete", "lateness_p99_us", "display", "warnings")})
     print("verified" if logs.verify(folder)["ok"] else "NOT VERIFIED")
@@ -72,9 +71,8 @@ def growth(scratch: Path) -> None:
             for job, start, end in zip(("simulate", "verify", "export"), marks, marks[1:], strict=False):
                 best[job, duration_s] = min(best.get((job, duration_s), end - start), end - start)
     for job in ("simulate", "verify", "export"):
-        print(
-            f"{job:<9}{best[job, 90]:.3f} s for 90 s, and {best[job, 900] / best[job, 90]:.1f} times that for 900 s"
-        )
+        short_s, long_s = best[job, 90], best[job, 900]
+        print(f"{job:<9}{short_s:.3f} s for 90 s, and {long_s / short_s:.1f} times that for 900 s")
 
 
 if __name__ == "__main__":

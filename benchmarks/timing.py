@@ -77,20 +77,19 @@ def compare(seconds: float, repeats: int) -> None:
         return np.concatenate([each[name] for each in flights[contender]])
 
     plain_us = np.percentile(pooled("sleep to deadline", "lateness_us"), 99)
-    print(
-        "| clock | median µs | 99% µs | worst µs | 99% ÷ plain | drift | ticks lost | work µs | frames dropped |"
-    )
+    print("| clock | median µs | 99% µs | worst µs | 99% ÷ plain | drift | lost | work µs | frames dropped |")
     print("| --- " * 9 + "|")
     for contender, flown in flights.items():
         median, p99, worst = np.percentile(pooled(contender, "lateness_us"), [50, 99, 100])
         drift = np.mean([np.polyfit(each["time_s"], each["wall_time_s"], 1)[0] - 1 for each in flown])
         lost = sum(round(seconds * 1000) - each["ticks"] for each in flown)
+        work_us = np.median(pooled(contender, "work_us"))
         dropped, painted = (
             sum(each["display"][key] for each in flown) for key in ("dropped_frames", "frames")
         )
         print(
             f"| {contender} | {median:,.1f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | {drift:.3%} | "
-            f"{lost} | {np.median(pooled(contender, 'work_us')):.1f} | {dropped / (dropped + painted):.1%} |"
+            f"{lost} | {work_us:.1f} | {dropped / (dropped + painted):.1%} |"
         )
     last = flights["pilotloop"][-1]
     print(f"pilotloop was granted: {last['priority']}; stick to frame: {last['display']}\n", flush=True)
