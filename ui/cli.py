@@ -10,6 +10,7 @@ import typer
 import ui.commands
 from rt_loop.errors import PilotloopError
 from ui.commands.common import print_json, tell
+from ui.commands.flying import launch
 
 
 def build_app() -> typer.Typer:
@@ -19,6 +20,8 @@ def build_app() -> typer.Typer:
     @app.callback(invoke_without_command=True)
     def pilotloop(context: typer.Context) -> None:
         """Fly a Boeing 747 under adaptive control, by hand or by a pilot model, and compare the two."""
+        if context.invoked_subcommand is None:
+            launch()
 
     for found in pkgutil.iter_modules(ui.commands.__path__):
         module = importlib.import_module(f"ui.commands.{found.name}")

@@ -1,15 +1,23 @@
 """`fly` and `simulate`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rt_loop.errors import InputError, PilotloopError
+from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.commands.common import JsonOption, ScenarioArgument, SetOption, tell
 from ui.commands.recordings import print_summary, warn
 
+if TYPE_CHECKING:
+    from ui.live.request import FlightRequest
+
 commands = typer.Typer()
+
+# With no screen and no scenario there is little to watch, so the flight is short.
+SHORT_FLIGHT = {"duration_s": 10}
 
 OutOption = Annotated[
     Path | None,
@@ -21,6 +29,13 @@ ParticipantOption = Annotated[
     str | None,
     typer.Option("--participant", metavar="CODE", help="A label to store. Use a code, not a name."),
 ]
+DisplayOption = Annotated[
+    DisplayMode, typer.Option("--display", help="Show attitude and target, or only the error.")
+]
+MonitorOption = Annotated[
+    int | None, typer.Option("--monitor", metavar="N", min=1, help="Which monitor, counted from 1.")
+]
+FullScreenOption = Annotated[bool, typer.Option("--full-screen", help="Fill the monitor.")]
 
 
 @commands.command()
@@ -38,6 +53,12 @@ def fly(
         str | None, typer.Option("--device", metavar="STICK", help="Which joystick, as `devices` lists it.")
     ] = None,
     headless: Annotated[bool, typer.Option("--headless", help="No window; start at once.")] = False,
+    view: Annotated[
+        View, typer.Option("--view", help="With charts, the task alone, or a window for each.")
+    ] = View.EXPERIMENTER,
+    display: DisplayOption = DisplayMode.PURSUIT,
+    monitor: MonitorOption = None,
+    full_screen: FullScreenOption = False,
     out: OutOption = None,
     participant: ParticipantOption = None,
     overrides: SetOption = None,
@@ -47,16 +68,70 @@ def fly(
     from rt_loop.scenario.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
     from ui.live.request import WINDOW_INPUTS, FlightRequest
+    from ui.screen import require_libraries, why_no_screen
+
+    input_name = input_name or ("joystick" if device else None)
+    no_screen = None if headless else why_no_screen()
+    shortened = SHORT_FLIGHT if no_screen and scenario is None and input_name is None else {}
+    loaded = load_scenario(scenario, shortened | parse_overrides(overrides))
+    request = FlightRequest(loaded, input_name or "model", device, out, participant)
+    if not headless and not no_screen:
+        require_libraries()
+        options = CockpitOptions(view, display, monitor, full_screen)
+        _fly_in_window(request, options, choose_input=input_name is None, as_json=as_json)
+    elif input_name in WINDOW_INPUTS:
+        remedy = f"there is no screen ({no_screen}); use a desktop" if no_screen else "leave out --headless"
+        raise InputError(f"--input {input_name} needs a window; {remedy}, or choose another input")
+    else:
+        _fly_in_terminal(request, no_screen, as_json)
+
+
+def launch() -> None:
+    """`pilotloop` alone: the launcher, or without a screen a short flight of the model."""
+    from ui.live.children import on_stop_signals
+    from ui.screen import require_libraries, why_no_screen
+
+    if why_no_screen():
+        fly()
+        return
+    require_libraries()
+    interrupted: list[bool] = []
+    with on_stop_signals(lambda: interrupted.append(True)):
+        from ui.launcher.window import run_launcher
+
+        run_launcher(lambda: interrupted)
+
+
+def _fly_in_terminal(request: "FlightRequest", no_screen: str | None, as_json: bool) -> None:
     from ui.live.terminal import fly_in_terminal
 
-    loaded = load_scenario(scenario, parse_overrides(overrides))
-    input_name = input_name or ("joystick" if device else "model")
-    if input_name in WINDOW_INPUTS:
-        raise InputError(
-            f"--input {input_name} needs a window; leave out --headless, or choose another input"
-        )
-    folder, flight = fly_in_terminal(FlightRequest(loaded, input_name, device, out, participant))
+    if no_screen:
+        who = "the pilot model flies" if request.input == "model" else "the flight runs"
+        tell(f"There is no screen ({no_screen}), so {who} here for {request.scenario.duration_s:g} s.")
+    folder, flight = fly_in_terminal(request)
     conclude(folder, flight.error, as_json)
+
+
+def _fly_in_window(
+    request: "FlightRequest", options: CockpitOptions, *, choose_input: bool, as_json: bool
+) -> None:
+    from ui.cockpit.sortie import fly_in_window, with_input_chosen
+    from ui.live.children import on_stop_signals
+
+    interrupted: list[bool] = []
+    with on_stop_signals(lambda: interrupted.append(True)):
+        if choose_input:
+            request = with_input_chosen(request, lambda: interrupted)
+        folder, error, was_closed = fly_in_window(request, options, lambda: interrupted)
+        try:
+            conclude(folder, error, as_json)
+        except typer.Exit:
+            if folder is not None and not (as_json or was_closed or interrupted):
+                from ui.launcher.debrief import run_debrief
+
+                sys.stdout.flush()
+                run_debrief(folder, error, lambda: interrupted)
+            raise
 
 
 @commands.command()

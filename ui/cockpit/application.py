@@ -1,0 +1,80 @@
+"""The Qt application, where its windows go, and waiting for them in a way that Ctrl-C can end."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QEventLoop, QSize, QTimer
+from PySide6.QtGui import QScreen
+from PySide6.QtWidgets import QApplication, QWidget
+
+from rt_loop.errors import InputError
+from ui.cockpit.theme import apply_theme
+
+# Python runs a signal's handler only when Qt calls into it.
+POLL_MS = 30
+WINDOW_SIZE = QSize(1280, 720)
+
+
+def application() -> QApplication:
+    """The one application, in our colours. Check `ui.screen` first: without a screen Qt aborts."""
+    app = QApplication.instance() or QApplication(["pilotloop"])
+    assert isinstance(app, QApplication)
+    if not app.styleSheet():
+        app.setQuitOnLastWindowClosed(False)
+        apply_theme(app)
+    return app
+
+
+def run_until(done: Callable[[], object]) -> None:
+    """Serve the windows until `done()` is true."""
+    loop, timer = QEventLoop(), QTimer()
+    timer.timeout.connect(lambda: loop.quit() if done() else None)
+    timer.start(POLL_MS)
+    loop.exec()
+    timer.stop()
+
+
+def run_window(window: QWidget, interrupted: Callable[[], object]) -> None:
+    """Serve a window that is showing until it is closed, or close it once `interrupted()`."""
+    run_until(lambda: interrupted() or not window.isVisible())
+    window.close()
+
+
+def find_monitor(number: int | None) -> QScreen:
+    screens = QApplication.screens()
+    if number is None:
+        return QApplication.primaryScreen()
+    if not 1 <= number <= len(screens):
+        raise InputError(f"there is no monitor {number}; choose from {', '.join(monitor_names())}")
+    return screens[number - 1]
+
+
+def monitor_names() -> list[str]:
+    return [
+        f"{number} ({screen.size().width()}×{screen.size().height()})"
+        for number, screen in enumerate(QApplication.screens(), start=1)
+    ]
+
+
+def show_window(
+    window: QWidget, screen: QScreen | None = None, *, full_screen: bool = False, size: QSize = WINDOW_SIZE
+) -> None:
+    """In the middle of `screen` or filling it, and with the keyboard."""
+    screen = screen or QApplication.primaryScreen()
+    room = screen.availableGeometry()
+    window.setScreen(screen)
+    window.resize(size.boundedTo(room.size()))
+    window.move(room.center() - window.rect().center())
+    if full_screen:
+        window.setGeometry(screen.geometry())  # all that there is to it without a window manager
+        window.showFullScreen()
+    else:
+        window.show()
+    window.raise_()
+    window.activateWindow()
+
+
+def toggle_full_screen(window: QWidget) -> None:
+    if window.isFullScreen():
+        window.showNormal()
+    else:
+        window.showFullScreen()

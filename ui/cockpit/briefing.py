@@ -1,0 +1,98 @@
+"""What the cockpit tells the pilot while the flight is not moving, and when it may take off."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from logs.recording import PERSONS_SOURCES
+from rt_loop.live.director import LIFTED_BY_GO
+from rt_loop.live.ring import State
+from ui.cockpit.options import DisplayMode
+from ui.cockpit.signals import Signals, name_and_unit
+from ui.live.flight import LiveFlight
+
+# A joystick has been seen to move once each input has covered this share of its limit.
+LEAST_MOVEMENT = 0.2
+PITCH_CONTROLS = {
+    "joystick": "Pull back to raise the nose.",
+    "keyboard": "↓ pulls the nose up, ↑ pushes it down.",
+    "mouse": "Draw the mouse back to raise the nose.",
+}
+
+
+@dataclass(frozen=True)
+class Notice:
+    title: str
+    lines: tuple[str, ...] = ()
+    busy: bool = False
+
+
+class Briefing:
+    def __init__(self, flight: LiveFlight, signals: Signals, mode: DisplayMode) -> None:
+        self._flight, self._signals, self._mode = flight, signals, mode
+        self.is_person = flight.request.input in PERSONS_SOURCES
+        self._lowest = np.full(len(signals.axes), np.inf)
+        self._highest = -self._lowest
+
+    def watch_stick(self, shares: list[float]) -> None:
+        self._lowest, self._highest = np.minimum(self._lowest, shares), np.maximum(self._highest, shares)
+
+    @property
+    def cleared(self) -> bool:
+        """False until a joystick has moved: the wrong one, or a dead axis, would waste the flight."""
+        unproven = self._flight.request.input == "joystick" and not self._flight.ticks
+        return not unproven or bool((self._highest - self._lowest >= LEAST_MOVEMENT).all())
+
+    def notice(self, state: State) -> Notice | None:
+        flight = self._flight
+        if state == State.FLYING:
+            return None
+        if state == State.ENDED:
+            return Notice("The flight is over", (str(flight.error),) if flight.error else ())
+        if state == State.STARTING:
+            return Notice("Starting", busy=True)
+        if state == State.COMPILING:
+            return Notice("Preparing the aircraft", ("Its equations are compiled this once.",), busy=True)
+        if state == State.COUNTDOWN:
+            return Notice(str(max(1, math.ceil(flight.countdown_s))))
+        reason = flight.status.replace("Paused.", "").strip()
+        if flight.ticks:
+            lines = (reason, "Press Space to go on." if self._waits_for_go() else "")
+            return Notice("Paused", tuple(filter(None, lines)))
+        return Notice("Not ready", (reason,)) if reason else self._before_take_off()
+
+    def _before_take_off(self) -> Notice:
+        if not self.cleared:
+            ways = "back and forward" if len(self._signals.axes) == 1 else "on each of its axes"
+            return Notice("Check the stick", (f"Move it {ways}, and see the gauge follow.",))
+        if not self.is_person:
+            return Notice("Press Space to start")
+        task = "Hold the white wings on the yellow bar."
+        if self._mode == DisplayMode.COMPENSATORY:
+            task = "The yellow bar is your error. Fly towards it."
+        start = "Click or press Space" if self._flight.request.input == "mouse" else "Press Space"
+        return Notice(f"{start} to start", (task, self._controls()))
+
+    def _controls(self) -> str:
+        outputs, kind = [axis.output for axis in self._signals.axes], self._flight.request.input
+        if outputs == ["pitch_deg"]:
+            return PITCH_CONTROLS[kind]
+        keys = ["↓ ↑", "→ ←", "2 1", "4 3", "6 5", "8 7"]
+        ways = {
+            "keyboard": keys,
+            "mouse": ["back and forward", "right and left", *keys[2:]],
+            "joystick": [f"input {number}" for number in range(1, len(outputs) + 1)],
+        }[kind]
+        return ",  ".join(
+            f"{name_and_unit(name)[0]}: {way}" for name, way in zip(outputs, ways, strict=False)
+        )
+
+    def _waits_for_go(self) -> bool:
+        """An unplugged stick or a stalled disk lets the flight go on by itself."""
+        for event in reversed(self._flight.events):
+            if event["kind"] == "resume":
+                break
+            if event["kind"] == "pause" and event["cause"] in LIFTED_BY_GO:
+                return True
+        return False

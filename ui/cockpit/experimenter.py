@@ -1,0 +1,84 @@
+"""The experimenter's view of a live flight: everything, and the buttons that steer the experiment."""
+
+from rt_loop.live.ring import State
+from ui.cockpit.dashboard import Dashboard
+from ui.cockpit.health import LoopHealth
+from ui.cockpit.live_view import STANDING_BY, LiveView
+from ui.cockpit.options import DisplayMode
+from ui.cockpit.signals import Instant
+from ui.cockpit.track import Track
+from ui.cockpit.widgets import button, column, cut_label, fill, row
+from ui.live.flight import LiveFlight
+from ui.live.request import NAMED_INPUTS, FlightRequest
+
+
+class ExperimenterView(LiveView):
+    def __init__(
+        self, flight: LiveFlight, mode: DisplayMode = DisplayMode.PURSUIT, leader: LiveView | None = None
+    ) -> None:
+        super().__init__(flight, mode, for_participant=False, leader=leader)
+        scenario, names = flight.request.scenario, flight.columns.names
+        self.setWindowTitle(f"pilotloop: {scenario.name}")
+        self.track = Track(self.signals)
+        self._shown_columns = [names.index(name) for name in self.signals.names]
+        self._wall_column, *self._health_columns = flight.columns.groups["clock"]
+        self._events_shown = 0
+        self._state: State | None = None
+
+        self.dashboard = Dashboard(self.display, self.track)
+        self.health = LoopHealth(scenario.rate_hz)
+        self.dashboard.figures_row.addWidget(self.health)
+        self.buttons = {
+            "go": button("Start  [Space]", self.go_or_pause, "primary", focus=False),
+            "handover": button("Hand over  [H]", flight.hand_over, focus=False),
+            "failure": button("Failure  [F]", flight.inject_failure, focus=False),
+            "marker": button("Marker  [M]", flight.mark, focus=False),
+            "stop": button("Stop  [Esc]", self.stop, focus=False),
+        }
+        self.buttons["go"].setMinimumWidth(140)
+        about = column(
+            cut_label(scenario.name, "subtitle"), cut_label(_about(flight.request), "muted"), spacing=0
+        )
+        header = row(about, *self.buttons.values())
+        header.setStretch(0, 1)
+        fill(self, column(header, self.dashboard), 10)
+
+    def follow(self, state: State) -> tuple[Instant, float] | None:
+        first, rows = self.flight.read_rows(self.track.ticks)
+        events = self.flight.events[self._events_shown :]
+        self._events_shown += len(events)
+        self.dashboard.add_events(events)
+        self.track.add(first, rows[:, self._shown_columns].T)
+        self._enable_buttons(state)
+        if len(rows) or events:
+            self.dashboard.draw(
+                self.track.ticks / self.signals.scenario.rate_hz, moving=state == State.FLYING
+            )
+        if not len(rows):
+            return None
+        self.health.add(rows[:, self._health_columns])
+        instant = self.signals.instant(self.track.newest, with_ghost=self.track.has_ghost)
+        return instant, float(rows[-1, self._wall_column])
+
+    def _enable_buttons(self, state: State) -> None:
+        moving = state in (State.FLYING, State.COUNTDOWN)
+        self.buttons["go"].setEnabled(moving or (state in STANDING_BY and self.briefing.cleared))
+        if state != self._state:
+            self._state = state
+            action = "Pause" if moving else "Go on" if self.track.ticks else "Start"
+            self.buttons["go"].setText(f"{action}  [Space]")
+            for name in ("handover", "failure"):
+                self.buttons[name].setEnabled(not self.flight.request.locked)
+
+
+def _about(request: FlightRequest) -> str:
+    scenario = request.scenario
+    who = request.input.capitalize() if request.input in NAMED_INPUTS else "Stick from a file"
+    parts = [
+        "Pilot model (simulated)" if request.input == "model" else who,
+        request.participant,
+        scenario.aircraft.model,
+        f"γₓ = {scenario.controller.gamma_x:g}",
+        f"{scenario.rate_hz:g} Hz",
+    ]
+    return "  ·  ".join(filter(None, parts))

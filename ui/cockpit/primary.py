@@ -1,0 +1,189 @@
+"""The primary display. It is drawn as shapes on a canvas of fixed size, so it is sharp at any scale."""
+
+import math
+import time
+from collections.abc import Sequence
+
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QFontMetricsF, QPainter, QPaintEvent, QTransform
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from ui.cockpit import theme
+from ui.cockpit.briefing import Notice
+from ui.cockpit.drawing import CENTRE, LEFT, RIGHT, clamp, colour, font, plate, write
+from ui.cockpit.instrument import OUTLINE, Face, Pose, paint_gauge
+from ui.cockpit.options import DisplayMode
+from ui.cockpit.signals import Signals, clock_text, name_and_unit
+
+CANVAS = QRectF(0, 0, 780, 640)
+INSTRUMENTS = QRectF(8, 76, 764, 556)
+GAUGE_WIDTH = 72
+SHADE = "#10151d"
+WRAPPED = CENTRE | Qt.TextFlag.TextWordWrap
+
+
+class PrimaryDisplay(QWidget):
+    """Pitch, or pitch and roll, share an attitude indicator. Any other plant gets a scale for each output."""
+
+    def __init__(self, signals: Signals, mode: DisplayMode, *, for_participant: bool = False) -> None:
+        super().__init__()
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        self.setMinimumSize(280, 230)
+        self.instant = signals.at_rest()
+        self.notice: Notice | None = None
+        self.frames_painted = 0
+        self._compensatory = mode == DisplayMode.COMPENSATORY
+        # To a participant who is to see the error alone, even this warning would tell the attitude.
+        self._linear_range = None if for_participant and self._compensatory else signals.linear_range
+        outputs = [axis.output for axis in signals.axes]
+        self._names = [name_and_unit(output) for output in outputs]
+        self._banks = outputs == ["pitch_deg", "roll_deg"]
+        self._faces = self._lay_out(outputs, signals.half_spans)
+
+    def sizeHint(self) -> QSize:
+        return CANVAS.size().toSize()
+
+    def deflection_at(self, point: QPointF) -> tuple[float, float]:
+        """A pointer's place as a stick, back and right. The ends of the stick gauge are ±1."""
+        on_canvas = self._to_widget().inverted()[0].map(point)
+        face = self._faces[0].box
+        reach = face.height() / 2 - 40
+        middle = face.center() if len(self._faces) == 1 else INSTRUMENTS.center()
+        offset = on_canvas - middle
+        return clamp(offset.y() / reach, 1.0), clamp(offset.x() / reach, 1.0)
+
+    def neutral_point(self) -> QPointF:
+        return self._to_widget().map((self._faces[0].box if len(self._faces) == 1 else INSTRUMENTS).center())
+
+    @property
+    def beyond_linear_range(self) -> bool:
+        return self._linear_range is not None and max(map(abs, self.instant.output)) > self._linear_range
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), colour(theme.BACKGROUND))
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setTransform(self._to_widget())
+            for index, face in enumerate(self._faces):
+                self._paint_face(painter, index, face)
+            self._paint_readouts(painter)
+            self._paint_flags(painter)
+            if self.notice:
+                _paint_notice(painter, self.notice, self._middle_x())
+        self.frames_painted += 1
+
+    def _lay_out(self, outputs: list[str], half_spans: list[float]) -> list[Face]:
+        count = 1 if self._banks else len(outputs)
+        width = INSTRUMENTS.width() / count
+        height = INSTRUMENTS.height() - (52 if self._banks else 30 if count > 1 else 0)
+        return [
+            Face(
+                QRectF(INSTRUMENTS.left() + index * width, INSTRUMENTS.top(), width - GAUGE_WIDTH, height),
+                half_spans[index],
+                has_horizon=outputs[index] == "pitch_deg" and not self._compensatory,
+            )
+            for index in range(count)
+        ]
+
+    def _to_widget(self) -> QTransform:
+        scale = min(self.width() / CANVAS.width(), self.height() / CANVAS.height())
+        left, top = (self.width() - scale * CANVAS.width()) / 2, (self.height() - scale * CANVAS.height()) / 2
+        return QTransform(scale, 0, 0, scale, left, top)
+
+    def _middle_x(self) -> float:
+        return (self._faces[0].box.left() + self._faces[-1].box.right()) / 2
+
+    def _pose(self, values: Sequence[float] | None, index: int) -> Pose | None:
+        if values is None:
+            return None
+        if self._compensatory:
+            values = [value - own for value, own in zip(values, self.instant.output, strict=True)]
+        if not math.isfinite(sum(values)):
+            return None
+        return Pose(values[index], values[1] if self._banks else 0.0)
+
+    def _paint_face(self, painter: QPainter, index: int, face: Face) -> None:
+        now, box = self.instant, face.box
+        own, target, ghost = (self._pose(of, index) for of in (now.output, now.reference, now.ghost_output))
+        face.paint(painter, own or Pose(0.0), target, ghost)
+        gauges = [
+            (index, QRectF(box.right() + 4, box.top(), GAUGE_WIDTH - 4, box.height()), ("PUSH", "PULL"))
+        ]
+        if self._banks:
+            gauges.append((1, QRectF(box.left(), box.bottom() + 4, box.width(), 48), ("LEFT", "RIGHT")))
+        elif self._names[index][0] != "Pitch":
+            gauges[0] = (index, gauges[0][1], ("−", "+"))
+        for axis, place, ends in gauges:
+            ghost_stick = now.ghost_stick[axis] if now.ghost_stick else None
+            paint_gauge(painter, place, now.stick[axis], ghost_stick, ends=ends)
+        if len(self._faces) > 1:
+            under = QRectF(box.left(), box.bottom() + 2, box.width() + GAUGE_WIDTH - 6, 28)
+            write(painter, under, self._names[index][0], 19, theme.MUTED, LEFT)
+
+    def _readouts(self) -> list[tuple[str, str, str]]:
+        now = self.instant
+        if len(self._faces) > 1:
+            return []
+        found = []
+        for index, (name, unit) in enumerate(self._names):
+            output, target = now.output[index], now.reference[index] if now.reference else None
+            if self._compensatory:
+                error = None if target is None else target - output
+                found.append(
+                    (f"{name} error" if self._banks else "Error", _number(error, unit), theme.TARGET)
+                )
+            else:
+                found.append((name, _number(output, unit), theme.FLOWN))
+                found.append(("Target", _number(target, unit), theme.TARGET))
+        return found
+
+    def _paint_readouts(self, painter: QPainter) -> None:
+        readouts = self._readouts()
+        width = 150 if len(readouts) > 2 else 200
+        for index, (name, value, ink) in enumerate(readouts):
+            left = INSTRUMENTS.left() + 6 + index * width
+            write(painter, QRectF(left, 6, width - 8, 22), name.upper(), 17, theme.MUTED, LEFT)
+            write(painter, QRectF(left, 28, width - 8, 42), value, 32, ink, LEFT, bold=True)
+        left, time_left = INSTRUMENTS.right() - 156, clock_text(math.ceil(self.instant.time_left_s - 1e-6))
+        write(painter, QRectF(left, 6, 150, 22), "TIME LEFT", 17, theme.MUTED, RIGHT)
+        write(painter, QRectF(left, 28, 150, 42), time_left, 32, theme.TEXT, RIGHT, bold=True)
+
+    def _paint_flags(self, painter: QPainter) -> None:
+        if self.instant.model_flies:
+            box = QRectF(INSTRUMENTS.left() + 14, INSTRUMENTS.top() + 14, 180, 34)
+            plate(painter, box, SHADE)
+            write(painter, box, "MODEL FLYING", 19, theme.GHOST, bold=True)
+        if self.beyond_linear_range:
+            box = QRectF(self._middle_x() - 310, self._faces[0].box.bottom() - 96, 620, 38)
+            plate(painter, box, theme.CAUTION)
+            text = f"Beyond ±{self._linear_range:g}°: the linear model no longer holds"
+            write(painter, box, text, 21, OUTLINE, bold=True)
+
+
+def _number(value: float | None, unit: str) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    digits = f"{value:+z.1f}" if unit == "deg" and abs(value) < 1000 else f"{value:+z.3g}"
+    return digits.replace("-", "−") + ("°" if unit == "deg" else "")
+
+
+def _paint_notice(painter: QPainter, notice: Notice, middle_x: float) -> None:
+    """Below the aircraft symbol, which the pilot is about to need."""
+    if notice.title.isdigit():
+        box = QRectF(middle_x - 64, 420, 128, 128)
+        plate(painter, box, SHADE, 64)
+        write(painter, box, notice.title, 80, bold=True)
+        return
+    text = "\n".join(notice.lines)
+    text_height = QFontMetricsF(font(22)).boundingRect(QRectF(0, 0, 580, 400), WRAPPED, text).height()
+    height = 72 + (text_height + 8 if text else 0) + (20 if notice.busy else 0)
+    box = QRectF(middle_x - 310, min(410, 616 - height), 620, height)
+    plate(painter, box, SHADE, 14)
+    write(painter, QRectF(box.left(), box.top() + 14, 620, 44), notice.title, 30, bold=True)
+    write(painter, QRectF(box.left() + 20, box.top() + 62, 580, text_height), text, 22, align=WRAPPED)
+    if notice.busy:
+        rail = QRectF(middle_x - 150, box.bottom() - 26, 300, 6)
+        plate(painter, rail, theme.RULE, 3)
+        along = 110 * (1 + math.sin(3 * time.perf_counter()))
+        plate(painter, QRectF(rail.left() + along, rail.top(), 80, 6), theme.GHOST, 3)

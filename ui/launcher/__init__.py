@@ -1,0 +1,1 @@
+"""The windows before and after a flight: launcher, calibration and debrief."""

@@ -1,0 +1,143 @@
+"""The debrief: a flight's scores, its traces, and what to know before trusting them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
+
+from logs.recording import Recording, read_recording
+from logs.summary import info
+from rt_loop.errors import PilotloopError
+from rt_loop.scores import Scorer
+from ui.cockpit.application import run_window, show_window
+from ui.cockpit.replay import ReplayWindow
+from ui.cockpit.signals import name_and_unit
+from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
+from ui.launcher.comparison import Comparison
+from ui.launcher.overview import Overview
+from ui.summary_text import score_rows, summary_rows
+
+TITLES = {
+    "finished": "Flight complete",
+    "stopped": "Flight stopped early",
+    "diverged": "The flight diverged",
+    "cut off": "The flight was cut off",
+}
+
+
+class Debrief(QWidget):
+    """Making one raises `InputError` if the recording cannot be read."""
+
+    fly_again = Signal()
+
+    def __init__(
+        self, folder: Path, error: PilotloopError | None = None, *, can_fly_again: bool = False
+    ) -> None:
+        super().__init__()
+        self._recording = recording = read_recording(folder)
+        self.summary = summary = info(recording)
+        self.setWindowTitle(f"pilotloop debrief: {folder.resolve().name}")
+        self.replay: ReplayWindow | None = None
+        self.message = label("", "muted", wrap=True)
+        self.comparison = Comparison(self)
+        self.buttons = {
+            "replay": button("&Replay", self._replay),
+            "compare": button("&Compare with the model", lambda: self.comparison.start([folder])),
+            "again": button("&Fly again", self.fly_again.emit),
+            "close": button("Close", self.close, "primary"),
+        }
+        self.comparison.said.connect(self.message.setText)
+        self.comparison.busy.connect(self.buttons["compare"].setDisabled)
+
+        has_ghost = summary["flown_by"] != "model"
+        problems = [str(error)] * (error is not None) + summary["warnings"]
+        self.warnings = label("", "caution", wrap=True)
+        charts = card("", Overview(recording, with_ghost=has_ghost), margin=8)
+        body = row(charts, _details(summary), spacing=10)
+        body.setStretch(0, 1)
+        actions = row(self.message, *self.buttons.values())
+        actions.setStretch(0, 1)
+        tiles = _tiles(recording, summary, _ghost_scores(recording) if has_ghost else None)
+        layout = column(
+            label(TITLES[summary["ended"]], "title"), self.warnings, row(*tiles, spacing=10), spacing=10
+        )
+        layout.addLayout(body, 1)
+        layout.addLayout(actions)
+        fill(self, layout, 16)
+        say(self.warnings, "\n".join(map(sentence, problems)))
+        self.buttons["again"].setVisible(can_fly_again)
+        self.setFocus()  # not on a button: a late Space from the flight must do nothing
+
+    def _replay(self) -> None:
+        if self.replay is not None:
+            self.replay.close()
+        try:
+            self.replay = ReplayWindow([self._recording])
+        except PilotloopError as error:
+            self.message.setText(sentence(str(error)))
+        else:
+            show_window(self.replay, self.screen())
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if (
+            event.key() in (Qt.Key.Key_Escape, Qt.Key.Key_Return, Qt.Key.Key_Enter)
+            and not event.isAutoRepeat()
+        ):
+            self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self.comparison.cancel()
+        if self.replay is not None:
+            self.replay.close()
+
+
+def run_debrief(folder: Path, error: PilotloopError | None, interrupted: Callable[[], object]) -> None:
+    debrief = Debrief(folder, error)
+    show_window(debrief)
+    run_window(debrief, interrupted)
+
+
+def _ghost_scores(recording: Recording) -> dict[str, Any]:
+    scorer, output = Scorer(recording.scenario, len(recording.axes)), recording.stacked("ghost_output")
+    scorer.add(recording.stacked("reference") - output, output, recording.stacked("ghost_command"))
+    return scorer.scores()
+
+
+def _tiles(recording: Recording, scores: dict[str, Any], ghost: dict[str, Any] | None) -> list[QFrame]:
+    if scores["rms_error_deg"] is None:
+        return []
+    units = {name_and_unit(axis.output)[1] for axis in recording.axes}
+    ghosts = dict(score_rows(ghost)) if ghost else {}
+    tiles = []
+    for name, text in score_rows(scores):
+        figure, _, unit = text.partition(" ")
+        unit = "" if unit.startswith("deg") and units != {"deg"} else unit  # a user's plant has its own
+        unit_label = label(unit, "muted")
+        unit_label.setAlignment(Qt.AlignmentFlag.AlignBottom)
+        unit_label.setContentsMargins(0, 0, 0, 3)
+        beside = [label(f"ghost {ghosts[name].partition(' ')[0]}", "ghost")] if name in ghosts else []
+        tiles.append(
+            card(name, row(label(figure, "figure"), unit_label, None, spacing=6), *beside, spacing=2)
+        )
+    return tiles
+
+
+def _details(summary: dict[str, Any]) -> QWidget:
+    form, scored = QFormLayout(), dict(score_rows(summary))
+    form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
+    form.setVerticalSpacing(1)
+    for name, text in summary_rows(summary):
+        if name not in scored:
+            value = label(text, wrap=True)
+            value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            value.setContentsMargins(0, 0, 0, 7)
+            value.setToolTip(text if name == "Recording" else "")
+            form.addRow(label(name.upper(), "heading"), value)
+    area = QScrollArea(widgetResizable=True)
+    area.setWidget(card("", form, None))
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setFixedWidth(350)
+    return area

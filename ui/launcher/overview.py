@@ -1,0 +1,68 @@
+"""Charts of a whole recorded flight."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+
+from logs.recording import Recording
+from rt_loop.arrays import FloatArray
+from ui.cockpit import theme
+from ui.cockpit.charts import LARGEST_DRAWN, ChartStack
+from ui.cockpit.signals import name_and_unit
+from ui.cockpit.track import extremes
+
+BINS = 1500
+MARKED_EVENTS = ("failure", "handover", "marker")
+MOST_MARKS = 40
+
+
+class Overview(ChartStack):
+    def __init__(self, recording: Recording, *, with_ghost: bool) -> None:
+        super().__init__()
+        self._recording = recording
+        ghost = [("ghost", theme.GHOST, "ghost_{}")] if with_ghost else []
+        flown = [*ghost, ("flown", theme.FLOWN, "{}")]
+        charts = [
+            (axis, "output", [("target", theme.TARGET, "reference"), *flown]) for axis in recording.axes
+        ]
+        charts += [(axis, "command", flown) for axis in recording.axes if len(recording.axes) <= 2]
+        recording.signals.load(
+            getattr(axis, pattern.format(role)) for axis, role, traces in charts for *_, pattern in traces
+        )
+        for index, (axis, role, traces) in enumerate(charts):
+            name, unit = name_and_unit(getattr(axis, role))
+            keys = [(key, ink, False) for key, ink, _ in reversed(traces)]
+            plot = self.add_chart(index, name, unit, keys, 3 if role == "output" else 2)
+            for _, ink, pattern in traces:
+                times_s, values = self._decimated(recording[getattr(axis, pattern.format(role))])
+                plot.plot(times_s, values, pen=pg.mkPen(ink, width=1.3), antialias=True, connect="finite")
+            plot.setXRange(0, max(recording.ticks, 1) / recording.scenario.rate_hz, padding=0)
+            plot.getAxis("left").setStyle(maxTickLevel=1, maxTextLevel=0, hideOverlappingLabels=True)
+            plot.getAxis("left").setTickDensity(1.4)
+            self._mark_events(plot, named=index == 0)
+        plot.showAxis("bottom")
+        plot.getAxis("bottom").setStyle(hideOverlappingLabels=True)
+        plot.getAxis("bottom").setLabel("time (s)")
+
+    def _decimated(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        ticks = math.ceil(len(values) / BINS)
+        if ticks > 2:
+            padded = np.pad(values, (0, -len(values) % ticks), mode="edge")
+            values, spacing = extremes(padded.reshape(1, -1, ticks))[0], ticks / 2
+        else:
+            spacing = 1.0
+        times_s = np.arange(len(values), dtype=float) * spacing / self._recording.scenario.rate_hz
+        return times_s, np.where(np.abs(values) < LARGEST_DRAWN, values, np.nan)
+
+    def _mark_events(self, plot: pg.PlotItem, *, named: bool) -> None:
+        marked = [event for event in self._recording.events if event["kind"] in MARKED_EVENTS]
+        for event in marked[:MOST_MARKS]:
+            style = {"color": theme.CAUTION, "position": 0.96 - 0.06 * MARKED_EVENTS.index(event["kind"])}
+            line = pg.InfiniteLine(
+                event["time_s"],
+                pen=pg.mkPen(theme.CAUTION, dash=[2, 3]),
+                label=event["kind"] if named else None,
+                labelOpts=style | {"fill": theme.PANEL},
+            )
+            plot.addItem(line, ignoreBounds=True)

@@ -1,0 +1,127 @@
+"""What is flown: a scenario, and the few keys that people change most."""
+
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
+
+from rt_loop.blueprint import blueprint
+from rt_loop.errors import InputError
+from rt_loop.scenario.load import builtin_scenarios, load_scenario
+from rt_loop.scenario.overrides import flatten, parse_value
+from rt_loop.scenario.schema import Failure, Scenario
+from ui.cockpit.widgets import button, column, fill, label, row, sentence
+
+FAILURE_TIME, FAILURE_EFFECT = "failures.0.time_s", "failures.0.effectiveness"
+# For each key its label, and what an empty field means if it may be empty.
+FIELDS = {
+    "controller.gamma_x": ("Adaptation rate γₓ", ""),
+    "pilot.delay_s": ("Model's pilot delay (s)", ""),
+    "duration_s": ("Duration (s)", ""),
+    FAILURE_TIME: ("Failure at (s)", "no failure"),
+    FAILURE_EFFECT: ("Effectiveness after it", ""),
+    "stick.transport_delay_s": ("Transport delay (s)", "none"),
+    "aircraft.elevator_limit_deg": ("Elevator limit (deg)", "none"),
+    "aircraft.elevator_rate_limit_deg_s": ("Elevator rate (deg/s)", "no limit"),
+}
+FIELDS_PER_ROW = 3
+
+
+class ScenarioForm(QWidget):
+    inputs_changed = Signal(int)
+    refused = Signal(str)  # empty when a scenario has been accepted
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.choice, self.description = QComboBox(), label("", "muted", wrap=True)
+        self.choice.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for name in builtin_scenarios():
+            self.choice.addItem(name, name)
+        self.choice.setCurrentText("default")
+        self.choice.activated.connect(self._show_chosen)
+        self.fields = {key: QLineEdit(placeholderText=empty) for key, (_, empty) in FIELDS.items()}
+        self._as_loaded: dict[str, str] = {}
+        grid = QGridLayout()
+        grid.setSpacing(8)
+        for index, (key, field) in enumerate(self.fields.items()):
+            field.setToolTip(key)
+            field.setAccessibleName(FIELDS[key][0])
+            place = index + (index >= 5)  # the failure has a row to itself
+            grid.addLayout(
+                column(label(FIELDS[key][0], "muted"), field, spacing=2), *divmod(place, FIELDS_PER_ROW)
+            )
+        self.fields[FAILURE_TIME].textChanged.connect(
+            lambda text: self.fields[FAILURE_EFFECT].setEnabled(bool(text.strip()))
+        )
+        self.fields[FAILURE_EFFECT].setEnabled(False)
+        choice = row(self.choice, button("File…", self._browse))
+        choice.setStretch(0, 1)
+        fill(self, column(choice, self.description, grid, spacing=6), 0)
+        self._show_chosen()
+
+    def scenario(self) -> Scenario:
+        """Raises `InputError`, naming the key, if it cannot fly. A file is read anew each time."""
+        base = load_scenario(self.choice.currentData())
+        texts = {key: field.text().strip() for key, field in self.fields.items()}
+        changed = {key for key, text in texts.items() if text != self._as_loaded[key]}
+        overrides = {key: _value(key, texts[key]) for key in changed - {FAILURE_TIME, FAILURE_EFFECT}}
+        if changed & {FAILURE_TIME, FAILURE_EFFECT}:
+            failures = base.to_dict()["failures"][1:] if texts[FAILURE_TIME] else []
+            if texts[FAILURE_TIME]:
+                first = {
+                    key.rpartition(".")[2]: _value(key, texts[key]) for key in (FAILURE_TIME, FAILURE_EFFECT)
+                }
+                failures.insert(0, first)
+            overrides["failures"] = failures
+        return load_scenario(base, overrides)
+
+    def open_file(self, path: Path) -> None:
+        if self.choice.findData(str(path)) < 0:
+            self.choice.addItem(path.name, str(path))
+        self.choice.setCurrentIndex(self.choice.findData(str(path)))
+        self._show_chosen()
+
+    def _browse(self) -> None:
+        dialog = QFileDialog(self, "Open a scenario", "", "Scenarios (*.toml);;All files (*)")
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+        dialog.fileSelected.connect(lambda name: self.open_file(Path(name)))
+        dialog.open()
+
+    def _show_chosen(self) -> None:
+        try:
+            scenario = load_scenario(self.choice.currentData())
+        except InputError as error:
+            self.description.setText("This scenario cannot be flown.")
+            self.refused.emit(sentence(str(error)))
+            values = {}
+        else:
+            values, failures = flatten(scenario.to_dict()), scenario.failures
+            values[FAILURE_EFFECT] = (failures or [Failure()])[0].effectiveness
+            if failures:
+                values[FAILURE_TIME] = failures[0].time_s
+            more = (
+                f" (The fields show the first of its {len(failures)} failures.)" if len(failures) > 1 else ""
+            )
+            self.description.setText(sentence(scenario.description) + more)
+            self.refused.emit("")
+            self.inputs_changed.emit(blueprint(scenario).structure.inputs)
+        self._as_loaded = {key: _text(key, values.get(key)) for key in FIELDS}
+        for key, text in self._as_loaded.items():
+            self.fields[key].setText(text)
+
+
+def _text(key: str, value: Any) -> str:
+    if value is None or (value == 0 and FIELDS[key][1] and key != FAILURE_TIME):
+        return ""
+    return str(value) if isinstance(value, list) else f"{value:.12g}"
+
+
+def _value(key: str, text: str) -> Any:
+    name, when_empty = FIELDS[key]
+    if not text and when_empty:
+        return 0
+    value = parse_value(text if text.startswith("[") else text.replace(",", "."))
+    if isinstance(value, str):
+        raise InputError(f"{name} needs a number" + (f", not {text!r:.30}" if text else ""))
+    return value
