@@ -8,7 +8,7 @@ from typing import Any
 
 from rt_loop.batch import batch_scores
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.scenario.load import load_scenario, parse_scenario
 from rt_loop.scores import SCORE_NAMES
 from rt_loop.sweeps.plan import Plan
 
@@ -40,11 +40,11 @@ def chunks(plan: Plan, first_run: int, size: int) -> Iterator[Chunk]:
 
 def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     """Each run's keys and `RESULT_NAMES`. Where the scores are None, "problem" says why."""
-    rows, flyable = [], []
+    base, rows, flyable = parse_scenario(table), [], []
     for values in chunk:
         row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
         try:
-            flyable.append((row, load_scenario(table, values)))
+            flyable.append((row, load_scenario(base, values)))
         except InputError as problem:
             row["problem"] = "cannot fly: " + " ".join(str(problem).split())
         rows.append(row)

@@ -24,6 +24,7 @@ def connect(address: str) -> Any:
     """A Dask client, to be closed by the caller."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError(
             '--scheduler needs Dask, which is an extra: pip install "pilotloop[cluster]"'
@@ -31,6 +32,7 @@ def connect(address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
     try:
+        resolve_address(address)  # a client that fails on this cannot be closed
         return Client(address, timeout=CONNECT_S, set_as_default=False)
     except ValueError as error:
         raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:PORT") from None
@@ -50,20 +52,24 @@ def fly_on_cluster(client: Any, table: Row, chunks: Iterator[Chunk]) -> Generato
     ahead = 1  # The first chunk goes alone, so that workers that share a disk compile only once.
     try:
         while True:
+            threads = workforce.threads()
+            if not threads:
+                time.sleep(HEARTBEAT_S)
+                yield []
+                continue
             for chunk in islice(chunks, max(ahead - len(in_order), 0)):
                 # Bound beforehand, or Dask would search every value for tasks.
                 task = partial(_fly_if_same_version, results_digest(), table, chunk)
                 in_order.append(client.submit(task, key=f"pilotloop-{uuid.uuid4().hex}"))
             if not in_order:
                 return
-            threads = workforce.threads()
             try:
                 rows = in_order[0].result(timeout=HEARTBEAT_S)
             except TimeoutError:
                 rows = []
             else:
                 in_order.popleft()
-                ahead = CHUNKS_AHEAD_PER_JOB * max(threads, 1)
+                ahead = CHUNKS_AHEAD_PER_JOB * threads
             yield rows
     except (ImportError, AttributeError, RuntimeError) as error:
         cause = error.__cause__ or error
@@ -75,14 +81,18 @@ def fly_on_cluster(client: Any, table: Row, chunks: Iterator[Chunk]) -> Generato
 
 
 class _Workforce:
+    """Counts the workers, and looks at each new one: a chunk would crash one that lacks pilotloop."""
+
     def __init__(self, client: Any) -> None:
-        self._client, self._threads = client, 0
+        self._client, self._threads, self._known = client, 0, set[str]()
         self._counted_s, self._seen_s = -COUNT_WORKERS_EVERY_S, time.monotonic()
 
     def threads(self) -> int:
         now_s = time.monotonic()
         if now_s - self._counted_s >= COUNT_WORKERS_EVERY_S:
-            self._threads, self._counted_s = sum(self._client.nthreads().values()), now_s
+            workers = self._client.nthreads()
+            self._check(workers.keys() - self._known)
+            self._threads, self._counted_s, self._known = sum(workers.values()), now_s, set(workers)
             if self._threads:
                 self._seen_s = now_s
             elif now_s - self._seen_s > WITHOUT_WORKERS_S:
@@ -92,13 +102,25 @@ class _Workforce:
                 )
         return self._threads
 
+    def _check(self, addresses: set[str]) -> None:
+        if not addresses:
+            return
+        answers = self._client.run(results_digest, workers=list(addresses), on_error="return")
+        for address, answer in answers.items():
+            if isinstance(answer, str):
+                _require_same(answer, results_digest(), address)
+            elif not isinstance(answer, OSError):  # which is a worker that has died meanwhile
+                raise PilotloopError(f"the worker at {address} cannot run a sweep ({answer}); {SAME_VERSION}")
+
 
 def _fly_if_same_version(digest: str, table: Row, chunk: Chunk) -> list[Row]:
-    """Every chunk checks the version, since a worker may join at any time."""
-    if digest != results_digest():
-        from distributed import get_worker
+    """A worker that has just joined may be given a chunk before it has been looked at."""
+    from distributed import get_worker
 
-        raise PilotloopError(
-            f"the worker at {get_worker().address} has another version of the equations; {SAME_VERSION}"
-        )
+    _require_same(digest, results_digest(), get_worker().address)
     return fly_chunk(table, chunk)
+
+
+def _require_same(digest: str, other: str, address: str) -> None:
+    if digest != other:
+        raise PilotloopError(f"the worker at {address} has another version of the equations; {SAME_VERSION}")

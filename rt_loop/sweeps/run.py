@@ -90,7 +90,7 @@ def fly_runs(
     ticks = sum(scenario.ticks for scenario in sample) // len(sample)
     size, table = chunk_size(ticks), plan.base.to_dict()
     work, count = chunks(plan, first_run, size), math.ceil((plan.count - first_run) / size)
-    if client is not None:
+    if client is not None and count:
         flown = fly_on_cluster(client, table, work)
     else:
         if count > 1:

@@ -1,5 +1,6 @@
 """`sweep`, and `refly` for one of its rows."""
 
+import logging
 import math
 from itertools import islice
 from pathlib import Path
@@ -61,6 +62,8 @@ def sweep(
     from rt_loop.sweeps.run import sweep as fly_sweep
 
     _check_plot(plot, score_names, out, overwrite)
+    if scheduler is not None:
+        logging.disable()  # Dask logs a traceback for each fault that the sweep puts in words
     with following_runs() as progress:
         result = fly_sweep(
             scenario,
