@@ -5,24 +5,29 @@ Time is counted back from now and the scales change seldom, so in most frames no
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QFont, QPainter, QPolygonF, QTransform
+from PySide6.QtCore import QLineF, Qt, QTimer
+from PySide6.QtGui import QFont, QPainter, QPaintEvent, QTransform
+from PySide6.QtWidgets import QWidget
 
-from rt_loop.arrays import FloatArray
 from ui.cockpit import theme
+from ui.cockpit.drawing import colour
 from ui.cockpit.signals import round_step
-from ui.cockpit.track import WINDOW_S, Track
+from ui.cockpit.track import MOST_POINTS, WINDOW_S, Track
 
 AXIS_WIDTH = 46
 # Legends stop here: a plant may have dozens of gains.
 MOST_KEYS = 7
 LARGEST_DRAWN = 1e15
 GRID = "#262f3c"
+# Where the strands of a wide line lie, in device pixels.
+STRANDS = ((0, 0), (0.6, 0.7), (-0.6, -0.7), (0.7, -0.6), (-0.7, 0.6))
 
 
 @dataclass(frozen=True)
@@ -44,66 +49,92 @@ class ChartPlan:
     limit: float | None = None  # a fixed scale
 
 
-class Lines(pg.GraphicsObject):
-    """A chart's grid, traces and event marks as one item: a PlotCurveItem each costs several times more."""
+class RecentPast:
+    """A track's envelope in seconds before now. Each signal ends where it does: a diverged twin is NaN."""
 
-    def __init__(self, traces: Sequence[Trace]) -> None:
-        super().__init__()
-        self.traces = traces
-        self.polygons = [QPolygonF() for _ in traces]
-        self.marks: list[QLineF] = []
+    def __init__(self, track: Track, now_s: float) -> None:
+        times_s, self.values = track.envelope.points()
+        self.times_s = times_s - now_s
+        drawable = np.abs(self.values) < LARGEST_DRAWN
+        if not drawable.all():
+            drawable = np.logical_and.accumulate(drawable, axis=1)
+            self.values = np.where(drawable, self.values, 0.0)
+        self.counts = np.count_nonzero(drawable, axis=1).tolist()
+        self.lows = self.values.min(axis=1, initial=0.0).tolist()
+        self.highs = self.values.max(axis=1, initial=0.0).tolist()
+
+
+class Lines(QWidget):
+    """A chart's grid, traces and event marks, lying over its plot area.
+
+    As curves in pyqtgraph's scene they would cost twice as much, and have the axes redrawn with them.
+    """
+
+    def __init__(self, parent: QWidget, traces: Sequence[Trace]) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self._traces = traces
+        self._polygons = [pg.functions.create_qpolygonf(MOST_POINTS) for _ in traces]
+        # Each polygon's own memory. A trace that has fewer points repeats its last.
+        self.points = [pg.functions.ndarray_from_qpolygonf(polygon) for polygon in self._polygons]
+        self.has_points = [False] * len(traces)
+        self.marks_s: Sequence[float] = []
         self._pens = [pg.mkPen(trace.ink, dash=[5, 4] if trace.dashed else None) for trace in traces]
         self._grid_pen, self._mark_pen = pg.mkPen(GRID), pg.mkPen(theme.CAUTION, dash=[2, 3])
         self._grid: list[QLineF] = []
-        self._box = QRectF()
+        self._low, self._high = -1.0, 1.0
 
     def set_scale(self, low: float, high: float, levels: Sequence[float]) -> None:
-        self.prepareGeometryChange()
-        self._box = QRectF(-WINDOW_S, low, WINDOW_S, high - low)
+        self._low, self._high = low, high
         self._grid = [QLineF(-WINDOW_S, level, 0, level) for level in levels]
-        self._grid += [QLineF(-ago, low, -ago, high) for ago in range(5, int(WINDOW_S), 5)]
+        self._grid += [QLineF(-ago, low, -ago, high) for ago in range(5, int(WINDOW_S) + 1, 5)]
 
-    def boundingRect(self) -> QRectF:
-        return self._box
-
-    def paint(self, painter: QPainter, *_: object) -> None:
-        painter.setPen(self._grid_pen)
-        painter.drawLines(self._grid)
-        painter.setPen(self._mark_pen)
-        painter.drawLines(self.marks)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        # Qt draws a wide line ten times slower than a thin one, so a wide one is thin ones side by side.
-        to_screen, density = painter.transform(), painter.device().devicePixelRatioF()
-        for trace, polygon, pen in zip(self.traces, self.polygons, self._pens, strict=True):
-            painter.setPen(pen)
-            for strand in range(math.ceil(density) + trace.bold):
-                shift = strand * 0.7 / density
-                painter.setTransform(to_screen * QTransform.fromTranslate(shift * (-1) ** strand / 2, shift))
-                painter.drawPolyline(polygon)
+    def paintEvent(self, event: QPaintEvent) -> None:
+        width, per_unit = self.width(), self.height() / (self._high - self._low)
+        to_pixels = QTransform(width / WINDOW_S, 0, 0, -per_unit, width, self._high * per_unit)
+        density = self.devicePixelRatioF()
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), colour(theme.PANEL))
+            painter.setTransform(to_pixels)
+            painter.setPen(self._grid_pen)
+            painter.drawLines(self._grid)
+            if self.marks_s:
+                painter.setPen(self._mark_pen)
+                painter.drawLines([QLineF(time_s, self._low, time_s, self._high) for time_s in self.marks_s])
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for index in compress(range(len(self._traces)), self.has_points):
+                painter.setPen(self._pens[index])
+                painter.drawPolyline(self._polygons[index])
+                # Qt draws a wide line ten times slower than a thin one, so it is thin ones side by side.
+                for strand in range(1, math.ceil(density) + self._traces[index].bold):
+                    across, down = (pixels / density for pixels in STRANDS[strand % len(STRANDS)])
+                    painter.setTransform(to_pixels * QTransform.fromTranslate(across, down))
+                    painter.drawPolyline(self._polygons[index])
+                    painter.setTransform(to_pixels)
 
 
 class Chart:
-    def __init__(self, plot: pg.PlotItem, plan: ChartPlan) -> None:
-        self.plot, self.plan, self.lines = plot, plan, Lines(plan.traces)
+    def __init__(self, plot: pg.PlotItem, plan: ChartPlan, parent: QWidget) -> None:
+        self.plot, self.plan, self.lines = plot, plan, Lines(parent, plan.traces)
         self.low = self.high = 0.0
-        plot.addItem(self.lines, ignoreBounds=True)
+        self.lines.resize(0, 0)
+        self.lines.show()
         plot.setXRange(-WINDOW_S, 0, padding=0)
         self._set_scale(-(plan.limit or 1.0), plan.limit or 1.0)
 
-    def draw(self, series: Sequence[tuple[FloatArray, FloatArray]], marks_s: Sequence[float]) -> None:
-        low, high = math.inf, -math.inf
-        for index, (times_s, values) in enumerate(series):
-            drawable = np.abs(values) < LARGEST_DRAWN  # a twin that has diverged is NaN
-            if not drawable.all():
-                times_s, values = times_s[drawable], values[drawable]
-            self.lines.polygons[index] = polygon = pg.functions.create_qpolygonf(len(values))
-            if len(values):
-                points = pg.functions.ndarray_from_qpolygonf(polygon)
-                points[:, 0], points[:, 1] = times_s, values
-                low, high = min(low, values.min()), max(high, values.max())
-        if self.plan.limit is None and low <= high:
-            self._fit(min(low, 0.0), max(high, 0.0))
-        self.lines.marks = [QLineF(time_s, self.low, time_s, self.high) for time_s in marks_s]
+    def draw(self, pasts: Mapping[Track, RecentPast], marks_s: Sequence[float]) -> None:
+        low = high = 0.0
+        for index, (trace, points) in enumerate(zip(self.plan.traces, self.lines.points, strict=True)):
+            past, place = pasts[trace.track], trace.track.place[trace.column]
+            count = past.counts[place]
+            self.lines.has_points[index] = count > 0
+            if count:
+                points[:count, 0], points[:count, 1] = past.times_s[:count], past.values[place, :count]
+                points[count:] = points[count - 1]
+                low, high = min(low, past.lows[place]), max(high, past.highs[place])
+        if self.plan.limit is None:
+            self._fit(low, high)
+        self.lines.marks_s = marks_s
         self.lines.update()
 
     def _fit(self, low: float, high: float) -> None:
@@ -173,10 +204,15 @@ class StripCharts(ChartStack):
 
     def arrange(self, plans: Sequence[ChartPlan]) -> None:
         self.ci.clear()
+        for chart in self.charts:
+            chart.lines.hide()
+            chart.lines.deleteLater()
         self.charts = []
         for index, plan in enumerate(plans):
             keys = [(trace.name, trace.ink, trace.dashed) for trace in reversed(plan.traces) if trace.name]
-            self.charts.append(Chart(self.add_chart(index, plan.title, plan.unit, keys, plan.height), plan))
+            self.charts.append(
+                Chart(self.add_chart(index, plan.title, plan.unit, keys, plan.height), plan, self.viewport())
+            )
         last = self.charts[-1].plot
         last.showAxis("bottom")
         times = [(-ago, f"−{ago} s" if ago else "now") for ago in range(0, int(WINDOW_S), 5)]
@@ -185,12 +221,15 @@ class StripCharts(ChartStack):
 
     def draw(self, now_s: float, event_times_s: Sequence[float]) -> None:
         tracks = {trace.track for chart in self.charts for trace in chart.plan.traces}
-        points = {track: track.envelope.points() for track in tracks}
-        ago = {track: times_s - now_s for track, (times_s, _) in points.items()}
+        pasts = {track: RecentPast(track, now_s) for track in tracks}
         marks_s = [time_s - now_s for time_s in event_times_s]
         for chart in self.charts:
-            series = [
-                (ago[trace.track], points[trace.track][1][trace.track.place[trace.column]])
-                for trace in chart.plan.traces
-            ]
-            chart.draw(series, marks_s)
+            chart.draw(pasts, marks_s)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """The axes are painted only when the layout or a scale has changed."""
+        super().paintEvent(event)
+        for chart in self.charts:
+            area = chart.plot.vb.mapRectToScene(chart.plot.vb.rect()).toRect()
+            if area != chart.lines.geometry():
+                QTimer.singleShot(0, chart.lines, partial(chart.lines.setGeometry, area))

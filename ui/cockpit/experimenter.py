@@ -22,7 +22,7 @@ class ExperimenterView(LiveView):
         self.track = Track(self.signals)
         self._shown_columns = [names.index(name) for name in self.signals.names]
         self._wall_column, *self._health_columns = flight.columns.groups["clock"]
-        self._events_shown = 0
+        self._events_shown = self._ticks_drawn = 0
         self._state: State | None = None
 
         self.dashboard = Dashboard(self.display, self.track)
@@ -42,23 +42,28 @@ class ExperimenterView(LiveView):
         header = row(about, *self.buttons.values())
         header.setStretch(0, 1)
         fill(self, column(header, self.dashboard), 10)
+        self.advanced.connect(self._draw_the_rest)
 
-    def follow(self, state: State) -> tuple[Instant, float] | None:
+    def follow(self) -> tuple[Instant, float] | None:
         first, rows = self.flight.read_rows(self.track.ticks)
-        events = self.flight.events[self._events_shown :]
-        self._events_shown += len(events)
-        self.dashboard.add_events(events)
-        self.track.add(first, rows[:, self._shown_columns].T)
-        self._enable_buttons(state)
-        if len(rows) or events:
-            self.dashboard.draw(
-                self.track.ticks / self.signals.scenario.rate_hz, moving=state == State.FLYING
-            )
         if not len(rows):
             return None
+        self.track.add(first, rows[:, self._shown_columns].T)
         self.health.add(rows[:, self._health_columns])
         instant = self.signals.instant(self.track.newest, with_ghost=self.track.has_ghost)
         return instant, float(rows[-1, self._wall_column])
+
+    def _draw_the_rest(self) -> None:
+        """Only once the primary display is on the screen, since the pilot is waiting for that."""
+        state, events = self.flight.state, self.flight.events[self._events_shown :]
+        self._events_shown += len(events)
+        self.dashboard.add_events(events)
+        if events or self.track.ticks != self._ticks_drawn or state != self._state:
+            self._ticks_drawn = self.track.ticks
+            self.dashboard.draw(
+                self.track.ticks / self.signals.scenario.rate_hz, moving=state == State.FLYING
+            )
+        self._enable_buttons(state)
 
     def _enable_buttons(self, state: State) -> None:
         moving = state in (State.FLYING, State.COUNTDOWN)

@@ -55,7 +55,7 @@ class LiveView(QWidget):
             self.display.setCursor(Qt.CursorShape.CrossCursor)
             self.display.installEventFilter(self)
 
-    def follow(self, state: State) -> tuple[Instant, float] | None:
+    def follow(self) -> tuple[Instant, float] | None:
         """Take in the rows since the last frame. Gives the newest and its wall time, if there are any."""
         raise NotImplementedError
 
@@ -64,7 +64,7 @@ class LiveView(QWidget):
         if self.is_over:
             return
         state = self.flight.state
-        newest = self.follow(state)
+        newest = self.follow()
         if newest:
             self.display.instant, self._wall_time_s = newest
         self._row_is_fresh = state == State.FLYING and (self._row_is_fresh or newest is not None)
@@ -112,7 +112,7 @@ class LiveView(QWidget):
             self.flight.pause()  # a stick's button starts the countdown without asking the cockpit
 
     def _paint(self) -> None:
-        """At once rather than when Qt next gets to it, and ahead of any chart."""
+        """At once rather than when Qt next gets to it."""
         before = self.display.frames_painted
         self.display.repaint()
         painted = self.display.frames_painted > before
@@ -179,7 +179,7 @@ class ParticipantView(LiveView):
             self.display.setCursor(Qt.CursorShape.BlankCursor)
         fill(self, column(self.display), 12)
 
-    def follow(self, state: State) -> tuple[Instant, float] | None:
+    def follow(self) -> tuple[Instant, float] | None:
         first, rows = self.flight.read_rows(max(self._ticks, self.flight.ticks - 1))
         if not len(rows):
             return None

@@ -6,7 +6,7 @@ from time import perf_counter
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent, QShowEvent
-from PySide6.QtWidgets import QComboBox, QSlider, QStyle, QWidget
+from PySide6.QtWidgets import QSlider, QStyle, QWidget
 
 from logs.recording import Recording
 from ui.cockpit.application import toggle_full_screen
@@ -16,7 +16,7 @@ from ui.cockpit.options import DisplayMode
 from ui.cockpit.pacing import FramePacer
 from ui.cockpit.playback import Playback
 from ui.cockpit.primary import PrimaryDisplay
-from ui.cockpit.widgets import button, column, cut_label, fill, label, row, say
+from ui.cockpit.widgets import Choice, button, column, cut_label, fill, label, row, say
 from ui.summary_text import FLOWN_BY
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
@@ -95,7 +95,7 @@ class ReplayWindow(QWidget):
         self.seek_bar.setMaximum(round(self.playback.duration_s * STEPS_PER_S))
         self.seek_bar.sliderMoved.connect(lambda step: self.seek(step / STEPS_PER_S))
         self.seek_bar.setToolTip("← and → skip 5 s; comma and full stop step one tick")
-        self.speeds, speeds = QComboBox(), sorted({*SPEEDS, speed})
+        self.speeds, speeds = Choice(), sorted({*SPEEDS, speed})
         for each in speeds:
             self.speeds.addItem(f"{each:g}×", each)
         self.speeds.setCurrentIndex(speeds.index(speed))

@@ -26,7 +26,10 @@ class Outcome(NamedTuple):
 
 def in_window(request: FlightRequest, options: CockpitOptions) -> FlightRequest:
     countdown_s = PERSON_COUNTDOWN_S if request.input in PERSONS_SOURCES else UNATTENDED_COUNTDOWN_S
-    return replace(request, windowed=True, countdown_s=countdown_s, labels=request.labels | options.labels())
+    labels = request.labels | options.labels()
+    # A model flight's source is the keyboard that could take it over.
+    labels["cockpit"]["model_first"] = request.input == "model"
+    return replace(request, windowed=True, countdown_s=countdown_s, labels=labels)
 
 
 def fly_in_window(

@@ -36,6 +36,13 @@ QPushButton:checked, QPushButton[role="primary"] {{ background: {ACCENT}; border
 QPushButton[role="primary"] {{ font-weight: 600; }}
 QPushButton[role="primary"]:hover, QPushButton[role="primary"]:focus {{ border-color: {TEXT}; }}
 QPushButton:disabled {{ color: {DISABLED}; background: {PANEL}; border-color: {RAISED}; }}
+QLineEdit, QComboBox {{
+    background: {RAISED}; border: 1px solid {RULE}; border-radius: 6px; padding: 5px 8px;
+}}
+QLineEdit:focus, QComboBox:focus {{ border-color: {GHOST}; }}
+QLineEdit:disabled {{ background: {PANEL}; border-color: {RAISED}; }}
+QComboBox::drop-down {{ border: none; width: 20px; }}
+QComboBox QAbstractItemView {{ background: {RAISED}; selection-background-color: {ACCENT}; }}
 QListWidget, QTreeWidget {{ background: {PANEL}; border: none; outline: none; }}
 QTreeWidget::item {{ padding: 5px 4px; }}
 QTreeWidget::item:selected {{ background: {ACCENT}; color: white; }}
@@ -48,6 +55,10 @@ QCheckBox::indicator:unchecked {{
 QSlider::groove:horizontal {{ background: {RULE}; height: 6px; border-radius: 3px; }}
 QSlider::sub-page:horizontal {{ background: {ACCENT}; border-radius: 3px; }}
 QSlider::handle:horizontal {{ background: {TEXT}; width: 16px; margin: -5px 0; border-radius: 8px; }}
+QScrollBar {{ background: transparent; width: 10px; height: 10px; }}
+QScrollBar::handle {{ background: {RULE}; border-radius: 3px; margin: 2px; min-height: 18px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 6px; }}
 QProgressBar::chunk {{ background: {GHOST}; border-radius: 3px; }}
 """
@@ -64,7 +75,7 @@ def apply_theme(app: QApplication) -> None:
         role.Base: RAISED,
         role.ToolTipBase: RAISED,
         role.Highlight: ACCENT,
-        role.PlaceholderText: MUTED,
+        role.PlaceholderText: "#7f8da0",
     }.items():
         palette.setColor(part, colour)
     app.setPalette(palette)

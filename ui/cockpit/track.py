@@ -9,6 +9,7 @@ from ui.cockpit.signals import Signals
 
 WINDOW_S = 20.0
 BINS = 400
+MOST_POINTS = 2 * (BINS + 2)
 
 
 class Envelope:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
+    QComboBox,
     QFrame,
     QGridLayout,
     QHBoxLayout,
@@ -15,6 +17,9 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from ui.cockpit import theme
+from ui.cockpit.drawing import pen
 
 # A widget, a layout, or None for a stretch.
 Part = QWidget | QLayout | None
@@ -91,6 +96,21 @@ def _filled(layout: QBoxLayout, parts: Sequence[Part], spacing: int) -> QBoxLayo
         else:
             layout.addWidget(part)
     return layout
+
+
+class Choice(QComboBox):
+    """A style sheet can give a combo box an arrow only as a picture file, so this one draws its own."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(pen(theme.MUTED, 1.5))
+            painter.translate(self.width() - 15, self.height() / 2)
+            painter.drawPolyline([QPointF(-4, -2), QPointF(0, 2), QPointF(4, -2)])
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling past a choice must not change it
 
 
 class Figures(QFrame):

@@ -2,13 +2,13 @@
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QComboBox, QDialog, QSizePolicy, QWidget
+from PySide6.QtWidgets import QDialog, QSizePolicy, QWidget
 
 from devices.calibration import Calibration
 from devices.monitor import StickMonitor
 from devices.stick import Stick, choose_stick, no_joystick_message
 from rt_loop.errors import InputError
-from ui.cockpit.widgets import button, column, fill, label, row, say
+from ui.cockpit.widgets import Choice, button, column, fill, label, row, say
 from ui.launcher.calibration import CalibrationPage
 from ui.launcher.meters import StickMeter
 
@@ -27,7 +27,7 @@ class InputChoice(QWidget):
         self._listed: list[str] | None = None
         self._wanted: str | None = None  # the person's own choice, which plugging a stick in must not undo
         self._calibration: Calibration | None = None
-        self.choice = QComboBox()
+        self.choice = Choice()
         self.choice.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.choice.activated.connect(self._chosen)
         self.calibrate_button = button("Ca&librate…", self._calibrate)

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
 from rt_loop.scenario.load import builtin_scenarios, load_scenario
 from rt_loop.scenario.overrides import flatten, parse_value
 from rt_loop.scenario.schema import Failure, Scenario
-from ui.cockpit.widgets import button, column, fill, label, row, sentence
+from ui.cockpit.widgets import Choice, button, column, fill, label, row, sentence
 
 FAILURE_TIME, FAILURE_EFFECT = "failures.0.time_s", "failures.0.effectiveness"
 # For each key its label, and what an empty field means if it may be empty.
@@ -34,7 +34,7 @@ class ScenarioForm(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.choice, self.description = QComboBox(), label("", "muted", wrap=True)
+        self.choice, self.description = Choice(), label("", "muted", wrap=True)
         self.choice.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         for name in builtin_scenarios():
             self.choice.addItem(name, name)

@@ -3,12 +3,12 @@
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QFormLayout, QSlider, QWidget
+from PySide6.QtWidgets import QFormLayout, QSlider, QWidget
 
 from devices.calibration import MAX_DEAD_ZONE, Calibration
 from devices.stick import Stick
 from rt_loop.source import Action
-from ui.cockpit.widgets import card, column, fill, label, row
+from ui.cockpit.widgets import Choice, card, column, fill, label, row
 from ui.launcher.meters import ResponseCurve
 
 ACTION_NAMES: dict[Action, str] = {
@@ -35,7 +35,7 @@ class Tuning(QWidget):
         self._plot = ResponseCurve()
 
         bindings = QFormLayout()
-        self.bindings = {action: QComboBox() for action in ACTION_NAMES}
+        self.bindings = {action: Choice() for action in ACTION_NAMES}
         for action, choice in self.bindings.items():
             choice.addItems(["none", *(f"button {number}" for number in range(buttons))])
             choice.activated.connect(partial(self._bind, action))

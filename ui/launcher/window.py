@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QCloseEvent, QKeyEvent
-from PySide6.QtWidgets import QApplication, QCheckBox, QComboBox, QFrame, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QFrame, QLineEdit, QScrollArea, QWidget
 
 from logs.recording import read_recording
 from rt_loop.errors import PilotloopError
@@ -13,7 +13,7 @@ from ui.cockpit.application import application, monitor_names, run_until, show_w
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.cockpit.replay import ReplayWindow
 from ui.cockpit.sortie import fly_in_window
-from ui.cockpit.widgets import button, card, column, cut_label, fill, label, row, say, sentence
+from ui.cockpit.widgets import Choice, button, card, column, cut_label, fill, label, row, say, sentence
 from ui.commands.common import tell
 from ui.launcher.debrief import Debrief
 from ui.launcher.inputs import InputChoice
@@ -24,7 +24,7 @@ from ui.live.request import FlightRequest
 SIZE = QSize(1200, 720)
 VIEWS = {View.EXPERIMENTER: "Experimenter's", View.PARTICIPANT: "Participant's", View.BOTH: "Both windows"}
 MODES = {DisplayMode.PURSUIT: "Pursuit", DisplayMode.COMPENSATORY: "Compensatory"}
-TAGLINE = "Fly a Boeing 747 under adaptive control, beside a model of yourself"
+TAGLINE = "Fly a Boeing 747 under adaptive control, beside a model of the pilot"
 
 
 class Launcher(QWidget):
@@ -37,7 +37,7 @@ class Launcher(QWidget):
         self.opened: list[QWidget] = []
         self.form, self.inputs, self.library = ScenarioForm(), InputChoice(), Library()
         self.participant = QLineEdit(placeholderText="a code, not a name", maxLength=40)
-        self.view, self.mode, self.monitor = QComboBox(), QComboBox(), QComboBox()
+        self.view, self.mode, self.monitor = Choice(), Choice(), Choice()
         self.view.addItems(list(VIEWS.values()))
         self.mode.addItems(list(MODES.values()))
         self.full_screen = QCheckBox("Full screen")
