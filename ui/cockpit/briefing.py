@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Briefing:
         if state == State.FLYING:
             return None
         if state == State.ENDED:
-            return Notice("The flight is over", (str(flight.error),) if flight.error else ())
+            return Notice("The flight is over")
         if state == State.STARTING:
             return Notice("Starting", busy=True)
         if state == State.COMPILING:
@@ -58,7 +59,8 @@ class Briefing:
             return Notice(str(max(1, math.ceil(flight.countdown_s))))
         reason = flight.status.replace("Paused.", "").strip()
         if flight.ticks:
-            lines = (reason, "Press Space to go on." if self._waits_for_go() else "")
+            # After an unplugged stick or a stalled disk, the flight goes on by itself.
+            lines = (reason, "Press Space to go on." if self.pause_causes() & set(LIFTED_BY_GO) else "")
             return Notice("Paused", tuple(filter(None, lines)))
         return Notice("Not ready", (reason,)) if reason else self._before_take_off()
 
@@ -88,11 +90,10 @@ class Briefing:
             f"{name_and_unit(name)[0]}: {way}" for name, way in zip(outputs, ways, strict=False)
         )
 
-    def _waits_for_go(self) -> bool:
-        """An unplugged stick or a stalled disk lets the flight go on by itself."""
-        for event in reversed(self._flight.events):
-            if event["kind"] == "resume":
-                break
-            if event["kind"] == "pause" and event["cause"] in LIFTED_BY_GO:
-                return True
-        return False
+    def pause_causes(self) -> set[str]:
+        """Why the flight has been held since it last moved."""
+        causes = set()
+        for event in takewhile(lambda event: event["kind"] != "resume", reversed(self._flight.events)):
+            if event["kind"] == "pause":
+                causes.add(event["cause"])
+        return causes

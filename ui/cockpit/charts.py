@@ -12,7 +12,7 @@ from itertools import compress
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, Qt, QTimer
+from PySide6.QtCore import QLineF, QRect, Qt, QTimer
 from PySide6.QtGui import QFont, QPainter, QPaintEvent, QTransform
 from PySide6.QtWidgets import QWidget
 
@@ -22,6 +22,7 @@ from ui.cockpit.signals import round_step
 from ui.cockpit.track import MOST_POINTS, WINDOW_S, Track
 
 AXIS_WIDTH = 46
+LEVEL_SPACING_PX = 18
 # Legends stop here: a plant may have dozens of gains.
 MOST_KEYS = 7
 LARGEST_DRAWN = 1e15
@@ -144,13 +145,24 @@ class Chart:
             step = round_step(span / 8)
             self._set_scale(math.floor(low / step) * step, math.ceil(high / step) * step)
 
+    def place(self, area: QRect) -> None:
+        self.lines.setGeometry(area)
+        self._set_scale(*self._scale)
+
     def _set_scale(self, low: float, high: float) -> None:
-        step, margin = round_step((high - low) / (self.plan.height + 2)), 0.09 * (high - low)
+        self._scale, margin = (low, high), 0.09 * (high - low)
         self.low, self.high = low - margin, high + margin
-        levels = [n * step for n in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
-        self.plot.getAxis("left").setTicks([[(level, f"{level:g}".replace("-", "−")) for level in levels]])
-        self.plot.setYRange(self.low, self.high, padding=0)
+        levels = scale_plot(self.plot, self.low, self.high, self.lines.height())
         self.lines.set_scale(self.low, self.high, levels)
+
+
+def scale_plot(plot: pg.PlotItem, low: float, high: float, height_px: float) -> list[float]:
+    """Set the vertical range, with as many round levels as can be read at this height. Gives the levels."""
+    step = round_step((high - low) / min(max(height_px / LEVEL_SPACING_PX, 2.4), 8))
+    levels = [number * step for number in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    plot.getAxis("left").setTicks([[(level, f"{level:g}".replace("-", "−")) for level in levels]])
+    plot.setYRange(low, high, padding=0)
+    return levels
 
 
 class ChartStack(pg.GraphicsLayoutWidget):
@@ -203,6 +215,8 @@ class StripCharts(ChartStack):
         self.setInteractive(False)
 
     def arrange(self, plans: Sequence[ChartPlan]) -> None:
+        for item in self.ci.items:
+            item.deleteLater()  # by this thread, and not by whichever next collects garbage
         self.ci.clear()
         for chart in self.charts:
             chart.lines.hide()
@@ -232,4 +246,4 @@ class StripCharts(ChartStack):
         for chart in self.charts:
             area = chart.plot.vb.mapRectToScene(chart.plot.vb.rect()).toRect()
             if area != chart.lines.geometry():
-                QTimer.singleShot(0, chart.lines, partial(chart.lines.setGeometry, area))
+                QTimer.singleShot(0, chart.lines, partial(chart.place, area))

@@ -20,6 +20,7 @@ class ExperimenterView(LiveView):
         scenario, names = flight.request.scenario, flight.columns.names
         self.setWindowTitle(f"pilotloop: {scenario.name}")
         self.track = Track(self.signals)
+        self.track.has_ghost = flight.request.input != "model"  # or the charts would be rebuilt at take-off
         self._shown_columns = [names.index(name) for name in self.signals.names]
         self._wall_column, *self._health_columns = flight.columns.groups["clock"]
         self._events_shown = self._ticks_drawn = 0

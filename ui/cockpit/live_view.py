@@ -106,8 +106,8 @@ class LiveView(QWidget):
             self.briefing.watch_stick(shares)
             if not self.display.instant.model_flies:
                 self.display.instant = replace(self.display.instant, stick=shares)
-        elif state == State.READY:
-            self.flight.go()
+        elif state == State.READY or (state == State.PAUSED and self.briefing.pause_causes() == {"stall"}):
+            self.flight.go()  # nobody may be there to press a key
         if state == State.COUNTDOWN and not self.briefing.cleared:
             self.flight.pause()  # a stick's button starts the countdown without asking the cockpit
 

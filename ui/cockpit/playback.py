@@ -10,6 +10,34 @@ from ui.cockpit.signals import Signals
 from ui.cockpit.track import Track
 
 MOST_OVERLAID = 2
+# A seek starts from the checkpoint before it, so it costs the same anywhere in a long flight.
+CHECKPOINT_TICKS = 20_000
+
+
+class Reel:
+    """A recording's track, wound to any tick."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.track = Track(Signals(recording.scenario, recording.axes, recording.signals))
+        names = self.track.signals.names
+        if missing := [name for name in names if name not in recording.signals]:
+            raise InputError(f"{recording.path} is damaged: it has no column {missing[0]}")
+        recording.signals.load(names)
+        self._columns = [recording[name] for name in names]
+        self._checkpoints = [self.track.state()]
+
+    def wind_to(self, time_s: float) -> None:
+        track = self.track
+        end = min(int(time_s * track.signals.scenario.rate_hz + 1e-6) + 1, len(self._columns[0]))
+        nearest = min(end // CHECKPOINT_TICKS, len(self._checkpoints) - 1)
+        if not nearest * CHECKPOINT_TICKS <= track.ticks <= end:
+            track.restore(self._checkpoints[nearest])
+        while track.ticks < end:
+            next_checkpoint = len(self._checkpoints) * CHECKPOINT_TICKS
+            rows = slice(track.ticks, min(end, next_checkpoint))
+            track.add(track.ticks, np.array([values[rows] for values in self._columns]))
+            if track.ticks == next_checkpoint:
+                self._checkpoints.append(track.state())
 
 
 class Playback:
@@ -17,23 +45,15 @@ class Playback:
 
     def __init__(self, recordings: Sequence[Recording]) -> None:
         check_replayable(recordings)
-        self.tracks = [Track(Signals(each.scenario, each.axes, each.signals)) for each in recordings]
-        self._columns = []
-        for recording, track in zip(recordings, self.tracks, strict=True):
-            if missing := [name for name in track.signals.names if name not in recording.signals]:
-                raise InputError(f"{recording.path} is damaged: it has no column {missing[0]}")
-            recording.signals.load(track.signals.names)
-            self._columns.append([recording[name] for name in track.signals.names])
+        self._reels = [Reel(recording) for recording in recordings]
+        self.tracks = [reel.track for reel in self._reels]
         self.duration_s = max(each.ticks / each.scenario.rate_hz for each in recordings)
         self.seek(0.0)
 
     def seek(self, time_s: float) -> None:
         self.time_s = min(max(time_s, 0.0), self.duration_s)
-        for track, columns in zip(self.tracks, self._columns, strict=True):
-            end = min(int(self.time_s * track.signals.scenario.rate_hz + 1e-6) + 1, len(columns[0]))
-            if end < track.ticks:
-                track.rewind()
-            track.add(track.ticks, np.array([values[track.ticks : end] for values in columns]))
+        for reel in self._reels:
+            reel.wind_to(self.time_s)
 
 
 def check_replayable(recordings: Sequence[Recording]) -> None:

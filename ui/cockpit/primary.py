@@ -18,6 +18,8 @@ from ui.cockpit.signals import Signals, clock_text, name_and_unit
 CANVAS = QRectF(0, 0, 780, 640)
 INSTRUMENTS = QRectF(8, 76, 764, 556)
 GAUGE_WIDTH = 72
+MOST_FACES_ACROSS = 3
+POINTER_REACH = INSTRUMENTS.height() / 2 - 40
 SHADE = "#10151d"
 WRAPPED = CENTRE | Qt.TextFlag.TextWordWrap
 
@@ -40,21 +42,18 @@ class PrimaryDisplay(QWidget):
         self._names = [name_and_unit(output) for output in outputs]
         self._banks = outputs == ["pitch_deg", "roll_deg"]
         self._faces = self._lay_out(outputs, signals.half_spans)
+        self._middle = (self._faces[0].box if len(self._faces) == 1 else INSTRUMENTS).center()
 
     def sizeHint(self) -> QSize:
         return CANVAS.size().toSize()
 
     def deflection_at(self, point: QPointF) -> tuple[float, float]:
-        """A pointer's place as a stick, back and right. The ends of the stick gauge are ±1."""
-        on_canvas = self._to_widget().inverted()[0].map(point)
-        face = self._faces[0].box
-        reach = face.height() / 2 - 40
-        middle = face.center() if len(self._faces) == 1 else INSTRUMENTS.center()
-        offset = on_canvas - middle
-        return clamp(offset.y() / reach, 1.0), clamp(offset.x() / reach, 1.0)
+        """A pointer's place as a stick, back and right. On a 747, the ends of the stick gauge are ±1."""
+        offset = self._to_widget().inverted()[0].map(point) - self._middle
+        return clamp(offset.y() / POINTER_REACH, 1.0), clamp(offset.x() / POINTER_REACH, 1.0)
 
     def neutral_point(self) -> QPointF:
-        return self._to_widget().map((self._faces[0].box if len(self._faces) == 1 else INSTRUMENTS).center())
+        return self._to_widget().map(self._middle)
 
     @property
     def beyond_linear_range(self) -> bool:
@@ -70,16 +69,19 @@ class PrimaryDisplay(QWidget):
             self._paint_readouts(painter)
             self._paint_flags(painter)
             if self.notice:
-                _paint_notice(painter, self.notice, self._middle_x())
+                _paint_notice(painter, self.notice, self._middle.x())
         self.frames_painted += 1
 
     def _lay_out(self, outputs: list[str], half_spans: list[float]) -> list[Face]:
         count = 1 if self._banks else len(outputs)
-        width = INSTRUMENTS.width() / count
-        height = INSTRUMENTS.height() - (52 if self._banks else 30 if count > 1 else 0)
+        down = math.ceil(count / MOST_FACES_ACROSS)
+        across = math.ceil(count / down)
+        width, height = INSTRUMENTS.width() / across, INSTRUMENTS.height() / down
+        under = 52 if self._banks else 34 if count > 1 else 0  # for the second gauge, or a name
+        first = QRectF(INSTRUMENTS.left(), INSTRUMENTS.top(), width - GAUGE_WIDTH, height - under)
         return [
             Face(
-                QRectF(INSTRUMENTS.left() + index * width, INSTRUMENTS.top(), width - GAUGE_WIDTH, height),
+                first.translated(index % across * width, index // across * height),
                 half_spans[index],
                 has_horizon=outputs[index] == "pitch_deg" and not self._compensatory,
             )
@@ -90,9 +92,6 @@ class PrimaryDisplay(QWidget):
         scale = min(self.width() / CANVAS.width(), self.height() / CANVAS.height())
         left, top = (self.width() - scale * CANVAS.width()) / 2, (self.height() - scale * CANVAS.height()) / 2
         return QTransform(scale, 0, 0, scale, left, top)
-
-    def _middle_x(self) -> float:
-        return (self._faces[0].box.left() + self._faces[-1].box.right()) / 2
 
     def _pose(self, values: Sequence[float] | None, index: int) -> Pose | None:
         if values is None:
@@ -107,13 +106,10 @@ class PrimaryDisplay(QWidget):
         now, box = self.instant, face.box
         own, target, ghost = (self._pose(of, index) for of in (now.output, now.reference, now.ghost_output))
         face.paint(painter, own or Pose(0.0), target, ghost)
-        gauges = [
-            (index, QRectF(box.right() + 4, box.top(), GAUGE_WIDTH - 4, box.height()), ("PUSH", "PULL"))
-        ]
+        beside = QRectF(box.right() + 4, box.top(), GAUGE_WIDTH - 4, box.height())
+        gauges = [(index, beside, ("PUSH", "PULL") if self._names[index][0] == "Pitch" else ("−", "+"))]
         if self._banks:
             gauges.append((1, QRectF(box.left(), box.bottom() + 4, box.width(), 48), ("LEFT", "RIGHT")))
-        elif self._names[index][0] != "Pitch":
-            gauges[0] = (index, gauges[0][1], ("−", "+"))
         for axis, place, ends in gauges:
             ghost_stick = now.ghost_stick[axis] if now.ghost_stick else None
             paint_gauge(painter, place, now.stick[axis], ghost_stick, ends=ends)
@@ -140,7 +136,7 @@ class PrimaryDisplay(QWidget):
 
     def _paint_readouts(self, painter: QPainter) -> None:
         readouts = self._readouts()
-        width = 150 if len(readouts) > 2 else 200
+        width = 150 if len(readouts) > 2 else 230
         for index, (name, value, ink) in enumerate(readouts):
             left = INSTRUMENTS.left() + 6 + index * width
             write(painter, QRectF(left, 6, width - 8, 22), name.upper(), 17, theme.MUTED, LEFT)
@@ -155,16 +151,21 @@ class PrimaryDisplay(QWidget):
             plate(painter, box, SHADE)
             write(painter, box, "MODEL FLYING", 19, theme.GHOST, bold=True)
         if self.beyond_linear_range:
-            box = QRectF(self._middle_x() - 310, self._faces[0].box.bottom() - 96, 620, 38)
+            box = QRectF(self._middle.x() - 310, self._faces[0].box.bottom() - 96, 620, 38)
             plate(painter, box, theme.CAUTION)
-            text = f"Beyond ±{self._linear_range:g}°: the linear model no longer holds"
+            degrees = "°" if self._names[0][1] == "deg" else ""
+            text = f"Beyond ±{self._linear_range:g}{degrees}: the linear model no longer holds"
             write(painter, box, text, 21, OUTLINE, bold=True)
 
 
 def _number(value: float | None, unit: str) -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    digits = f"{value:+z.1f}" if unit == "deg" and abs(value) < 1000 else f"{value:+z.3g}"
+    digits = (
+        f"{value:+z.1f}"
+        if unit == "deg" and abs(value) < 1000
+        else f"{value:+z.{3 if 0.01 < abs(value) < 1000 else 1}g}"
+    )
     return digits.replace("-", "−") + ("°" if unit == "deg" else "")
 
 

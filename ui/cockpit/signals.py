@@ -13,7 +13,11 @@ from rt_loop.settings import each
 
 # From the display's centre to its edge. Fixed, so that an error looks as large in every condition.
 HALF_SPAN_DEG = 22.5
-UNITS = {"_deg_s": "deg/s", "_deg": "deg", "_rad_s": "rad/s", "_rad": "rad", "_ft_s": "ft/s", "_m_s": "m/s"}
+UNITS = {
+    f"_{unit}{rate}": unit + rate.replace("_", "/")
+    for unit in ("deg", "rad", "ft", "m")
+    for rate in ("", "_s")
+}
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 SHOWN_ROLES = (
     *("reference", "output", "crossover_output", "command", "elevator"),

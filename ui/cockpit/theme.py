@@ -1,4 +1,4 @@
-"""Colours and type. The signal colours are Okabe and Ito's, and none is the only cue to its meaning."""
+"""Colours and type. The signal colours are Okabe and Ito's, which colour-blind people can tell apart."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
@@ -52,6 +52,7 @@ QHeaderView::section {{
 QCheckBox::indicator:unchecked {{
     background: {RAISED}; border: 1px solid {DISABLED}; border-radius: 2px; width: 12px; height: 12px;
 }}
+QSlider {{ min-height: 20px; }}
 QSlider::groove:horizontal {{ background: {RULE}; height: 6px; border-radius: 3px; }}
 QSlider::sub-page:horizontal {{ background: {ACCENT}; border-radius: 3px; }}
 QSlider::handle:horizontal {{ background: {TEXT}; width: 16px; margin: -5px 0; border-radius: 8px; }}

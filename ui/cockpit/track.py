@@ -1,6 +1,8 @@
 """What the cockpit remembers of a flight. Neither its size nor its cost grows with the flight."""
 
 import math
+from copy import deepcopy
+from typing import Any
 
 import numpy as np
 
@@ -89,14 +91,19 @@ class Track:
             [self.place[getattr(axis, role)] for axis in signals.axes]
             for role in ("reference", "output", "command", "ghost_output", "ghost_command")
         ]
-        self.rewind()
-
-    def rewind(self) -> None:
         self.ticks = 0
         self.newest: dict[str, float] = {}
         self.has_ghost = False  # while the model has flown alone, it is its own twin
         self.envelope = Envelope(len(self.place), self.signals.scenario.rate_hz)
         self.scores, self.ghost_scores = (RunningScores(self.signals.limits) for _ in range(2))
+
+    def state(self) -> dict[str, Any]:
+        """All that `add` changes, for `restore`."""
+        changing = ("ticks", "newest", "has_ghost", "envelope", "scores", "ghost_scores")
+        return deepcopy({name: getattr(self, name) for name in changing})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(deepcopy(state))
 
     def add(self, first_tick: int, block: FloatArray) -> None:
         """`block` has a row for each of `signals.names`."""

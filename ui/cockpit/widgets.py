@@ -41,6 +41,14 @@ def cut_label(text: str, role: str = "") -> QLabel:
     return made
 
 
+def field_label(text: str, field: QWidget) -> QLabel:
+    """Alt and the letter after the & go to `field`."""
+    made = label(text, "muted")
+    made.setBuddy(field)
+    made.setMinimumWidth(76)
+    return made
+
+
 def say(where: QLabel, text: str) -> None:
     """Show a message, or hide its label if there is none."""
     where.setText(text)

@@ -8,7 +8,7 @@ from devices.calibration import Calibration
 from devices.monitor import StickMonitor
 from devices.stick import Stick, choose_stick, no_joystick_message
 from rt_loop.errors import InputError
-from ui.cockpit.widgets import Choice, button, column, fill, label, row, say
+from ui.cockpit.widgets import Choice, button, column, field_label, fill, label, row, say
 from ui.launcher.calibration import CalibrationPage
 from ui.launcher.meters import StickMeter
 
@@ -32,8 +32,8 @@ class InputChoice(QWidget):
         self.choice.activated.connect(self._chosen)
         self.calibrate_button = button("Ca&librate…", self._calibrate)
         self.meter, self.note = StickMeter(), label("", "muted", wrap=True)
-        choice = row(self.choice, self.calibrate_button)
-        choice.setStretch(0, 1)
+        choice = row(field_label("&Input", self.choice), self.choice, self.calibrate_button)
+        choice.setStretch(1, 1)
         fill(self, column(choice, self.meter, self.note, spacing=5), 0)
         self._timer = QTimer(self, interval=LOOK_EVERY_MS)
         self._timer.timeout.connect(self._look)

@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from logs.recording import Recording
 from rt_loop.arrays import FloatArray
 from ui.cockpit import theme
-from ui.cockpit.charts import LARGEST_DRAWN, ChartStack
+from ui.cockpit.charts import LARGEST_DRAWN, ChartStack, scale_plot
 from ui.cockpit.signals import name_and_unit
 from ui.cockpit.track import extremes
 
@@ -34,12 +34,19 @@ class Overview(ChartStack):
             name, unit = name_and_unit(getattr(axis, role))
             keys = [(key, ink, False) for key, ink, _ in reversed(traces)]
             plot = self.add_chart(index, name, unit, keys, 3 if role == "output" else 2)
+            low = high = 0.0
             for _, ink, pattern in traces:
                 times_s, values = self._decimated(recording[getattr(axis, pattern.format(role))])
-                plot.plot(times_s, values, pen=pg.mkPen(ink, width=1.3), antialias=True, connect="finite")
+                curve = pg.PlotCurveItem(
+                    times_s, values, pen=pg.mkPen(ink, width=1.4), antialias=True, connect="finite"
+                )
+                curve.setSegmentedLineMode("on")  # as one wide path, an oscillating stick takes seconds
+                plot.addItem(curve)
+                low, high = np.nanmin(values, initial=low), np.nanmax(values, initial=high)
             plot.setXRange(0, max(recording.ticks, 1) / recording.scenario.rate_hz, padding=0)
-            plot.getAxis("left").setStyle(maxTickLevel=1, maxTextLevel=0, hideOverlappingLabels=True)
-            plot.getAxis("left").setTickDensity(1.4)
+            span, headroom = (high - low) or 1.0, 0.18 if index == 0 else 0.08  # for the events' names
+            scale_plot(plot, low - 0.08 * span, high + headroom * span, 100 if role == "output" else 60)
+            plot.getAxis("left").setGrid(110)
             self._mark_events(plot, named=index == 0)
         plot.showAxis("bottom")
         plot.getAxis("bottom").setStyle(hideOverlappingLabels=True)
@@ -58,11 +65,11 @@ class Overview(ChartStack):
     def _mark_events(self, plot: pg.PlotItem, *, named: bool) -> None:
         marked = [event for event in self._recording.events if event["kind"] in MARKED_EVENTS]
         for event in marked[:MOST_MARKS]:
-            style = {"color": theme.CAUTION, "position": 0.96 - 0.06 * MARKED_EVENTS.index(event["kind"])}
+            style = {"color": theme.CAUTION, "position": 0.97 - 0.05 * MARKED_EVENTS.index(event["kind"])}
             line = pg.InfiniteLine(
                 event["time_s"],
                 pen=pg.mkPen(theme.CAUTION, dash=[2, 3]),
                 label=event["kind"] if named else None,
-                labelOpts=style | {"fill": theme.PANEL},
+                labelOpts=style,
             )
             plot.addItem(line, ignoreBounds=True)

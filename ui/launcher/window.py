@@ -13,7 +13,19 @@ from ui.cockpit.application import application, monitor_names, run_until, show_w
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.cockpit.replay import ReplayWindow
 from ui.cockpit.sortie import fly_in_window
-from ui.cockpit.widgets import Choice, button, card, column, cut_label, fill, label, row, say, sentence
+from ui.cockpit.widgets import (
+    Choice,
+    button,
+    card,
+    column,
+    cut_label,
+    field_label,
+    fill,
+    label,
+    row,
+    say,
+    sentence,
+)
 from ui.commands.common import tell
 from ui.launcher.debrief import Debrief
 from ui.launcher.inputs import InputChoice
@@ -91,7 +103,7 @@ class Launcher(QWidget):
         settings, scrolled = QWidget(), QScrollArea(widgetResizable=True)
         cards = (
             card("Scenario", self.form),
-            card("Pilot", self.inputs, row(label("Participant", "muted"), self.participant)),
+            card("Pilot", self.inputs, row(field_label("&Participant", self.participant), self.participant)),
             card("Cockpit", row(*choices), self.full_screen, None),
         )
         fill(settings, column(*cards, spacing=10), 0)

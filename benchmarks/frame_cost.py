@@ -1,0 +1,136 @@
+"""What a frame of the experimenter's view costs at 1280×720, after 30 s of flight and after an hour.
+
+    python benchmarks/frame_cost.py [SCENARIO] [--hours 1]
+
+Two real views are fed rows from the real step, faster than real time: a scripted stick with the model
+as its ghost, an injected marker every five seconds. They are then timed in turn, frame by frame, so that
+a noisy machine slows both alike. A frame is all that the main thread does for it: reading rows, scores,
+layout, painting and the flush to the screen. Without a screen, Qt paints into memory.
+"""
+
+import argparse
+import os
+import sys
+from time import perf_counter, thread_time
+
+import numpy as np
+import psutil
+
+from rt_loop.arrays import FloatArray
+from rt_loop.blueprint import blueprint
+from rt_loop.events import Event, event
+from rt_loop.live.ring import State
+from rt_loop.scenario.load import load_scenario
+from rt_loop.simulation import simulate
+from ui.cockpit.application import application, show_window
+from ui.cockpit.experimenter import ExperimenterView
+from ui.live.request import FlightRequest
+from ui.screen import why_no_screen
+
+TARGET_MS = 8.0
+MOST_GROWTH = 1.1
+FRAME_RATE_HZ = 60
+YOUNG_S = 30.0
+LAP_S = 60.0
+MARKER_EVERY_S = 5.0
+ROUNDS, FRAMES_PER_ROUND = 15, 60
+
+
+class RepeatedFlight:
+    """Stands in for `LiveFlight`, with one simulated minute over and over and no clock."""
+
+    state, error, status = State.FLYING, None, ""
+
+    def __init__(self, request: FlightRequest, lap: FloatArray) -> None:
+        self.request, self.columns, self._lap = request, blueprint(request.scenario).columns, lap
+        self.window_position = np.zeros(len(self.columns.axes))
+        self.events: list[Event] = []
+        self.ticks, self._time_s = 0, 0.0
+
+    def fly(self, seconds: float) -> None:
+        rate_hz = self.request.scenario.rate_hz
+        self._time_s += seconds
+        self.ticks = round(self._time_s * rate_hz)
+        while (due_s := MARKER_EVERY_S * len(self.events)) < self._time_s:
+            self.events.append(event("marker", round(due_s * rate_hz), rate_hz, text=""))
+
+    def read_rows(self, first_tick: int) -> tuple[int, FloatArray]:
+        ticks = np.arange(first_tick, self.ticks)
+        rows = self._lap.take(ticks, axis=0, mode="wrap")
+        rows[:, 0] = ticks / self.request.scenario.rate_hz
+        return first_tick, rows
+
+    def frame_painted(self, *_: float) -> None:
+        pass
+
+    hand_over = inject_failure = mark = frame_painted  # the buttons need something to be connected to
+
+
+def one_lap(name: str) -> FloatArray:
+    """The model's own stick, a tenth stronger, flown beside the model."""
+    scenario = load_scenario(name, {"duration_s": LAP_S})
+    stick = 1.1 * simulate(scenario).stacked("command").T
+    flight = simulate(scenario, stick=stick)
+    return np.column_stack([flight[column] for column in blueprint(scenario).columns.names])
+
+
+def view_after(request: FlightRequest, lap: FloatArray, seconds: float) -> ExperimenterView:
+    view = ExperimenterView(RepeatedFlight(request, lap))
+    for _ in range(round(seconds)):
+        view.flight.fly(1.0)
+        view.advance()
+    return view
+
+
+def time_frames(view: ExperimenterView) -> list[tuple[float, float]]:
+    """Each frame's wall and processor time."""
+    app, times_s = application(), []
+    show_window(view)
+    view.pacer.stop()
+    while not view.windowHandle().isExposed():
+        app.processEvents()
+    for _ in range(FRAMES_PER_ROUND + 5):
+        view.flight.fly(1 / FRAME_RATE_HZ)
+        painted, wall_s, processor_s = view.display.frames_painted, perf_counter(), thread_time()
+        view.advance()
+        for _ in range(2):  # a new scale asks for its repaint in the first pass
+            app.processEvents()
+        times_s.append((perf_counter() - wall_s, thread_time() - processor_s))
+        assert view.display.frames_painted > painted
+    view.hide()
+    return times_s[5:]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("scenario", nargs="?", default="default")
+    parser.add_argument("--hours", type=float, default=1.0)
+    arguments = parser.parse_args()
+    if why_no_screen():
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    app, lap = application(), one_lap(arguments.scenario)
+    ages_s = (YOUNG_S, YOUNG_S + LAP_S * round(3600 * arguments.hours / LAP_S))  # the same picture in both
+    request = FlightRequest(load_scenario(arguments.scenario, {"duration_s": ages_s[1] + LAP_S}), "keyboard")
+
+    views, resident_mb = [], []
+    for age_s in ages_s:
+        views.append(view_after(request, lap, age_s))
+        resident_mb.append(psutil.Process().memory_info().rss / 1e6)
+    rounds = [[time_frames(view) for view in views] for _ in range(ROUNDS)]
+    times_ms = 1000 * np.concatenate(rounds, axis=1)
+
+    print(
+        f"{arguments.scenario}, {views[0].width()}×{views[0].height()} on {app.platformName()}, in ms a frame"
+    )
+    medians = np.median(times_ms[:, :, 0], axis=1)
+    for age_s, (wall, processor), median in zip(ages_s, times_ms.transpose(0, 2, 1), medians, strict=True):
+        spread = f"99% {np.percentile(wall, 99):.2f}, processor {np.mean(processor):.2f}"
+        print(f"  after {age_s:5.0f} s: median {median:.2f}, {spread}")
+    growth = medians[1] / medians[0]
+    print(f"Late over early: {growth:.2f} (target {MOST_GROWTH:g} or less; each under {TARGET_MS:g} ms)")
+    print(f"Memory taken by the second view and its flight: {resident_mb[1] - resident_mb[0]:.1f} MB")
+    return int(medians.max() >= TARGET_MS or growth > MOST_GROWTH)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

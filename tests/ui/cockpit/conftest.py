@@ -1,0 +1,3 @@
+from support.windows import cockpit, until
+
+__all__ = ["cockpit", "until"]

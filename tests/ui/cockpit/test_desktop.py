@@ -1,0 +1,151 @@
+"""The commands as a user meets them: on a real X server with real input, and with no screen at all."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import logs
+from support.cli import COMMAND, run, run_json
+from support.flights import wait_until
+from support.virtual_stick import VirtualSticks
+from ui import screen
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="X11 and its libraries are Linux's")
+
+
+@pytest.fixture
+def no_screen(monkeypatch):
+    for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def desktop(no_screen, monkeypatch, tmp_path):
+    """Starts commands on an X server of its own, with no joystick."""
+    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+        pytest.skip("Xvfb and xdotool are not both installed")
+    VirtualSticks(tmp_path, monkeypatch)
+    server = subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-noreset", "-screen", "0", "1400x900x24"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    )
+    monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
+    started = []
+
+    def start(*arguments):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen([*COMMAND, *arguments], start_new_session=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in (*started, server):
+        process.terminate()
+        process.communicate(timeout=60)
+
+
+def xdotool(*arguments):
+    return subprocess.run(["xdotool", *arguments], capture_output=True, text=True).stdout.strip()
+
+
+def wait_for_focus(title):
+    wait_until(lambda: xdotool("getwindowfocus", "getwindowname").startswith(title))
+
+
+def newest_flight():
+    found = sorted(Path("recordings").glob("*/flight.json"))
+    return logs.read_recording(found[-1]) if found else None
+
+
+def ended(process):
+    out, err = process.communicate(timeout=60)
+    assert "Traceback" not in err, err
+    return process.returncode, out, err
+
+
+def test_with_no_joystick_fly_offers_the_keyboard_and_real_keys_fly(desktop):
+    process = desktop("fly", "--json", "--full-screen", "--set", "duration_s=600")
+    wait_for_focus("pilotloop: no joystick")
+    xdotool("key", "Return")
+    wait_for_focus("pilotloop: default")
+    assert "1400x900" in xdotool("getwindowfocus", "getwindowgeometry")
+    wait_until(lambda: newest_flight().header.priority)  # the loop is about to be ready
+    xdotool("keydown", "Down")
+
+    def pulled_fully():
+        before = newest_flight().ticks
+        xdotool("sleep", "0.3")
+        if newest_flight().ticks == before:  # not started yet, or paused by a stall
+            xdotool("key", "space", "sleep", "3.6")
+        return (newest_flight()["command_deg_s"] == 10).any()
+
+    wait_until(pulled_fully)
+    xdotool("keyup", "Down", "key", "Escape")
+    exit_code, out, err = ended(process)
+    summary = json.loads(out)
+    assert "No joystick was found" in err
+    assert (exit_code, summary["flown_by"], summary["reason"]) == (0, "person", "by the operator")
+    assert summary["display"]["frames"] > 0
+
+
+def test_ctrl_c_in_a_flight_from_the_launcher_leaves_a_whole_recording(desktop):
+    process = desktop()
+    wait_for_focus("pilotloop")
+    xdotool("key", "alt+i", "End", "alt+f")  # the last input is the model
+    wait_until(lambda: (flight := newest_flight()) and flight.ticks)
+    os.killpg(process.pid, signal.SIGINT)
+    assert ended(process)[0] == 0
+    flight = newest_flight()
+    assert (flight.complete, flight.flown_by, flight.header.reason) == (True, "model", "interrupted")
+
+
+def test_a_model_flight_starts_by_itself_and_ends_in_the_debrief(desktop):
+    process = desktop("fly", "--input", "model", "--view", "participant", "--set", "duration_s=0.2")
+    wait_for_focus("pilotloop debrief")
+    process.terminate()
+    exit_code, out, _ = ended(process)
+    assert exit_code == 0
+    assert "finished, complete" in out
+
+
+def test_a_monitor_that_is_not_there_is_refused():
+    assert "there is no monitor 9" in run("fly", "--input", "model", "--monitor", "9", expect=2).stderr
+    assert not list(Path("recordings").iterdir())
+
+
+def test_with_no_screen_pilotloop_flies_the_model_in_the_terminal(no_screen):
+    done = run()
+    assert "There is no screen" in done.stderr
+    assert "of 10 s" in done.stderr
+    assert "RMS error" in done.stdout
+    assert str(newest_flight().path) in done.stdout
+
+
+def test_with_no_screen_fly_keeps_the_duration_asked_for_and_refuses_the_keyboard(no_screen):
+    assert run_json("fly", "--set", "duration_s=0.1")["ticks"] == 20
+    assert "no screen" in run("fly", "--input", "keyboard", expect=2).stderr
+
+
+def test_a_display_that_does_not_answer_is_no_screen(no_screen, monkeypatch):
+    if screen._load("libxcb.so.1") is None:
+        pytest.skip("libxcb is not installed")
+    monkeypatch.setenv("DISPLAY", "nonsense")
+    assert screen.why_no_screen() == "the display nonsense does not answer"
+
+
+def test_a_library_that_will_not_load_gets_its_install_line(desktop, monkeypatch, tmp_path):
+    for name in ("libxcb-icccm.so.4", "libxcb-shape.so.0"):
+        (tmp_path / name).touch()
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
+    exit_code, _, err = ended(desktop())
+    assert exit_code == 1
+    assert "sudo apt install libxcb-icccm4 libxcb-shape0\n" in err
+    assert "sudo dnf install xcb-util-wm libxcb\n" in err
+    assert "sudo pacman -S xcb-util-wm libxcb\n" in err

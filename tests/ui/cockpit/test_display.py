@@ -1,0 +1,111 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from PySide6.QtGui import QColor, QImage
+
+from rt_loop.blueprint import blueprint
+from rt_loop.scenario.load import load_scenario
+from support.windows import pixels
+from ui.cockpit import theme
+from ui.cockpit.options import DisplayMode
+from ui.cockpit.primary import PrimaryDisplay
+from ui.cockpit.signals import Instant, Signals
+from ui.cockpit.track import MOST_POINTS, WINDOW_S, Envelope
+
+
+def six_inputs():
+    identity = np.eye(6)
+    return {"aircraft": {"A_p": -identity, "B_p": identity, "C_1": identity, "C_2": identity}}
+
+
+@pytest.fixture
+def display(qtbot, until):
+    def make(scenario=None, mode=DisplayMode.PURSUIT, for_participant=True):
+        loaded = load_scenario(scenario)
+        columns = blueprint(loaded).columns
+        made = PrimaryDisplay(
+            Signals(loaded, columns.axes, columns.names), mode, for_participant=for_participant
+        )
+        qtbot.addWidget(made)
+        made.resize(780, 640)
+        return made
+
+    return make
+
+
+def showing(display, output, reference, stick=0.0, inputs=1):
+    display.instant = Instant([output] * inputs, [reference] * inputs, [stick] * inputs, 10.0)
+    return pixels(display)
+
+
+def rows_of(display, ink, columns=slice(None)):
+    """The rows of pixels below the readouts in which this colour appears."""
+    image = display.grab().toImage().convertToFormat(QImage.Format.Format_RGB32)
+    values = np.frombuffer(bytes(image.constBits()), np.uint32).reshape(image.height(), -1)
+    rows = np.flatnonzero((values[:, columns] == QColor(ink).rgb()).any(axis=1))
+    return rows[rows > 75]
+
+
+@pytest.mark.parametrize(("scenario", "inputs"), [(None, 1), ("two-input", 2), (six_inputs(), 6)])
+def test_a_compensatory_display_shows_the_error_and_nothing_else(display, scenario, inputs):
+    error_only, pursuit = display(scenario, DisplayMode.COMPENSATORY), display(scenario)
+    level = showing(error_only, 0, 3, inputs=inputs)
+    assert level == showing(error_only, -8, -5, inputs=inputs) == showing(error_only, 30, 33, inputs=inputs)
+    assert level != showing(error_only, 0, 4, inputs=inputs)
+    assert showing(pursuit, 0, 3, inputs=inputs) != showing(pursuit, -8, -5, inputs=inputs)
+
+
+@pytest.mark.parametrize("mode", DisplayMode)
+def test_the_bar_lies_above_the_wings_by_the_error_and_waits_at_the_edge(display, mode):
+    shown, heights = display(mode=mode), {}
+    for error in (0, 5, -10, 500):
+        showing(shown, 2, 2 + error)
+        heights[error] = shown.neutral_point().y() - rows_of(shown, theme.TARGET).mean()
+    per_deg = 278 / 22.5
+    assert [heights[error] for error in (0, 5, -10)] == pytest.approx(
+        [0, 5 * per_deg, -10 * per_deg], abs=1.5
+    )
+    assert 240 < heights[500] < 278
+
+
+def test_saturation_and_the_linear_range_are_flagged(display):
+    shown, gauge, face = display(), slice(704, None), slice(0, 700)
+    showing(shown, 19, 0, stick=0.99)
+    assert not rows_of(shown, theme.CAUTION).size
+    showing(shown, 19, 0, stick=1.0)
+    assert rows_of(shown, theme.CAUTION, gauge).min() >= shown.neutral_point().y()
+    assert not rows_of(shown, theme.CAUTION, face).size
+    showing(shown, -21, 0)
+    assert rows_of(shown, theme.CAUTION, face).size
+
+
+def test_a_ghost_that_is_not_a_number_is_left_out(display):
+    shown = display(for_participant=False)
+    plain = showing(shown, 1, 5)
+    shown.instant = replace(shown.instant, ghost_output=[float("nan")])
+    assert pixels(shown) == plain
+    shown.instant = replace(shown.instant, ghost_output=[-4.0])
+    assert pixels(shown) != plain
+
+
+@pytest.mark.parametrize("rate_hz", [10, 200, 333, 5000])
+def test_the_envelope_keeps_every_peak_however_the_rows_come(rate_hz):
+    random = np.random.default_rng(1)
+    signal = random.standard_normal((1, 50 * rate_hz + 3))
+    spike = 42 * rate_hz + 1
+    signal[0, spike] = 99
+    at_once, in_pieces = Envelope(1, rate_hz), Envelope(1, rate_hz)
+    at_once.add(0, signal)
+    cuts = [0, *np.sort(random.integers(0, signal.size, 300)).tolist(), signal.size]
+    for first, end in pairwise(cuts):
+        in_pieces.add(first, signal[:, first:end])
+        assert len(in_pieces.points()[0]) <= MOST_POINTS
+
+    times_s, values = in_pieces.points()
+    np.testing.assert_array_equal(at_once.points()[1][:, -300:], values[:, -300:])
+    assert times_s[0] <= times_s[-1] - WINDOW_S
+    assert times_s[values.argmax()] == pytest.approx(spike / rate_hz, abs=0.06)
+    assert values.max() == 99
+    assert values.min() <= signal[0, -int(WINDOW_S * rate_hz) :].min()

@@ -1,0 +1,137 @@
+"""The study's real window in a real process, from the participant's chair."""
+
+import getpass
+import socket
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from devices.calibration import load_calibration
+from logs.recording import read_recording
+from logs.study.progress import Progress
+from logs.verification import verify
+from support.cli import run_json
+from support.flights import wait_until
+from support.studies import DATA, fly_next, sit, write_study
+from support.study_window import Participant
+
+P01 = ("study.toml", "--participant", "P01")
+
+
+def take_off(person, place):
+    person.sees(place, "Press Space to start")
+    person.press("Space")
+
+
+def rate(person, handling, motion):
+    person.press("Return", when="The run is over")
+    person.press(handling, "Return", when="under control")
+    person.click(motion, "Next", when="Unwanted motion")
+
+
+def test_a_study_is_killed_half_way_resumed_and_finished():
+    write_study(
+        2,
+        countdown_s=0,
+        ratings=["cooper-harper", "pio"],
+        instructions="Track <b>well</b>.",
+        practice={"runs": 1, "set": {"duration_s": 0.2}},
+        breaks={"every_trials": 1, "duration_s": 0.2},
+        repetitions=1,
+    )
+    with Participant(*P01, "--input", "keyboard") as first:
+        first.sees("Welcome", "(full screen)", "1 practice run and 2 trials")
+        first.press("Return")
+        first.click("Continue", when="Track <b>well</b>.")
+        take_off(first, "Practice run 1 of 1")
+        first.press("Return", when="Practice is over")
+        take_off(first, "Trial 1 of 2")
+        first.do("hold", "Down")
+        rate(first, "N", "2")
+        first.press("Return", when="Go on when you are ready")
+        take_off(first, "Trial 2 of 2")
+        first.sees("(flying)")
+        first.press("Space")  # paused, the flight cannot end before the kill however slow this test is
+        first.sees("Paused")
+        wait_until(lambda: read_recording(DATA / "P01/003_trial-2").ticks)
+        first.process.kill()
+    wait_until(lambda: read_recording(DATA / "P01/003_trial-2").header.checksum)
+
+    with Participant(*P01) as second:
+        second.press("Return", when="You have 1 trial to fly, with the keyboard")
+        second.press("Return", when="Your task")
+        take_off(second, "Trial 2 of 2")
+        second.press("Return", when="The run is over")
+        second.press("N", "Return", when="under control")
+        second.sees("Unwanted motion")
+        second.process.kill()
+
+    with Participant(*P01) as third:
+        third.press("Return", when="About your last run")
+        third.press("5", "Return", when="Unwanted motion")
+        third.press("Return", when="That was all")
+        assert third.exit_code() == 0
+
+    assert run_json("study", "run", *P01)["complete"]
+    table = pd.read_csv(run_json("study", "analyze", "study.toml", "--no-fit")["table"])
+    trials = table[~table.practice]
+    columns = ["condition", "attempt", "cut_off", "included", "ratings_late", "cooper_harper", "pio_rating"]
+    assert trials[columns].fillna(0).to_numpy().tolist() == [
+        ["brisk", 1, False, True, False, 10, 2],
+        ["sluggish", 1, True, False, False, 0, 0],
+        ["sluggish", 2, False, True, True, 10, 5],
+    ]
+    flown = read_recording(DATA / trials.recording.iloc[0])
+    assert (flown.flown_by, flown["command_deg_s"].max() > 0) == ("person", True)
+    assert verify(flown)["ok"]
+
+    shown = "\n".join(first.seen | second.seen | third.seen)
+    assert [word for word in ("brisk", "sluggish", "Secret", "gamma") if word in shown] == []
+    stored = "".join(path.read_text("utf-8") for path in DATA.rglob("*.json*"))
+    private = (str(Path.cwd()), f'"{getpass.getuser()}"', f'"{socket.gethostname()}"')
+    assert [text for text in private if text in stored] == []
+
+
+def test_a_joystick_is_calibrated_first_and_a_stopped_run_is_kept(sticks):
+    write_study(600, countdown_s=0)
+    stick = sticks.plug()
+    with Participant(*P01) as person:
+        person.press("Return", when="Welcome")
+        person.sees("fully back and")
+        for position in (1, -1, 1, -1, 0.01):
+            stick.move(1, position)
+            for _ in range(10):  # a round of the window's event loop each, so that it samples the stick
+                person.do("look")
+        person.sees("hold it there")
+        stick.move(1, 1)
+        person.sees("Let go")
+        stick.move(1, 0.01)
+        person.press("Return", when="Try it")
+        person.sees("Check the stick")
+        stick.move(1, 0.5)
+        take_off(person, "Trial 1 of 4")
+        wait_until(lambda: read_recording(DATA / "P01/001_trial-1").ticks)
+        person.press("Escape")
+        person.click("Leave", when="The run was stopped")
+        assert person.exit_code() == 0
+    (attempt,) = Progress(DATA / "P01").attempts
+    source = read_recording(DATA / "P01" / attempt.recording).header.source
+    assert (attempt.ended, source["kind"]) == ("stopped", "joystick")
+    assert load_calibration(source["guid"]).inputs[0].axis == 1
+
+
+@pytest.mark.parametrize(("keys", "declined"), [(["Backspace"], True), (["Escape"], False)])
+def test_forgotten_ratings_can_be_skipped_or_left_for_later(keys, declined):
+    with sit(write_study(ratings=["pio"], repetitions=1)) as sitting:
+        fly_next(sitting)
+    with Participant(*P01) as person:
+        person.press(*keys, when="About your last run")
+        if declined:
+            person.sees("Welcome back")
+            person.do("close")
+        else:
+            person.press("Backspace", when="Leave for now?")
+        assert person.exit_code() == 0
+    (attempt,) = Progress(DATA / "P01").attempts
+    assert (attempt.ratings_declined, attempt.answers) == (declined, {})

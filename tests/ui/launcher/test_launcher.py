@@ -1,0 +1,204 @@
+from pathlib import Path
+
+import pytest
+from PySide6.QtCore import QObject, Qt, QTimer, QUrl, Slot
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QApplication, QLabel
+
+import logs
+from devices import guide
+from devices.calibration import load_calibration
+from logs.offline import record_simulation
+from rt_loop.live.ring import State
+from rt_loop.scenario.load import builtin_scenarios, load_scenario
+from support.flights import DIVERGING
+from support.virtual_stick import VirtualSticks
+from ui.cockpit import sortie
+from ui.cockpit.application import show_window
+from ui.cockpit.live_view import LiveView
+from ui.launcher.debrief import Debrief
+from ui.launcher.window import Launcher
+
+Key, LEFT = Qt.Key, Qt.MouseButton.LeftButton
+
+
+@pytest.fixture
+def sticks(tmp_path, monkeypatch):
+    return VirtualSticks(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def launcher(qtbot, until, sticks):
+    window = Launcher()
+    qtbot.addWidget(window)
+    show_window(window)
+    return window
+
+
+def type_into(qtbot, field, text):
+    qtbot.keyClick(field, Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+    qtbot.keyClick(field, Key.Key_Delete)
+    qtbot.keyClicks(field, text)
+
+
+def click_row(qtbot, table, index, modifier=Qt.KeyboardModifier.NoModifier):
+    qtbot.mouseClick(
+        table.viewport(), LEFT, modifier, table.visualItemRect(table.topLevelItem(index)).center()
+    )
+
+
+def test_from_the_form_through_a_flight_to_the_debrief(launcher, until, qtbot, monkeypatch):
+    monkeypatch.setattr(sortie, "PERSON_COUNTDOWN_S", 0.1)
+    until(lambda: "No joystick was found" in launcher.inputs.note.text())
+    typed = {
+        "controller.gamma_x": "0,5",
+        "pilot.delay_s": ".25",
+        "duration_s": "0.6",
+        "failures.0.time_s": "0.2",
+    }
+    for key, text in typed.items():
+        type_into(qtbot, launcher.form.fields[key], text)
+    for choice in (launcher.view, launcher.mode):
+        qtbot.keyClick(choice, Key.Key_Down)
+    qtbot.keyClicks(launcher.participant, "<P7>")
+    qtbot.keyClick(launcher.participant, Key.Key_Return)
+
+    monitors_in_flight = set()
+
+    def press_space():
+        for view in QApplication.topLevelWidgets():
+            if isinstance(view, LiveView) and view.isVisible():
+                monitors_in_flight.add(launcher.inputs.monitor)
+                if view.flight.state in (State.READY, State.PAUSED):
+                    qtbot.keyClick(view, Key.Key_Space)
+
+    hand = QTimer(interval=200, timeout=press_space)
+    hand.start()
+    launcher.fly(lambda: False)
+    hand.stop()
+
+    assert monitors_in_flight == {None}
+    [debrief], [folder] = launcher.opened, launcher.library.selected()
+    recording = logs.read_recording(folder)
+    scenario, shown = recording.scenario, recording.header.labels["cockpit"]
+    assert (scenario.controller.gamma_x, scenario.pilot.delay_s, scenario.failures[0].time_s) == (
+        0.5,
+        0.25,
+        0.2,
+    )
+    assert (shown["view"], shown["display"]) == ("participant", "compensatory")
+    texts = [label.text() for label in debrief.findChildren(QLabel)]
+    assert {"Flight complete", "a person, by keyboard (<P7>)"} <= set(texts)
+    assert f"{recording.scores()['rms_error_deg']:.3f}" in texts
+    qtbot.mouseClick(debrief.buttons["again"], LEFT)
+    assert launcher.order[0].scenario == scenario
+
+
+def test_an_untouched_form_flies_the_scenario_as_written_and_bad_input_is_named(launcher, qtbot):
+    form = launcher.form
+    qtbot.keyClick(form.choice, Key.Key_Home)
+    for name in builtin_scenarios():
+        assert form.scenario() == load_scenario(name)
+        qtbot.keyClick(form.choice, Key.Key_Down)
+    type_into(qtbot, form.fields["failures.0.time_s"], "")
+    assert form.scenario().failures == []
+
+    for text, complaint in (("soon", "needs a number"), ("-1", "pilot.delay_s"), ("nan", "pilot.delay_s")):
+        type_into(qtbot, form.fields["pilot.delay_s"], text)
+        qtbot.mouseClick(launcher.fly_button, LEFT)
+        assert complaint in launcher.problem.text()
+    Path("mine.toml").write_text("[pilot]\ndelay = 1\n", encoding="utf-8")
+    form.open_file(Path("mine.toml"))
+    qtbot.mouseClick(launcher.fly_button, LEFT)
+    assert "delay_s" in launcher.problem.text()
+    assert launcher.order is None
+
+
+def test_a_flight_that_cannot_start_says_why(launcher, qtbot):
+    Path("recordings").touch()
+    qtbot.mouseClick(launcher.fly_button, LEFT)
+    launcher.fly(lambda: False)
+    assert launcher.isVisible()
+    assert launcher.problem.text().startswith("Cannot record in recordings")
+
+
+def test_a_stick_is_chosen_seen_to_move_and_calibrated(launcher, sticks, until, qtbot, monkeypatch):
+    monkeypatch.setattr(guide, "STILL_S", 0.3)
+    inputs = launcher.inputs
+    sticks.plug("Pedals")
+    stick = sticks.plug("Yoke")
+    until(lambda: inputs.choice.count() == 5)
+    qtbot.keyClick(inputs.choice, Key.Key_Down)
+    stick.move(1, 1.0)
+    until(lambda: inputs.meter.values == [1.0])
+    stick.move(1, 0.0)
+    until(lambda: inputs.meter.values == [0.0])
+
+    qtbot.mouseClick(inputs.calibrate_button, LEFT)
+    page = inputs.page
+    for position in (0.8, -0.8, 0.05):
+        stick.move(2, position)
+        until(lambda position=position: abs(page.meter.values[2] - position) < 0.01)
+    for step, position in (("hold", -0.8), ("release", 0.05)):
+        until(lambda step=step: page.guide.step == step)
+        stick.move(2, position)
+    until(page.save_button.isEnabled)
+    qtbot.keyClick(page.tuning.dead_zone, Key.Key_Right)
+    qtbot.keyClick(page.tuning.bindings["pause"], Key.Key_Down)
+    qtbot.mouseClick(page.save_button, LEFT)
+
+    saved = load_calibration(inputs.stick.guid)
+    assert (saved.name, saved.inputs[0].axis, saved.inputs[0].dead_zone) == ("Yoke", 2, 0.04)
+    assert saved.buttons == {0: "pause", 1: "marker"}
+    assert inputs.note.text() == "Calibrated."
+    stick.move(2, -0.8)
+    until(lambda: inputs.meter.values == [1.0])
+    qtbot.mouseClick(launcher.fly_button, LEFT)
+    assert (launcher.order[0].input, launcher.order[0].device) == ("joystick", inputs.stick.selector)
+
+
+class Browser(QObject):
+    opened = None
+
+    @Slot(QUrl)
+    def open(self, url):
+        self.opened = Path(url.toLocalFile())
+
+
+def test_past_recordings_are_opened_replayed_and_compared(launcher, until, qtbot):
+    library, table = launcher.library, launcher.library.table
+    for delay_s in (0.2, 0.3):
+        record_simulation(load_scenario(None, {"duration_s": 12, "pilot.delay_s": delay_s}), None)
+    library.refresh()
+    click_row(qtbot, table, 0)
+    qtbot.mouseClick(library.buttons["open"], LEFT)
+    click_row(qtbot, table, 1, Qt.KeyboardModifier.ControlModifier)
+    qtbot.mouseClick(library.buttons["replay"], LEFT)
+    debrief, replay = launcher.opened
+    assert (debrief.summary["flown_by"], len(replay.playback.tracks)) == ("model", 2)
+    replay.close()
+
+    browser = Browser()
+    QDesktopServices.setUrlHandler("file", browser, "open")
+    try:
+        qtbot.mouseClick(library.buttons["compare"], LEFT)
+        assert not library.buttons["compare"].isEnabled()
+        until(library.buttons["compare"].isEnabled)
+    finally:
+        QDesktopServices.unsetUrlHandler("file")
+    assert browser.opened, library.message.text()
+    assert "<html" in browser.opened.read_text(encoding="utf-8")
+
+    (library.selected()[0] / "flight.json").write_text("{", encoding="utf-8")
+    library.refresh()
+    assert table.topLevelItem(0).text(4) == "unreadable"
+    qtbot.mouseClick(library.buttons["open"], LEFT)
+    assert "is damaged" in library.message.text()
+
+
+def test_the_debrief_of_a_diverged_flight_says_so_and_has_no_scores(qtbot, until):
+    debrief = Debrief(record_simulation(load_scenario(DIVERGING), None))
+    qtbot.addWidget(debrief)
+    debrief.grab()
+    assert "diverged" in debrief.warnings.text()
+    assert "RMS ERROR" not in [label.text() for label in debrief.findChildren(QLabel)]
