@@ -21,7 +21,7 @@ CHUNK_MULTIPLE, LARGEST_CHUNK = 8, 128
 PACKAGE = Path(__file__).parents[1]
 RESULT_SOURCES = (
     *("aircraft", "batch", "blueprint", "controller", "design", "forcing", "machine", "projection", "scores"),
-    *("step", "kernel/*", "pilots/*", "scenario/schema", "tasks/*", "sweeps/chunk"),
+    *("settings", "step", "structure", "kernel/*", "pilots/*", "scenario/schema", "tasks/*", "sweeps/chunk"),
 )
 
 Row = dict[str, Any]
