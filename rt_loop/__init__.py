@@ -10,9 +10,14 @@ _HOMES = {
     "InputError": "errors",
     "PilotloopError": "errors",
     "Scenario": "scenario.schema",
+    "Sweep": "sweeps.result",
     "builtin_scenarios": "scenario.load",
+    "delay_margin": "margin",
     "load_scenario": "scenario.load",
+    "paper_study": "paper",
+    "read_sweep": "sweeps.result",
     "simulate": "simulation",
+    "sweep": "sweeps.run",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_exports(__name__, _HOMES)
