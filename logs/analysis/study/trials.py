@@ -1,0 +1,180 @@
+"""A row for each attempt at a trial, with all that is wrong with it. None is ever dropped."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from logs.recording import Recording, read_recording
+from logs.study.load import Study, as_experienced
+from logs.study.measures import FLIGHT_MEASURES, flight_measures
+from logs.study.order import order_of, schedule
+from logs.study.progress import Attempt, Progress
+from logs.study.ratings import rating_columns, with_totals
+from logs.summary import info
+from rt_loop.errors import InputError
+
+# A row with one of these is left out of the statistics.
+EXCLUDING_FLAGS = {
+    "practice": "a practice run",
+    "superseded": "set aside or flown again",
+    "early_end": "stopped before its end",
+    "cut_off": "cut off by a crash",
+    "altered": "the recording is not as it was written",
+    "missing": "not flown, or its recording is gone",
+    "other_scenario": "flown on another scenario than the study now gives its condition",
+}
+OTHER_FLAGS = {
+    "diverged": "control was lost: it has no flight measures, but its ratings count",
+    "poor_timing": "the loop or the display did not keep time",
+    "paused": "paused in flight",
+    "beyond_linear_range": "the attitude left the range in which the linear model holds",
+    "other_version": "flown under another version of the study file",
+    "ratings_missing": "some ratings were not given",
+    "ratings_late": "rated after an interruption",
+    "simulated": "flown by a pilot model, not a person",
+}
+FLAGS = EXCLUDING_FLAGS | OTHER_FLAGS
+_ENDING_FLAGS = {"stopped": "early_end", "cut off": "cut_off", "diverged": "diverged"}
+
+
+@dataclass
+class Row:
+    """The fields up to `note` are columns of the table, under these names."""
+
+    participant: str
+    order: int  # the participant's row of the Latin square
+    trial: int
+    attempt: int | None
+    condition: str
+    repetition: int
+    task_seed: int
+    input: str | None = None
+    started_utc: str | None = None
+    flown_s: float | None = None
+    version: str | None = None
+    recording: str | None = None  # within the data folder
+    included: bool = False
+    model_role: str | None = None  # "fitted" or "held out"
+    note: str = ""
+    flags: set[str] = field(default_factory=set)
+    values: dict[str, float | None] = field(default_factory=dict)
+
+    @property
+    def has_flight(self) -> bool:
+        """It counts, and is whole."""
+        return self.included and "diverged" not in self.flags
+
+    def cells(self, value_columns: list[str]) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name not in ("flags", "values")}
+        flags = {flag: flag in self.flags for flag in FLAGS}
+        return own | flags | {column: self.values.get(column) for column in value_columns}
+
+    def open(self, data: Path) -> Recording:
+        return read_recording(data / str(self.recording))
+
+
+def value_columns(study: Study, rows: list[Row]) -> list[str]:
+    """Also those of a questionnaire that the study no longer has."""
+    stored = [column for row in rows for column in row.values]
+    return list(dict.fromkeys([*FLIGHT_MEASURES, *rating_columns(study.settings), *stored]))
+
+
+def excluding_flags(study: Study) -> list[str]:
+    return [*EXCLUDING_FLAGS, *study.settings.analysis.leave_out]
+
+
+def participant_rows(study: Study, progress: Progress) -> list[Row]:
+    """In the order flown, then the trials that have yet to be."""
+    rows = [_flown_row(study, progress, attempt) for attempt in progress.attempts]
+    code, order = progress.code.text, order_of(study, progress.code)
+    for trial in schedule(study, progress.code):
+        if not trial.practice and not progress.attempts_at(trial):
+            row = Row(code, order, trial.number, None, trial.condition, trial.repetition, trial.task_seed)
+            row.flags, row.note = {"missing"}, "not flown"
+            rows.append(row)
+    for row in rows:
+        row.flags |= {"simulated"} if progress.simulated else set()
+        row.included = row.flags.isdisjoint(excluding_flags(study))
+    return rows
+
+
+def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
+    trial, code = attempt.trial, progress.code.text
+    row = Row(
+        participant=code,
+        order=order_of(study, progress.code),
+        trial=trial.number,
+        attempt=attempt.number,
+        condition=trial.condition,
+        repetition=trial.repetition,
+        task_seed=trial.task_seed,
+        input=attempt.input,
+        started_utc=attempt.started_utc,
+        version=attempt.version,
+        recording=f"{code}/{attempt.recording}",
+        values=dict(with_totals(attempt.answers)),
+    )
+    known = {
+        "practice": trial.practice,
+        "superseded": attempt.redo_reason is not None or attempt is not progress.attempts_at(trial)[-1],
+        "other_version": attempt.version != study.version,
+        "ratings_missing": bool(attempt.unanswered),
+        "ratings_late": attempt.ratings_late,
+        _ENDING_FLAGS.get(str(attempt.ended), ""): attempt.ended in _ENDING_FLAGS,
+    }
+    row.flags = {flag for flag, holds in known.items() if holds}
+    notes = [f"set aside: {attempt.redo_reason}"] if attempt.redo_reason else []
+    try:
+        recording = row.open(progress.folder.parent)
+        summary = info(recording)
+        row.flown_s = summary["duration_s"]
+        row.flags.update(_recorded_flags(study, progress, attempt, recording, summary))
+        notes += summary["warnings"]
+        if recording.ended == "finished" and "altered" not in row.flags:
+            row.values |= flight_measures(recording)
+    except InputError:  # its message has a path of this computer, which must not get into the table
+        is_there = (progress.folder / attempt.recording).exists()
+        row.flags.add("altered" if is_there else "missing")
+        notes.append("the recording is damaged" if is_there else "the recording is gone")
+    row.note = "; ".join(notes)
+    return row
+
+
+def _recorded_flags(
+    study: Study, progress: Progress, attempt: Attempt, recording: Recording, summary: dict[str, Any]
+) -> Iterator[str]:
+    header, trial = recording.header, attempt.trial
+    label = header.labels.get("study")
+    label = label if isinstance(label, dict) else {}
+    claimed = (header.participant, label.get("condition"), label.get("task_seed"), recording.flown_by)
+    expected = (
+        progress.code.text,
+        trial.condition,
+        trial.task_seed,
+        "model" if progress.simulated else "person",
+    )
+    if (
+        recording.altered
+        or claimed != expected
+        or (attempt.settles_trial and recording.ended != attempt.ended)
+    ):
+        yield "altered"
+    planned = (study.practice_scenarios if trial.practice else study.scenarios).get(trial.condition)
+    if planned is None or as_experienced(planned) != as_experienced(recording.scenario):
+        yield "other_scenario"
+    if summary.get("timing_ok") is False:
+        yield "poor_timing"
+    if any(event["kind"] == "pause" and event["tick"] for event in recording.events):
+        yield "paused"
+    if any(event["kind"] == "beyond_linear_range" for event in recording.events):
+        yield "beyond_linear_range"
+
+
+def participant_means(rows: list[Row], condition: str, column: str) -> dict[str, float]:
+    """One number for each participant who has any: they are the unit of analysis, not their trials."""
+    found: dict[str, list[float]] = {}
+    for row in rows:
+        if row.included and row.condition == condition and (value := row.values.get(column)) is not None:
+            found.setdefault(row.participant, []).append(value)
+    return {code: sum(values) / len(values) for code, values in found.items()}

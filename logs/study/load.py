@@ -1,0 +1,159 @@
+"""Read a study file, and refuse it unless every condition can be flown and the analysis can be done."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from logs.analysis.fit.parameters import make_space, parse_free
+from logs.study.measures import FLIGHT_MEASURES
+from logs.study.ratings import rating_columns
+from logs.study.schema import Condition, Overrides, StudyFile
+from rt_loop.errors import InputError
+from rt_loop.limits import MAX_LIVE_RATE_HZ
+from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario, read_toml
+from rt_loop.scenario.messages import explain, suggest
+from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.schema import Pilot, Scenario
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    settings: StudyFile
+    scenarios: dict[str, Scenario]  # by condition
+    practice_scenarios: dict[str, Scenario]
+
+    @cached_property
+    def definition(self) -> dict[str, Any]:
+        """What the study means, with its scenarios written out: no comment, layout or path is in it."""
+        table = self.settings.model_dump(exclude={"scenario": True, "set": True, "practice": {"set"}})
+        table["conditions"] = list(self.scenarios)
+        table["questions"] = [question.name for question in self.settings.questions]
+        table["question"] = {one.name: one.model_dump(exclude={"name"}) for one in self.settings.questions}
+        table["instructions"] = [" ".join(part.split()) for part in paragraphs(self.settings.instructions)]
+        for key, scenarios in (("condition", self.scenarios), ("practice of", self.practice_scenarios)):
+            table[key] = {name: essentials(scenario) for name, scenario in scenarios.items()}
+        return table
+
+    @cached_property
+    def version(self) -> str:
+        return hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()[:12]
+
+    def data_folder(self, *, simulated: bool) -> Path:
+        return self.path.with_name(f"{self.path.stem}-{'dry-run' if simulated else 'data'}")
+
+    def cautions(self) -> Iterator[str]:
+        """What is allowed, but is probably not meant."""
+        for name, scenario in self.scenarios.items():
+            if not has_seed(scenario):
+                yield (
+                    f"the {scenario.task.kind} task of {name} is the same in every trial, so people will "
+                    "anticipate it, which no model does; prefer sines or random-steps"
+                )
+        for (one, ours), (other, theirs) in combinations(self.scenarios.items(), 2):
+            if as_experienced(ours) == as_experienced(theirs):
+                yield f"{one} and {other} are the same flight to a person"
+        if len({scenario.duration_s for scenario in self.scenarios.values()}) > 1:
+            yield "the conditions differ in duration_s, so the time left on screen tells them apart"
+        if not self.settings.analysis.margins:
+            yield "analysis.margins is empty, so the model will not be tested for equivalence to people"
+        if self.settings.repetitions == 1:
+            yield "with one repetition, a model is validated only on conditions that it was not fitted to"
+
+
+StudyLike = Study | str | os.PathLike[str]
+
+
+def load_study(study: StudyLike) -> Study:
+    """A checked study. Raises `InputError`, naming the key, if any part of it cannot be used."""
+    if isinstance(study, Study):
+        return study
+    path = Path(study)
+    if not path.is_file():
+        raise InputError(f"{path} is not a study file; `pilotloop study example FILE` writes one")
+    try:
+        settings = StudyFile.model_validate({"name": path.stem, **read_toml(path)})
+    except ValidationError as error:
+        raise InputError(explain(error, StudyFile)) from None
+    scenarios = {one.name: _scenario(path, settings, one, {}) for one in settings.conditions}
+    practised = settings.conditions if settings.practice.runs else []
+    practice = {one.name: _scenario(path, settings, one, settings.practice.set) for one in practised}
+    _check_analysis(settings, scenarios)
+    return Study(path, settings, scenarios, practice)
+
+
+def paragraphs(text: str) -> list[str]:
+    """A blank line parts them."""
+    lines = "\n".join(line.strip() for line in text.splitlines())
+    return [part.strip() for part in lines.split("\n\n") if part.strip()]
+
+
+def has_seed(scenario: Scenario) -> bool:
+    return "seed" in type(scenario.task).model_fields
+
+
+def essentials(scenario: Scenario) -> dict[str, Any]:
+    """Without the words, and without the seed that the study replaces."""
+    left_out: Any = {"name": True, "description": True, "task": {"seed"}}
+    return scenario.model_dump(exclude=left_out, exclude_none=True)
+
+
+def as_experienced(scenario: Scenario) -> dict[str, Any]:
+    """What makes a difference to a person who flies it."""
+    return {key: value for key, value in essentials(scenario).items() if key not in ("pilot", "live")}
+
+
+def _scenario(path: Path, settings: StudyFile, condition: Condition, practice: Overrides) -> Scenario:
+    # The name is the study's, so that nothing that shows a scenario's name can give the condition away.
+    layers = (settings.set, condition.set, practice, {"name": settings.name, "description": ""})
+    try:
+        overrides: Overrides = {}
+        for layer in map(flatten, layers):  # a key that is set again must also be applied later
+            overrides = {key: value for key, value in overrides.items() if key not in layer} | layer
+        if "task.seed" in overrides:
+            raise InputError("task.seed is chosen for each trial; set seed at the top of the study instead")
+        scenario = load_scenario(_find(condition.scenario or settings.scenario, path.parent), overrides)
+        if scenario.rate_hz > MAX_LIVE_RATE_HZ:
+            raise InputError(f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} in real time; lower it")
+    except InputError as error:
+        raise InputError(f"{'practice of' if practice else 'condition'} {condition.name}: {error}") from None
+    return scenario
+
+
+def _find(name: str, folder: Path) -> Path:
+    if os.path.isfile(folder / name):
+        return folder / name
+    if name in (builtin := builtin_scenarios()):
+        return BUILTIN_FOLDER / f"{name}.toml"
+    raise InputError(
+        f"scenario {name} is neither a file, counted from the study file's folder, nor a built-in; "
+        + suggest(name, builtin)
+    )
+
+
+def _check_analysis(settings: StudyFile, scenarios: dict[str, Scenario]) -> None:
+    analysis = settings.analysis
+    for key, names, known in (
+        ("measures", analysis.measures, [*FLIGHT_MEASURES, *rating_columns(settings)]),
+        ("margins", list(analysis.margins), list(FLIGHT_MEASURES)),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"analysis.{key} has {name!r:.50}, which is not measured; use any of {', '.join(known)}"
+                )
+    try:
+        for scenario in scenarios.values():
+            start = scenario.model_copy(update={"pilot": Pilot(model=analysis.model)})
+            make_space(start, parse_free(analysis.free))
+    except InputError as error:
+        message = str(error).replace("--free", "analysis.free").replace("--model", "analysis.model")
+        raise InputError(f"analysis: {message}") from None

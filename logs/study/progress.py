@@ -1,0 +1,176 @@
+"""What a participant has done so far, read from their progress.jsonl. docs/studies.md has the format."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from logs.recording import read_recording
+from logs.study.codes import Code, parse_code
+from logs.study.journal import Entry, damaged, read_entries
+from logs.study.load import Study
+from logs.study.order import Trial, schedule
+from logs.study.ratings import Questionnaire, questionnaires
+from rt_loop.errors import InputError
+
+FORMAT_VERSION = 1
+PROGRESS_FILE = "progress.jsonl"
+NEVER_FLOWN = "not flown"
+# Losing control is a result, so it is not flown again until it comes out better.
+FINAL_ENDINGS = ("finished", "diverged")
+
+_TRIAL, _ANSWERS = TypeAdapter(Trial), TypeAdapter(dict[str, int])
+
+
+@dataclass(frozen=True)
+class Version:
+    """A definition of the study that was flown. `number` counts them across all participants."""
+
+    number: int
+    utc: str
+    digest: str
+    reason: str | None
+    definition: dict[str, Any]
+
+
+@dataclass
+class Attempt:
+    recording: str  # the name of its folder within the participant's
+    trial: Trial
+    number: int  # from 1, within its trial
+    version: str
+    input: str
+    asks: list[str]  # the questionnaires that were to follow it
+    started_utc: str
+    ended: str | None = None
+    answers: dict[str, int] = field(default_factory=dict)
+    answered: list[str] = field(default_factory=list)
+    ratings_late: bool = False
+    ratings_declined: bool = False
+    redo_reason: str | None = None
+
+    @property
+    def settles_trial(self) -> bool:
+        return self.ended in FINAL_ENDINGS and self.redo_reason is None
+
+    @property
+    def unanswered(self) -> list[str]:
+        return (
+            [name for name in self.asks if name not in self.answered] if self.ended in FINAL_ENDINGS else []
+        )
+
+
+class Progress:
+    """Reading takes no lock and changes nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.path = folder, folder / PROGRESS_FILE
+        self.code: Code = parse_code(folder.name)
+        self.simulated = self.code.simulated
+        self.dry_run_seed: int | None = None
+        self.versions: list[Version] = []
+        self.begun: dict[str, Attempt] = {}
+        entries = read_entries(self.path)
+        self.exists = bool(entries)
+        for line, entry in enumerate(entries, start=1):
+            try:
+                self.apply(entry)
+            except InputError:
+                raise
+            except (KeyError, TypeError, ValueError):
+                raise damaged(self.path, line) from None
+        # A crash left these open, so only their recordings know how they ended.
+        self.unsettled = [attempt for attempt in self.begun.values() if attempt.ended is None]
+        for attempt in self.unsettled:
+            attempt.ended = self.recorded_ending(attempt)
+
+    @property
+    def attempts(self) -> list[Attempt]:
+        """Those that took off, oldest first."""
+        return [attempt for attempt in self.begun.values() if attempt.ended != NEVER_FLOWN]
+
+    def attempts_at(self, trial: Trial) -> list[Attempt]:
+        return [attempt for attempt in self.attempts if attempt.trial.key == trial.key]
+
+    def remaining(self, study: Study) -> list[Trial]:
+        settled = {attempt.trial.key for attempt in self.attempts if attempt.settles_trial}
+        return [trial for trial in schedule(study, self.code) if trial.key not in settled]
+
+    def owed_ratings(self, study: Study) -> list[Questionnaire]:
+        """For the latest flight alone: no one can rate a run that has had another after it."""
+        last = self.attempts[-1] if self.attempts else None
+        if last is None or not last.settles_trial or last.ratings_declined:
+            return []
+        return [one for one in questionnaires(study.settings) if one.name in last.unanswered]
+
+    def recorded_ending(self, attempt: Attempt) -> str:
+        folder = self.folder / attempt.recording
+        try:
+            recording = read_recording(folder)
+        except InputError:
+            return "cut off" if folder.exists() else NEVER_FLOWN
+        return recording.ended if recording.ticks else NEVER_FLOWN
+
+    def apply(self, entry: Entry) -> None:
+        match entry["kind"]:
+            case "participant":
+                self._check_identity(entry)
+                self.dry_run_seed = entry["dry_run_seed"]
+            case "version":
+                fields = (int(entry["number"]), entry["utc"], entry["digest"], entry["reason"])
+                self.versions.append(Version(*fields, dict(entry["definition"])))
+            case "attempt":
+                self.begun[entry["recording"]] = _attempt(entry)
+            case "ended":
+                self.begun[entry["recording"]].ended = entry["ended"]
+            case "ratings":
+                attempt = self.begun[entry["recording"]]
+                attempt.answers |= _ANSWERS.validate_python(entry["answers"])
+                attempt.answered.append(entry["questionnaire"])
+                attempt.ratings_late |= entry["late"]
+            case "ratings_declined":
+                self.begun[entry["recording"]].ratings_declined = True
+            case "redo":
+                self.begun[entry["recording"]].redo_reason = entry["reason"]
+            case unknown:
+                raise KeyError(unknown)
+
+    def _check_identity(self, entry: Entry) -> None:
+        if entry["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} is in format {entry['format_version']}, which is newer than this pilotloop "
+                f"reads (format {FORMAT_VERSION}); upgrade pilotloop"
+            )
+        if (entry["code"], entry["simulated"]) != (self.code.text, self.simulated):
+            raise InputError(
+                f"{self.folder} holds the progress of {entry['code']}; give the folder that name again, or "
+                "move it away if it is a copy"
+            )
+
+
+def _attempt(entry: Entry) -> Attempt:
+    if not entry["recording"].replace("-", "").replace("_", "").isalnum():
+        raise ValueError("not the name of a folder")
+    trial = _TRIAL.validate_python(entry["trial"])
+    number, asks = int(entry["attempt"]), list(entry["asks"])
+    return Attempt(entry["recording"], trial, number, entry["version"], entry["input"], asks, entry["utc"])
+
+
+def read_participants(data: Path) -> list[Progress]:
+    """Everyone in a study's data folder, by number."""
+    found: dict[str, Progress] = {}
+    for path in sorted(data.glob(f"*/{PROGRESS_FILE}")):
+        try:
+            parse_code(path.parent.name)
+        except InputError:
+            raise InputError(f"{path.parent} is not named by a code; rename it, or move it away") from None
+        progress = Progress(path.parent)
+        if progress.exists and (twin := found.setdefault(progress.code.identity, progress)) is not progress:
+            raise InputError(
+                f"{data} has both {twin.code.text} and {progress.code.text}, which may be one person or two; "
+                "move one of them away"
+            )
+    if len({progress.simulated for progress in found.values()}) > 1:
+        raise InputError(f"{data} has both people and simulated pilots; move the SIM folders out of it")
+    return sorted(found.values(), key=lambda progress: (progress.code.number, progress.code.identity))

@@ -1,0 +1,59 @@
+"""Notice that a study has changed since it was last flown, and say how."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from logs.study.load import Study
+from logs.study.progress import Progress, Version
+from rt_loop.scenario.overrides import flatten
+
+LONGEST_VALUE = 70
+_SCENARIO_GROUPS = ("condition", "practice of")
+
+
+def history(participants: Iterable[Progress]) -> list[Version]:
+    """Oldest first."""
+    found: dict[tuple[int, str], Version] = {}
+    versions = [version for progress in participants for version in progress.versions]
+    for version in sorted(versions, key=lambda version: (version.number, version.utc)):
+        found.setdefault((version.number, version.digest), version)
+    return list(found.values())
+
+
+def unaccepted_changes(study: Study, participants: Iterable[Progress]) -> list[str]:
+    versions = history(participants)
+    return differences(versions[-1].definition, study.definition) if versions else []
+
+
+def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """A line for each key. A change that several conditions share is said once."""
+    plain = [{key: table[key] for key in table if key not in _SCENARIO_GROUPS} for table in (old, new)]
+    places = defaultdict(list)
+    for group in _SCENARIO_GROUPS:
+        before, after = old.get(group, {}), new.get(group, {})
+        for name in (name for name in before if name in after):
+            for change in _changed_keys(before[name], after[name]):
+                places[change].append(f"{group} {name}")
+    return [*_changed_keys(*plain), *(f"{change} ({', '.join(where)})" for change, where in places.items())]
+
+
+def _changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    before, after = ({key: value for key, value in flatten(one).items() if value != {}} for one in (old, new))
+    return [
+        _change(key, before.get(key), after.get(key))
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _change(key: str, *values: Any) -> str:
+    texts = ["not set" if value is None else json.dumps(value, ensure_ascii=False) for value in values]
+    start = 0
+    if max(map(len, texts)) > LONGEST_VALUE:  # show the part in which they differ
+        alike = next((place for place, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), 0)
+        start = max(alike - LONGEST_VALUE // 3, 0)
+    stop = start + LONGEST_VALUE
+    was, now = ("…" * bool(start) + text[start:stop] + "…" * (len(text) > stop) for text in texts)
+    return f"{key} was {was} and is now {now}"

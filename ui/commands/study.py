@@ -1,0 +1,247 @@
+"""`study`: write, check, run and analyse an experiment."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rt_loop.errors import InputError
+from ui.commands.common import JsonOption, print_json, tell
+
+if TYPE_CHECKING:
+    from logs.study.load import Study
+
+commands = typer.Typer()
+study = typer.Typer(rich_markup_mode=None)
+commands.add_typer(study, name="study")
+
+DEFAULT_FILE = Path("study.toml")
+
+
+class PersonsInput(StrEnum):
+    JOYSTICK = "joystick"
+    KEYBOARD = "keyboard"
+    MOUSE = "mouse"
+
+
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The study's TOML file.")]
+CodeOption = Annotated[
+    str,
+    typer.Option(
+        "--participant", metavar="CODE", help="P01, P02, …: never a name. The number picks the order."
+    ),
+]
+DataOption = Annotated[
+    Path | None, typer.Option("--data", metavar="DIR", help="The study's data. [default: beside FILE]")
+]
+DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Take the dry run's data, not the people's.")]
+
+
+@study.callback(invoke_without_command=True)
+def main(context: typer.Context) -> None:
+    """Run and analyse an experiment. Alone, it writes the example study.toml."""
+    if context.invoked_subcommand is None:
+        example(DEFAULT_FILE)
+
+
+@study.command()
+def example(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A new file. [default: print it]")
+    ] = None,
+) -> None:
+    """Write a ready study: fast against slow adaptation."""
+    from importlib.resources import files
+
+    text = files("logs.study").joinpath("example.toml").read_text(encoding="utf-8")
+    if file is None:
+        print(text, end="")
+        return
+    file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with file.open("x", encoding="utf-8") as new:
+            new.write(text)
+    except FileExistsError:
+        raise InputError(
+            f"{file} already exists; use `pilotloop study example OTHER`, or see `pilotloop study --help`"
+        ) from None
+    print(f"Wrote {file}. Edit it, then:")
+    for step in ("check {}", "dry-run {}", "run {} --participant P01", "analyze {}"):
+        print(f"  pilotloop study {step.format(file)}")
+
+
+@study.command("status", help="The same as check.")
+@study.command()
+def check(
+    file: FileArgument, data: DataOption = None, dry: DryRunOption = False, as_json: JsonOption = False
+) -> None:
+    """Check a study; show its orders and everyone's progress."""
+    from logs.study.status import study_status
+    from ui.reports.study_terminal import print_status
+
+    status = study_status(*_open(file, data, dry))
+    (print_json if as_json else print_status)(status)
+    raise typer.Exit(1 if status["changes"] else 0)
+
+
+@study.command()
+def run(
+    file: FileArgument,
+    participant: CodeOption,
+    input_name: Annotated[
+        PersonsInput | None, typer.Option("--input", help="[default: as last time; at first a joystick]")
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="STICK", help="Which joystick, as `devices` lists it.")
+    ] = None,
+    monitor: Annotated[int | None, typer.Option(metavar="N", help="Which monitor to fill, from 1.")] = None,
+    accept_changes: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Go on although the study has changed.")
+    ] = None,
+    data: DataOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Take a participant through the study, or on from where they were."""
+    from logs.study.codes import parse_code
+    from logs.study.sitting import open_sitting
+    from logs.study.status import participant_status
+    from ui.screen import require_screen
+
+    code, (loaded, folder) = parse_code(participant), _open(file, data)
+    with open_sitting(loaded, folder, code, accept_changes=accept_changes) as sitting:
+        progress = sitting.progress
+        if not participant_status(loaded, progress)["complete"]:
+            usual = progress.attempts[-1].input if progress.attempts and not device else "joystick"
+            if device and input_name not in (None, PersonsInput.JOYSTICK):
+                raise InputError(f"--device chooses a joystick, but --input is {input_name}; leave one out")
+            require_screen("a study")
+            from ui.study.session import run_session  # only now is Qt loaded
+
+            run_session(sitting, str(input_name or usual), device, monitor)
+        status = participant_status(loaded, progress)
+    ending = (
+        "The study is complete." if status["complete"] else f"Run this again to go on with {status['next']}."
+    )
+    _say(
+        status,
+        f"{code.text} has flown {status['trials_done']} of {status['trials']} trials. {ending}",
+        as_json,
+    )
+
+
+@study.command()
+def redo(
+    file: FileArgument,
+    participant: CodeOption,
+    trial: Annotated[int, typer.Option(metavar="N", help="The trial's number, as the participant saw it.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is stored and reported.")],
+    data: DataOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Have the next `run` fly a trial again. Both flights are kept."""
+    from logs.study.codes import parse_code
+    from logs.study.sitting import open_sitting
+    from logs.study.status import participant_status
+
+    code, (loaded, folder) = parse_code(participant), _open(file, data)
+    with open_sitting(loaded, folder, code) as sitting:
+        kept = sitting.progress.folder / sitting.redo(trial, reason).recording
+        status = participant_status(loaded, sitting.progress) | {"kept": str(kept)}
+    _say(
+        status,
+        f"`study run` will fly trial {trial} of {code.text} again. {kept} is kept, and flagged.",
+        as_json,
+    )
+
+
+@study.command("dry-run")
+def dry_run(
+    file: FileArgument,
+    participants: Annotated[int, typer.Option(metavar="N", help="How many model pilots.")] = 12,
+    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other pilots.")] = 0,
+    data: DataOption = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier dry run.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Fly the whole study with varied model pilots."""
+    from logs.analysis.study.analysis import SIMULATED_NOTICE, analyze_study
+    from logs.study import dry_run as simulated
+    from ui.batch_progress import following_runs
+    from ui.reports.study_terminal import print_result
+
+    loaded, folder = _open(file, data, dry=True)
+    tell(SIMULATED_NOTICE)
+    with following_runs() as progress:
+        simulated.dry_run(
+            loaded, participants, seed=seed, data=folder, overwrite=overwrite, progress=progress
+        )
+    result = analyze_study(loaded, folder, fit=False)
+    if as_json:
+        print_json(result.to_dict() | {"data": str(folder)})
+    else:
+        print_result(result)
+        which = f"--data {data}" if data else "--dry-run"
+        print(f"\nThe flights are in {folder}. For the report: pilotloop study analyze {file} {which}")
+
+
+@study.command("analyse", hidden=True)
+@study.command()
+def analyze(
+    file: FileArgument,
+    data: DataOption = None,
+    dry: DryRunOption = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For trials.csv and report.html. [default: beside the data]"),
+    ] = None,
+    fit: Annotated[
+        bool, typer.Option("--fit/--no-fit", help="Fit and rank models, which takes minutes.")
+    ] = True,
+    figures: Annotated[str | None, typer.Option(metavar="pdf|svg", help="Also save the figures.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the table of trials and the report."""
+    from logs.analysis.study.analysis import analyze_study
+    from ui.reports.figures import FIGURE_FORMATS
+    from ui.reports.study import study_report
+    from ui.reports.study_terminal import print_result
+
+    loaded, folder = _open(file, data, dry)
+    out = out or Path(f"{folder if folder.name else folder.resolve()}-results")
+    table, page = out / "trials.csv", out / "report.html"
+    if figures not in (None, *FIGURE_FORMATS):
+        raise InputError(f"--figures is {' or '.join(FIGURE_FORMATS)}, not {figures!r}")
+    if out.is_file():
+        raise InputError(f"{out} is a file; give --out a folder")
+    if not overwrite and any(path.exists() for path in (table, page, out / "figures")):
+        raise InputError(f"{out} already has results; give --out another folder, or add --overwrite")
+    result = analyze_study(
+        loaded, folder, fit=fit, progress=lambda code: tell(f"Fitting {code}") if fit else None
+    )
+    out.mkdir(parents=True, exist_ok=True)
+    result.write_table(table, overwrite=overwrite)
+    report = study_report(result)
+    report.write(page, overwrite=overwrite)
+    if figures:
+        report.save_figures(out / "figures", figures, overwrite=overwrite)
+    if as_json:
+        print_json(result.to_dict() | {"table": str(table), "report": str(page)})
+    else:
+        print_result(result)
+        print(f"\nWrote {table} and {page}")
+
+
+def _open(file: Path, data: Path | None, dry: bool = False) -> tuple["Study", Path]:
+    from logs.study.load import load_study
+
+    loaded = load_study(file)
+    return loaded, data or loaded.data_folder(simulated=dry)
+
+
+def _say(values: dict[str, Any], sentence: str, as_json: bool) -> None:
+    if as_json:
+        print_json(values)
+    else:
+        print(sentence)

@@ -1,0 +1,99 @@
+"""The figures of a study. One of a dry run says so itself, since it may be copied out of its report."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from logs.analysis.study.analysis import StudyResult
+from logs.analysis.study.traces import ROLES, GroupTraces
+from logs.analysis.study.trials import participant_means
+from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
+from ui.reports.study_text import pilots
+
+MOST_PANELS_ACROSS = 3
+LONGEST_TICK_LABEL = 18
+
+
+def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
+    names = list(result.study.scenarios)
+    across = min(len(measures), MOST_PANELS_ACROSS if len(names) <= 4 else 1)
+    down = math.ceil(len(measures) / across)
+    figure, panels = new_figure(down, across, height_in=0.5 + 2.2 * down, share_x=False)
+    for panel, measure in zip(panels, measures, strict=False):
+        means = [participant_means(result.rows, name, measure) for name in names]
+        for code in dict.fromkeys(code for each in means for code in each):
+            panel.plot([each.get(code, np.nan) for each in means], ".-", color=GREY, alpha=0.5, linewidth=0.8)
+        for place, name in enumerate(names):
+            sample = result.group(name, measure)
+            if sample.mean is not None:
+                half = sample.interval[1] - sample.mean if sample.interval else None
+                panel.errorbar(place, sample.mean, half, fmt="o", color=BLUE, capsize=4, zorder=3)
+        crowded = sum(map(len, names)) * across > 80
+        panel.set_xticks(
+            range(len(names)), map(_short, names), rotation=30 * crowded, ha="right" if crowded else "center"
+        )
+        panel.set(xlim=(-0.4, len(names) - 0.6), ylabel=measure)
+    for spare in panels[len(measures) :]:
+        spare.remove()
+    return _marked(figure, result)
+
+
+def traces_figure(result: StudyResult, traces: GroupTraces) -> Figure:
+    figure, panels = new_figure(2 * len(traces.axes))
+    model = "their fitted models, mean" if traces.own_models else "the model, not fitted"
+    for index, axis in enumerate(traces.axes):
+        target = traces.people[0, ROLES.index("reference"), index]
+        panels[2 * index].plot(traces.time_s, target, color=INK, linewidth=0.7, linestyle=":", label="target")
+        for panel, role in zip(panels[2 * index :], ("output", "command"), strict=False):
+            _band(panel, result, traces, ROLES.index(role), index)
+            if traces.models is not None:
+                mean = traces.models[:, ROLES.index(role), index].mean(axis=0)
+                panel.plot(traces.time_s, mean, color=VERMILION, linewidth=1, linestyle="--", label=model)
+            for time_s in traces.failures_s:
+                panel.axvline(time_s, color=GREY, linewidth=1)
+            panel.set_ylabel(getattr(axis, role))
+            panel.margins(x=0)
+    panels[-1].set_xlabel("time (s)")
+    add_legend(panels[0])
+    return _marked(figure, result)
+
+
+def _band(panel: Axes, result: StudyResult, traces: GroupTraces, role: int, axis: int) -> None:
+    each = traces.people[:, role, axis]
+    mean, who = each.mean(axis=0), pilots(result, len(each))
+    if len(each) > 1:
+        sd, who = each.std(axis=0, ddof=1), f"{who}, mean ± SD"
+        panel.fill_between(traces.time_s, mean - sd, mean + sd, color=BLUE, alpha=0.25, linewidth=0)
+    panel.plot(traces.time_s, mean, color=BLUE, linewidth=1, label=who)
+
+
+def equivalence_figure(result: StudyResult) -> Figure:
+    margins, names = result.study.settings.analysis.margins, list(result.study.scenarios)
+    height_in = 0.3 + len(margins) * (0.8 + 0.4 * len(names))
+    figure, panels = new_figure(len(margins), height_in=height_in, share_x=False)
+    for panel, (measure, margin) in zip(panels, margins.items(), strict=True):
+        panel.axvspan(-margin, margin, color=BLUE, alpha=0.1, linewidth=0)
+        panel.axvline(0, color=GREY, linewidth=0.8)
+        for place, one in enumerate(each for each in result.equivalence if each.measure == measure):
+            values = list(one.differences.values())
+            panel.plot(values, [place + 0.2] * len(values), ".", color=GREY)
+            if one.sample.mean is not None:
+                half = one.sample.interval[1] - one.sample.mean if one.sample.interval else None
+                panel.errorbar(one.sample.mean, place - 0.1, xerr=half, fmt="o", color=BLUE, capsize=4)
+        panel.set_yticks(range(len(names)), map(_short, names))
+        panel.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{measure}, model − flown")
+    return _marked(figure, result)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= LONGEST_TICK_LABEL else f"{name[: LONGEST_TICK_LABEL - 1]}…"
+
+
+def _marked(figure: Figure, result: StudyResult) -> Figure:
+    if result.simulated:
+        figure.suptitle(
+            "SIMULATED: pilot models, not people", color=VERMILION, fontsize=9, x=0.995, ha="right"
+        )
+    return figure

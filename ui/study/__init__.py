@@ -1,0 +1,1 @@
+"""The full-screen window that takes a participant through a study."""

@@ -1,0 +1,96 @@
+"""Pages that tell the participant something and wait for a button."""
+
+import math
+from collections.abc import Sequence
+from time import perf_counter
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QFrame, QLayout, QPushButton, QScrollArea, QWidget
+
+from ui.cockpit.widgets import button, column, fill, label, row
+
+Key = Qt.Key
+CONFIRM_KEYS = (Key.Key_Return, Key.Key_Enter, Key.Key_Space)
+COLUMN_WIDTH = 980
+SCROLL_STEP = 60
+CLOCK_MS = 100
+
+
+class Page(QWidget):
+    """A column in the middle of the screen. The page keeps the keyboard, and `outcome` is set once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.outcome: object = None
+        self._scroll = QScrollArea(widgetResizable=True)
+        self._scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def lay_out(self, body: QLayout, keys: str, *buttons: QPushButton) -> None:
+        """The body scrolls if it must, so the buttons are always in reach."""
+        content, middle = QWidget(), QWidget()
+        fill(content, column(None, body, None), 0)
+        self._scroll.setWidget(content)
+        middle.setMaximumWidth(COLUMN_WIDTH)
+        fill(middle, column(self._scroll, row(label(keys, "muted"), None, *buttons), spacing=20), 0)
+        whole = row(None, middle, None)
+        whole.setStretch(1, 100)
+        fill(self, whole, 32)
+
+    def action(self, text: str, outcome: object, role: str = "") -> QPushButton:
+        return button(text, lambda: self.conclude(outcome), role, focus=False)
+
+    def conclude(self, outcome: object) -> None:
+        self.outcome = outcome if self.outcome is None else self.outcome
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        steps = {Key.Key_Down: 1, Key.Key_Up: -1, Key.Key_PageDown: 6, Key.Key_PageUp: -6}
+        bar = self._scroll.verticalScrollBar()
+        bar.setValue(bar.value() + SCROLL_STEP * steps.get(Key(event.key()), 0))
+        event.ignore()
+
+
+class MessagePage(Page):
+    """The outcome is True for `go_on`, and False for `other`."""
+
+    def __init__(
+        self, title: str, paragraphs: Sequence[str], go_on: str = "Continue", other: str = ""
+    ) -> None:
+        super().__init__()
+        self.title = label(title, "title", wrap=True)
+        self.lines = [label(text, wrap=True) for text in paragraphs]
+        self.go_on, self._has_other = self.action(go_on, True, "primary"), bool(other)
+        others = [self.action(other, False)] if other else []
+        keys = f"Enter: {go_on.lower()}" + f"      Backspace: {other.lower()}" * bool(other)
+        self.lay_out(column(self.title, *self.lines, spacing=20), keys, *others, self.go_on)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in CONFIRM_KEYS and not event.isAutoRepeat():
+            self.go_on.click()
+        elif event.key() == Key.Key_Backspace and self._has_other and not event.isAutoRepeat():
+            self.conclude(False)
+        else:
+            super().keyPressEvent(event)
+
+
+class BreakPage(MessagePage):
+    """It cannot be cut short, and it waits for the participant afterwards."""
+
+    def __init__(self, duration_s: float) -> None:
+        super().__init__("Take a break", ["Let go of the controls, and rest your eyes and hands.", ""])
+        self._over_at_s = perf_counter() + duration_s
+        self._timer = QTimer(self, interval=CLOCK_MS)
+        self._timer.timeout.connect(self._count)
+        self._timer.start()
+        self._count()
+
+    def _count(self) -> None:
+        left_s = math.ceil(self._over_at_s - perf_counter())
+        self.go_on.setEnabled(left_s <= 0)
+        self.lines[-1].setText(
+            f"You can go on in {left_s // 60}:{left_s % 60:02d}."
+            if left_s > 0
+            else "Go on when you are ready."
+        )
