@@ -60,9 +60,10 @@ class FlightMetrics:
 
 def flight_metrics(flight: FlightLike, *, pio: Mapping[str, float] | None = None) -> FlightMetrics:
     """Tracking, workload, reaction time, oscillation and recovery. `pio` changes our ROVER thresholds."""
+    thresholds = pio_thresholds(pio)
     (subject,) = open_subjects([flight])
     span_s = judged_span_s(subject)
-    return measure(subject, subject.own, span_s, failure_times(subject, span_s), pio_thresholds(pio))
+    return measure(subject, subject.own, span_s, failure_times(subject, span_s), thresholds)
 
 
 def judged_span_s(subject: Subject) -> float:

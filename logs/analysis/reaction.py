@@ -55,7 +55,7 @@ def _step_ticks(jumps: FloatArray) -> list[int]:
     return np.flatnonzero((sizes > 0) & (sizes >= SMALLEST_SHARE_OF_LARGEST_STEP * sizes.max())).tolist()
 
 
-def _onset_ticks(before: FloatArray, after: FloatArray, limit: float) -> int | None:
+def _onset_ticks(before: FloatArray, after: FloatArray, limit: float) -> float | None:
     """Where the line through the rise's quarter and half heights meets the baseline.
 
     A bare threshold would add the rise time to the reaction, or else be tripped by remnant.
@@ -65,7 +65,12 @@ def _onset_ticks(before: FloatArray, after: FloatArray, limit: float) -> int | N
     peak = rise.max()
     if peak <= max(CLEAR_OF_SCATTER * scatter, SMALLEST_SHARE_OF_LIMIT * limit):
         return None
-    half = int(np.argmax(rise >= peak / 2))
-    below = np.flatnonzero(rise[:half] < peak / 4)
-    quarter = int(below[-1]) + 1 if below.size else 0
-    return max(2 * quarter - half, 0)
+    # Each value stands at the end of the tick over which it was held, so that a jump is timed exactly.
+    rise = np.append(0.0, rise / peak)
+    last_below_half = int(np.argmax(rise >= 0.5)) - 1
+    last_below_quarter = int(np.flatnonzero(rise[: last_below_half + 1] < 0.25)[-1])
+    half, quarter = (
+        tick + (level - rise[tick]) / (rise[tick + 1] - rise[tick])
+        for tick, level in ((last_below_half, 0.5), (last_below_quarter, 0.25))
+    )
+    return max(float(2 * quarter - half), 0.0)

@@ -92,8 +92,8 @@ def _excess(subject: Subject, counted: Mask, first_failure: int, window: int) ->
     levels = np.array([moving_rms(error), moving_rms(rate)])
     if not before.any() or not (largest := levels[:, before].max(axis=1)).all():
         return None
-    # The answer to a step outlasts the step, so each window is allowed the largest demand just before it.
-    recent = maximum_filter1d(demand, window + 1, origin=window // 2, mode="nearest")
+    # The answer to a step outlasts the step, so each window is allowed the largest demand around it.
+    recent = maximum_filter1d(demand, window + lag + 1, origin=(window - lag) // 2, mode="nearest")
     most = demand[before].max()
     growth = np.maximum(recent / most, 1) if most > 0 else 1.0
     excess = (levels / largest[:, None]).max(axis=0) / growth

@@ -14,7 +14,7 @@ MOVING_SHARE_OF_LIMIT_S = 0.05
 
 def stick_rate(subject: Subject, counted: Mask) -> tuple[FloatArray, Mask]:
     """deg/s² for each axis at `WORKLOAD_RATE_HZ`, and the samples that only `counted` ticks went into."""
-    stick = averaged(subject.flight.stacked("command"), subject.rate_hz, WORKLOAD_RATE_HZ)
+    stick = averaged(subject.flight.stacked("command") * counted, subject.rate_hz, WORKLOAD_RATE_HZ)
     width = SMOOTHING_S * WORKLOAD_RATE_HZ
     reach = round(4 * width)
     rate = gaussian_filter1d(stick, width, order=1, mode="nearest", radius=reach) * WORKLOAD_RATE_HZ

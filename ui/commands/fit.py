@@ -53,9 +53,6 @@ def fit(
 
     It starts from the defaults, never from the pilot keys that a recording stores.
     """
-    from ui.batch_progress import use_one_blas_thread
-
-    use_one_blas_thread()
     from logs.analysis.fit import fit as fit_flights
     from rt_loop.scenario.overrides import parse_overrides
     from ui.reports import fit_text as text

@@ -133,7 +133,7 @@ def _pio_blocks(result: Comparison) -> list[Block]:
         f"{ours.phase_lag_deg:g} deg or more. The tests are ROVER's; the thresholds are ours."
     )
     blocks: list[Block] = [
-        Table(EPISODE_HEADER, rows) if rows else Text("There is no episode."),
+        Table(EPISODE_HEADER, rows) if rows else Text("By our thresholds there is no episode."),
         Text(method),
     ]
     blocks += [

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from logs.analysis.fit import Fit
 from logs.analysis.fit.problem import Stretch
 from logs.analysis.flights import Subject, fly_model, stretches
+from rt_loop.scenario.schema import Pilot
 from rt_loop.tasks import Sines, Square
 from ui.reports.compare import NO_PERSON, PERIODIC_TASK, likeness, sentences
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
@@ -30,8 +32,8 @@ MOST_HEADLINE_KEYS = 3
 def fit_report(result: Fit) -> Report:
     # Held-out flights come first, since they are the test.
     subjects = list(dict.fromkeys(one.subject for one in [*result.data.held_out, *result.data.fitted]))
-    pairs = [_with_model(result, subject) for subject in subjects[:MOST_FLIGHTS_DRAWN]]
-    on_sines = next((pair for pair in pairs if isinstance(pair[0].flight.scenario.task, Sines)), pairs[0])
+    on_sines = next((one for one in subjects if isinstance(one.flight.scenario.task, Sines)), subjects[0])
+    bode = bode_blocks([on_sines, _model(result.pilot, on_sines, "fitted model")], on_sines.duration_s)
     limits = sentences(_limits(result, subjects), [subject.label for subject in subjects])
     parameters: list[Block] = [
         Table(ESTIMATE_HEADER, estimate_rows(result), "Every other key has its default, or the value set."),
@@ -44,14 +46,14 @@ def fit_report(result: Fit) -> Report:
             Section("", [_verdict(result), Limits(limits)]),
             Section("Parameters", parameters),
             Section("Rival models", _ranking_blocks(result)),
-            Section("Traces", list(_trace_plots(result, pairs, len(subjects)))),
-            Section("Frequency response", bode_blocks(on_sines, on_sines[0].duration_s)),
+            Section("Traces", list(_trace_plots(result, subjects))),
+            Section("Frequency response", bode),
         ],
     )
 
 
-def _with_model(result: Fit, subject: Subject) -> tuple[Subject, Subject]:
-    return subject, fly_model(Stretch(subject, subject.own | True).scenario(result.pilot), "fitted model")
+def _model(pilot: Pilot, subject: Subject, label: str) -> Subject:
+    return fly_model(Stretch(subject, np.ones_like(subject.own)).scenario(pilot), label)
 
 
 def _verdict(result: Fit) -> Verdict:
@@ -125,10 +127,16 @@ def _ranking_figure(result: Fit) -> Figure:
     return figure
 
 
-def _trace_plots(result: Fit, pairs: list[tuple[Subject, Subject]], flights: int) -> Iterator[Block]:
-    for index, (subject, model) in enumerate(pairs):
+def _trace_plots(result: Fit, subjects: list[Subject]) -> Iterator[Block]:
+    """The model that was validated is drawn, so that what is marked as held out really was."""
+    pilot, label, drawn = result.pilot, "fitted model", subjects[:MOST_FLIGHTS_DRAWN]
+    if result.data.refits:
+        pilot = next(rival.pilot for rival in result.ranking if rival.model == result.pilot.model)
+        label = "model fitted to the training data"
+    for index, subject in enumerate(drawn):
+        model = _model(pilot, subject, label)
         shades = [
-            (start / subject.rate_hz, stop / subject.rate_hz, "held out for validation", GREEN)
+            (start / subject.rate_hz, stop / subject.rate_hz, "held out", GREEN)
             for stretch in result.data.held_out
             if stretch.subject is subject
             for start, stop in stretches(stretch.used)
@@ -137,6 +145,8 @@ def _trace_plots(result: Fit, pairs: list[tuple[Subject, Subject]], flights: int
         for axis in range(inputs):
             figure = traces_figure([subject, model], axis, (0, subject.duration_s), shades)
             caption = f"{subject.label}{f', input {axis + 1}' * (inputs > 1)}, and the model in closed loop."
-            yield Plot(numbered(numbered("traces", index, len(pairs)), axis, inputs), figure, caption)
-    if flights > len(pairs):
-        yield Text(f"{flights - len(pairs)} more flights are not drawn. compare --pilot draws any of them.")
+            yield Plot(numbered(numbered("traces", index, len(drawn)), axis, inputs), figure, caption)
+    if len(subjects) > len(drawn):
+        yield Text(
+            f"{len(subjects) - len(drawn)} more flights are not drawn. compare --pilot draws any of them."
+        )

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.result import Fit, Score
@@ -52,7 +54,8 @@ def fit(
     warnings = [*(warning for subject in subjects for warning in subject.warnings()), *copies(subjects)]
     spaces = _spaces(data, free, _settings(model, overrides), rivals and bool(data.held_out), warnings)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+    # On matrices this small, BLAS threads only wait for each other: ten times slower on a busy machine.
+    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         try:
             chosen = pool.submit(solve, spaces[0], data, refine)
             others = [pool.submit(train, Problem(space, data.training)) for space in spaces[:0:-1]]

@@ -30,6 +30,8 @@ POWERLESS = 2.0**-200
 WHITENING_ORDER = 8
 TESTED_LAGS_BINS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 60)
 TEST_LEVEL = 1e-4
+# A short stretch passes the test too easily, so the model must also be far likelier than the other accounts.
+LEAST_LOG_LIKELIHOOD_GAIN = 30.0
 MOST_KURTOSIS = 4.5  # Gaussian noise has 3
 FEWEST_BINS_PER_TEST = 6
 NEAR_DELAYS_S = np.linspace(-0.12, 0.12, 15)
@@ -129,6 +131,8 @@ def refine(closed_loop: Problem, start: Candidate) -> tuple[Problem, Candidate] 
     sticks = [stretch.residual(np.zeros_like(stretch.stick)) for stretch in plain.stretches]
     accounts = (closed_loop.split(start.residual), sticks)
     to_beat, to_beat_whitened = (min(map(problem.cost_of, accounts)) for problem in (plain, whitened))
+    seen_bins = sum(clear.sum() for clear in plain.clear.values())
+    to_beat_whitened *= np.exp(-2 * LEAST_LOG_LIKELIHOOD_GAIN / max(seen_bins, 1))
 
     def beats_them(point: FloatArray) -> bool:
         return evaluate(plain, [point])[0].cost < to_beat
