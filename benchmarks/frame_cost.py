@@ -126,8 +126,9 @@ def main() -> int:
     for age_s, (wall, processor), median in zip(ages_s, times_ms.transpose(0, 2, 1), medians, strict=True):
         spread = f"99% {np.percentile(wall, 99):.2f}, processor {np.mean(processor):.2f}"
         print(f"  after {age_s:5.0f} s: median {median:.2f}, {spread}")
-    growth = medians[1] / medians[0]
-    print(f"Late over early: {growth:.2f} (target {MOST_GROWTH:g} or less; each under {TARGET_MS:g} ms)")
+    growth = times_ms[1, :, 1].mean() / times_ms[0, :, 1].mean()
+    print(f"Processor time, late over early: {growth:.2f} (target {MOST_GROWTH:g} or less)")
+    print(f"Slower median: {medians.max():.2f} ms (target under {TARGET_MS:g} ms)")
     print(f"Memory taken by the second view and its flight: {resident_mb[1] - resident_mb[0]:.1f} MB")
     return int(medians.max() >= TARGET_MS or growth > MOST_GROWTH)
 

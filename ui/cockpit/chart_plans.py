@@ -38,5 +38,6 @@ def chart_plans(track: Track, other: Track | None, index: int) -> list[ChartPlan
     for title, gains in (("Controller", signals.controller_gains), ("Pilot model", signals.pilot_gains)):
         traces = [Trace(track, *named, ink) for named, ink in zip(gains[index].items(), cycle(theme.GAINS))]
         if traces:
-            plans.append(ChartPlan(f"{title} gains{' of A' if other else ''}", "", traces[::-1]))
+            held = "held unless it flies" if gains is signals.pilot_gains and track.has_ghost else ""
+            plans.append(ChartPlan(f"{title} gains{' of A' if other else ''}", held, traces[::-1]))
     return plans

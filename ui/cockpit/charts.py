@@ -13,11 +13,11 @@ from itertools import compress
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRect, Qt, QTimer
-from PySide6.QtGui import QFont, QPainter, QPaintEvent, QTransform
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QPainter, QPaintEvent, QTransform
+from PySide6.QtWidgets import QGraphicsTextItem, QWidget
 
 from ui.cockpit import theme
-from ui.cockpit.drawing import colour
+from ui.cockpit.drawing import colour, font
 from ui.cockpit.signals import round_step
 from ui.cockpit.track import MOST_POINTS, WINDOW_S, Track
 
@@ -186,23 +186,24 @@ class ChartStack(pg.GraphicsLayoutWidget):
         )
         title = f"{name} ({unit})" if unit else name
         more = " …" if len(keys) > MOST_KEYS else ""
-        heading = pg.LabelItem(justify="left", color=theme.MUTED, size="12px")
-        heading.setText(f'<b style="color:{theme.TEXT}">{html.escape(title)}</b>{legend}{more}')
-        heading.setMinimumWidth(1)  # a long legend is cut, and must not widen the charts
+        heading = pg.GraphicsWidget()  # a LabelItem with a long legend would push "now" out of sight
         heading.setFixedHeight(24)
+        heading.text = text = QGraphicsTextItem(heading)  # Python would free it without a reference
+        text.setFont(font(12))
+        text.setDefaultTextColor(colour(theme.MUTED))
+        text.setHtml(f'<b style="color:{theme.TEXT}">{html.escape(title)}</b>{legend}{more}')
+        text.setY(2)
         self.addItem(heading, 2 * index, 0)
         plot = self.addPlot(2 * index + 1, 0, enableMenu=False)
         plot.hideButtons()
         plot.setMouseEnabled(False, False)
         plot.setPreferredHeight(10)
         self.ci.layout.setRowStretchFactor(2 * index + 1, height)
-        tick_font = QFont()
-        tick_font.setPixelSize(11)
         for side in ("left", "bottom"):
             axis = plot.getAxis(side)
             axis.setPen(theme.RULE)
             axis.setTextPen(theme.MUTED)
-            axis.setStyle(tickFont=tick_font, tickLength=0, hideOverlappingLabels=False)
+            axis.setStyle(tickFont=font(11), tickLength=0, hideOverlappingLabels=False)
         plot.getAxis("left").setWidth(AXIS_WIDTH)
         plot.hideAxis("bottom")
         return plot

@@ -151,7 +151,8 @@ class PrimaryDisplay(QWidget):
             plate(painter, box, SHADE)
             write(painter, box, "MODEL FLYING", 19, theme.GHOST, bold=True)
         if self.beyond_linear_range:
-            box = QRectF(self._middle.x() - 310, self._faces[0].box.bottom() - 96, 620, 38)
+            high = self.notice or self.instant.output[0] > 0  # away from the notice and the target
+            box = QRectF(self._middle.x() - 310, INSTRUMENTS.top() + (58 if high else 440), 620, 38)
             plate(painter, box, theme.CAUTION)
             degrees = "°" if self._names[0][1] == "deg" else ""
             text = f"Beyond ±{self._linear_range:g}{degrees}: the linear model no longer holds"

@@ -36,13 +36,13 @@ QPushButton:checked, QPushButton[role="primary"] {{ background: {ACCENT}; border
 QPushButton[role="primary"] {{ font-weight: 600; }}
 QPushButton[role="primary"]:hover, QPushButton[role="primary"]:focus {{ border-color: {TEXT}; }}
 QPushButton:disabled {{ color: {DISABLED}; background: {PANEL}; border-color: {RAISED}; }}
-QLineEdit, QComboBox {{
+QLineEdit, Choice {{
     background: {RAISED}; border: 1px solid {RULE}; border-radius: 6px; padding: 5px 8px;
 }}
-QLineEdit:focus, QComboBox:focus {{ border-color: {GHOST}; }}
+QLineEdit:focus, Choice:focus {{ border-color: {GHOST}; }}
 QLineEdit:disabled {{ background: {PANEL}; border-color: {RAISED}; }}
-QComboBox::drop-down {{ border: none; width: 20px; }}
-QComboBox QAbstractItemView {{ background: {RAISED}; selection-background-color: {ACCENT}; }}
+Choice::drop-down {{ border: none; width: 20px; }}
+Choice QAbstractItemView {{ background: {RAISED}; selection-background-color: {ACCENT}; }}
 QListWidget, QTreeWidget {{ background: {PANEL}; border: none; outline: none; }}
 QTreeWidget::item {{ padding: 5px 4px; }}
 QTreeWidget::item:selected {{ background: {ACCENT}; color: white; }}

@@ -44,9 +44,10 @@ class Overview(ChartStack):
                 plot.addItem(curve)
                 low, high = np.nanmin(values, initial=low), np.nanmax(values, initial=high)
             plot.setXRange(0, max(recording.ticks, 1) / recording.scenario.rate_hz, padding=0)
-            span, headroom = (high - low) or 1.0, 0.18 if index == 0 else 0.08  # for the events' names
-            scale_plot(plot, low - 0.08 * span, high + headroom * span, 100 if role == "output" else 60)
+            span, headroom = (high - low) or 1.0, 0.2 if index == 0 else 0.14  # for the events' names
+            scale_plot(plot, low - 0.14 * span, high + headroom * span, 150 if role == "output" else 90)
             plot.getAxis("left").setGrid(110)
+            plot.getAxis("left").setZValue(-1000)  # under the traces
             self._mark_events(plot, named=index == 0)
         plot.showAxis("bottom")
         plot.getAxis("bottom").setStyle(hideOverlappingLabels=True)

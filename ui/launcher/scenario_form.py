@@ -1,5 +1,7 @@
 """What is flown: a scenario, and the few keys that people change most."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -63,8 +65,9 @@ class ScenarioForm(QWidget):
     def scenario(self) -> Scenario:
         """Raises `InputError`, naming the key, if it cannot fly. A file is read anew each time."""
         base = load_scenario(self.choice.currentData())
+        changed = {key for key, field in self.fields.items() if field.text().strip() != self._as_loaded[key]}
+        self._show(base, keep=changed)
         texts = {key: field.text().strip() for key, field in self.fields.items()}
-        changed = {key for key, text in texts.items() if text != self._as_loaded[key]}
         overrides = {key: _value(key, texts[key]) for key in changed - {FAILURE_TIME, FAILURE_EFFECT}}
         if changed & {FAILURE_TIME, FAILURE_EFFECT}:
             failures = base.to_dict()["failures"][1:] if texts[FAILURE_TIME] else []
@@ -90,25 +93,28 @@ class ScenarioForm(QWidget):
 
     def _show_chosen(self) -> None:
         try:
-            scenario = load_scenario(self.choice.currentData())
+            self._show(load_scenario(self.choice.currentData()))
         except InputError as error:
             self.description.setText("This scenario cannot be flown.")
+            self._fill({}, keep=())
             self.refused.emit(sentence(str(error)))
-            values = {}
         else:
-            values, failures = flatten(scenario.to_dict()), scenario.failures
-            values[FAILURE_EFFECT] = (failures or [Failure()])[0].effectiveness
-            if failures:
-                values[FAILURE_TIME] = failures[0].time_s
-            more = (
-                f" (The fields show the first of its {len(failures)} failures.)" if len(failures) > 1 else ""
-            )
-            self.description.setText(sentence(scenario.description) + more)
             self.refused.emit("")
-            self.inputs_changed.emit(blueprint(scenario).structure.inputs)
+
+    def _show(self, scenario: Scenario, keep: Collection[str] = ()) -> None:
+        values, failures = flatten(scenario.to_dict()), scenario.failures
+        values[FAILURE_EFFECT] = (failures or [Failure()])[0].effectiveness
+        if failures:
+            values[FAILURE_TIME] = failures[0].time_s
+        self._fill(values, keep)
+        more = f" (The fields show the first of its {len(failures)} failures.)" if len(failures) > 1 else ""
+        self.description.setText(sentence(scenario.description) + more)
+        self.inputs_changed.emit(blueprint(scenario).structure.inputs)
+
+    def _fill(self, values: dict[str, Any], keep: Collection[str]) -> None:
         self._as_loaded = {key: _text(key, values.get(key)) for key in FIELDS}
-        for key, text in self._as_loaded.items():
-            self.fields[key].setText(text)
+        for key in FIELDS.keys() - keep:
+            self.fields[key].setText(self._as_loaded[key])
 
 
 def _text(key: str, value: Any) -> str:
@@ -121,6 +127,8 @@ def _value(key: str, text: str) -> Any:
     name, when_empty = FIELDS[key]
     if not text and when_empty:
         return 0
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise InputError(f"{name} is {text}, which can be read two ways; use a decimal point or no comma")
     value = parse_value(text if text.startswith("[") else text.replace(",", "."))
     if isinstance(value, str):
         raise InputError(f"{name} needs a number" + (f", not {text!r:.30}" if text else ""))

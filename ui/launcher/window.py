@@ -109,7 +109,7 @@ class Launcher(QWidget):
         fill(settings, column(*cards, spacing=10), 0)
         scrolled.setWidget(settings)
         scrolled.setFrameShape(QFrame.Shape.NoFrame)
-        scrolled.setMinimumWidth(settings.minimumSizeHint().width() + 16)
+        scrolled.setMinimumWidth(490)
         body = row(
             column(scrolled, self.problem, self.fly_button, spacing=10), card("Recordings", self.library)
         )

@@ -149,3 +149,25 @@ def test_a_library_that_will_not_load_gets_its_install_line(desktop, monkeypatch
     assert "sudo apt install libxcb-icccm4 libxcb-shape0\n" in err
     assert "sudo dnf install xcb-util-wm libxcb\n" in err
     assert "sudo pacman -S xcb-util-wm libxcb\n" in err
+
+
+def test_each_window_goes_to_its_own_monitor(monkeypatch):
+    screens = [
+        {"name": name, "x": x, "width": 1600, "height": 900} for name, x in (("left", 0), ("right", 1600))
+    ]
+    Path("screens.json").write_text(json.dumps({"screens": screens}), encoding="utf-8")
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen:configfile=screens.json")
+    script = """
+from rt_loop import load_scenario
+from ui.cockpit.options import CockpitOptions, View
+from ui.cockpit.windows import open_views
+from ui.live.flight import LiveFlight
+from ui.live.request import FlightRequest
+
+flight = LiveFlight(FlightRequest(load_scenario(), "keyboard", windowed=True))
+for view in open_views(flight, CockpitOptions(View.BOTH, monitor=2, full_screen=True)):
+    print(type(view).__name__, view.screen().name(), view.width())
+flight.finish()
+"""
+    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == ["ParticipantView right 1600", "ExperimenterView left 1280"]

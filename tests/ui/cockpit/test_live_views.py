@@ -9,6 +9,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel, QWidget
 
 import logs
+from devices.calibration import Calibration, save_calibration
+from devices.monitor import list_sticks
 from rt_loop.live.ring import State
 from rt_loop.scenario.load import load_scenario
 from support.virtual_stick import VirtualSticks
@@ -110,13 +112,17 @@ def test_a_joystick_must_move_before_take_off_and_unplugging_pauses(
     cockpit, until, qtbot, tmp_path, monkeypatch
 ):
     stick = VirtualSticks(tmp_path, monkeypatch).plug()
-    flight, view, second = cockpit("joystick", options=CockpitOptions(View.BOTH))
+    save_calibration(list_sticks()[0].guid, Calibration(buttons={0: "pause"}))
+    flight, view, second = cockpit("joystick", options=CockpitOptions(View.BOTH), countdown_s=1.0)
     until(lambda: title(view) == "Check the stick")
     assert not second.buttons["go"].isEnabled()
     qtbot.keyClick(view, Key.Key_Space)
     frames = view.display.frames_painted
     until(lambda: view.display.frames_painted > frames + 10)
     assert flight.state == State.READY
+    stick.click(0)
+    until(lambda: flight.state == State.PAUSED and title(view) == "Check the stick")
+    assert flight.ticks == 0
 
     stick.move(1, 1.0)
     until(second.buttons["go"].isEnabled)

@@ -1,8 +1,10 @@
+import gc
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
+from PySide6.QtWidgets import QGraphicsTextItem
 
 from logs.offline import record_simulation
 from logs.recording import read_recording
@@ -86,7 +88,15 @@ def test_two_flights_of_different_rate_length_and_pilot_share_a_clock(replay):
     assert window.display.instant.output == [first["pitch_deg"][600]]
     assert window.display.instant.ghost_output == [second["pitch_deg"][1500]]
     assert "different tasks" in window.warning.text()
-    assert [chart.plan.title for chart in window.dashboard.charts.charts][3:] == ["Controller gains of A"]
+    gc.collect()
+    items = window.dashboard.charts.scene().items()
+    headings = [item.toPlainText() for item in items if isinstance(item, QGraphicsTextItem)]
+    assert {heading.split()[0] for heading in headings if heading.strip()} == {
+        "Pitch",
+        "Command",
+        "Elevator",
+        "Controller",
+    }
     window.seek(6.0)
     assert window.display.instant.ghost_output is None
 

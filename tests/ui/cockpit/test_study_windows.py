@@ -2,12 +2,15 @@
 
 import getpass
 import socket
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from devices.calibration import load_calibration
+from logs.analysis.study.analysis import analyze_study
 from logs.recording import read_recording
 from logs.study.progress import Progress
 from logs.verification import verify
@@ -30,8 +33,21 @@ def rate(person, handling, motion):
     person.click(motion, "Next", when="Unwanted motion")
 
 
+def calibrate(person, stick):
+    """Do what the screen asks, over and over, until it is content."""
+    start_s = time.monotonic()
+
+    def obey():
+        screen = person.sees("CALIBRATING")
+        sweep = [1, -1, *[0.01] * 8][int((time.monotonic() - start_s) / 0.2) % 10]
+        stick.move(1, sweep if "fully back and" in screen else 1 if "hold it there" in screen else 0.01)
+        return "Try it" in screen
+
+    wait_until(obey)
+
+
 def test_a_study_is_killed_half_way_resumed_and_finished():
-    write_study(
+    study = write_study(
         2,
         countdown_s=0,
         ratings=["cooper-harper", "pio"],
@@ -46,8 +62,9 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
         first.click("Continue", when="Track <b>well</b>.")
         take_off(first, "Practice run 1 of 1")
         first.press("Return", when="Practice is over")
-        take_off(first, "Trial 1 of 2")
+        first.sees("Trial 1 of 2", "Press Space to start")
         first.do("hold", "Down")
+        first.press("Space")
         rate(first, "N", "2")
         first.press("Return", when="Go on when you are ready")
         take_off(first, "Trial 2 of 2")
@@ -86,6 +103,9 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
     assert (flown.flown_by, flown["command_deg_s"].max() > 0) == ("person", True)
     assert verify(flown)["ok"]
 
+    changed = replace(study, settings=study.settings.model_copy(update={"display": "compensatory"}))
+    assert all("other_scenario" in row.flags for row in analyze_study(changed, fit=False).rows)
+
     shown = "\n".join(first.seen | second.seen | third.seen)
     assert [word for word in ("brisk", "sluggish", "Secret", "gamma") if word in shown] == []
     stored = "".join(path.read_text("utf-8") for path in DATA.rglob("*.json*"))
@@ -98,15 +118,7 @@ def test_a_joystick_is_calibrated_first_and_a_stopped_run_is_kept(sticks):
     stick = sticks.plug()
     with Participant(*P01) as person:
         person.press("Return", when="Welcome")
-        person.sees("fully back and")
-        for position in (1, -1, 1, -1, 0.01):
-            stick.move(1, position)
-            for _ in range(10):  # a round of the window's event loop each, so that it samples the stick
-                person.do("look")
-        person.sees("hold it there")
-        stick.move(1, 1)
-        person.sees("Let go")
-        stick.move(1, 0.01)
+        calibrate(person, stick)
         person.press("Return", when="Try it")
         person.sees("Check the stick")
         stick.move(1, 0.5)

@@ -103,7 +103,12 @@ def test_an_untouched_form_flies_the_scenario_as_written_and_bad_input_is_named(
     type_into(qtbot, form.fields["failures.0.time_s"], "")
     assert form.scenario().failures == []
 
-    for text, complaint in (("soon", "needs a number"), ("-1", "pilot.delay_s"), ("nan", "pilot.delay_s")):
+    for text, complaint in (
+        ("soon", "needs a number"),
+        ("1,000", "two ways"),
+        ("-1", "pilot.delay_s"),
+        ("nan", "pilot.delay_s"),
+    ):
         type_into(qtbot, form.fields["pilot.delay_s"], text)
         qtbot.mouseClick(launcher.fly_button, LEFT)
         assert complaint in launcher.problem.text()
@@ -112,6 +117,12 @@ def test_an_untouched_form_flies_the_scenario_as_written_and_bad_input_is_named(
     qtbot.mouseClick(launcher.fly_button, LEFT)
     assert "delay_s" in launcher.problem.text()
     assert launcher.order is None
+
+    type_into(qtbot, form.fields["duration_s"], "7")
+    Path("mine.toml").write_text("[pilot]\ndelay_s = 0.4\n", encoding="utf-8")
+    qtbot.mouseClick(launcher.fly_button, LEFT)
+    flown = launcher.order[0].scenario
+    assert (flown.pilot.delay_s, flown.duration_s, form.fields["pilot.delay_s"].text()) == (0.4, 7, "0.4")
 
 
 def test_a_flight_that_cannot_start_says_why(launcher, qtbot):
