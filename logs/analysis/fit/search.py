@@ -18,6 +18,7 @@ STARTS = 3
 SCREENED_PER_PARAMETER = 12
 # Starts lie at least this far apart in the unit cube, or they would find the same valley.
 START_SPACING = 0.15
+SAME_VALLEY = 0.01
 BLUR_BINS = 12
 DIFFERENCE_STEP = 2e-4
 MOST_STEPS = 20
@@ -46,11 +47,13 @@ def cheapest(candidates: Sequence[Candidate]) -> Candidate:
 
 def search(problem: Problem, hints: Sequence[FloatArray]) -> list[Candidate]:
     """Where each start ended, best first. `hints` are further starts."""
-    ends = [
-        descend(problem, descend(problem, start, blur=BLUR_BINS, tolerance=1e-2).point)
-        for start in starts(problem)
+    rough = [descend(problem, start, blur=BLUR_BINS, tolerance=1e-2).point for start in starts(problem)]
+    distinct = [
+        point
+        for index, point in enumerate(rough)
+        if all(np.abs(point - earlier).max() > SAME_VALLEY for earlier in rough[:index])
     ]
-    ends += [descend(problem, hint) for hint in hints]
+    ends = [descend(problem, point) for point in [*distinct, *hints]]
     ends.sort(key=lambda end: end.cost)
     return [look_around(problem, ends[0]), *ends[1:]]
 
@@ -97,7 +100,7 @@ def descend(
     *,
     held: int | None = None,
     blur: int = 1,
-    tolerance: float = 1e-5,
+    tolerance: float = 1e-4,
     most_steps: int = MOST_STEPS,
 ) -> Candidate:
     """Bounded least squares from `start`, with the parameter at `held` staying where it is."""
@@ -126,7 +129,7 @@ def descend(
             method="dogbox",
             x_scale=1.0,
             ftol=tolerance,
-            xtol=tolerance,
+            xtol=tolerance / 10,
             gtol=1e-12,
             max_nfev=most_steps,
         )

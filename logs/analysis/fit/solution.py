@@ -13,6 +13,7 @@ from logs.analysis.fit.search import BLUR_BINS, Candidate, descend, evaluate, se
 from logs.analysis.fit.split import Split
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
 from rt_loop.arrays import FloatArray
+from rt_loop.pilots import PILOTS, adaptive
 from rt_loop.scores import Scorer
 
 # In the unit cube: this near an end is on it, and an interval this wide says little.
@@ -37,6 +38,9 @@ class Solution:
 
 
 def train(problem: Problem) -> Candidate:
+    """The closed-loop best, with no intervals."""
+    if PILOTS[problem.space.table["model"]].equations is not adaptive and problem.space.parameters:
+        return search(problem, [])[0]  # a linear pilot has no narrow valley to follow from the opening
     return _search(problem)[0][0]
 
 
@@ -120,14 +124,15 @@ def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list
 
 def _estimate(parameter: Parameter, unit: float, low: float, high: float) -> Estimate:
     low, high = np.clip([low, high], 0, 1).tolist()
+    ends = parameter.value(low), parameter.value(high)
     # On a log scale, an interval that reaches an end of the range has no end at all.
     is_open = parameter.logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
     return Estimate(
         value=parameter.value(unit),
-        low=parameter.value(low),
-        high=parameter.value(high),
+        low=ends[0],
+        high=ends[1],
         searched=(parameter.low, parameter.high),
-        undetermined=is_open or high - low >= TOO_WIDE,
+        undetermined=is_open or parameter.unit(ends[1]) - parameter.unit(ends[0]) >= TOO_WIDE,
         on_bound=bool(min(unit, 1 - unit) <= ON_BOUND),
     )
 
