@@ -118,7 +118,7 @@ class Chart:
     def __init__(self, plot: pg.PlotItem, plan: ChartPlan, parent: QWidget) -> None:
         self.plot, self.plan, self.lines = plot, plan, Lines(parent, plan.traces)
         self.low = self.high = 0.0
-        self.lines.resize(0, 0)
+        self.lines.setGeometry(self.area())
         self.lines.show()
         plot.setXRange(-WINDOW_S, 0, padding=0)
         self._set_scale(-(plan.limit or 1.0), plan.limit or 1.0)
@@ -144,6 +144,9 @@ class Chart:
         if span > 1e-6 and (low < self.low or high > self.high or span < 0.3 * (self.high - self.low)):
             step = round_step(span / 8)
             self._set_scale(math.floor(low / step) * step, math.ceil(high / step) * step)
+
+    def area(self) -> QRect:
+        return self.plot.vb.mapRectToScene(self.plot.vb.rect()).toRect()
 
     def place(self, area: QRect) -> None:
         self.lines.setGeometry(area)
@@ -175,10 +178,9 @@ class ChartStack(pg.GraphicsLayoutWidget):
         self.setMinimumSize(360, 240)
         self.ci.setContentsMargins(0, 0, 14, 0)
         self.ci.setSpacing(0)
+        self._headings: list[QGraphicsTextItem] = []
 
-    def add_chart(
-        self, index: int, name: str, unit: str, keys: Sequence[tuple[str, str, bool]], height: int
-    ) -> pg.PlotItem:
+    def set_heading(self, index: int, name: str, unit: str, keys: Sequence[tuple[str, str, bool]]) -> None:
         """`keys` are the legend's names, each with its colour and whether its line is dashed."""
         legend = "".join(
             f'&nbsp;&nbsp;&nbsp; <span style="color:{ink}">{"╍" if dashed else "━"}</span> {html.escape(key)}'
@@ -186,13 +188,17 @@ class ChartStack(pg.GraphicsLayoutWidget):
         )
         title = f"{name} ({unit})" if unit else name
         more = " …" if len(keys) > MOST_KEYS else ""
+        self._headings[index].setHtml(f'<b style="color:{theme.TEXT}">{html.escape(title)}</b>{legend}{more}')
+
+    def add_plot(self, height: int) -> pg.PlotItem:
+        index = len(self._headings)
         heading = pg.GraphicsWidget()  # a LabelItem with a long legend would push "now" out of sight
         heading.setFixedHeight(24)
-        heading.text = text = QGraphicsTextItem(heading)  # Python would free it without a reference
+        text = QGraphicsTextItem(heading)
         text.setFont(font(12))
         text.setDefaultTextColor(colour(theme.MUTED))
-        text.setHtml(f'<b style="color:{theme.TEXT}">{html.escape(title)}</b>{legend}{more}')
         text.setY(2)
+        self._headings.append(text)
         self.addItem(heading, 2 * index, 0)
         plot = self.addPlot(2 * index + 1, 0, enableMenu=False)
         plot.hideButtons()
@@ -216,23 +222,23 @@ class StripCharts(ChartStack):
         self.setInteractive(False)
 
     def arrange(self, plans: Sequence[ChartPlan]) -> None:
-        for item in self.ci.items:
-            item.deleteLater()  # by this thread, and not by whichever next collects garbage
-        self.ci.clear()
+        """Always with as many plans as at first. The plots are kept: making them anew would drop frames."""
+        plots = [chart.plot for chart in self.charts] or self._add_plots(plans)
         for chart in self.charts:
             chart.lines.hide()
             chart.lines.deleteLater()
-        self.charts = []
+        self.charts = [Chart(plot, plan, self.viewport()) for plot, plan in zip(plots, plans, strict=True)]
         for index, plan in enumerate(plans):
-            keys = [(trace.name, trace.ink, trace.dashed) for trace in reversed(plan.traces) if trace.name]
-            self.charts.append(
-                Chart(self.add_chart(index, plan.title, plan.unit, keys, plan.height), plan, self.viewport())
-            )
-        last = self.charts[-1].plot
-        last.showAxis("bottom")
+            keys = [(trace.name, trace.ink, trace.dashed) for trace in reversed(plan.traces)]
+            self.set_heading(index, plan.title, plan.unit, keys)
+        self.viewport().update()
+
+    def _add_plots(self, plans: Sequence[ChartPlan]) -> list[pg.PlotItem]:
+        plots = [self.add_plot(plan.height) for plan in plans]
+        plots[-1].showAxis("bottom")
         times = [(-ago, f"−{ago} s" if ago else "now") for ago in range(0, int(WINDOW_S), 5)]
-        last.getAxis("bottom").setTicks([times])
-        self.resizeEvent(None)  # an emptied layout has shrunk
+        plots[-1].getAxis("bottom").setTicks([times])
+        return plots
 
     def draw(self, now_s: float, event_times_s: Sequence[float]) -> None:
         tracks = {trace.track for chart in self.charts for trace in chart.plan.traces}
@@ -245,6 +251,6 @@ class StripCharts(ChartStack):
         """The axes are painted only when the layout or a scale has changed."""
         super().paintEvent(event)
         for chart in self.charts:
-            area = chart.plot.vb.mapRectToScene(chart.plot.vb.rect()).toRect()
+            area = chart.area()
             if area != chart.lines.geometry():
                 QTimer.singleShot(0, chart.lines, partial(chart.place, area))

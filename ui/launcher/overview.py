@@ -33,7 +33,8 @@ class Overview(ChartStack):
         for index, (axis, role, traces) in enumerate(charts):
             name, unit = name_and_unit(getattr(axis, role))
             keys = [(key, ink, False) for key, ink, _ in reversed(traces)]
-            plot = self.add_chart(index, name, unit, keys, 3 if role == "output" else 2)
+            plot = self.add_plot(3 if role == "output" else 2)
+            self.set_heading(index, name, unit, keys)
             low = high = 0.0
             for _, ink, pattern in traces:
                 times_s, values = self._decimated(recording[getattr(axis, pattern.format(role))])

@@ -11,10 +11,15 @@ from pathlib import Path
 import pytest
 
 import logs
+from rt_loop.errors import InputError
+from rt_loop.scenario.load import load_scenario
 from support.cli import COMMAND, run, run_json
 from support.flights import wait_until
 from support.virtual_stick import VirtualSticks
 from ui import screen
+from ui.cockpit.options import CockpitOptions
+from ui.cockpit.sortie import fly_in_window
+from ui.live.request import FlightRequest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="X11 and its libraries are Linux's")
 
@@ -116,7 +121,8 @@ def test_a_model_flight_starts_by_itself_and_ends_in_the_debrief(desktop):
 
 
 def test_a_monitor_that_is_not_there_is_refused():
-    assert "there is no monitor 9" in run("fly", "--input", "model", "--monitor", "9", expect=2).stderr
+    with pytest.raises(InputError, match="there is no monitor 9"):
+        fly_in_window(FlightRequest(load_scenario()), CockpitOptions(monitor=9), lambda: False)
     assert not list(Path("recordings").iterdir())
 
 

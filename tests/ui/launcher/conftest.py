@@ -1,3 +1,3 @@
-from support.windows import until
+from support.windows import cockpit, until
 
-__all__ = ["until"]
+__all__ = ["cockpit", "until"]

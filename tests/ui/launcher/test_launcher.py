@@ -1,5 +1,7 @@
+import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from PySide6.QtCore import QObject, Qt, QTimer, QUrl, Slot
 from PySide6.QtGui import QDesktopServices
@@ -213,3 +215,17 @@ def test_the_debrief_of_a_diverged_flight_says_so_and_has_no_scores(qtbot, until
     debrief.grab()
     assert "diverged" in debrief.warnings.text()
     assert "RMS ERROR" not in [label.text() for label in debrief.findChildren(QLabel)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process's file size")
+def test_a_disk_that_fills_ends_the_flight_and_the_debrief_says_so(cockpit, until, qtbot):
+    flight, view = cockpit("model")
+    until(lambda: flight.ticks > 50)
+    size = (flight.folder / "signals.arrows").stat().st_size + 100_000
+    psutil.Process(flight.recorder_process.pid).rlimit(psutil.RLIMIT_FSIZE, (size, size))
+    until(lambda: view.is_over)
+    debrief = Debrief(flight.finish(), flight.error)
+    qtbot.addWidget(debrief)
+    assert debrief.warnings.text().startswith("Cannot write to")
+    assert debrief.summary["ticks"] > 0
+    assert not debrief.summary["complete"]
