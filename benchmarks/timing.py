@@ -85,11 +85,11 @@ def compare(seconds: float, repeats: int) -> None:
         lost = sum(round(seconds * 1000) - each["ticks"] for each in flown)
         work_us = np.median(pooled(contender, "work_us"))
         dropped, painted = (
-            sum(each["display"][key] for each in flown) for key in ("dropped_frames", "frames")
+            sum((each["display"] or {}).get(key, 0) for each in flown) for key in ("dropped_frames", "frames")
         )
         print(
-            f"| {contender} | {median:,.1f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | {drift:.3%} | "
-            f"{lost} | {work_us:.1f} | {dropped / (dropped + painted):.1%} |"
+            f"| {contender} | {median:,.1f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | "
+            f"{drift:.3%} | {lost} | {work_us:.1f} | {dropped / (dropped + painted) if painted else 1:.1%} |"
         )
     last = flights["pilotloop"][-1]
     print(f"pilotloop was granted: {last['priority']}; stick to frame: {last['display']}\n", flush=True)

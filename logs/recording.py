@@ -13,9 +13,9 @@ from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight import Flight
 from rt_loop.scenario.load import parse_scenario
+from rt_loop.source import PERSONS_SOURCES
 
 CLOCK_COLUMNS = ("wall_time_s", "lateness_us", "work_us")
-PERSONS_SOURCES = ("joystick", "keyboard", "mouse")
 # Of a larger file only the columns that are asked for are held in memory.
 READ_WHOLE_BYTES = 32 * 2**20
 
@@ -140,8 +140,8 @@ def _check_columns(header: Header, stream: SignalStream) -> list[str]:
 
 def _flown_by(header: Header, model_share: FloatArray) -> str:
     kind = header.source.get("kind")
-    if kind == "model" or (model_share.size and model_share.min() == 1):
+    if (model_share == 1).all() and (kind == "model" or model_share.size):
         return "model"
-    if kind not in PERSONS_SOURCES:
+    if kind != "model" and kind not in PERSONS_SOURCES:
         return "file"
-    return "mixed" if model_share.any() else "person"
+    return "mixed" if kind == "model" or model_share.any() else "person"

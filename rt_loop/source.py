@@ -6,6 +6,9 @@ from typing import Any, Literal, Protocol
 
 from rt_loop.arrays import FloatArray
 
+# The kinds of source that a person moves.
+PERSONS_SOURCES = ("joystick", "keyboard", "mouse")
+
 Action = Literal["handover", "failure", "marker", "pause", "stop"]
 
 

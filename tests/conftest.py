@@ -5,10 +5,20 @@ import pytest
 from hypothesis import settings
 
 from support.virtual_stick import VirtualSticks
+from ui.screen import missing_libraries
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# A bare Linux lacks what Qt needs, and can still run all the other tests.
+QT_LACKS = missing_libraries()
+collect_ignore = ["ui/cockpit", "ui/launcher"] if QT_LACKS else []
+
+
+def pytest_terminal_summary(terminalreporter):
+    if QT_LACKS:
+        terminalreporter.write_line(f"The tests of the windows were left out: {QT_LACKS}")
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ FLOWN_BY = {
 def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Labelled lines from what `logs.info` returns."""
     who = FLOWN_BY[summary["flown_by"]]
-    if summary["flown_by"] in ("person", "mixed"):
+    if summary["flown_by"] in ("person", "mixed") and summary["input"] != "model":
         who += f", by {summary['input']}"
     rows = [
         ("Recording", summary["path"]),

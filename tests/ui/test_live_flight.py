@@ -137,6 +137,17 @@ def test_handover_failure_marker_and_pause_are_events_and_the_flight_verifies():
     assert logs.verify(recording)["ok"]
 
 
+def test_a_model_flight_that_the_keyboard_takes_over_is_no_longer_the_models():
+    with flying("model", windowed=True) as flight:
+        flight.go()
+        fly_on(flight, 60)
+        assert wait_until(lambda: logs.info(flight.folder)["ticks"])
+        assert [logs.info(flight.folder)[key] for key in ("input", "flown_by")] == ["model", "model"]
+        flight.hand_over()
+        fly_on(flight, 10)
+    assert logs.info(flight.folder)["flown_by"] == "mixed"
+
+
 def test_unplugging_pauses_and_says_why_and_replugging_goes_on(sticks):
     stick = sticks.plug()
     with flying("joystick", locked=True) as flight:

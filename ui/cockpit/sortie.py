@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 from devices.monitor import StickMonitor
 from devices.stick import no_joystick_message
-from logs.recording import PERSONS_SOURCES
 from rt_loop.errors import PilotloopError
+from rt_loop.source import PERSONS_SOURCES
 from ui.cockpit.options import CockpitOptions
 from ui.commands.common import tell
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
 PERSON_COUNTDOWN_S = 3.0
-UNATTENDED_COUNTDOWN_S = 2.0
 
 
 class Outcome(NamedTuple):
@@ -25,11 +24,8 @@ class Outcome(NamedTuple):
 
 
 def in_window(request: FlightRequest, options: CockpitOptions) -> FlightRequest:
-    countdown_s = PERSON_COUNTDOWN_S if request.input in PERSONS_SOURCES else UNATTENDED_COUNTDOWN_S
-    labels = request.labels | options.labels()
-    # A model flight's source is the keyboard that could take it over.
-    labels["cockpit"]["model_first"] = request.input == "model"
-    return replace(request, windowed=True, countdown_s=countdown_s, labels=labels)
+    countdown_s = PERSON_COUNTDOWN_S if request.input in PERSONS_SOURCES else 0.0
+    return replace(request, windowed=True, countdown_s=countdown_s, labels=request.labels | options.labels())
 
 
 def fly_in_window(

@@ -107,9 +107,5 @@ def _cells(folder: Path) -> list[str]:
     except (InputError, OSError, ValueError, KeyError, TypeError, ArithmeticError):
         return ["", f"{folder.name:.24}", "", "", "unreadable"]
     ended = "" if header.ended == "finished" else header.ended or "cut off"
-    flown_with = header.source.get("kind")
-    match header.labels:
-        case {"cockpit": {"model_first": True}}:
-            flown_with = "model"
-    texts = (header.scenario.get("name"), flown_with, header.participant)
+    texts = (header.scenario.get("name"), header.source.get("kind"), header.participant)
     return [when, *(f"{text or ''!s:.24}" for text in texts), f"{length} {ended}".strip()]

@@ -19,9 +19,8 @@ def start_child(
 ) -> subprocess.Popen:
     # -P: a folder called logs or ui in the working directory must not be taken for ours.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # idle BLAS threads spin
     with _signals_blocked():
-        return subprocess.Popen(command, pass_fds=descriptors, env=environment, **pipes)
+        return subprocess.Popen(command, pass_fds=descriptors, **pipes)
 
 
 def handle_stop_signals(handler: Callable[[], None]) -> None:

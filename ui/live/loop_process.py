@@ -17,7 +17,7 @@ from rt_loop.live.director import LoopOptions
 from rt_loop.live.loop import Loop
 from rt_loop.live.priority import raise_priority
 from rt_loop.live.ring import Ring, State, Word
-from rt_loop.source import Source
+from rt_loop.source import PERSONS_SOURCES, Source
 from ui.live.children import handle_stop_signals, on_end_of_input
 from ui.live.request import FlightRequest
 
@@ -46,8 +46,10 @@ def _fly(
         handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
         on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
         header: dict[str, Any] = {"priority": raise_priority()}
-        if recorded_stick is None and (request.windowed or request.input != "model"):
+        if request.input in PERSONS_SOURCES:
             header["source"] = source.describe()
+        elif request.input == "model" and request.windowed:
+            header["source"] = {"kind": "model", "takeover": source.describe()}
         ring.loop_notes.post({"header": header})
         return loop.run()
 

@@ -9,9 +9,10 @@ from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
 from rt_loop.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.schema import Scenario
+from rt_loop.source import PERSONS_SOURCES
 
 WINDOW_INPUTS = ("keyboard", "mouse")
-NAMED_INPUTS = ("joystick", *WINDOW_INPUTS, "model")
+NAMED_INPUTS = (*PERSONS_SOURCES, "model")
 
 
 @dataclass(frozen=True)

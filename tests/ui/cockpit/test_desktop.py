@@ -35,6 +35,8 @@ def desktop(no_screen, monkeypatch, tmp_path):
     """Starts commands on an X server of its own, with no joystick."""
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):
         pytest.skip("Xvfb and xdotool are not both installed")
+    if lacking := screen.missing_libraries():
+        pytest.skip(lacking)
     VirtualSticks(tmp_path, monkeypatch)
     server = subprocess.Popen(
         ["Xvfb", "-displayfd", "1", "-noreset", "-screen", "0", "1400x900x24"],
