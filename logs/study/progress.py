@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from logs.format import HEADER_FILE
 from logs.recording import read_recording
 from logs.study.codes import Code, parse_code
 from logs.study.journal import Entry, damaged, read_entries
@@ -109,7 +110,7 @@ class Progress:
         try:
             recording = read_recording(folder)
         except InputError:
-            return "cut off" if folder.exists() else NEVER_FLOWN
+            return "cut off" if (folder / HEADER_FILE).exists() else NEVER_FLOWN
         return recording.ended if recording.ticks else NEVER_FLOWN
 
     def apply(self, entry: Entry) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from logs.study.codes import SIMULATED_PREFIX, Code
 from logs.study.journal import append_entry, take_lock
 from logs.study.load import Study
-from logs.study.order import Trial, derived_seed, schedule
+from logs.study.order import Trial, derived_seed
 from logs.study.progress import FORMAT_VERSION, Attempt, Progress, read_participants
 from logs.study.ratings import questionnaires
 from logs.study.versions import history, unaccepted_changes
@@ -73,16 +73,15 @@ class Sitting:
 
     def redo(self, number: int, reason: str) -> Attempt:
         """Set a trial's attempt aside, so that the trial is flown again. Gives that attempt."""
-        code = self.progress.code
-        trials = {trial.number: trial for trial in schedule(self.study, code) if not trial.practice}
         if not reason.strip():
             raise InputError("--reason is empty; say why the trial is to be flown again")
-        if number not in trials:
-            raise InputError(f"there is no trial {number}; they are numbered 1 to {len(trials)}")
-        settled = [attempt for attempt in self.progress.attempts_at(trials[number]) if attempt.settles_trial]
+        done = [one for one in self.progress.attempts if one.settles_trial and not one.trial.practice]
+        settled = [attempt for attempt in done if attempt.trial.number == number]
         if not settled:
+            numbers = ", ".join(str(attempt.trial.number) for attempt in done) or "none"
             raise InputError(
-                f"{code.text} still has trial {number} to fly; `pilotloop study run` comes to it"
+                f"{self.progress.code.text} has no finished trial {number} (finished: {numbers}); "
+                "`pilotloop study run` flies the unfinished ones"
             )
         self._write("redo", recording=settled[-1].recording, reason=reason)
         return settled[-1]
@@ -98,7 +97,8 @@ class Sitting:
                 dry_run_seed=self._dry_run_seed,
             )
             progress.exists = True
-        if not progress.versions or progress.versions[-1].number != self._version["number"]:
+        known = [(version.number, version.digest) for version in progress.versions]
+        if (self._version["number"], self._version["digest"]) not in known:
             self._write("version", **self._version)
 
     def _write(self, kind: str, **details: Any) -> None:

@@ -9,7 +9,9 @@ import queue
 import subprocess
 import sys
 import threading
-from pathlib import Path
+import time
+
+PATIENCE_S = 120
 
 
 class Participant:
@@ -37,13 +39,14 @@ class Participant:
         return json.loads(reply)
 
     def sees(self, *texts):
-        from support.flights import wait_until
-
-        def shown():
+        give_up = time.monotonic() + PATIENCE_S
+        while True:
             screen = "\n".join(self.do("look"))
-            return all(text in screen for text in texts) and screen
-
-        return wait_until(shown)
+            if "The computer stalled" in screen:  # a loaded machine pauses the flight
+                self.do("key", "Space")
+            if all(text in screen for text in texts):
+                return screen
+            assert time.monotonic() < give_up, f"{texts} never showed; the screen has:\n{screen}"
 
     def press(self, *keys, when=None):
         if when:
@@ -58,7 +61,7 @@ class Participant:
             self.do("click", text)
 
     def exit_code(self):
-        return self.process.wait(60)
+        return self.process.wait(PATIENCE_S)
 
 
 def _serve():
@@ -95,8 +98,6 @@ def _serve():
             QTest.mouseClick(window.windowHandle(), Qt.MouseButton.LeftButton, pos=place)
         elif action == "close":
             window.close()
-        elif action == "photograph":
-            window.grab().save(str(Path(details[0])))
         print(json.dumps(texts), flush=True)
 
     threading.Thread(target=read, daemon=True).start()

@@ -1,6 +1,8 @@
 """The report of a study."""
 
 from collections.abc import Iterator
+from statistics import fmean
+from typing import Literal
 
 from logs.analysis.fit.result import Estimate
 from logs.analysis.study.analysis import SIMULATED_NOTICE, StudyResult
@@ -17,6 +19,8 @@ from ui.reports.study_text import (
     number,
     pilots,
     ranking_cells,
+    shown,
+    spread_text,
     tested,
     with_interval,
 )
@@ -48,7 +52,10 @@ def _verdicts(result: StudyResult) -> Iterator[Block]:
         yield Verdict(f"{SIMULATED_NOTICE} Models give no ratings, so there are none.", "caution")
     yield Verdict(effect_verdict(result))
     misses = any(one.verdict == "different" for one in result.equivalence)
-    yield Verdict(model_verdict(result), "good" if result.model_matches else "poor" if misses else "neutral")
+    tone: Literal["good", "poor", "neutral"] = (
+        "good" if result.model_matches else "poor" if misses else "neutral"
+    )
+    yield Verdict(model_verdict(result), tone, list(_held_out_vafs(result)))
     yield Limits(result.warnings, "Look at these first")
     limits = [
         f"Each of the {pilots(result)} gives one mean for each condition. The tests generalise over them, "
@@ -64,6 +71,13 @@ def _verdicts(result: StudyResult) -> Iterator[Block]:
     yield Limits([*limits, *result.study.cautions()])
 
 
+def _held_out_vafs(result: StudyResult) -> Iterator[tuple[str, str]]:
+    """Beside the verdict, since a model can match a mean score and still not fly like anyone."""
+    for signal, name in (("stick", "vaf_command"), ("pitch", "vaf_pitch")):
+        if values := [vaf for one in result.models if (vaf := getattr(one.held_out, name)) is not None]:
+            yield f"mean held-out VAF of the {signal}", f"{fmean(values):.2f}"
+
+
 def _conditions(result: StudyResult) -> Iterator[Block]:
     study = result.study
     groups = {
@@ -73,22 +87,19 @@ def _conditions(result: StudyResult) -> Iterator[Block]:
     if measured := [measure for measure, samples in groups.items() if any(one.n for one in samples)]:
         caption = f"Grey: each of the {pilots(result)}. Blue: their mean and its {level(result)} interval."
         yield Plot("measures", measures_figure(result, measured), caption)
-        rows = [
-            [measure, *(f"{number(one.mean)} ± {number(one.sd)} ({one.n})" for one in groups[measure])]
-            for measure in measured
-        ]
+        rows = [[measure, *map(spread_text, groups[measure])] for measure in measured]
         yield Table(["measure", *study.scenarios], rows, f"Mean ± SD (number of {pilots(result)}).")
     if result.comparisons:
         caption = (
-            f"Paired, two-sided tests. * marks p below {study.settings.analysis.alpha:g} after Holm's "
+            f"Paired, two-sided t tests. * marks p below {study.settings.analysis.alpha:g} after Holm's "
             f"correction over all {len(tested(result))}. The intervals are not corrected. dz is the mean "
             "difference over its SD. Ordinal ratings get Wilcoxon's signed-rank test; their means and "
             "intervals only describe."
         )
-        yield Table(*comparison_cells(result), caption, text_columns=3)
+        yield Table(*comparison_cells(result), caption, text_columns=2)
         notes = [
             f"{one.measure}, {one.second} − {one.first}: {one.result.note}"
-            for one in result.comparisons
+            for one in shown(result)
             if one.result.note
         ]
         yield Limits(notes, "Where a number is lacking")
@@ -146,6 +157,12 @@ def _models(result: StudyResult) -> Iterator[Block]:
             "out: every second one is held out. † The data do not determine it, or it is on a bound."
         )
         yield Table(header, rows, caption)
+    errors = {
+        key: [abs(one.estimates[key].value - one.truth[key]) for one in result.models if key in one.truth]
+        for key in keys
+    }
+    if worst := [f"{key} by {number(max(each))}" for key, each in errors.items() if each]:
+        yield Text(f"The simulated pilots' true values are known. The fits miss at most: {', '.join(worst)}.")
     codes: dict[str, list[str]] = {}
     for model in result.models:
         for warning in model.warnings:

@@ -54,7 +54,7 @@ def print_status(status: Mapping[str, Any]) -> None:
 def print_result(result: StudyResult) -> None:
     counted = sum(row.included for row in result.rows)
     print(
-        f"{result.study.settings.name}: {pilots(result, len(result.participants))}, {counted} trials counted"
+        f"{result.study.settings.name}: {pilots(result, len(result.participants))}, {counted} trial(s) counted"
     )
     if result.simulated:
         print(SIMULATED_NOTICE)

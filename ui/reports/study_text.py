@@ -1,11 +1,15 @@
 """A study's results in words and cells, for the terminal and the report alike."""
 
+import math
+
 from logs.analysis.study.analysis import StudyResult
 from logs.analysis.study.comparisons import Comparison
 from logs.analysis.study.statistics import Interval, Sample
+from logs.study.measures import FLIGHT_MEASURES
 
 Cells = tuple[list[str], list[list[str]]]  # a header and rows
 MOST_EFFECTS_NAMED = 4
+MOST_DECIMALS = 6
 
 
 def number(value: float | None) -> str:
@@ -15,11 +19,20 @@ def number(value: float | None) -> str:
 
 
 def with_interval(value: float | None, interval: Interval | None) -> str:
-    return number(value) + (f" [{number(interval[0])}, {number(interval[1])}]" if interval else "")
+    """All three to the second digit of the interval's width."""
+    if value is None or interval is None or not interval[1] > interval[0]:
+        return number(value)
+    decimals = min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 0), MOST_DECIMALS)
+    middle, low, high = (f"{each:z.{decimals}f}".replace("-", "−") for each in (value, *interval))
+    return f"{middle} [{low}, {high}]"
 
 
 def mean_text(sample: Sample | None) -> str:
     return with_interval(sample.mean, sample.interval) if sample else "–"
+
+
+def spread_text(sample: Sample) -> str:
+    return number(sample.mean) + f" ± {number(sample.sd)}" * (sample.n > 1) + f" ({sample.n})"
 
 
 def p_text(p: float | None) -> str:
@@ -38,6 +51,11 @@ def pilots(result: StudyResult, count: int | None = None) -> str:
 
 def tested(result: StudyResult) -> list[Comparison]:
     return [one for one in result.comparisons if one.p_holm is not None]
+
+
+def shown(result: StudyResult) -> list[Comparison]:
+    """A dry run has no ratings, and says so once."""
+    return [one for one in result.comparisons if one.measure in FLIGHT_MEASURES or not result.simulated]
 
 
 def effect_verdict(result: StudyResult) -> str:
@@ -89,19 +107,18 @@ def model_verdict(result: StudyResult) -> str:
 
 def comparison_cells(result: StudyResult) -> Cells:
     interval = f"[{level(result)}]"
-    header = ["measure", "contrast", "test", "n", f"difference {interval}", f"dz {interval}", "p", "p, Holm"]
+    header = ["measure", "contrast", "n", f"difference {interval}", f"dz {interval}", "p", "p, Holm"]
     return header, [
         [
-            one.measure,
+            one.measure + " (by ranks)" * (one.result.test == "signed rank"),
             f"{one.second} − {one.first}",
-            one.result.test or "none",
             str(one.result.difference.n),
             mean_text(one.result.difference),
             with_interval(one.result.effect_size_dz, one.result.effect_size_interval),
             p_text(one.result.p),
             p_text(one.p_holm) + " *" * one.significant,
         ]
-        for one in result.comparisons
+        for one in shown(result)
     ]
 
 

@@ -134,6 +134,7 @@ def _model_dict(model: ParticipantModel) -> dict[str, Any]:
         "participant": model.participant,
         "parameters": {key: one.value for key, one in model.estimates.items()},
         "intervals": {key: [one.low, one.high] for key, one in model.estimates.items()},
+        "true_parameters": {key: model.truth[key] for key in model.estimates if key in model.truth},
         "undetermined": [key for key, one in model.estimates.items() if one.undetermined],
         "on_bound": [key for key, one in model.estimates.items() if one.on_bound],
         "vaf_fitted": model.fitted.vaf_command,
@@ -168,7 +169,18 @@ def _design_doubts(result: StudyResult) -> Iterator[str]:
         yield f"the study file has changed since it was last flown: {'; '.join(changes)}"
     if len(versions := history(result.participants)) > 1:
         yield f"the study was flown in {len(versions)} versions"
-    counted = {row.participant for row in result.rows if row.included}
+    true_models = {model.truth["pilot.model"] for model in result.models if "pilot.model" in model.truth}
+    if result.ranking and true_models and result.ranking[0].model not in true_models:
+        yield (
+            f"the {' and '.join(sorted(true_models))} model flew, but {result.ranking[0].model} ranks first, "
+            "so this design cannot tell them apart; try a larger target or more trials"
+        )
+    counted = set.intersection(
+        *(
+            {row.participant for row in result.rows if row.included and row.condition == name}
+            for name in study.scenarios
+        )
+    )
     orders = Counter(order_of(study, one.code) for one in result.participants if one.code.text in counted)
     counts = [orders[order] for order in range(1, order_count(study) + 1)]
     if len(set(counts)) > 1:

@@ -1,9 +1,11 @@
 """Fit a model to each participant, fly it on their other trials, and rank the rivals over the group."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from scipy.stats import rankdata
 
@@ -17,6 +19,8 @@ from logs.study.measures import flight_measures
 from logs.study.schema import Analysis
 from rt_loop.errors import PilotloopError
 from rt_loop.flight import Flight
+from rt_loop.pilots import with_pilot_resolved
+from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot
 
 
@@ -31,6 +35,7 @@ class ParticipantModel:
     fitted: Score = field(default_factory=Score)
     held_out: Score = field(default_factory=Score)
     rivals: list[Rival] = field(default_factory=list)
+    truth: dict[str, Any] = field(default_factory=dict)  # a simulated pilot's keys; the fit never sees them
 
 
 @dataclass(frozen=True)
@@ -78,8 +83,25 @@ def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) 
         text for text in found.warnings if not any(text.startswith(f"{one.path.name}:") for one in flights)
     ]
     return ParticipantModel(
-        code, warnings, found.pilot, found.estimates, found.fitted, found.held_out, found.ranking
+        code,
+        warnings,
+        found.pilot,
+        found.estimates,
+        found.fitted,
+        found.held_out,
+        found.ranking,
+        _truth(flights),
     )
+
+
+def _truth(flights: Sequence[Flight]) -> dict[str, Any]:
+    if any(flight.flown_by != "model" for flight in flights):
+        return {}
+    first, *others = (
+        flatten(with_pilot_resolved(one.scenario).pilot.model_dump(), "pilot.") for one in flights
+    )
+    steady = {key: value for key, value in first.items() if all(other[key] == value for other in others)}
+    return {key: value for key, value in steady.items() if isinstance(value, str | int | float)}
 
 
 def model_flight(flight: Flight, pilot: Pilot) -> Flight:

@@ -22,7 +22,7 @@ EXCLUDING_FLAGS = {
     "cut_off": "cut off by a crash",
     "altered": "the recording is not as it was written",
     "missing": "not flown, or its recording is gone",
-    "other_scenario": "flown on another scenario than the study now gives its condition",
+    "other_scenario": "flown on another scenario or display than its condition now has",
 }
 OTHER_FLAGS = {
     "diverged": "control was lost: it has no flight measures, but its ratings count",
@@ -162,6 +162,9 @@ def _recorded_flags(
         yield "altered"
     planned = (study.practice_scenarios if trial.practice else study.scenarios).get(trial.condition)
     if planned is None or as_experienced(planned) != as_experienced(recording.scenario):
+        yield "other_scenario"
+    cockpit = header.labels.get("cockpit")
+    if isinstance(cockpit, dict) and cockpit.get("display") != study.settings.display:
         yield "other_scenario"
     if summary.get("timing_ok") is False:
         yield "poor_timing"

@@ -119,7 +119,8 @@ def test_comments_layout_and_stated_defaults_are_no_change():
     )
     before = load_study("s.toml")
     Path("s.toml").write_text(
-        '# new\nseed = 0\ninstructions = """\nFly\n well.\n"""\n[[conditions]]\nset.duration_s = 5.0\nname = "a"'
+        '# new\nseed = 0\ninstructions = """\nFly\n well.\n"""\n'
+        '[[conditions]]\nset.duration_s = 5.0\nname = "a"'
     )
     assert load_study("s.toml").version == before.version
 

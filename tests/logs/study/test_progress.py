@@ -103,7 +103,7 @@ def test_redo_needs_a_flown_trial_and_a_reason():
     study = write_study()
     with sit(study) as sitting:
         fly_next(sitting)
-        for number, reason, message in ((1, "", "empty"), (2, "x", "still has"), (9, "x", "1 to 4")):
+        for number, reason, message in ((1, "", "empty"), (2, "x", "no finished trial 2")):
             with pytest.raises(InputError, match=message):
                 sitting.redo(number, reason)
         sitting.redo(1, "sneezed")

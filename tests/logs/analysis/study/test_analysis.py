@@ -59,6 +59,7 @@ def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
             held_out.open(result.data).scenario.pilot.delay_s, abs=0.02
         )
         assert model.held_out.vaf_command == pytest.approx(held_out.values["vaf_command"])
+        assert model.truth["pilot.delay_s"] == held_out.open(result.data).scenario.pilot.delay_s
     assert result.model_matches
     assert len(result.ranking) == 5
     (traces,) = result.traces()
@@ -103,6 +104,7 @@ def test_every_attempt_has_a_row_with_its_flags():
     ]
     assert ["ratings_missing" in one.flags for one in result.rows[:4]] == [False, False, False, True]
     assert result.rows[2].values["pio_rating"] == 4
+    assert "orders have 1, 0 participants" in "".join(result.warnings)
     assert "=sneezed" in study_report(result).html()
     assert str(Path.cwd()) not in json.dumps(analyze_study(study, DATA.resolve(), fit=False).table())
 
@@ -120,7 +122,6 @@ def test_only_a_changed_scenario_takes_a_trial_out():
         ({"other_version", "other_scenario"}, False),
     ]
     assert "gamma_x was 0.01" in "".join(result.warnings)
-    assert "orders have 1, 0 participants" in "".join(result.warnings)
 
 
 def test_a_diverged_trial_is_a_result_and_is_not_flown_again():

@@ -39,7 +39,7 @@ def test_signed_ranks_agree_with_scipy(n):
 
 
 def test_signed_ranks_with_ties_and_zeros_by_hand():
-    # Ranks 2, 2, 2, 4 with a sum of 6: of 16 signings, those with no minus or one small one, and their mirrors.
+    # Ranks 2, 2, 2, 4 sum to 6 here. As far out: no minus, one on a 2 (three ways), and their mirrors.
     assert signed_rank_p([7 / 3 - 2, 4 / 3 - 1, -1 / 3, 2, 0]) == 8 / 16
     assert signed_rank_p([1] * 30) < 1e-6
 
