@@ -92,6 +92,10 @@ def _limits(result: Fit, subjects: list[Subject]) -> Iterator[str]:
         yield "The values come from all the data. The held-out VAF is that of a second fit, to part of them."
     if result.data.refits and len(subjects) == 1:
         yield "The held-out stretch is the end of the same flight. Another flight is a harder test."
+    if result.refined and len(result.ranking) > 1:
+        yield "The ranking uses each model's closed-loop fit, so its values differ from the refined ones."
+    if not result.refined and result.pilot.model in ("adaptive", "delay-free"):
+        yield "Remnant drives this model's adaptation, which can bias its weights and learning rates."
     yield (
         "The intervals allow for remnant, not for a wrong model: the delay takes up any lag of the display, "
         "stick or limb that the model lacks, and keys that are not free are taken as known."

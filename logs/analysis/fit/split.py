@@ -37,7 +37,8 @@ def split(subjects: list[Subject], held_out: list[Subject], until_s: float | Non
         raise InputError(f"--until {until_s:g} leaves too little to fit; give {SHORTEST_S:g} s or more")
     whole = [_whole(subject, until_s) for subject in subjects]
     if held_out:
-        return Split(whole, whole, [_whole(subject) for subject in held_out], "flights that were not fitted")
+        names = ", ".join(subject.label for subject in held_out)
+        return Split(whole, whole, [_whole(subject) for subject in held_out], f"{names}, never fitted")
     if len(whole) > 1:
         count = max(round(HELD_OUT_SHARE * len(whole)), 1)
         names = ", ".join(subject.label for subject in subjects[-count:])
