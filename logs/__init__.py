@@ -7,7 +7,11 @@ from rt_loop.lazy import lazy_exports
 
 _HOMES = {
     "Recording": "recording",
+    "TrackingRun": "analysis.frequency",
+    "compare": "analysis.compare",
     "export": "exporting",
+    "fit": "analysis.fit",
+    "flight_metrics": "analysis.metrics",
     "identify": "analysis.frequency",
     "info": "summary",
     "read_recording": "recording",
@@ -16,4 +20,4 @@ _HOMES = {
     "verify": "verification",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_exports(__name__, _HOMES)
+__getattr__, __dir__ = lazy_exports(__name__, _HOMES)

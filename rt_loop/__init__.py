@@ -20,4 +20,4 @@ _HOMES = {
     "sweep": "sweeps.run",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_exports(__name__, _HOMES)
+__getattr__, __dir__ = lazy_exports(__name__, _HOMES)
