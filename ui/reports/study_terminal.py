@@ -53,9 +53,8 @@ def print_status(status: Mapping[str, Any]) -> None:
 
 def print_result(result: StudyResult) -> None:
     counted = sum(row.included for row in result.rows)
-    print(
-        f"{result.study.settings.name}: {pilots(result, len(result.participants))}, {counted} trial(s) counted"
-    )
+    who = pilots(result, len(result.participants))
+    print(f"{result.study.settings.name}: {who}, {counted} trial(s) counted")
     if result.simulated:
         print(SIMULATED_NOTICE)
     parts = [(effect_verdict(result), comparison_cells(result))]
