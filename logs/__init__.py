@@ -8,7 +8,9 @@ from rt_loop.lazy import lazy_exports
 _HOMES = {
     "Recording": "recording",
     "TrackingRun": "analysis.frequency",
+    "analyze_study": "analysis.study.analysis",
     "compare": "analysis.compare",
+    "dry_run": "study.dry_run",
     "export": "exporting",
     "fit": "analysis.fit",
     "flight_metrics": "analysis.metrics",

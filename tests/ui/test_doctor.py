@@ -29,7 +29,8 @@ def test_doctor_reports_the_screen_the_stick_and_a_loop_that_cannot_keep_time(st
         "utf-8",
     )
     no_screen = {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}
-    result, checks = examine("--seconds", "1", PYTHONPATH=str(Path("site").resolve()), **no_screen)
+    path = f"{Path('site').resolve()}{os.pathsep}{os.environ['PYTHONPATH']}"
+    result, checks = examine("--seconds", "1", PYTHONPATH=path, **no_screen)
     assert [check["status"] for check in checks.values()] == ["note", "ok", checks["disk"]["status"], "fail"]
     assert checks["joystick"]["detail"] == "Test yoke"
     assert "too poor to trust" in checks["timing"]["detail"]

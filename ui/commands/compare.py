@@ -40,9 +40,9 @@ def compare(
     figure_format: FigureFormatOption = FigureFormat.PDF,
     as_json: JsonOption = False,
 ) -> None:
-    """Compare a flight with the model on the same task, or with other flights.
+    """Compare a flight with the model, or with other flights.
 
-    The model flies in closed loop, without remnant. VAF is of the first recording.
+    The model flies the same task in closed loop, without remnant. VAF is of the first recording.
     """
     from logs.analysis.compare import compare as compare_flights
     from rt_loop.scenario.overrides import parse_overrides

@@ -93,7 +93,10 @@ def calibrate(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find a stick's axes, rest, travel and direction, and save them for every later flight."""
+    """Find a stick's axes, rest, travel and direction.
+
+    They are saved for every later flight.
+    """
     from devices.calibration import checked_response, save_calibration
     from devices.guide import CalibrationGuide
     from devices.monitor import StickMonitor

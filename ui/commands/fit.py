@@ -49,7 +49,7 @@ def fit(
     figure_format: FigureFormatOption = FigureFormat.PDF,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit the pilot model to flights, and validate it on data left out.
+    """Fit the pilot model to flights, and validate it on other data.
 
     It starts from the defaults, never from the pilot keys that a recording stores.
     """

@@ -106,7 +106,7 @@ def identify(
             page.write(report)
             tell(f"Wrote {report}")
     if as_json:
-        print_json(result.summary())
+        print_json(result.to_dict())
     else:
         parameters = [(f"  {name}", f"{value} ± {spread}") for name, value, spread in model_rows(result)]
         print_table([*result_rows(result), *parameters])

@@ -40,7 +40,10 @@ def margin(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the largest pilot delay that the loop tolerates, beside the paper's guarantee."""
+    """Find the largest pilot delay that the loop tolerates.
+
+    The paper's guarantee is given beside it.
+    """
     from ui.batch_progress import following_runs, use_one_blas_thread
 
     use_one_blas_thread()

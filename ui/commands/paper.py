@@ -23,7 +23,7 @@ def paper(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Rerun the paper's study: the pilot model under fast and slow adaptation."""
+    """Rerun the paper's study of fast and slow adaptation."""
     from rt_loop.paper import finding_holds, paper_study
     from rt_loop.scenario.overrides import parse_overrides
     from ui.reports import paper as shown

@@ -61,7 +61,7 @@ def export(
 
 @commands.command()
 def verify(recording: RecordingArgument, as_json: JsonOption = False) -> None:
-    """Recompute a flight from its recorded inputs and check every bit."""
+    """Recompute a flight from its inputs and check every bit."""
     import logs
 
     result = logs.verify(recording)

@@ -50,7 +50,7 @@ def sweep(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fly the pilot model over a grid or random draws of scenario keys.
+    """Fly the pilot model over a grid or random draws of keys.
 
     The same command resumes a sweep that was interrupted.
     """

@@ -56,7 +56,7 @@ class Identification:
     def vaf_validation(self) -> float | None:
         return self.validation.vaf if self.validation else None
 
-    def summary(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Plain values, as `identify --json` prints them."""
         measured, entry = measured_crossover(self.response), self.disturbance_entry
         errors = (self.crossover and self.crossover.standard_errors) or (None, None)
