@@ -4,38 +4,32 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
+from rt_loop import tally
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import blueprint
-from rt_loop.flight import BLOCK_TICKS
+from rt_loop.blueprint import Blueprint, blueprint
 from rt_loop.forcing import FORCING_GROUPS, Forcing, forcing_key
-from rt_loop.machine import Machine
+from rt_loop.machine import BLOCK_TICKS, Machine
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scores import Scorer
-from rt_loop.structure import BATCH_GROUPS
+from rt_loop.structure import BATCH_GROUPS, count_slots
 
 LANES = 4
 # Runs often share their forcing, and a sum of sines costs more than the step. This much of it is kept.
 FORCING_CACHE_BYTES = 64 * 2**20
+
+Result = TypeVar("Result")
 
 _forcing_cache: dict[tuple[str, int, int], FloatArray] = {}
 
 
 def batch_scores(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
     """`ticks` and the scores of each scenario, in order. Only the stick at 50 Hz is held meanwhile."""
-    results: list[dict[str, Any]] = [{}] * len(scenarios)
-    for members in _batches(scenarios):
-        batch = [scenarios[index] for index in members]
-        scorers = [Scorer(scenario, blueprint(scenario).structure.inputs) for scenario in batch]
-        for lane, (error, output, _, command) in _fly(batch):
-            scorers[lane].add(error, output, command)
-        for index, scenario, scorer in zip(members, batch, scorers, strict=True):
-            results[index] = {"ticks": scorer.ticks, **scorer.scores(diverged=scorer.ticks < scenario.ticks)}
-    return results
+    return _in_batches(scenarios, _scores)
 
 
 def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
@@ -43,42 +37,71 @@ def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
 
     The traces of a run that diverged are shorter than `scenario.ticks`.
     """
-    blocks: list[list[FloatArray]] = [[] for _ in scenarios]
-    for members in _batches(scenarios):
-        for lane, block in _fly([scenarios[index] for index in members]):
-            blocks[members[lane]].append(block.copy())
-    return [dict(zip(BATCH_GROUPS, np.concatenate(run, axis=2), strict=True)) for run in blocks]
+    return _in_batches(scenarios, _traces)
 
 
-def _batches(scenarios: Sequence[Scenario]) -> Iterator[list[int]]:
-    alike = defaultdict(list)
-    for index, scenario in enumerate(scenarios):
-        alike[blueprint(scenario).structure].append(index)
+def _in_batches(
+    scenarios: Sequence[Scenario], fly: Callable[[list[Scenario], list[Blueprint]], list[Result]]
+) -> list[Result]:
+    plans, alike, results = [blueprint(scenario) for scenario in scenarios], defaultdict(list), {}
+    for index, plan in enumerate(plans):
+        alike[plan.structure].append(index)
     for members in alike.values():
         for start in range(0, len(members), LANES):
-            yield members[start : start + LANES]
+            batch = members[start : start + LANES]
+            results |= dict(
+                zip(batch, fly([scenarios[i] for i in batch], [plans[i] for i in batch]), strict=True)
+            )
+    return [results[index] for index in range(len(scenarios))]
 
 
-def _fly(scenarios: list[Scenario]) -> Iterator[tuple[int, FloatArray]]:
-    """Each lane's next block, as groups × axes × ticks. The array is used again for the next."""
-    plans = [blueprint(scenario) for scenario in scenarios]
-    machine, axes = Machine(plans + plans[-1:] * (LANES - len(plans))), plans[0].structure.inputs
-    keys = [forcing_key(scenario) for scenario in scenarios]
-    forcings = {key: _LazyForcing(scenario, axes, key) for key, scenario in zip(keys, scenarios, strict=True)}
-    tracks = [list(forcings).index(key) for key in keys]
-    machine.first_input_rows[:] = np.array(tracks + tracks[-1:] * (LANES - len(plans))) * BLOCK_TICKS
+def _scores(scenarios: list[Scenario], plans: list[Blueprint]) -> list[dict[str, Any]]:
+    axes = plans[0].structure.inputs
+    scorers, head = [Scorer(scenario, axes) for scenario in scenarios], count_slots(tally.shapes(axes))
+    rows = np.empty((head + BLOCK_TICKS * axes, LANES))
+    rows[:head] = 0.0
+    commands, totals = rows[head:].reshape(BLOCK_TICKS, axes, LANES), rows[1 + axes : head]
+    for lane, (scenario, scorer) in enumerate(zip(scenarios, scorers, strict=True)):
+        rows[: 1 + axes, lane] = scenario.ticks, *scorer.saturated_from
+    for lane, ticks in _fly(scenarios, plans, rows, scores_only=True):
+        scorers[lane].add_stick(commands[:ticks, :, lane].T)
+    for lane, scorer in enumerate(scorers):
+        scorer.totals.flat = totals[:, lane]
+    return [
+        {"ticks": scorer.ticks, **scorer.scores(diverged=scorer.ticks < scenario.ticks)}
+        for scenario, scorer in zip(scenarios, scorers, strict=True)
+    ]
 
+
+def _traces(scenarios: list[Scenario], plans: list[Blueprint]) -> list[dict[str, FloatArray]]:
+    axes = plans[0].structure.inputs
     # The spare cache line keeps the traces from all mapping to the same cache set.
     rows = np.empty((LANES * len(BATCH_GROUPS) * axes, BLOCK_TICKS + 8))
     traces = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
-    longest = max(scenario.ticks for scenario in scenarios)
-    for first in range(0, longest, BLOCK_TICKS):
-        count = min(BLOCK_TICKS, longest - first)
+    blocks: list[list[FloatArray]] = [[] for _ in scenarios]
+    for lane, ticks in _fly(scenarios, plans, rows, scores_only=False):
+        blocks[lane].append(traces[lane, :, :, :ticks].copy())
+    return [dict(zip(BATCH_GROUPS, np.concatenate(run, axis=2), strict=True)) for run in blocks]
+
+
+def _fly(
+    scenarios: list[Scenario], plans: list[Blueprint], rows: FloatArray, *, scores_only: bool
+) -> Iterator[tuple[int, int]]:
+    """Fly block after block into `rows`. After each, every lane and how many ticks of it are its own."""
+    spare, axes = LANES - len(plans), plans[0].structure.inputs
+    machine = Machine(plans + plans[-1:] * spare, scores_only=scores_only)
+    keys = [forcing_key(scenario) for scenario in scenarios]
+    forcings = {key: _LazyForcing(scenario, axes, key) for key, scenario in zip(keys, scenarios, strict=True)}
+    tracks = [list(forcings).index(key) for key in keys]
+    machine.first_input_rows[:] = np.array(tracks + tracks[-1:] * spare) * BLOCK_TICKS
+
+    lengths = [scenario.ticks for scenario in scenarios]
+    for first in range(0, max(lengths), BLOCK_TICKS):
+        count = min(BLOCK_TICKS, max(lengths) - first)
         blocks = [forcing.block(first) for forcing in forcings.values()]
         flown = machine.advance(blocks[0] if len(blocks) == 1 else np.vstack(blocks), rows, count)
-        for lane, scenario in enumerate(scenarios):
-            last = min(int(machine.ticks_flown[lane]), scenario.ticks)
-            yield lane, traces[lane, :, :, : max(last - first, 0)]
+        for lane, length in enumerate(lengths):
+            yield lane, max(min(int(machine.ticks_flown[lane]), length) - first, 0)
         if flown < count:
             return
 

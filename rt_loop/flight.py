@@ -12,9 +12,6 @@ from rt_loop.events import Event, injected_failures
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scores import Scorer
 
-# Whole multiples of this are scored together, so that a sum has the same bits however it was flown.
-BLOCK_TICKS = 8192
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flight:
@@ -49,7 +46,5 @@ class Flight:
     def scores(self) -> dict[str, Any]:
         """Tracking error, stick effort, saturation and oscillation, as `pilotloop info` gives them."""
         scorer = Scorer(self.scenario, len(self.axes))
-        traces = [self.stacked(role) for role in ("error", "output", "command")]
-        for start in range(0, self.ticks, BLOCK_TICKS):
-            scorer.add(*(trace[:, start : start + BLOCK_TICKS] for trace in traces))
+        scorer.add(*(self.stacked(role) for role in ("error", "output", "command")))
         return scorer.scores(diverged=self.ended == "diverged")

@@ -1,6 +1,7 @@
 """A compiled kernel together with the memory of the runs that it steps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from rt_loop.blueprint import Blueprint
 from rt_loop.structure import count_slots
 
 CACHE_LINE_BYTES = 64
+# Offline, this many ticks are flown in a call: enough to hide its cost, few enough to stay in the cache.
+BLOCK_TICKS = 8192
 
 
 class Machine:
     """One blueprint gives one run with all its signals. Several, of one structure, run side by side."""
 
-    def __init__(self, blueprints: Sequence[Blueprint]) -> None:
+    def __init__(self, blueprints: Sequence[Blueprint], *, scores_only: bool = False) -> None:
         from rt_loop.kernel.compile import compile_kernel  # numba takes a while to import
 
         first, width = blueprints[0], len(blueprints)
-        self._kernel = compile_kernel(first.structure, width)
+        self._kernel = compile_kernel(replace(first.structure, scores_only=scores_only), width)
         self.tick = 0
 
         fractions, whole = np.modf(np.column_stack([plan.lags_ticks for plan in blueprints]))

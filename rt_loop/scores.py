@@ -2,10 +2,13 @@
 
 import math
 import sys
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rt_loop import tally
 from rt_loop.arrays import FloatArray
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
@@ -32,48 +35,52 @@ class Scorer:
 
     def __init__(self, scenario: Scenario, axes: int) -> None:
         self._limit = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s")
-        self._saturated_from = (self._limit * (1 - 1e-9)).tolist()
-        self._ticks_per_sample = scenario.rate_hz / STICK_SAMPLE_RATE_HZ
+        self._rate_hz = scenario.rate_hz
         self._stick: list[FloatArray] = []
-        self._samples = self._saturated = self.ticks = 0
-        self._error_squares = self._command_squares = self._peak = 0.0
+        self.saturated_from = self._limit * (1 - 1e-9)
+        self.totals = np.zeros((tally.TOTALS, axes))
+        self.ticks = 0
 
     def add(self, error: FloatArray, output: FloatArray, command: FloatArray) -> None:
         """The next ticks. Each array has a row for each axis."""
-        count = error.shape[1]
-        if count == 0:
-            return
-        self._error_squares += float(np.einsum("ij,ij->i", error, error).sum())
-        self._command_squares += float(np.einsum("ij,ij->i", command, command).sum())
-        self._peak = max(self._peak, float(output.max()), -float(output.min()))
-        for axis, limit in zip(command, self._saturated_from, strict=True):
-            self._saturated += int(np.count_nonzero(axis >= limit) + np.count_nonzero(axis <= -limit))
+        if error.size:
+            tally.add_block(self.totals, self.saturated_from, error, output, command)
+            self.add_stick(command)
 
-        samples = np.arange(self._samples, (self.ticks + count) / self._ticks_per_sample + 1)
-        places = (samples * self._ticks_per_sample + 1e-6).astype(int) - self.ticks
-        self._stick.append(command.take(places[places < count], axis=1))
-        self._samples += self._stick[-1].shape[1]
-        self.ticks += count
+    def add_stick(self, command: FloatArray) -> None:
+        """In place of `add`, for a caller that fills in `totals` itself."""
+        self._stick.append(command[:, _sampled_ticks(self.ticks, command.shape[1], self._rate_hz)])
+        self.ticks += command.shape[1]
 
     def scores(self, *, diverged: bool = False) -> dict[str, Any]:
         """Each score is None if the flight diverged or has no ticks: what it had gathered would mislead."""
         values = self.ticks * len(self._limit)
-        if diverged or values == 0 or not math.isfinite(self._error_squares + self._command_squares):
+        error_squares, command_squares, peak, saturated = self.totals.tolist()
+        if diverged or values == 0 or not math.isfinite(sum(error_squares + command_squares)):
             return {**dict.fromkeys(SCORE_NAMES), "diverged": diverged}
-        stick = np.hstack(self._stick)
+        stick = np.ascontiguousarray(np.concatenate(self._stick, axis=1))
         self._stick = [stick]
         oscillating = [
             oscillating_samples(axis, limit) for axis, limit in zip(stick, self._limit, strict=True)
         ]
         return {
-            "rms_error_deg": math.sqrt(self._error_squares / values),
-            "peak_pitch_deg": self._peak,
-            "rms_command_deg_s": math.sqrt(self._command_squares / values),
+            "rms_error_deg": math.sqrt(sum(error_squares) / values),
+            "peak_pitch_deg": max(peak),
+            "rms_command_deg_s": math.sqrt(sum(command_squares) / values),
             "stick_travel_deg_s": float(np.abs(np.diff(stick)).sum()),
-            "saturated_fraction": self._saturated / values,
+            "saturated_fraction": sum(saturated) / values,
             "oscillation_fraction": sum(oscillating) / stick.size,
             "diverged": False,
         }
+
+
+@lru_cache(maxsize=256)
+def _sampled_ticks(first_tick: int, count: int, rate_hz: float) -> NDArray[np.int_]:
+    """Which of `count` ticks, counted from `first_tick`, hold the stick's 50 Hz samples."""
+    step = rate_hz / STICK_SAMPLE_RATE_HZ
+    samples = np.arange(max(int(first_tick / step) - 1, 0), (first_tick + count) / step + 1)
+    places = (samples * step + 1e-6).astype(int) - first_tick
+    return places[(places >= 0) & (places < count)]
 
 
 def oscillating_samples(stick: FloatArray, least_swing: float) -> int:
@@ -94,8 +101,16 @@ def turning_points(signal: FloatArray, least_swing: float) -> list[int]:
     if moving.size == 0:
         return []
     rising = signal[moving + 1] > signal[moving]
-    places = [int(moving[0]), *(moving[np.append(rising[:-1] != rising[1:], True)] + 1).tolist()]
-    values = signal[places].tolist()
+    extremes = np.append(moving[0], moving[np.append(rising[:-1] != rising[1:], True)] + 1)
+    sizes = np.abs(signal[extremes])
+    if sizes.max() <= least_swing:
+        # Then every swing reaches zero, so only the farthest point of each stay on one side can be a turn.
+        side = np.sign(signal[extremes])
+        is_new = np.append(True, side[1:] != side[:-1])
+        extremes = extremes[
+            sizes == np.maximum.reduceat(sizes, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
+        ]
+    places, values = extremes.tolist(), signal[extremes].tolist()
 
     turns, direction, low, high = [], 0, 0, 0
     for index, value in enumerate(values):

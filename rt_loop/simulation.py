@@ -10,8 +10,9 @@ from rt_loop.arrays import FloatArray
 from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
 from rt_loop.events import Event, Milestones
-from rt_loop.flight import BLOCK_TICKS, Flight
+from rt_loop.flight import Flight
 from rt_loop.forcing import Forcing
+from rt_loop.machine import BLOCK_TICKS
 from rt_loop.scenario.load import ScenarioLike, load_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each

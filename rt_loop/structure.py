@@ -23,6 +23,7 @@ class Structure:
     remembered: Shapes
     lags: Shapes
     columns: tuple[tuple[str, tuple[int, ...]], ...]
+    scores_only: bool = False  # a batch keeps the totals of `rt_loop.tally` and the command, not its traces
 
     @property
     def ring_row_slots(self) -> int:

@@ -75,6 +75,8 @@ class Named:
         vars(self).update(_slots=slots, _placed=offsets(shapes), _fixed=dict(fixed))
 
     def __getattr__(self, name: str) -> Any:
+        # This emits nothing. It stops LLVM from loading early and then spilling, which costs a tenth.
+        self._slots.builder.fence("acq_rel", "singlethread")
         loaded = np.frompyfunc(self._slots.load, 1, 1)(self._placed[name])
         for index, value in enumerate(self._fixed.get(name, ())):
             if value is not None:

@@ -16,7 +16,15 @@ import platformdirs
 from rt_loop.structure import Structure
 
 PACKAGE = Path(__file__).parents[1]
-EQUATION_SOURCES = ("step.py", "controller.py", "projection.py", "forcing.py", "pilots/*.py", "kernel/*.py")
+EQUATION_SOURCES = (
+    "step.py",
+    "controller.py",
+    "projection.py",
+    "forcing.py",
+    "tally.py",
+    "pilots/*.py",
+    "kernel/*.py",
+)
 
 
 @cache

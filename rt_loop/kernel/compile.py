@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rt_loop import controller, step
+from rt_loop import controller, step, tally
 from rt_loop.forcing import FORCING_GROUPS, INPUT_GROUPS, input_slices
 from rt_loop.kernel.access import INDEX, DelayLines, Named, Slots
 from rt_loop.kernel.cache import compile_cached, kernel_key
@@ -29,7 +29,8 @@ def compile_kernel(structure: Structure, width: int) -> Callable[..., int]:
     """The kernel for one run with all its signals (`width` 1), or for `width` runs of the pilot model.
 
     `memory` is (slots, width). `whole` has each lane's first row in `inputs`, then its lags.
-    `rows` is (ticks, columns) for one run, and (width × signals, ticks) for several.
+    `rows` is (ticks, columns) for one run, and (width × signals, ticks) for several. If only scores are
+    wanted it is (slots, width): `tally.shapes`, then each tick's commands.
     It returns the ticks flown, which are fewer than `count` only if every lane has diverged.
     """
     key = kernel_key(structure, width)
@@ -73,7 +74,8 @@ def _begin_tick(
         given = _read_inputs(slots, inputs, whole, row, structure)
         given.tick = slots.join([builder.sitofp(tick, ir.DoubleType())] * width)
         signals = step.begin_tick(structure, gains, state, past, given)
-        (_write_row if width == 1 else _write_traces)(slots, rows, row, structure, signals)
+        write = _write_row if width == 1 else _write_totals if structure.scores_only else _write_traces
+        write(slots, rows, row, structure, signals)
         return _most(slots, state.substeps)
 
     return types.int64(key, memory, history, whole, inputs, rows, tick, row), emit
@@ -138,6 +140,14 @@ def _write_traces(slots: Slots, rows: Any, row: Any, _structure: Structure, sign
         for lane, double in enumerate(slots.split(value)):
             place = builder.add(builder.mul(INDEX(lane * len(values) + index), length), row)
             builder.store(double, builder.gep(rows.data, [place]))
+
+
+def _write_totals(slots: Slots, rows: Any, row: Any, structure: Structure, signals: dict[str, Any]) -> None:
+    kept, shapes = Slots(slots.builder, rows.data, slots.width), tally.shapes(structure.inputs)
+    tally.add_tick(Named(kept, shapes), *(signals[name] for name in ("tick", "error", "output", "command")))
+    commands = kept.after(shapes).at(slots.builder.mul(row, INDEX(structure.inputs * slots.width)))
+    for axis, command in enumerate(signals["command"]):
+        commands.store(axis, command)
 
 
 def _most(slots: Slots, counts: Lanes) -> Any:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -39,6 +40,17 @@ def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | 
         path = find_scenario("default" if scenario is None else os.fspath(scenario))
         table = {"name": path.stem, **read_toml(path)}
     apply_overrides(table, overrides or {})
+    loaded = parse_scenario(table)
+    _check_can_fly(loaded)
+    return loaded
+
+
+def varied(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """As `load_scenario`, but quicker: the tables that `overrides` leaves alone are not parsed again."""
+    changed = {re.split(r"[.\[]", key)[0] for key in overrides}
+    table = {key: value for key, value in checked if key not in changed}
+    table |= checked.model_dump(include=changed, exclude_none=True)
+    apply_overrides(table, overrides)
     loaded = parse_scenario(table)
     _check_can_fly(loaded)
     return loaded
@@ -89,6 +101,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse_task(table: Any) -> Task:
+    if isinstance(table, Task):
+        return table
     if not isinstance(table, dict):
         raise InputError(f"task must be a table; to choose a task set task.kind = {table!r:.40}")
     fitting = max(TASKS, key=lambda kind: len(table.keys() & TASKS[kind].model_fields.keys()))

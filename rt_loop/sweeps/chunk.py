@@ -8,7 +8,7 @@ from typing import Any
 
 from rt_loop.batch import batch_scores
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario, parse_scenario
+from rt_loop.scenario.load import parse_scenario, varied
 from rt_loop.scores import SCORE_NAMES
 from rt_loop.sweeps.plan import Plan
 
@@ -21,7 +21,8 @@ CHUNK_MULTIPLE, LARGEST_CHUNK = 8, 128
 PACKAGE = Path(__file__).parents[1]
 RESULT_SOURCES = (
     *("aircraft", "batch", "blueprint", "controller", "design", "forcing", "machine", "projection", "scores"),
-    *("settings", "step", "structure", "kernel/*", "pilots/*", "scenario/schema", "tasks/*", "sweeps/chunk"),
+    *("settings", "step", "structure", "tally", "kernel/*", "pilots/*", "scenario/schema", "tasks/*"),
+    "sweeps/chunk",
 )
 
 Row = dict[str, Any]
@@ -44,7 +45,7 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     for values in chunk:
         row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
         try:
-            flyable.append((row, load_scenario(base, values)))
+            flyable.append((row, varied(base, values)))
         except InputError as problem:
             row["problem"] = "cannot fly: " + " ".join(str(problem).split())
         rows.append(row)

@@ -37,10 +37,18 @@ def test_turning_points_ignore_ripples():
     assert turning_points(np.zeros(5), 1) == turning_points(np.array([0, 0.5, 0]), 1) == []
 
 
+def test_the_short_cut_for_a_stick_within_its_limit_finds_the_same_turns():
+    generator = np.random.default_rng(1)
+    for _ in range(300):
+        stick = np.clip(np.cumsum(generator.integers(-2, 3, 80)) % 13 - 6.0, -4, 4)
+        # An offset changes no swing, and rules the short cut out.
+        assert turning_points(stick, 4) == turning_points(stick + 64, 4)
+
+
 def test_scores_do_not_depend_on_the_blocks():
     flight = simulate("paper-slow", {"rate_hz": 333})
     scorer = Scorer(load_scenario(flight.scenario), 1)
     traces = [flight.stacked(role) for role in ("error", "output", "command")]
     for first in range(0, flight.ticks, 17):
         scorer.add(*(trace[:, first : first + 17] for trace in traces))
-    assert scorer.scores() == pytest.approx(flight.scores(), rel=1e-12)
+    assert scorer.scores() == flight.scores()
