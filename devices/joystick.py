@@ -17,6 +17,8 @@ class Joystick:
     The calibration is read once, here, and holds for the whole flight.
     """
 
+    may_be_read_early = True
+
     def __init__(self, limit: FloatArray, device: str | None = None) -> None:
         sdl.start()
         try:

@@ -43,7 +43,8 @@ def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
 def _in_batches(
     scenarios: Sequence[Scenario], fly: Callable[[list[Scenario], list[Blueprint]], list[Result]]
 ) -> list[Result]:
-    plans, alike, results = [blueprint(scenario) for scenario in scenarios], defaultdict(list), {}
+    plans, alike = [blueprint(scenario) for scenario in scenarios], defaultdict(list)
+    results: dict[int, Result] = {}
     for index, plan in enumerate(plans):
         alike[plan.structure].append(index)
     for members in alike.values():
@@ -66,7 +67,7 @@ def _scores(scenarios: list[Scenario], plans: list[Blueprint]) -> list[dict[str,
     for lane, ticks in _fly(scenarios, plans, rows, scores_only=True):
         scorers[lane].add_stick(commands[:ticks, :, lane].T)
     for lane, scorer in enumerate(scorers):
-        scorer.totals.flat = totals[:, lane]
+        scorer.totals[:] = totals[:, lane].reshape(tally.TOTALS, axes)
     return [
         {"ticks": scorer.ticks, **scorer.scores(diverged=scorer.ticks < scenario.ticks)}
         for scenario, scorer in zip(scenarios, scorers, strict=True)

@@ -35,7 +35,11 @@ Notice = Lost | Back | Pressed
 
 
 class Source(Protocol):
-    """A stick with one axis for each input of the plant. It lives on the loop process's main thread."""
+    """A stick with one axis for each input of the plant. It lives on the loop process's main thread.
+
+    One that an extra `read` does not change may set `may_be_read_early = True`. It is then also read just
+    before each tick, which makes the tick's own read quicker.
+    """
 
     def read(self, tick: int, raw: FloatArray, command: FloatArray) -> Sequence[Notice]:
         """Write the unshaped position to `raw` and the saturated command (deg/s) to `command`.

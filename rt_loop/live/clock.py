@@ -1,6 +1,7 @@
 """Wait for absolute deadlines: sleep while that is safe, then spin."""
 
 import time
+from collections.abc import Callable
 from time import perf_counter_ns, sleep  # `monotonic` ticks at 15.6 ms on Windows before Python 3.13
 
 # A sleep ends up to some 0.1 ms late, and more after a deep idle state. The spin covers that, and its share
@@ -14,7 +15,10 @@ SUSPEND_NS = 2_000_000_000
 
 
 class Clock:
-    def __init__(self, rate_hz: float) -> None:
+    """`on_waking` is told the nanoseconds left after each sleep, and may use some of them."""
+
+    def __init__(self, rate_hz: float, on_waking: Callable[[int], None] = lambda left_ns: None) -> None:
+        self._on_waking = on_waking
         self._period_ns = 1e9 / rate_hz
         spin_ns = min(max(SPIN_SHARE * self._period_ns, SHORTEST_SPIN_NS), LONGEST_SPIN_NS)
         self._spin_ns = int(min(spin_ns, LARGEST_SPIN_SHARE * self._period_ns))
@@ -33,6 +37,7 @@ class Clock:
         now_ns = perf_counter_ns()
         if deadline_ns - now_ns > self._spin_ns:
             sleep((deadline_ns - now_ns - self._spin_ns) * 1e-9)
+            self._on_waking(deadline_ns - perf_counter_ns())
         while now_ns < deadline_ns:
             now_ns = perf_counter_ns()
         return now_ns, now_ns - deadline_ns

@@ -1,6 +1,7 @@
 """The fixed-rate loop: wait, poll the stick, step the aircraft and its twin, publish the row."""
 
 import gc
+import timeit
 from time import perf_counter_ns, sleep
 
 import numpy as np
@@ -20,6 +21,8 @@ STALL_NS = 250_000_000
 # Between ticks, this often, the next targets are worked out and the recorder is looked after.
 CHORE_PERIOD_S = 0.05
 IDLE_POLL_S = 0.005
+# What a rehearsal may cost, in warm steps. With less time than that before the deadline it is left out.
+REHEARSAL_STEPS = 12
 
 
 class Loop:
@@ -31,11 +34,14 @@ class Loop:
         self._ring, self._scenario, self._source, self._options = ring, scenario, source, options
         self._forcing = Forcing(scenario, plan.structure.inputs)
         self._milestones = Milestones(scenario, plan.columns)
-        self._clock = Clock(scenario.rate_hz)
+        self._clock = Clock(scenario.rate_hz, self._rehearse)
         self._clock_column = plan.columns.groups["clock"][0]
         self.director = Director(ring, scenario, self._forcing, options)
 
-        Stepper(plan, 1, with_twin=True).advance(ring.rows[:1])
+        self._stand_in, self._stand_in_row = Stepper(plan, 1, with_twin=True), np.zeros_like(ring.rows[:1])
+        step_s = min(timeit.repeat(lambda: self._stand_in.advance(self._stand_in_row), number=1, repeat=20))
+        self._rehearsal_ns = REHEARSAL_STEPS * step_s * 1e9
+        self._reads_early = getattr(source, "may_be_read_early", False)
         ring.rows.fill(0.0)
         self._stepper = Stepper(plan, 1, with_twin=True)
         inputs, place = self._stepper.inputs[0], self._stepper.place
@@ -112,9 +118,9 @@ class Loop:
             notices = read(tick, raw, stick)
             if notices or commands_posted[0] != director.commands_read:
                 director.hear(tick, notices)
-                if director.forcing_changed:
-                    self._forcing.fill(ahead_from, ahead)
-                    director.forcing_changed = False
+            if director.forcing_changed:
+                self._forcing.fill(ahead_from, ahead)
+                director.forcing_changed = False
             if director.holds or director.ending:
                 return
             if model_share != director.model_flies:  # a handover fades, so the command does not jump
@@ -142,6 +148,15 @@ class Loop:
                     director.stall(ahead_from, suspended_ns)
                     return
         director.end("finished")
+
+    def _rehearse(self, left_ns: int) -> None:
+        """A sleep leaves the caches cold, which slows a tick severalfold. A spare one warms them again."""
+        if left_ns < self._rehearsal_ns:
+            return
+        self._stand_in.advance(self._stand_in_row)
+        tick = self._stepper.tick
+        if self._reads_early and (notices := self._source.read(tick, self._raw, self._stick)):
+            self.director.hear(tick, notices)
 
     def _post_milestones(self) -> None:
         first, rows = self._ring.read(self._milestones_from)
