@@ -8,6 +8,8 @@ from support.virtual_stick import VirtualSticks
 from ui.screen import missing_libraries
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# The tests start hundreds of processes. Without bytecode each would compile the project again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
