@@ -30,18 +30,8 @@ RIG = Path(__file__).with_name("timing_rig.py")
 def flight(contender: str, rate_hz: int, seconds: float) -> Iterator[tuple[psutil.Popen, Path]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "flight")
-        command = [
-            sys.executable,
-            RIG,
-            contender,
-            "fly",
-            "sines",
-            "--input",
-            "model",
-            "--json",
-            "--out",
-            folder,
-        ]
+        command = [sys.executable, RIG, contender, "fly", "sines", "--input", "model"]
+        command += ["--json", "--out", folder]
         command += ["--set", f"rate_hz={rate_hz}", "--set", f"duration_s={seconds}"]
         with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             yield process, folder
@@ -77,10 +67,10 @@ def compare(seconds: float, repeats: int) -> None:
         return np.concatenate([each[name] for each in flights[contender]])
 
     plain_us = np.percentile(pooled("sleep to deadline", "lateness_us"), 99)
-    print("| clock | median µs | 99% µs | worst µs | 99% ÷ plain | drift | lost | work µs | frames dropped |")
-    print("| --- " * 9 + "|")
+    print("| clock | 50% µs | 95% | 99% | worst | 99% ÷ plain | drift | lost | work µs | frames dropped |")
+    print("| --- " * 10 + "|")
     for contender, flown in flights.items():
-        median, p99, worst = np.percentile(pooled(contender, "lateness_us"), [50, 99, 100])
+        median, p95, p99, worst = np.percentile(pooled(contender, "lateness_us"), [50, 95, 99, 100])
         drift = np.mean([np.polyfit(each["time_s"], each["wall_time_s"], 1)[0] - 1 for each in flown])
         lost = sum(round(seconds * 1000) - each["ticks"] for each in flown)
         work_us = np.median(pooled(contender, "work_us"))
@@ -88,7 +78,7 @@ def compare(seconds: float, repeats: int) -> None:
             sum((each["display"] or {}).get(key, 0) for each in flown) for key in ("dropped_frames", "frames")
         )
         print(
-            f"| {contender} | {median:,.1f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | "
+            f"| {contender} | {median:,.1f} | {p95:,.0f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | "
             f"{drift:.3%} | {lost} | {work_us:.1f} | {dropped / (dropped + painted) if painted else 1:.1%} |"
         )
     last = flights["pilotloop"][-1]

@@ -12,7 +12,8 @@ FIFO_PRIORITY = 10
 WINDOWS_TIME_CRITICAL = 15
 MACOS_USER_INTERACTIVE = 0x21
 SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
-SHORT_SLICE_NS = 500_000
+SHORT_SLICE_NS = 200_000
+PR_SET_TIMERSLACK = 29
 
 
 def raise_priority() -> str:
@@ -35,8 +36,14 @@ def raise_priority() -> str:
     return "normal"
 
 
+def runs_in_short_slices() -> bool:
+    return sys.platform == "linux" and os.sched_getscheduler(0) != os.SCHED_FIFO
+
+
 def _ask_for_short_slices() -> None:
     """Since Linux 6.12 any thread may ask for short time slices, and then wakes ahead of the others."""
+    # Otherwise each sleep may be stretched by 50 µs, which is half of a short spin.
+    ctypes.CDLL(None).prctl(PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (1, 0, 0, 0)))
     if call := SCHED_SETATTR.get(platform.machine()):
         # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
         attributes = struct.pack("IIQiIQQQ", 48, 0, 0, os.nice(0), 0, SHORT_SLICE_NS, 0, 0)

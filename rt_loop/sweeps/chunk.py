@@ -43,7 +43,7 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     """Each run's keys and `RESULT_NAMES`. Where the scores are None, "problem" says why."""
     base, rows, flyable = parse_scenario(table), [], []
     for values in chunk:
-        row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
+        row: Row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
         try:
             flyable.append((row, varied(base, values)))
         except InputError as problem:

@@ -200,6 +200,29 @@ def test_the_clock_is_never_early_and_notices_a_suspend(monkeypatch):
     assert clock.suspended_ns() == pytest.approx(60e9, rel=0.05)
 
 
+@pytest.mark.parametrize("short_slices", [True, False])
+def test_a_clock_that_loses_the_core_while_spinning_spins_less_for_a_while(monkeypatch, short_slices):
+    now_ns, spins_us = [1], []
+
+    def pass_ns(span_ns):
+        now_ns[0] += round(span_ns)
+        return now_ns[0]
+
+    def on_waking(left_ns):
+        spins_us.append(round(left_ns, -4) // 1000)
+        if len(spins_us) == 3:
+            pass_ns(3e6)  # another process gets the core
+
+    monkeypatch.setattr("rt_loop.live.clock.perf_counter_ns", lambda: pass_ns(1000))
+    monkeypatch.setattr("rt_loop.live.clock.sleep", lambda seconds: pass_ns(seconds * 1e9))
+    monkeypatch.setattr("rt_loop.live.clock.runs_in_short_slices", lambda: short_slices)
+    clock = Clock(200, on_waking)
+    for tick in range(1, 2100):
+        clock.wait(tick)
+    assert spins_us[:3] == spins_us[-3:] == [750] * 3
+    assert set(spins_us[3:2000]) == {100 if short_slices else 750}
+
+
 def test_a_reader_that_fell_behind_gets_only_rows_that_are_whole():
     ring = Ring(RingShape(rows=8, columns=1, inputs=1))
     for tick in range(21):
