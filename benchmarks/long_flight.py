@@ -22,19 +22,8 @@ ROLES = {"ui.live.loop_process": "loop", "ui.live.recorder_process": "recorder"}
 
 
 def live_memory(seconds: float, rate_hz: float, headless: bool, folder: Path) -> None:
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "ui",
-        "fly",
-        "sines",
-        "--input",
-        "model",
-        "--json",
-        "--out",
-        folder,
-    ]
+    command = [sys.executable, "-P", "-m", "ui", "fly", "sines", "--input", "model"]
+    command += ["--json", "--out", folder]
     command += ["--set", f"duration_s={seconds}", "--set", f"rate_hz={rate_hz}", *["--headless"] * headless]
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as fly:
         samples = []

@@ -78,8 +78,9 @@ def compare(seconds: float, repeats: int) -> None:
             sum((each["display"] or {}).get(key, 0) for each in flown) for key in ("dropped_frames", "frames")
         )
         print(
-            f"| {contender} | {median:,.1f} | {p95:,.0f} | {p99:,.0f} | {worst:,.0f} | {p99 / plain_us:.3f} | "
-            f"{drift:.3%} | {lost} | {work_us:.1f} | {dropped / (dropped + painted) if painted else 1:.1%} |"
+            f"| {contender} | {median:,.1f} | {p95:,.0f} | {p99:,.0f} | {worst:,.0f} | "
+            f"{p99 / plain_us:.3f} | {drift:.3%} | {lost} | {work_us:.1f} | "
+            f"{dropped / (dropped + painted) if painted else 1:.1%} |"
         )
     last = flights["pilotloop"][-1]
     print(f"pilotloop was granted: {last['priority']}; stick to frame: {last['display']}\n", flush=True)
