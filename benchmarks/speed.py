@@ -93,7 +93,7 @@ def best_ns_per_tick(contenders: dict[str, Contender], repeats: int) -> dict[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time pilotloop beside python-control and plain numba.")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--side", type=int, default=48, help="the sweep has this many runs squared")
     parser.add_argument("--without-python-control", action="store_true", help="it takes the longest")
     options = parser.parse_args()

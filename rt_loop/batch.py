@@ -5,6 +5,7 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,9 +28,20 @@ Result = TypeVar("Result")
 _forcing_cache: dict[tuple[str, int, int], FloatArray] = {}
 
 
+@cache
+def score_lanes() -> int:
+    """Eight runs pay only in AVX-512's registers, and only in a sweep: a fit seldom has that many at once."""
+    from llvmlite import binding
+
+    try:
+        return 2 * LANES if binding.get_host_cpu_features().get("avx512f") else LANES
+    except RuntimeError:  # LLVM cannot ask every processor
+        return LANES
+
+
 def batch_scores(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
     """`ticks` and the scores of each scenario, in order. Only the stick at 50 Hz is held meanwhile."""
-    return _in_batches(scenarios, _scores)
+    return _in_batches(scenarios, score_lanes(), _scores)
 
 
 def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
@@ -37,19 +49,19 @@ def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
 
     The traces of a run that diverged are shorter than `scenario.ticks`.
     """
-    return _in_batches(scenarios, _traces)
+    return _in_batches(scenarios, LANES, _traces)
 
 
 def _in_batches(
-    scenarios: Sequence[Scenario], fly: Callable[[list[Scenario], list[Blueprint]], list[Result]]
+    scenarios: Sequence[Scenario], lanes: int, fly: Callable[[list[Scenario], list[Blueprint]], list[Result]]
 ) -> list[Result]:
     plans, alike = [blueprint(scenario) for scenario in scenarios], defaultdict(list)
     results: dict[int, Result] = {}
     for index, plan in enumerate(plans):
         alike[plan.structure].append(index)
     for members in alike.values():
-        for start in range(0, len(members), LANES):
-            batch = members[start : start + LANES]
+        for start in range(0, len(members), lanes):
+            batch = members[start : start + lanes]
             results |= dict(
                 zip(batch, fly([scenarios[i] for i in batch], [plans[i] for i in batch]), strict=True)
             )
@@ -57,14 +69,14 @@ def _in_batches(
 
 
 def _scores(scenarios: list[Scenario], plans: list[Blueprint]) -> list[dict[str, Any]]:
-    axes = plans[0].structure.inputs
+    axes, lanes = plans[0].structure.inputs, score_lanes()
     scorers, head = [Scorer(scenario, axes) for scenario in scenarios], count_slots(tally.shapes(axes))
-    rows = np.empty((head + BLOCK_TICKS * axes, LANES))
+    rows = np.empty((head + BLOCK_TICKS * axes, lanes))
     rows[:head] = 0.0
-    commands, totals = rows[head:].reshape(BLOCK_TICKS, axes, LANES), rows[1 + axes : head]
+    commands, totals = rows[head:].reshape(BLOCK_TICKS, axes, lanes), rows[1 + axes : head]
     for lane, (scenario, scorer) in enumerate(zip(scenarios, scorers, strict=True)):
         rows[: 1 + axes, lane] = scenario.ticks, *scorer.saturated_from
-    for lane, ticks in _fly(scenarios, plans, rows, scores_only=True):
+    for lane, ticks in _fly(scenarios, plans, rows, lanes, scores_only=True):
         scorers[lane].add_stick(commands[:ticks, :, lane].T)
     for lane, scorer in enumerate(scorers):
         scorer.totals[:] = totals[:, lane].reshape(tally.TOTALS, axes)
@@ -80,16 +92,16 @@ def _traces(scenarios: list[Scenario], plans: list[Blueprint]) -> list[dict[str,
     rows = np.empty((LANES * len(BATCH_GROUPS) * axes, BLOCK_TICKS + 8))
     traces = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
     blocks: list[list[FloatArray]] = [[] for _ in scenarios]
-    for lane, ticks in _fly(scenarios, plans, rows, scores_only=False):
+    for lane, ticks in _fly(scenarios, plans, rows, LANES, scores_only=False):
         blocks[lane].append(traces[lane, :, :, :ticks].copy())
     return [dict(zip(BATCH_GROUPS, np.concatenate(run, axis=2), strict=True)) for run in blocks]
 
 
 def _fly(
-    scenarios: list[Scenario], plans: list[Blueprint], rows: FloatArray, *, scores_only: bool
+    scenarios: list[Scenario], plans: list[Blueprint], rows: FloatArray, lanes: int, *, scores_only: bool
 ) -> Iterator[tuple[int, int]]:
     """Fly block after block into `rows`. After each, every lane and how many ticks of it are its own."""
-    spare, axes = LANES - len(plans), plans[0].structure.inputs
+    spare, axes = lanes - len(plans), plans[0].structure.inputs
     machine = Machine(plans + plans[-1:] * spare, scores_only=scores_only)
     keys = [forcing_key(scenario) for scenario in scenarios]
     forcings = {key: _LazyForcing(scenario, axes, key) for key, scenario in zip(keys, scenarios, strict=True)}

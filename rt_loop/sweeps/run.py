@@ -106,5 +106,5 @@ def fly_runs(
 def _compile_missing(sample: list[Scenario]) -> None:
     """Before any worker starts, so that each finds the kernels in the cache."""
     for structure, scenario in {blueprint(scenario).structure: scenario for scenario in sample}.items():
-        if not is_cached(replace(structure, scores_only=True), batch.LANES):
-            batch.batch_scores([load_scenario(scenario, {"duration_s": 1 / scenario.rate_hz})] * batch.LANES)
+        if not is_cached(replace(structure, scores_only=True), batch.score_lanes()):
+            batch.batch_scores([load_scenario(scenario, {"duration_s": 1 / scenario.rate_hz})])
