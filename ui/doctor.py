@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from devices.monitor import list_sticks
 from rt_loop.errors import PilotloopError
+from rt_loop.live.priority import FIFO_PRIORITY
 from ui.screen import missing_libraries, why_no_screen
 from ui.summary_text import timing_rows
 
@@ -19,6 +20,10 @@ LEAST_FREE_BYTES = 1e9
 UNSEEN_LATENCIES = (
     "Software cannot see the stick's own filtering and USB polling, the compositor, the wait for the "
     "screen's refresh, or the monitor's processing. Measure those with a high-speed camera."
+)
+GRANT_PRIORITY = (
+    f"Real-time priority helps most: add `YOUR_LOGIN - rtprio {FIFO_PRIORITY}` to /etc/security/limits.conf "
+    "and log in again."
 )
 
 
@@ -88,4 +93,6 @@ def _timing(summary: dict[str, Any]) -> Check:
     if summary["timing_ok"]:
         return Check("timing", "ok", "\n".join(lines))
     remedy = "Close other programs, use mains power or lower rate_hz, and try again."
+    if sys.platform == "linux" and summary["priority"] == "normal":
+        remedy += f"\n{GRANT_PRIORITY}"
     return Check("timing", "fail", "\n".join([*lines, *summary["warnings"], remedy]))

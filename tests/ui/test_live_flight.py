@@ -1,6 +1,8 @@
 """The real loop and recorder processes, with an SDL virtual stick in the loop's."""
 
 import contextlib
+import os
+import sys
 import time
 from pathlib import Path
 
@@ -221,6 +223,21 @@ def test_a_clock_that_loses_the_core_while_spinning_spins_less_for_a_while(monke
         clock.wait(tick)
     assert spins_us[:3] == spins_us[-3:] == [750] * 3
     assert set(spins_us[3:2000]) == {100 if short_slices else 750}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an idle priority")
+@pytest.mark.parametrize(("rate_hz", "priority"), [(200, ""), (1000, ""), (1000, "normal")])
+def test_only_a_fast_real_time_loop_keeps_its_core_awake(monkeypatch, rate_hz, priority):
+    monkeypatch.setenv("PILOTLOOP_PRIORITY", priority)
+    with flying("model", {"rate_hz": rate_hz}) as flight:
+        fly_on(flight, 1)
+        loop = psutil.Process(flight.loop_process.pid)
+        policies = {thread.id: os.sched_getscheduler(thread.id) for thread in loop.threads()}
+    real_time = logs.read_recording(flight.folder).header.priority.startswith("real-time")
+    assert real_time == (policies[loop.pid] == os.SCHED_FIFO)
+    assert not (real_time and priority == "normal")
+    assert list(policies.values()).count(os.SCHED_IDLE) == (real_time and rate_hz == 1000)
+    assert not loop.is_running()
 
 
 def test_a_reader_that_fell_behind_gets_only_rows_that_are_whole():

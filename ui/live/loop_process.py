@@ -14,6 +14,7 @@ from rt_loop.blueprint import Blueprint
 from rt_loop.errors import PilotloopError
 from rt_loop.kernel.cache import is_cached
 from rt_loop.live.director import LoopOptions
+from rt_loop.live.keep_awake import keep_core_awake
 from rt_loop.live.loop import Loop
 from rt_loop.live.priority import raise_priority
 from rt_loop.live.ring import Ring, State, Word
@@ -46,6 +47,7 @@ def _fly(
         handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
         on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
         header: dict[str, Any] = {"priority": raise_priority()}
+        keep_core_awake(request.scenario.rate_hz)
         if request.input in PERSONS_SOURCES:
             header["source"] = source.describe()
         elif request.input == "model" and request.windowed:

@@ -1,0 +1,27 @@
+"""Keep the loop's core from going idle: in a virtual machine, waking it can take milliseconds."""
+
+import ctypes
+import os
+import sys
+
+# Below this rate such a wait is well within a tick, and not worth a busy core.
+FROM_RATE_HZ = 500
+
+
+def keep_core_awake(rate_hz: float) -> None:
+    """Until the process ends, spin on the caller's core whenever nothing else wants it. Linux only."""
+    # A loop at normal priority moves from core to core, and gains nothing.
+    if sys.platform != "linux" or rate_hz < FROM_RATE_HZ or os.sched_getscheduler(0) != os.SCHED_FIFO:
+        return
+    libc, pointer, thread = ctypes.CDLL(None), ctypes.c_void_p, ctypes.c_ulong()
+    libc.malloc.restype = pointer
+    lock = pointer(libc.malloc(64))  # never freed, since the thread outlives Python's objects
+    libc.pthread_spin_init(lock, 0)
+    libc.pthread_spin_lock(lock)
+    # It waits for a lock that stays held. A Python thread at this priority could be left holding the GIL.
+    if libc.pthread_create(ctypes.byref(thread), None, libc.pthread_spin_lock, lock) != 0:
+        return
+    core = (1 << libc.sched_getcpu()).to_bytes(128, "little")
+    refused = libc.pthread_setschedparam(thread, os.SCHED_IDLE, ctypes.byref(ctypes.c_int(0)))
+    if refused or libc.pthread_setaffinity_np(thread, ctypes.c_size_t(len(core)), core):
+        libc.pthread_spin_unlock(lock)
