@@ -172,5 +172,7 @@ def _reaction_time(steps: list[Reaction]) -> dict[str, Any]:
     times_s = [step.time_s for step in steps if step.time_s is not None]
     if times_s:
         return {"reaction_time_s": float(np.median(times_s)), "reaction_steps": len(times_s)}
-    reason = "no step got a clear answer from the stick" if steps else "the target makes no steps"
+    reason = (
+        "no step got a clear answer from the stick" if steps else "no step of the target is flown through"
+    )
     return {"reaction_time_reason": reason}

@@ -48,7 +48,10 @@ def test_a_slow_rise_is_not_taken_for_a_longer_reaction():
 
 def test_a_missing_reaction_time_has_a_reason():
     on_sines = flight_metrics(simulate("sines", {"duration_s": 10})).whole
-    assert (on_sines.reaction_time_s, on_sines.reaction_time_reason) == (None, "the target makes no steps")
+    assert (on_sines.reaction_time_s, on_sines.reaction_time_reason) == (
+        None,
+        "no step of the target is flown through",
+    )
     hands_off = flight_metrics(simulate(None, {"duration_s": 15}, stick=np.zeros(3000))).whole
     assert hands_off.reaction_time_s is None
     assert "no step got a clear answer" in hands_off.reaction_time_reason
