@@ -126,7 +126,7 @@ def test_a_joystick_must_move_before_take_off_and_unplugging_pauses(
 
     stick.move(1, 1.0)
     until(second.buttons["go"].isEnabled)
-    assert view.display.instant.stick == [1.0]
+    until(lambda: view.display.instant.stick == [1.0])  # each window paints in its own time
     stick.move(1, 0.1)
     qtbot.mouseClick(second.buttons["go"], LEFT)
     until(lambda: second.display.instant.ghost_output)
