@@ -19,7 +19,7 @@ from rt_loop.scenario.schema import Scenario
 from rt_loop.scores import Scorer
 from rt_loop.structure import BATCH_GROUPS, count_slots
 
-LANES = 4
+LANES, AVX512_LANES = 4, 8
 # Runs often share their forcing, and a sum of sines costs more than the step. This much of it is kept.
 FORCING_CACHE_BYTES = 64 * 2**20
 
@@ -34,7 +34,7 @@ def score_lanes() -> int:
     from llvmlite import binding
 
     try:
-        return 2 * LANES if binding.get_host_cpu_features().get("avx512f") else LANES
+        return AVX512_LANES if binding.get_host_cpu_features().get("avx512f") else LANES
     except RuntimeError:  # LLVM cannot ask every processor
         return LANES
 

@@ -2,7 +2,8 @@
 
 import ctypes
 import os
-import sys
+
+from rt_loop.live.priority import has_fifo_priority
 
 # Below this rate such a wait is well within a tick, and not worth a busy core.
 FROM_RATE_HZ = 500
@@ -11,7 +12,7 @@ FROM_RATE_HZ = 500
 def keep_core_awake(rate_hz: float) -> None:
     """Until the process ends, spin on the caller's core whenever nothing else wants it. Linux only."""
     # A loop at normal priority moves from core to core, and gains nothing.
-    if sys.platform != "linux" or rate_hz < FROM_RATE_HZ or os.sched_getscheduler(0) != os.SCHED_FIFO:
+    if rate_hz < FROM_RATE_HZ or not has_fifo_priority():
         return
     libc, pointer, thread = ctypes.CDLL(None), ctypes.c_void_p, ctypes.c_ulong()
     libc.malloc.restype = pointer

@@ -36,8 +36,12 @@ def raise_priority() -> str:
     return "normal"
 
 
+def has_fifo_priority() -> bool:
+    return sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_FIFO
+
+
 def runs_in_short_slices() -> bool:
-    return sys.platform == "linux" and os.sched_getscheduler(0) != os.SCHED_FIFO
+    return sys.platform == "linux" and not has_fifo_priority()
 
 
 def _ask_for_short_slices() -> None:

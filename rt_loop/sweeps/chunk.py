@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rt_loop.batch import batch_scores
+from rt_loop.batch import AVX512_LANES, batch_scores
 from rt_loop.errors import InputError
 from rt_loop.scenario.load import parse_scenario, varied
 from rt_loop.scores import SCORE_NAMES
@@ -16,7 +16,7 @@ RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
 # About a quarter of a second's work: long beside handing it over, and little to lose to an interruption.
 TICKS_IN_A_CHUNK = 4_000_000
 # Whole vectors of runs, and few enough that their blueprints stay cached between checking and flying.
-CHUNK_MULTIPLE, LARGEST_CHUNK = 8, 128
+CHUNK_MULTIPLE, LARGEST_CHUNK = AVX512_LANES, 128
 
 PACKAGE = Path(__file__).parents[1]
 RESULT_SOURCES = (
