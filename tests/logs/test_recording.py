@@ -21,7 +21,7 @@ from rt_loop import InputError, PilotloopError, load_scenario, simulate
 from support.cli import COMMAND, run, run_json
 from support.flights import DIVERGING, assert_same_signals
 
-FORMAT_1 = Path(__file__).with_name("format-1")
+FORMAT_1 = Path(__file__).parents[1] / "released" / "b4e0c32" / "recordings" / "live"
 
 
 @pytest.fixture

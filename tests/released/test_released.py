@@ -1,0 +1,138 @@
+"""The two promises: programs written against a release keep working, and what it stored keeps opening."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import logs
+import rt_loop
+from devices.calibration import load_calibration
+from released.make_fixtures import interface
+from support.cli import run
+
+STORED = Path(__file__).with_name("b4e0c32")
+RELEASED = json.loads((STORED / "interface.json").read_text("utf-8"))
+SCORES = json.loads((STORED / "scores.json").read_text("utf-8"))
+
+# The examples of that release's docs/architecture.md.
+PILOT = """
+from rt_loop.kernel.lanes import clip
+from rt_loop.parts import Parts
+
+def parts(scenario, design):
+    return Parts(gains={"K_p": 0.5}, remembered={"y_h": design.plant.m})
+
+def step(g, s, past, r, in_control):
+    past.write(y_h=clip(g.K_p * (r - s.x_p @ g.C_2), -g.y_o, g.y_o))
+    return past.read("y_h", "reaction"), {}
+"""
+PROGRAM = """
+import numpy as np
+import proportional
+import rt_loop
+from rt_loop.pilots import PILOTS, PilotModel
+from rt_loop.settings import Number
+from rt_loop.tasks import TASKS, Task
+
+class Sine(Task):
+    kind: str = "sine"
+    frequency_rad_s: Number = 1.0
+
+    def target(self, axes, duration_s):
+        return lambda times_s: np.outer(np.sin(self.frequency_rad_s * times_s), np.ones(axes))
+
+PILOTS["proportional"] = PilotModel(proportional, keys=("delay_s",))
+TASKS["sine"] = Sine
+flight = rt_loop.simulate({"task": {"kind": "sine"}}, {"pilot.model": "proportional"})
+print(flight.scores()["rms_error_deg"])
+"""
+
+
+@pytest.fixture(scope="module")
+def today():
+    return json.loads(json.dumps(interface()))
+
+
+def test_every_flag_is_still_there(today):
+    for command, flags in RELEASED["flags"].items():
+        assert set(flags) <= set(today["flags"][command]), command
+
+
+@pytest.mark.parametrize("group", ["scenarios", "tasks"])
+def test_every_key_keeps_its_default(today, group):
+    for name, keys in RELEASED[group].items():
+        kept = {key: value for key, value in keys.items() if key != "description"}
+        assert {key: today[group][name].get(key) for key in kept} == kept, name
+
+
+def test_every_export_takes_the_same_arguments(today):
+    for name, released in RELEASED["exports"].items():
+        now = today["exports"][name]
+        assert [one for one in released if one not in now] == [], name
+        positional = [one for one in released if one[1:2] == ["POSITIONAL_OR_KEYWORD"]]
+        assert now[: len(positional)] == positional, name
+        added = [one for one in now if isinstance(one, list) and one not in released]
+        assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
+
+
+def test_a_program_with_its_own_pilot_and_task_gives_the_same_flight():
+    Path("proportional.py").write_text(PILOT)
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(0.5113928363798214, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_a_recording_opens_with_its_scores_and_verifies(name):
+    folder = STORED / "recordings" / name
+    summary = logs.info(folder)
+    assert summary["complete"]
+    assert {key: summary[key] for key in SCORES[name]} == pytest.approx(SCORES[name], rel=1e-12)
+    verified = logs.verify(folder)
+    assert (verified["ok"], verified["first_difference"]) == (True, None)
+
+
+def test_a_sweep_opens_and_its_rows_can_be_flown_again():
+    sweep = rt_loop.read_sweep(STORED / "sweep.csv")
+    rows = list(sweep.rows())
+    assert [row["pilot.delay_s"] for row in rows] == [0.2, 0.4, 0.6, 0.8]
+    assert sweep.summary()["complete"]
+    again = rt_loop.simulate(sweep.scenario(0)).scores()
+    assert again["rms_error_deg"] == pytest.approx(rows[0]["rms_error_deg"], rel=1e-6)
+
+
+def test_a_finished_sweep_is_left_as_it_is_by_the_same_command():
+    for name in ("sweep.csv", "sweep.csv.sweep.json"):
+        shutil.copy(STORED / name, name)
+    run(
+        "sweep",
+        "default",
+        "--vary",
+        "pilot.delay_s=0.2:0.8:4",
+        "--set",
+        "duration_s=20",
+        "--out",
+        "sweep.csv",
+    )
+    assert Path("sweep.csv").read_bytes() == (STORED / "sweep.csv").read_bytes()
+
+
+def test_a_study_is_not_taken_as_changed_and_goes_on():
+    shutil.copy(STORED / "study.toml", "study.toml")
+    shutil.copytree(STORED / "study-dry-run", "study-dry-run")
+    logs.dry_run("study.toml", 3)
+    first = Path("study-dry-run/SIM01/progress.jsonl")
+    assert first.read_bytes() == (STORED / first).read_bytes()
+    assert "SIM03" in run("study", "check", "study.toml", "--data", "study-dry-run").stdout
+    run("study", "analyze", "study.toml", "--dry-run", "--no-fit")
+
+
+def test_a_calibration_opens(monkeypatch):
+    monkeypatch.setenv("PILOTLOOP_CONFIG_DIR", str(STORED / "config"))
+    calibration = load_calibration("03000000")
+    assert [calibration.inputs[0].shape(reading) for reading in (-0.8, 0.02, 0.9)] == [-1, 0, 1]
+    assert calibration.buttons == {2: "pause"}
