@@ -17,11 +17,11 @@ import numpy as np
 import psutil
 
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import blueprint
-from rt_loop.events import Event, event
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.events import Event, event
 from rt_loop.live.ring import State
+from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.load import load_scenario
-from rt_loop.simulation import simulate
 from ui.cockpit.application import application, show_window
 from ui.cockpit.experimenter import ExperimenterView
 from ui.live.request import FlightRequest
@@ -42,7 +42,7 @@ class RepeatedFlight:
     state, error, status = State.FLYING, None, ""
 
     def __init__(self, request: FlightRequest, lap: FloatArray) -> None:
-        self.request, self.columns, self._lap = request, blueprint(request.scenario).columns, lap
+        self.request, self.columns, self._lap = request, closed_loop(request.scenario).columns, lap
         self.window_position = np.zeros(len(self.columns.axes))
         self.events: list[Event] = []
         self.ticks, self._time_s = 0, 0.0
@@ -71,7 +71,7 @@ def one_lap(name: str) -> FloatArray:
     scenario = load_scenario(name, {"duration_s": LAP_S})
     stick = 1.1 * simulate(scenario).stacked("command").T
     flight = simulate(scenario, stick=stick)
-    return np.column_stack([flight[column] for column in blueprint(scenario).columns.names])
+    return np.column_stack([flight[column] for column in closed_loop(scenario).columns.names])
 
 
 def view_after(request: FlightRequest, lap: FloatArray, seconds: float) -> ExperimenterView:

@@ -18,7 +18,7 @@ from logs.study.codes import simulated_code
 from logs.study.dry_run import simulated_scenario
 from logs.study.load import Study, load_study
 from logs.study.order import schedule
-from rt_loop.batch import batch_scores
+from rt_loop.offline.batch import batch_scores
 from rt_loop.scenario.load import load_scenario
 
 

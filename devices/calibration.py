@@ -9,7 +9,7 @@ import platformdirs
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
 
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.source import Action
+from rt_loop.live.source import Action
 
 FORMAT_VERSION = 1
 # SDL's largest reading is one count short of 1.

@@ -8,7 +8,7 @@ from typing import Literal
 from devices.calibration import AxisCalibration, Calibration, checked_response
 from devices.stick import Stick
 from rt_loop.errors import InputError
-from rt_loop.source import Action
+from rt_loop.live.source import Action
 
 # A step ends when the axis has stayed this long within this band, which allows for a worn sensor's noise.
 STILL_S = 0.8

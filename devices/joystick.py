@@ -8,7 +8,7 @@ from devices.sdl import pygame
 from devices.stick import choose_stick
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.source import Back, Lost, Notice, Pressed
+from rt_loop.live.source import Back, Lost, Notice, Pressed
 
 
 class Joystick:

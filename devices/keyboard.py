@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.source import Notice
+from rt_loop.live.source import Notice
 
 # From centre to full travel. A tap of 0.1 s then gives a quarter, so small corrections are possible.
 PUSH_S = 0.4

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.source import Notice
+from rt_loop.live.source import Notice
 
 
 class Mouse:

@@ -13,8 +13,8 @@ from typing import Any
 
 from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, Header
 from logs.writer import signal_schema, sync_folder, write_header
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.schema import Scenario
 
 DEFAULT_PARENT = Path("recordings")
@@ -33,7 +33,7 @@ def create_recording(
     labels: Mapping[str, Any] | None = None,
 ) -> Path:
     """A recording with no rows yet: in `out`, which must be new or empty, or else under recordings/."""
-    plan = blueprint(scenario)
+    plan = closed_loop(scenario)
     header = Header(
         started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
         live=live,

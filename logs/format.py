@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rt_loop.columns import Axis
 from rt_loop.errors import InputError
+from rt_loop.flight.columns import Axis
 
 FORMAT_VERSION = 1
 HEADER_FILE = "flight.json"

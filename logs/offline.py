@@ -12,9 +12,9 @@ from logs.create import create_recording
 from logs.recording import Recording, read_recording
 from logs.writer import RecordingWriter
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.flight import Flight
+from rt_loop.flight.result import Flight
+from rt_loop.offline.simulation import StickBlocks, simulate_blocks
 from rt_loop.scenario.schema import Scenario
-from rt_loop.simulation import StickBlocks, simulate_blocks
 
 
 def record_simulation(

@@ -11,9 +11,9 @@ from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, Header, checksum
 from logs.streams import SignalStream, read_events
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.flight import Flight
+from rt_loop.flight.result import Flight
+from rt_loop.live.source import PERSONS_SOURCES
 from rt_loop.scenario.load import parse_scenario
-from rt_loop.source import PERSONS_SOURCES
 
 CLOCK_COLUMNS = ("wall_time_s", "lateness_us", "work_us")
 # Of a larger file only the columns that are asked for are held in memory.

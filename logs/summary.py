@@ -4,7 +4,7 @@ from typing import Any
 
 from logs.recording import Recording, RecordingLike, read_recording
 from logs.timing import timing_figures, timing_problems
-from rt_loop.flight import Flight
+from rt_loop.flight.result import Flight
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:

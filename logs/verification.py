@@ -9,9 +9,9 @@ import numpy as np
 from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
 from logs.summary import flight_warnings
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import Blueprint, blueprint
-from rt_loop.forcing import INPUT_GROUPS, Forcing
-from rt_loop.stepper import Stepper
+from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
+from rt_loop.flight.forcing import INPUT_GROUPS, Forcing
+from rt_loop.flight.stepper import Stepper
 
 BLOCK_TICKS = 500
 # Sines and designed gains differ in their last bits from one computer to the next. They are checked against
@@ -35,8 +35,8 @@ def verify(recording: RecordingLike) -> dict[str, Any]:
     }
 
 
-def _as_recorded(flight: Recording) -> tuple[Blueprint, dict[str, Any] | None]:
-    plan, constants = blueprint(flight.scenario), {}
+def _as_recorded(flight: Recording) -> tuple[ClosedLoop, dict[str, Any] | None]:
+    plan, constants = closed_loop(flight.scenario), {}
     for name, designed in plan.constants.items():
         try:
             stored = np.array(flight.header.constants.get(name, designed), dtype=float).reshape(
@@ -52,7 +52,7 @@ def _as_recorded(flight: Recording) -> tuple[Blueprint, dict[str, Any] | None]:
     return replace(plan, constants=constants), None
 
 
-def _first_difference(flight: Recording, plan: Blueprint) -> dict[str, Any] | None:
+def _first_difference(flight: Recording, plan: ClosedLoop) -> dict[str, Any] | None:
     names, stored_names = plan.columns.names, flight.signals.stream.names
     if missing := [name for name in names if name not in stored_names]:
         return {"message": f"the column {missing[0]} is missing"}
@@ -60,7 +60,7 @@ def _first_difference(flight: Recording, plan: Blueprint) -> dict[str, Any] | No
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
     given = [column for group in INPUT_GROUPS for column in plan.columns.groups[group]]
     unchecked = [names.index(name) for name in CLOCK_COLUMNS]
-    forcing = Forcing(flight.scenario_as_flown, plan.structure.inputs)
+    forcing = Forcing(flight.scenario_as_flown, plan.inputs)
     stepper = Stepper(plan, BLOCK_TICKS, with_twin=True)
 
     for recorded in _blocks(flight, [stored_names.index(name) for name in names]):

@@ -13,7 +13,7 @@ import pyarrow as pa
 from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, checksum, file_sha256, read_header
 from logs.streams import SignalStream
 from rt_loop.arrays import FloatArray
-from rt_loop.events import Event
+from rt_loop.flight.events import Event
 
 # A cut inside a batch loses that batch, so none is long.
 MOST_ROWS_PER_BATCH = 500

@@ -6,18 +6,18 @@ The names in `__all__` are the public interface; the modules behind them may cha
 from rt_loop.lazy import lazy_exports
 
 _HOMES = {
-    "Flight": "flight",
+    "Flight": "flight.result",
     "InputError": "errors",
     "PilotloopError": "errors",
     "Scenario": "scenario.schema",
-    "Sweep": "sweeps.result",
+    "Sweep": "offline.sweeps.result",
     "builtin_scenarios": "scenario.load",
-    "delay_margin": "margin",
+    "delay_margin": "assessment.margin",
     "load_scenario": "scenario.load",
-    "paper_study": "paper",
-    "read_sweep": "sweeps.result",
-    "simulate": "simulation",
-    "sweep": "sweeps.run",
+    "paper_study": "assessment.paper",
+    "read_sweep": "offline.sweeps.result",
+    "simulate": "offline.simulation",
+    "sweep": "offline.sweeps.run",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_exports(__name__, _HOMES)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov
 from threadpoolctl import ThreadpoolController
 
-from rt_loop.aircraft import Plant, build_plant
+from rt_loop.aircraft.plant import Plant, build_plant
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.scenario.schema import Scenario

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.limits import MAX_MAGNITUDE
+from rt_loop.scenario.limits import MAX_MAGNITUDE
 
 
 class Settings(BaseModel):

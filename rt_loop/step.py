@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop import controller
 from rt_loop.arrays import FloatArray
+from rt_loop.controllers import mrac as controller
 from rt_loop.design import Design, over_one_tick
 from rt_loop.kernel.lanes import clip, where
+from rt_loop.kernel.structure import Structure
 from rt_loop.parts import Memory, Parts, Past
 from rt_loop.pilots import limb
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
-from rt_loop.structure import Structure
 
 
 def begin_tick(structure: Structure, g: Memory, s: Memory, past: Past, given: Any) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from rt_loop.tasks import TASKS
 
 PROJECT = Path(__file__).parents[1]
 PAGES = sorted((PROJECT / "docs").glob("*.md"))
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 
 
 def examples(page):
@@ -53,7 +54,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_scenario_key_is_documented():
-    text = (PROJECT / "docs" / "scenarios.md").read_text("utf-8")
     tables = {"aircraft": Aircraft, "stick": Stick, "controller": Controller, "pilot": Pilot, "live": Live}
     keys = [
         f"{name}.{key}"
@@ -62,16 +62,15 @@ def test_every_scenario_key_is_documented():
     ]
     keys += [key for task in TASKS.values() for key in task.model_fields if key != "kind"]
     keys += Scenario.model_fields.keys() - {*tables, "task", "failures"}
-    assert [key for key in keys if f"`{key}`" not in text] == []
+    assert [key for key in keys if f"`{key}`" not in MANUAL] == []
 
 
 @pytest.mark.parametrize("package", [rt_loop, logs])
 def test_every_export_is_documented_and_its_docstring_examples_run(package):
-    text = (PROJECT / "docs" / "python.md").read_text("utf-8")
     runner = doctest.DocTestRunner()
     for name in package.__all__:
         exported = getattr(package, name)
         assert callable(exported), name
-        assert f"`{name}" in text
+        assert f"`{name}" in MANUAL
         for test in doctest.DocTestFinder(recurse=False).find(exported, name):
             assert runner.run(test).failed == 0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import blueprint
-from rt_loop.forcing import FORCING_GROUPS, Forcing, input_slices
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.forcing import FORCING_GROUPS, Forcing, input_slices
 from rt_loop.scenario.schema import Scenario
 
 
 class Gains(NamedTuple):
-    """Named as in `rt_loop.controller` and `rt_loop.pilots.adaptive`; the adaptive gains are initial."""
+    """Named as in the MRAC and the adaptive pilot; the adaptive gains are initial."""
 
     A_p: FloatArray
     B_p: FloatArray
@@ -52,10 +52,10 @@ class Problem(NamedTuple):
 
 
 def pose(scenario: Scenario) -> Problem:
-    plan = blueprint(scenario)
+    plan = closed_loop(scenario)
     values = [plan.constants[name] for name in Gains._fields]
     gains = Gains(*(np.ascontiguousarray(value) if value.ndim else float(value) for value in values))
-    axes = plan.structure.inputs
+    axes = plan.inputs
     rows = np.empty((scenario.ticks, len(FORCING_GROUPS) * axes))
     Forcing(scenario, axes).fill(0, rows)
     place = input_slices(axes)

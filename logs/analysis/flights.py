@@ -12,10 +12,10 @@ from logs.analysis.vaf import vaf
 from logs.recording import Recording, read_recording
 from logs.summary import flight_warnings, info
 from rt_loop.arrays import FloatArray
-from rt_loop.batch import batch_traces
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
-from rt_loop.flight import Flight
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.result import Flight
+from rt_loop.offline.batch import batch_traces
 from rt_loop.scenario.schema import Scenario
 
 FlightLike = Flight | str | os.PathLike[str]
@@ -94,7 +94,7 @@ def _subject(flight: Flight, label: str) -> Subject:
 
 def fly_model(scenario: Scenario, label: str) -> Subject:
     """The scenario's pilot model in closed loop, with only the columns that are analysed."""
-    axes, (traces,) = blueprint(scenario).columns.axes, batch_traces([scenario])
+    axes, (traces,) = closed_loop(scenario).columns.axes, batch_traces([scenario])
     ticks = traces["command"].shape[1]
     times_s = np.arange(ticks) / scenario.rate_hz
     traces["reference"] = scenario.task.target(len(axes), scenario.duration_s)(times_s).T

@@ -14,9 +14,9 @@ from logs.analysis.reaction import Reaction, reactions
 from logs.analysis.recovery import Recovery, failure_times, recoveries
 from logs.analysis.workload import MOVING_SHARE_OF_LIMIT_S, WORKLOAD_RATE_HZ, stick_rate
 from rt_loop.arrays import FloatArray
-from rt_loop.flight import Flight
-from rt_loop.forcing import first_tick_at
-from rt_loop.scores import Scorer
+from rt_loop.assessment.scores import Scorer
+from rt_loop.flight.forcing import first_tick_at
+from rt_loop.flight.result import Flight
 
 
 @dataclass(frozen=True)

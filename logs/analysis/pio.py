@@ -9,9 +9,9 @@ import numpy as np
 
 from logs.analysis.flights import Mask, Subject, stretches
 from rt_loop.arrays import FloatArray
+from rt_loop.assessment.scores import turning_points
 from rt_loop.errors import InputError
 from rt_loop.scenario.messages import suggest
-from rt_loop.scores import turning_points
 
 
 @dataclass(frozen=True)

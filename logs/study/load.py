@@ -17,11 +17,12 @@ from logs.study.measures import FLIGHT_MEASURES
 from logs.study.ratings import rating_columns
 from logs.study.schema import Condition, Overrides, StudyFile
 from rt_loop.errors import InputError
-from rt_loop.limits import MAX_LIVE_RATE_HZ
-from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario, read_toml
+from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
+from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scenario.toml_file import read_toml
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The numbers that a study takes from each flight."""
 
 from logs.analysis.metrics import flight_metrics
-from rt_loop.flight import Flight
+from rt_loop.flight.result import Flight
 
 _WHOLE = (
     "rms_error_deg",

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from rt_loop.kernel.lanes import Lanes, lane_type
-from rt_loop.structure import Shapes, Structure, count_slots
+from rt_loop.kernel.structure import Shapes, Structure, count_slots
 
 INDEX = ir.IntType(64)
 LANE = ir.IntType(32)

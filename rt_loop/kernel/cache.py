@@ -13,15 +13,14 @@ from typing import Any
 
 import platformdirs
 
-from rt_loop.structure import Structure
+from rt_loop.kernel.structure import Structure
 
 PACKAGE = Path(__file__).parents[1]
 EQUATION_SOURCES = (
     "step.py",
-    "controller.py",
-    "projection.py",
-    "forcing.py",
-    "tally.py",
+    "controllers/*.py",
+    "flight/forcing.py",
+    "assessment/tally.py",
     "pilots/*.py",
     "kernel/*.py",
 )

@@ -10,12 +10,14 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rt_loop import controller, step, tally
-from rt_loop.forcing import FORCING_GROUPS, INPUT_GROUPS, input_slices
+from rt_loop import step
+from rt_loop.assessment import tally
+from rt_loop.controllers import mrac as controller
+from rt_loop.flight.forcing import FORCING_GROUPS, INPUT_GROUPS, input_slices
 from rt_loop.kernel.access import INDEX, DelayLines, Named, Slots
 from rt_loop.kernel.cache import compile_cached, kernel_key
 from rt_loop.kernel.lanes import Lanes, where
-from rt_loop.structure import BATCH_GROUPS, Structure
+from rt_loop.kernel.structure import BATCH_GROUPS, Structure
 
 DOUBLES, WHOLES = types.float64[:, ::1], types.int64[:, ::1]
 SIGNATURE = types.int64(DOUBLES, DOUBLES, WHOLES, DOUBLES, DOUBLES, types.int64, types.int64)

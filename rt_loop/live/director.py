@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rt_loop.events import event
-from rt_loop.forcing import Forcing
+from rt_loop.flight.events import event
+from rt_loop.flight.forcing import Forcing
 from rt_loop.live.ring import Ring
+from rt_loop.live.source import Back, Lost, Notice, Pressed
 from rt_loop.scenario.schema import Failure, Scenario
-from rt_loop.source import Back, Lost, Notice, Pressed
 
 # The causes of a hold that a person lifts. The others, "device" and "disk", lift themselves.
 LIFTED_BY_GO = ("start", "operator", "stall")

@@ -6,15 +6,15 @@ from time import perf_counter_ns, sleep
 
 import numpy as np
 
-from rt_loop.blueprint import Blueprint
-from rt_loop.events import Milestones
-from rt_loop.forcing import Forcing
+from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.flight.events import Milestones
+from rt_loop.flight.forcing import Forcing
+from rt_loop.flight.stepper import Stepper
 from rt_loop.live.clock import Clock
 from rt_loop.live.director import Director, LoopOptions
 from rt_loop.live.ring import Ring, State, Word, fence
+from rt_loop.live.source import Source
 from rt_loop.scenario.schema import Scenario
-from rt_loop.source import Source
-from rt_loop.stepper import Stepper
 
 # Less lateness than this is caught up tick by tick. More would be a visible leap, so the flight pauses.
 STALL_NS = 250_000_000
@@ -29,10 +29,10 @@ class Loop:
     """Making one compiles the step and touches every page, so that nothing is left to do in flight."""
 
     def __init__(
-        self, ring: Ring, scenario: Scenario, plan: Blueprint, source: Source, options: LoopOptions
+        self, ring: Ring, scenario: Scenario, plan: ClosedLoop, source: Source, options: LoopOptions
     ) -> None:
         self._ring, self._scenario, self._source, self._options = ring, scenario, source, options
-        self._forcing = Forcing(scenario, plan.structure.inputs)
+        self._forcing = Forcing(scenario, plan.inputs)
         self._milestones = Milestones(scenario, plan.columns)
         self._clock = Clock(scenario.rate_hz, self._rehearse)
         self._clock_column = plan.columns.groups["clock"][0]

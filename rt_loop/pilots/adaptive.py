@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.columns import gain_names
+from rt_loop.controllers.projection import project, projection_bounds, within
 from rt_loop.design import Design, exponential, over_one_tick
+from rt_loop.flight.columns import gain_names
 from rt_loop.kernel.lanes import clip, where
 from rt_loop.parts import Memory, Parts, Past
-from rt_loop.projection import project, projection_bounds, within
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 

@@ -1,22 +1,21 @@
 """Read a scenario by name, file or dictionary, and refuse one that cannot fly."""
 
-import codecs
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
-from rt_loop.forcing import check_forcing
-from rt_loop.limits import MAX_SCENARIO_BYTES, MAX_SIGNAL_BYTES
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.forcing import check_forcing
+from rt_loop.scenario.limits import MAX_SIGNAL_BYTES
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import apply_overrides, plain
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.toml_file import read_toml
 from rt_loop.tasks import TASKS, Task
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
@@ -81,25 +80,6 @@ def find_scenario(name: str) -> Path:
     raise InputError(f"{name} is neither a file nor a built-in scenario; {suggest(name, builtin)}")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file, also as Notepad and PowerShell's `>` save it: with a byte-order mark or in UTF-16."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_SCENARIO_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > MAX_SCENARIO_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_SCENARIO_BYTES // 2**20} MiB")
-    is_utf_16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return tomllib.loads(content.decode("utf-16" if is_utf_16 else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-
-
 def _parse_task(table: Any) -> Task:
     if isinstance(table, Task):
         return table
@@ -118,7 +98,7 @@ def _parse_task(table: Any) -> Task:
 def _check_can_fly(scenario: Scenario) -> None:
     if scenario.ticks < 1:
         raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
-    columns = blueprint(scenario).columns
+    columns = closed_loop(scenario).columns
     size_bytes = scenario.ticks * len(columns.names) * 8
     if size_bytes > MAX_SIGNAL_BYTES:
         raise InputError(

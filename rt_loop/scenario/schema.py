@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import AfterValidator, Field, SerializeAsAny, model_validator
 
-from rt_loop.limits import MAX_DELAY_S, MAX_DURATION_S, MAX_NODES, MAX_RATE_HZ, MIN_RATE_HZ
+from rt_loop.scenario.limits import MAX_DELAY_S, MAX_DURATION_S, MAX_NODES, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.settings import (
     FRACTION,
     NOT_NEGATIVE,

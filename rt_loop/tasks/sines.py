@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rt_loop.arrays import FloatArray
-from rt_loop.limits import MAX_SINES
+from rt_loop.scenario.limits import MAX_SINES
 from rt_loop.settings import NotNegative, Number, Numbers, Whole
 from rt_loop.tasks.task import Signal, Task
 

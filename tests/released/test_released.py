@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from released.make_fixtures import interface
 
 import logs
 import rt_loop
 from devices.calibration import load_calibration
-from released.make_fixtures import interface
 from support.cli import run
 
 STORED = Path(__file__).with_name("b4e0c32")

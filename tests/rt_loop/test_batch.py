@@ -1,7 +1,7 @@
 import numpy as np
 
 from rt_loop import load_scenario, simulate
-from rt_loop.batch import batch_scores, batch_traces, score_lanes
+from rt_loop.offline.batch import batch_scores, batch_traces, score_lanes
 from support.flights import DIVERGING
 
 
@@ -27,7 +27,7 @@ def test_a_batch_has_the_bits_of_simulate_whatever_its_neighbours(monkeypatch):
     expected = [{"ticks": flight.ticks, **flight.scores()} for flight in flights]
     assert [scores["diverged"] for scores in expected[-2:]] == [True, False]
     assert batch_scores(scenarios) == expected
-    monkeypatch.setattr("rt_loop.batch.score_lanes", lambda: {4: 8, 8: 4}[score_lanes()])
+    monkeypatch.setattr("rt_loop.offline.batch.score_lanes", lambda: {4: 8, 8: 4}[score_lanes()])
     assert batch_scores(scenarios[::-1] * 2) == expected[::-1] * 2
     for flight, traces in zip(flights, batch_traces(scenarios), strict=True):
         for role, trace in traces.items():

@@ -8,9 +8,10 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from rt_loop import guarantee, load_scenario, simulate
+from rt_loop import load_scenario, simulate
+from rt_loop.assessment import guarantee
+from rt_loop.assessment.guarantee import IdealBounds, Rates, SignalBounds
 from rt_loop.design import design
-from rt_loop.guarantee import IdealBounds, Rates, SignalBounds
 
 CRAD_PER_DEG = math.radians(100)
 STATES = ["forward_speed_ft_s", "heave_speed_ft_s", "pitch_rate_deg_s", "pitch_deg"]

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from rt_loop import InputError, simulate
-from rt_loop.margin import delay_margin
+from rt_loop.assessment.margin import delay_margin
 from support.flights import DIVERGING
 
 COARSE = {"max_delay_s": 1, "resolution_s": 0.1, "scales": []}

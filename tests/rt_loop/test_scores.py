@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rt_loop import load_scenario, simulate
-from rt_loop.scores import Scorer, turning_points
+from rt_loop.assessment.scores import Scorer, turning_points
 
 
 def flown(command_of_time, rate_hz=200):

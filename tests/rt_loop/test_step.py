@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from rt_loop import builtin_scenarios, load_scenario, simulate
-from rt_loop.aircraft import B747, DEG_PER_CRAD
+from rt_loop.aircraft.plant import B747, DEG_PER_CRAD
 from rt_loop.design import design
 from rt_loop.pilots import PILOTS
 from support.flights import DIVERGING, assert_same_signals

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rt_loop import load_scenario, simulate
-from rt_loop.forcing import Forcing
+from rt_loop.flight.forcing import Forcing
 
 
 def target(task, **keys):

@@ -8,7 +8,7 @@ import numpy as np
 
 from rt_loop.live.director import LIFTED_BY_GO
 from rt_loop.live.ring import State
-from rt_loop.source import PERSONS_SOURCES
+from rt_loop.live.source import PERSONS_SOURCES
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Signals, name_and_unit
 from ui.live.flight import LiveFlight

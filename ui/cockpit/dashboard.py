@@ -7,7 +7,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QButtonGroup, QListWidget, QWidget
 
-from rt_loop.events import Event
+from rt_loop.flight.events import Event
 from ui.cockpit.chart_plans import chart_plans
 from ui.cockpit.charts import StripCharts
 from ui.cockpit.event_text import event_text

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.events import Event
+from rt_loop.flight.events import Event
 
 
 def event_text(event: Event) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rt_loop.aircraft import build_plant
-from rt_loop.columns import Axis, gain_names
+from rt_loop.aircraft.plant import build_plant
+from rt_loop.flight.columns import Axis, gain_names
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 

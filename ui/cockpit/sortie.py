@@ -8,7 +8,7 @@ from typing import NamedTuple
 from devices.monitor import StickMonitor
 from devices.stick import no_joystick_message
 from rt_loop.errors import PilotloopError
-from rt_loop.source import PERSONS_SOURCES
+from rt_loop.live.source import PERSONS_SOURCES
 from ui.cockpit.options import CockpitOptions
 from ui.commands.common import tell
 from ui.live.flight import LiveFlight

@@ -61,7 +61,7 @@ def extremes(bins: FloatArray) -> FloatArray:
 
 
 class RunningScores:
-    """Those scores of `rt_loop.scores` that are plain sums. Its others need the whole stick trace."""
+    """Those scores that are plain sums. The others need the whole stick trace."""
 
     def __init__(self, limits: list[float]) -> None:
         self._saturated_from = np.array(limits)[:, None] * (1 - 1e-9)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from devices.guide import CalibrationGuide
     from devices.monitor import StickMonitor
     from devices.stick import Stick
-    from rt_loop.source import Action
+    from rt_loop.live.source import Action
 
 commands = typer.Typer()
 
@@ -123,7 +123,7 @@ def calibrate(
 
 
 def _checked_actions(names: list[str]) -> list["Action"]:
-    from rt_loop.source import Action
+    from rt_loop.live.source import Action
 
     for name in names:
         if name not in get_args(Action):

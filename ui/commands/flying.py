@@ -147,7 +147,7 @@ def simulate(
 ) -> None:
     """Fly as fast as possible and record it."""
     from logs.offline import record_simulation
-    from rt_loop.blueprint import blueprint
+    from rt_loop.flight.closed_loop import closed_loop
     from rt_loop.kernel.cache import is_cached
     from rt_loop.scenario.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
@@ -163,7 +163,7 @@ def simulate(
         recorded, source, warnings = load_recorded_stick(input_name, loaded)
         stick = recorded.block
         warn(warnings)
-    if not is_cached(blueprint(loaded).structure, 1):
+    if not is_cached(closed_loop(loaded).structure, 1):
         tell("Compiling the step for this aircraft and pilot. This is done once.")
     interrupted: list[bool] = []
     with on_stop_signals(lambda: interrupted.append(True)):

@@ -47,7 +47,7 @@ def margin(
     from ui.batch_progress import following_runs, use_one_blas_thread
 
     use_one_blas_thread()
-    from rt_loop.margin import SCALES, delay_margin
+    from rt_loop.assessment.margin import SCALES, delay_margin
     from rt_loop.scenario.overrides import parse_overrides
 
     if plot or report:

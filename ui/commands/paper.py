@@ -24,7 +24,7 @@ def paper(
     as_json: JsonOption = False,
 ) -> None:
     """Rerun the paper's study of fast and slow adaptation."""
-    from rt_loop.paper import finding_holds, paper_study
+    from rt_loop.assessment.paper import finding_holds, paper_study
     from rt_loop.scenario.overrides import parse_overrides
     from ui.reports import paper as shown
     from ui.reports.page import refuse_existing

@@ -57,9 +57,9 @@ def sweep(
     from ui.batch_progress import following_runs, use_one_blas_thread
 
     use_one_blas_thread()
+    from rt_loop.offline.sweeps.plan import parse_vary
+    from rt_loop.offline.sweeps.run import sweep as fly_sweep
     from rt_loop.scenario.overrides import parse_overrides
-    from rt_loop.sweeps.plan import parse_vary
-    from rt_loop.sweeps.run import sweep as fly_sweep
 
     _check_plot(plot, score_names, out, overwrite)
     if scheduler is not None:
@@ -101,8 +101,8 @@ def refly(
     """Simulate one row of a sweep alone, and record it."""
     import logs
     from logs.offline import record_simulation
-    from rt_loop.scores import SCORE_NAMES
-    from rt_loop.sweeps.result import read_sweep
+    from rt_loop.assessment.scores import SCORE_NAMES
+    from rt_loop.offline.sweeps.result import read_sweep
 
     result = read_sweep(table)
     scenario = result.scenario(run)
@@ -133,7 +133,7 @@ def _check_plot(plot: Path | None, score_names: list[str] | None, out: Path, ove
 
 
 def _summary_rows(summary: dict[str, Any], keys: list[str]) -> list[tuple[str, str]]:
-    from rt_loop.sweeps.result import OUTCOMES
+    from rt_loop.offline.sweeps.result import OUTCOMES
 
     counts = [f"{summary[kind]:,} {kind.replace('_', ' ')}" for kind in OUTCOMES if summary[kind]]
     rows = [("Table", summary["path"]), ("Runs", f"{summary['runs']:,}: {', '.join(counts)}")]

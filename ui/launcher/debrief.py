@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
 
 from logs.recording import Recording, read_recording
 from logs.summary import info
+from rt_loop.assessment.scores import Scorer
 from rt_loop.errors import PilotloopError
-from rt_loop.scores import Scorer
 from ui.cockpit.application import run_window, show_window
 from ui.cockpit.replay import ReplayWindow
 from ui.cockpit.signals import name_and_unit

@@ -8,8 +8,8 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.load import builtin_scenarios, load_scenario
 from rt_loop.scenario.overrides import flatten, parse_value
 from rt_loop.scenario.schema import Failure, Scenario
@@ -109,7 +109,7 @@ class ScenarioForm(QWidget):
         self._fill(values, keep)
         more = f" (The fields show the first of its {len(failures)} failures.)" if len(failures) > 1 else ""
         self.description.setText(sentence(scenario.description) + more)
-        self.inputs_changed.emit(blueprint(scenario).structure.inputs)
+        self.inputs_changed.emit(closed_loop(scenario).inputs)
 
     def _fill(self, values: dict[str, Any], keep: Collection[str]) -> None:
         self._as_loaded = {key: _text(key, values.get(key)) for key in FIELDS}

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFormLayout, QSlider, QWidget
 
 from devices.calibration import MAX_DEAD_ZONE, Calibration
 from devices.stick import Stick
-from rt_loop.source import Action
+from rt_loop.live.source import Action
 from ui.cockpit.widgets import Choice, card, column, fill, label, row
 from ui.launcher.meters import ResponseCurve
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from logs.create import create_recording, discard_unflown
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.events import Event
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.events import Event
 from rt_loop.live.ring import Ring, RingShape, State, Word
 from ui.live.children import start_child
 from ui.live.frames import FrameMeter
@@ -35,7 +35,7 @@ class LiveFlight:
     def __init__(self, request: FlightRequest) -> None:
         scenario = request.scenario
         require_live_rate(scenario)
-        plan, stick = blueprint(scenario), None
+        plan, stick = closed_loop(scenario), None
         self.request, self.columns = request, plan.columns
         self.input_warnings: list[str] = []
         source: dict[str, Any] = {"kind": request.input}
@@ -50,9 +50,7 @@ class LiveFlight:
             labels=request.labels,
         )
 
-        self._ring = Ring(
-            RingShape(round(RING_S * scenario.rate_hz), len(plan.columns.names), plan.structure.inputs)
-        )
+        self._ring = Ring(RingShape(round(RING_S * scenario.rate_hz), len(plan.columns.names), plan.inputs))
         self._ring.words[Word.COCKPIT_DONE] = not request.windowed
         self.window_position = self._ring.window_position  # write −1 to 1 for each input; + is nose up
         self._events: list[Event] = []

@@ -10,15 +10,15 @@ import numpy as np
 
 from devices.keyboard import Keyboard
 from devices.mouse import Mouse
-from rt_loop.blueprint import Blueprint
 from rt_loop.errors import PilotloopError
+from rt_loop.flight.closed_loop import ClosedLoop
 from rt_loop.kernel.cache import is_cached
 from rt_loop.live.director import LoopOptions
 from rt_loop.live.keep_awake import keep_core_awake
 from rt_loop.live.loop import Loop
 from rt_loop.live.priority import raise_priority
 from rt_loop.live.ring import Ring, State, Word
-from rt_loop.source import PERSONS_SOURCES, Source
+from rt_loop.live.source import PERSONS_SOURCES, Source
 from ui.live.children import handle_stop_signals, on_end_of_input
 from ui.live.request import FlightRequest
 
@@ -37,7 +37,7 @@ def main() -> None:
 
 
 def _fly(
-    ring: Ring, request: FlightRequest, plan: Blueprint, recorded_stick: Source | None
+    ring: Ring, request: FlightRequest, plan: ClosedLoop, recorded_stick: Source | None
 ) -> tuple[str, Any]:
     with contextlib.closing(recorded_stick or _open_source(ring, request, plan)) as source:
         if not is_cached(plan.structure, 1):
@@ -56,7 +56,7 @@ def _fly(
         return loop.run()
 
 
-def _open_source(ring: Ring, request: FlightRequest, plan: Blueprint) -> Source:
+def _open_source(ring: Ring, request: FlightRequest, plan: ClosedLoop) -> Source:
     limit = np.array(plan.constants["stick_limit"])
     if request.input == "joystick":
         from devices.joystick import Joystick  # only now is SDL loaded

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rt_loop.arrays import FloatArray
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
-from rt_loop.limits import MAX_LIVE_RATE_HZ
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.live.source import PERSONS_SOURCES
+from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.schema import Scenario
-from rt_loop.source import PERSONS_SOURCES
 
 WINDOW_INPUTS = ("keyboard", "mouse")
 NAMED_INPUTS = (*PERSONS_SOURCES, "model")
@@ -37,4 +37,4 @@ def require_live_rate(scenario: Scenario) -> None:
 
 
 def stick_limit(scenario: Scenario) -> FloatArray:
-    return blueprint(scenario).constants["stick_limit"]
+    return closed_loop(scenario).constants["stick_limit"]

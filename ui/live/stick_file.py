@@ -7,8 +7,8 @@ from devices.recorded import RecordedStick
 from logs.recording import is_recording, read_recording
 from logs.summary import flight_warnings
 from logs.tables import read_stick_table
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.schema import Scenario
 from ui.live.request import NAMED_INPUTS, stick_limit
 
@@ -24,7 +24,7 @@ def load_recorded_stick(file: str, scenario: Scenario) -> tuple[RecordedStick, d
         warnings = [f"{path}: {warning}" for warning in flight_warnings(recording)]
     else:
         times_s, commands = read_stick_table(
-            path, [axis.command for axis in blueprint(scenario).columns.axes]
+            path, [axis.command for axis in closed_loop(scenario).columns.axes]
         )
     stick = RecordedStick(stick_limit(scenario), times_s, commands, scenario.rate_hz)
     # The name alone: a path would hold the user's name.

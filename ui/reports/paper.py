@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from rt_loop.flight import Flight
-from rt_loop.paper import finding_holds
+from rt_loop.assessment.paper import finding_holds
+from rt_loop.flight.result import Flight
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, new_figure
 from ui.reports.page import Limits, Plot, Report, Section, Table, Verdict
 from ui.reports.sweep import SCORE_LABELS

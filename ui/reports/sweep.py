@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.offline.sweeps.result import OUTCOMES, Sweep, outcome
+from rt_loop.offline.sweeps.values import Distribution, Grid
 from rt_loop.scenario.messages import suggest
-from rt_loop.sweeps.result import OUTCOMES, Sweep, outcome
-from rt_loop.sweeps.values import Distribution, Grid
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, new_figure
 
 SCORE_LABELS = {

@@ -10,8 +10,8 @@ from logs.study.load import paragraphs
 from logs.study.order import Trial, trial_scenario
 from logs.study.progress import NEVER_FLOWN, Attempt
 from logs.study.sitting import Sitting
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import PilotloopError
+from rt_loop.flight.closed_loop import closed_loop
 from ui.cockpit.application import application, find_monitor, show_window
 from ui.cockpit.live_view import ParticipantView
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
@@ -29,7 +29,7 @@ def run_session(sitting: Sitting, input_name: str, device: str | None, monitor: 
     """Returns when the study is complete or was left. A wrong stick or monitor is refused first."""
     study = sitting.study
     scenarios = [*study.scenarios.values(), *study.practice_scenarios.values()]
-    inputs = max(blueprint(scenario).structure.inputs for scenario in scenarios)
+    inputs = max(closed_loop(scenario).inputs for scenario in scenarios)
     stick = choose_stick(list_sticks(), device, inputs) if input_name == "joystick" else None
     application()
     screen, window = find_monitor(monitor), StudyWindow(sitting.progress.code.text)

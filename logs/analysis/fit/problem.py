@@ -13,9 +13,9 @@ import numpy as np
 from logs.analysis.fit.parameters import Space
 from logs.analysis.flights import Mask, Subject
 from rt_loop.arrays import FloatArray
-from rt_loop.batch import batch_traces
-from rt_loop.blueprint import blueprint
 from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.offline.batch import batch_traces
 from rt_loop.scenario.schema import Pilot, Scenario
 
 # Residuals are means over bins of about this length, so that a second weighs the same at any loop rate.
@@ -112,7 +112,7 @@ class Problem:
         try:
             pilot = self.space.pilot(point)
             for stretch in self.stretches:
-                blueprint(stretch.scenario(pilot))
+                closed_loop(stretch.scenario(pilot))
         except InputError:
             return None
         return pilot

@@ -16,7 +16,7 @@ from logs.analysis.fit.split import Split, copies, split
 from logs.analysis.flights import FlightLike, Subject, open_subjects
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.flight import Flight
+from rt_loop.flight.result import Flight
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.overrides import flatten

@@ -17,12 +17,12 @@ from scipy.special import chdtri
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, look_around
 from rt_loop.arrays import FloatArray
-from rt_loop.batch import LANES
-from rt_loop.blueprint import blueprint
-from rt_loop.forcing import FORCING_GROUPS, Forcing, input_slices
-from rt_loop.machine import Machine
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.forcing import FORCING_GROUPS, Forcing, input_slices
+from rt_loop.kernel.machine import Machine
+from rt_loop.kernel.structure import BATCH_GROUPS
+from rt_loop.offline.batch import LANES
 from rt_loop.scenario.schema import Pilot
-from rt_loop.structure import BATCH_GROUPS
 
 # The watching pilot's command is scaled by this on its way out. It then moves no bit of the aircraft's
 # state, and since this is a power of two it can be read back exactly.
@@ -46,7 +46,7 @@ class Watching(Problem):
     whitened: bool = False
 
     def commands(self, stretch: Stretch, pilots: list[Pilot]) -> list[FloatArray]:
-        plans = [blueprint(stretch.scenario(pilot)) for pilot in pilots]
+        plans = [closed_loop(stretch.scenario(pilot)) for pilot in pilots]
         plans = [
             replace(
                 one, constants=one.constants | {"command_scale": one.constants["command_scale"] * POWERLESS}
@@ -123,13 +123,13 @@ def _whiten(signal: FloatArray, noise: FloatArray, kept: FloatArray) -> FloatArr
     return np.convolve(signal, np.append(1.0, -weights))[: len(signal)] * kept
 
 
-def refine(closed_loop: Problem, start: Candidate) -> tuple[Problem, Candidate] | None:
+def refine(flown_alone: Problem, start: Candidate) -> tuple[Problem, Candidate] | None:
     """The prediction-error problem and its best point, or None if the flights are not model plus remnant."""
-    plain = Watching(closed_loop.space, closed_loop.stretches)
+    plain = Watching(flown_alone.space, flown_alone.stretches)
     whitened = replace(plain, whitened=True)
     # The other accounts of the flight: the closed-loop stick with noise added afterwards, or noise alone.
     sticks = [stretch.residual(np.zeros_like(stretch.stick)) for stretch in plain.stretches]
-    accounts = (closed_loop.split(start.residual), sticks)
+    accounts = (flown_alone.split(start.residual), sticks)
     to_beat, to_beat_whitened = (min(map(problem.cost_of, accounts)) for problem in (plain, whitened))
     seen_bins = sum(clear.sum() for clear in plain.clear.values())
     to_beat_whitened *= np.exp(-2 * LEAST_LOG_LIKELIHOOD_GAIN / max(seen_bins, 1))
@@ -144,7 +144,7 @@ def refine(closed_loop: Problem, start: Candidate) -> tuple[Problem, Candidate] 
     return None
 
 
-def _rough_points(plain: Watching, closed_loop: FloatArray) -> Iterator[FloatArray]:
+def _rough_points(plain: Watching, flown_alone: FloatArray) -> Iterator[FloatArray]:
     """Starts within reach of the whitened misfit's narrow valley."""
     space = plain.space
     is_delay = np.array([parameter.name == "delay_s" for parameter in space.parameters])
@@ -155,7 +155,7 @@ def _rough_points(plain: Watching, closed_loop: FloatArray) -> Iterator[FloatArr
         return cheapest(evaluate(replace(problem, whitened=True), np.unique(scan, axis=0))).point
 
     # The closed-loop fit has the delay about right, but may have the learning rates worse than the defaults.
-    starts = np.unique([closed_loop, np.where(is_delay, closed_loop, space.start)], axis=0)
+    starts = np.unique([flown_alone, np.where(is_delay, flown_alone, space.start)], axis=0)
     rough = cheapest([descend(plain, point, tolerance=1e-3, most_steps=10) for point in starts])
     yield best_delay(plain, rough.point, NEAR_DELAYS_S)
     # Where remnant has thrown the adaptation far off, only the opening seconds show the way.

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from logs.analysis.fit.problem import Problem
 from rt_loop.arrays import FloatArray
-from rt_loop.batch import LANES
+from rt_loop.offline.batch import LANES
 
 STARTS = 3
 SCREENED_PER_PARAMETER = 12

@@ -13,8 +13,8 @@ from logs.analysis.fit.search import BLUR_BINS, Candidate, descend, evaluate, se
 from logs.analysis.fit.split import Split
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
 from rt_loop.arrays import FloatArray
+from rt_loop.assessment.scores import Scorer
 from rt_loop.pilots import PILOTS, adaptive
-from rt_loop.scores import Scorer
 
 # In the unit cube: this near an end is on it, and an interval this wide says little.
 ON_BOUND, TOO_WIDE = 1e-3, 0.4

@@ -11,8 +11,8 @@ from logs.analysis.study.models import model_flight
 from logs.analysis.study.trials import Row
 from logs.study.load import Study, has_seed
 from rt_loop.arrays import FloatArray
-from rt_loop.columns import Axis
-from rt_loop.flight import Flight
+from rt_loop.flight.columns import Axis
+from rt_loop.flight.result import Flight
 from rt_loop.scenario.schema import Pilot
 
 TRACE_RATE_HZ = 20.0

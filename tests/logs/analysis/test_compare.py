@@ -7,7 +7,7 @@ import pytest
 from logs import save
 from logs.analysis.compare import compare
 from rt_loop import InputError, simulate
-from rt_loop.events import event
+from rt_loop.flight.events import event
 from support.analysed import handed_over, with_columns
 from support.flights import DIVERGING
 

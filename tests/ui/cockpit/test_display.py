@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QColor, QImage
 
-from rt_loop.blueprint import blueprint
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.load import load_scenario
 from support.windows import pixels
 from ui.cockpit import theme
@@ -24,7 +24,7 @@ def six_inputs():
 def display(qtbot, until):
     def make(scenario=None, mode=DisplayMode.PURSUIT, for_participant=True):
         loaded = load_scenario(scenario)
-        columns = blueprint(loaded).columns
+        columns = closed_loop(loaded).columns
         made = PrimaryDisplay(
             Signals(loaded, columns.axes, columns.names), mode, for_participant=for_participant
         )

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from rt_loop import InputError
-from rt_loop.paper import finding_holds, paper_study
+from rt_loop.assessment.paper import finding_holds, paper_study
 from support.cli import run, run_json
 
 

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from rt_loop import PilotloopError
-from rt_loop.scores import SCORE_NAMES
-from rt_loop.sweeps.run import sweep
+from rt_loop.assessment.scores import SCORE_NAMES
+from rt_loop.offline.sweeps.run import sweep
 from support.cli import COMMAND, run, run_json
 from support.flights import wait_until
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rt_loop import InputError
-from rt_loop.margin import delay_margin
-from rt_loop.sweeps.run import sweep
+from rt_loop.assessment.margin import delay_margin
+from rt_loop.offline.sweeps.run import sweep
 from support.flights import DIVERGING
 from ui.reports import margin_text
 from ui.reports.margin import margin_report

@@ -1,0 +1,1 @@
+"""The aircraft, or any other plant that is flown."""

@@ -1,0 +1,1 @@
+"""One flight: its blocks joined in a closed loop, its inputs, its columns, its events and its result."""

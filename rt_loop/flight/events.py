@@ -1,0 +1,55 @@
+"""Events: things that happen at one tick of a flight."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rt_loop.aircraft.plant import build_plant
+from rt_loop.arrays import FloatArray
+from rt_loop.flight.columns import Columns
+from rt_loop.flight.forcing import first_tick_at
+from rt_loop.scenario.schema import Failure, Scenario
+
+Event = dict[str, Any]
+
+
+def event(kind: str, tick: int, rate_hz: float, **details: Any) -> Event:
+    return {"tick": tick, "time_s": tick / rate_hz, "kind": kind, **details}
+
+
+def injected_failures(events: Iterable[Event]) -> list[Failure]:
+    return [
+        Failure(time_s=found["time_s"], effectiveness=found["effectiveness"])
+        for found in events
+        if found["kind"] == "failure" and found.get("injected")
+    ]
+
+
+class Milestones:
+    """Finds the events that follow from the scenario and the signals, alike in live and simulated flights."""
+
+    def __init__(self, scenario: Scenario, columns: Columns) -> None:
+        self._scenario, self._groups = scenario, columns.groups
+        self._linear_range = build_plant(scenario.aircraft).linear_range
+        self._ghost_flies = True
+
+    def find(self, first_tick: int, rows: FloatArray) -> list[Event]:
+        """The events in the next block of rows."""
+        rate_hz = self._scenario.rate_hz
+        found = [
+            event("failure", tick, rate_hz, effectiveness=failure.effectiveness, injected=False)
+            for failure in self._scenario.failures
+            if first_tick <= (tick := first_tick_at(failure.time_s, rate_hz)) < first_tick + len(rows)
+        ]
+        if self._linear_range is not None:
+            beyond = np.flatnonzero(np.abs(rows[:, self._groups["output"]]) > self._linear_range)
+            if beyond.size:
+                tick = first_tick + int(beyond[0]) // len(self._groups["output"])
+                found.append(event("beyond_linear_range", tick, rate_hz, limit=self._linear_range))
+                self._linear_range = None  # once is enough
+        ghost = rows[:, self._groups["ghost_output"][0]]
+        if self._ghost_flies and len(ghost) and np.isnan(ghost[-1]):
+            found.append(event("ghost_diverged", first_tick + int(np.isnan(ghost).argmax()), rate_hz))
+            self._ghost_flies = False
+        return found

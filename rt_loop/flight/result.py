@@ -1,0 +1,50 @@
+"""A flight's signals by name, whether just simulated or read from a recording."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.assessment.scores import Scorer
+from rt_loop.flight.columns import Axis
+from rt_loop.flight.events import Event, injected_failures
+from rt_loop.scenario.schema import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flight:
+    """`flight["pitch_deg"]` is a column. Row k has the state at k / rate and the command from then on."""
+
+    scenario: Scenario
+    signals: Mapping[str, FloatArray]
+    axes: list[Axis]
+    events: list[Event]
+    ticks: int
+    ended: str  # "finished", "stopped", "diverged" or "cut off"
+    flown_by: str  # "model", "person", "mixed" or "file"
+
+    def __getitem__(self, column: str) -> FloatArray:
+        return self.signals[column]
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.scenario.name}: {self.ticks} ticks, {self.flown_by}, {self.ended}>"
+        )
+
+    @property
+    def scenario_as_flown(self) -> Scenario:
+        """The scenario together with the failures that were injected during the flight."""
+        failures = [*self.scenario.failures, *injected_failures(self.events)]
+        return self.scenario.model_copy(update={"failures": failures})
+
+    def stacked(self, role: str) -> FloatArray:
+        """One of `Axis`'s signals, such as "command", with a row for each axis."""
+        return np.array([self[getattr(axis, role)] for axis in self.axes])
+
+    def scores(self) -> dict[str, Any]:
+        """Tracking error, stick effort, saturation and oscillation, as `pilotloop info` gives them."""
+        scorer = Scorer(self.scenario, len(self.axes))
+        scorer.add(*(self.stacked(role) for role in ("error", "output", "command")))
+        return scorer.scores(diverged=self.ended == "diverged")

@@ -1,0 +1,41 @@
+"""One flight's aircraft, and the twin that the pilot model flies beside it on the same task."""
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.flight.forcing import input_slices
+from rt_loop.kernel.machine import Machine
+
+
+class Stepper:
+    """Fill `inputs`, then call `advance`. The twin has a memory of its own, so it cannot touch the flight."""
+
+    def __init__(self, plan: ClosedLoop, most_ticks: int, *, with_twin: bool) -> None:
+        self.place = input_slices(plan.inputs)
+        self.inputs = np.zeros((most_ticks, self.place["model_share"].stop))
+        self.forcing = self.inputs[:, : self.place["effectiveness"].stop]
+        self.width = len(plan.columns.names)
+        self._aircraft = Machine([plan])
+        self._twin = Machine([plan]) if with_twin else None
+        if with_twin:
+            self._twin_inputs = np.ones_like(self.inputs)  # the model's share stays 1
+            self._twin_forcing = self._twin_inputs[:, : self.forcing.shape[1]]
+            self._twin_rows = np.zeros((most_ticks, self.width))
+            groups = plan.columns.groups
+            self._ghost = slice(groups["ghost_output"][0], groups["ghost_elevator"][-1] + 1)
+
+    @property
+    def tick(self) -> int:
+        return self._aircraft.tick
+
+    def advance(self, rows: FloatArray) -> int:
+        """Fly a tick for each of `rows`. Returns how many were flown: fewer if the aircraft diverged."""
+        flown = self._aircraft.advance(self.inputs, rows, len(rows))
+        if self._twin is not None:
+            self._twin_forcing[...] = self.forcing
+            twin_flown = self._twin.advance(self._twin_inputs, self._twin_rows, flown)
+            if twin_flown < flown:
+                self._twin_rows[twin_flown:] = np.nan
+            rows[:flown, self._ghost] = self._twin_rows[:flown, self._ghost]
+        return flown

@@ -1,0 +1,68 @@
+"""The work that is handed to a core: a few dozen runs in, their scores out."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rt_loop.assessment.scores import SCORE_NAMES
+from rt_loop.errors import InputError
+from rt_loop.offline.batch import AVX512_LANES, batch_scores
+from rt_loop.offline.sweeps.plan import Plan
+from rt_loop.scenario.load import parse_scenario, varied
+
+RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
+# About a quarter of a second's work: long beside handing it over, and little to lose to an interruption.
+TICKS_IN_A_CHUNK = 4_000_000
+# Whole vectors of runs, and few enough that their blueprints stay cached between checking and flying.
+CHUNK_MULTIPLE, LARGEST_CHUNK = AVX512_LANES, 128
+
+PACKAGE = Path(__file__).parents[2]
+RESULT_SOURCES = (
+    *("aircraft/*", "controllers/*", "pilots/*", "tasks/*", "elevator", "step", "design", "settings"),
+    *("flight/*", "kernel/*", "scenario/schema", "assessment/scores", "assessment/tally"),
+    *("offline/batch", "offline/sweeps/chunk"),
+)
+
+Row = dict[str, Any]
+Chunk = list[Row]  # the varied keys of each run
+
+
+def chunk_size(ticks: int) -> int:
+    vectors = max(1, TICKS_IN_A_CHUNK // (ticks * CHUNK_MULTIPLE))
+    return min(vectors * CHUNK_MULTIPLE, LARGEST_CHUNK)
+
+
+def chunks(plan: Plan, first_run: int, size: int) -> Iterator[Chunk]:
+    for start in range(first_run, plan.count, size):
+        yield [plan.values(run) for run in range(start, min(start + size, plan.count))]
+
+
+def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
+    """Each run's keys and `RESULT_NAMES`. Where the scores are None, "problem" says why."""
+    base, rows, flyable = parse_scenario(table), [], []
+    for values in chunk:
+        row: Row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
+        try:
+            flyable.append((row, varied(base, values)))
+        except InputError as problem:
+            row["problem"] = "cannot fly: " + " ".join(str(problem).split())
+        rows.append(row)
+    for (row, scenario), scores in zip(flyable, batch_scores([pair[1] for pair in flyable]), strict=True):
+        row |= scores
+        if row["diverged"]:
+            row["problem"] = f"diverged at {row['ticks'] / scenario.rate_hz:.2f} s"
+        elif row["rms_error_deg"] is None:
+            row["problem"] = "the scores overflow"
+    return rows
+
+
+@cache
+def results_digest() -> str:
+    """Equal where the same code computes the rows, whatever the Python version and the line ends."""
+    digest = hashlib.sha256()
+    for pattern in RESULT_SOURCES:
+        for path in sorted(PACKAGE.glob(f"{pattern}.py")):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:16]

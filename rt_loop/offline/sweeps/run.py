@@ -1,0 +1,110 @@
+"""`sweep`: plan the runs, fly those that are missing, and keep their rows."""
+
+import math
+import os
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.kernel.cache import is_cached
+from rt_loop.offline import batch
+from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks
+from rt_loop.offline.sweeps.cluster import connect, fly_on_cluster
+from rt_loop.offline.sweeps.local import MAX_JOBS, fly_locally, usable_cores
+from rt_loop.offline.sweeps.plan import Plan, Vary
+from rt_loop.offline.sweeps.result import Sweep
+from rt_loop.offline.sweeps.store import Store
+from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.schema import Scenario
+
+# Rough costs on the 747, for judging whether workers are worth starting until a chunk has been timed.
+TICK_S, RUN_S = 6e-8, 5e-4
+
+# Told the runs done and their total, several times a second. An exception from it ends the work cleanly.
+Progress = Callable[[int, int], None]
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Vary,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Fly the pilot model for every combination of `vary`, whose values are lists or `--vary`'s texts.
+
+    With `out` the rows go to that CSV file as they come, and an earlier start there is resumed.
+
+    >>> result = sweep("default", {"pilot.delay_s": "0.2:0.8:2", "controller.gamma_x": [1]})
+    >>> [row["oscillation_fraction"] > 0 for row in result.rows()]
+    [False, True]
+    """
+    plan = Plan(load_scenario(scenario, overrides), vary, runs, seed)
+    sample = plan.check()
+    if scheduler is not None and jobs is not None:
+        raise InputError("--jobs counts this computer's cores, and --scheduler uses none; give one of them")
+    jobs = checked_jobs(jobs)
+    warnings = [f"the {plan.base.pilot.model} pilot does not use {key}" for key in plan.idle_keys()]
+    kept: list[Row] = []
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+        store = None if out is None else stack.enter_context(closing(Store(Path(out), plan, overwrite)))
+        done = store.rows if store else 0
+        if store and not store.same_equations:
+            warnings.append(f"{out} was flown by another version of pilotloop; --overwrite flies it again")
+        if progress:
+            progress(done, plan.count)
+        try:
+            for rows in stack.enter_context(closing(fly_runs(plan, sample, done, jobs, client))):
+                (store.append if store else kept.extend)(rows)
+                done += len(rows)
+                if progress:
+                    progress(done, plan.count)
+        except PilotloopError as error:
+            if store is None:
+                raise
+            kept_so_far = f"{done:,} of {plan.count:,} runs are kept in {out}; the same command resumes"
+            raise PilotloopError(f"{error}. {kept_so_far}") from None
+    return Sweep(plan, kept if out is None else Path(out), warnings)
+
+
+def checked_jobs(jobs: int | None) -> int:
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs must be from 1 to {MAX_JOBS}; leave it out to use every core")
+    return jobs or usable_cores()
+
+
+def fly_runs(
+    plan: Plan, sample: list[Scenario], first_run: int, jobs: int, client: Any = None
+) -> Generator[list[Row], None, None]:
+    """The numbered rows from `first_run` on, a few at a time. `sample` is what `plan.check` returned."""
+    ticks = sum(scenario.ticks for scenario in sample) // len(sample)
+    size, table = chunk_size(ticks), plan.base.to_dict()
+    work, count = chunks(plan, first_run, size), math.ceil((plan.count - first_run) / size)
+    if client is not None and count:
+        flown = fly_on_cluster(client, table, work)
+    else:
+        if count > 1:
+            _compile_missing(sample)
+        flown = fly_locally(table, work, count, jobs, size * (ticks * TICK_S + RUN_S))
+    with closing(flown):
+        for rows in flown:
+            yield [{"run": run, **row} for run, row in enumerate(rows, start=first_run)]
+            first_run += len(rows)
+
+
+def _compile_missing(sample: list[Scenario]) -> None:
+    """Before any worker starts, so that each finds the kernels in the cache."""
+    for structure, scenario in {closed_loop(scenario).structure: scenario for scenario in sample}.items():
+        if not is_cached(replace(structure, scores_only=True), batch.score_lanes()):
+            batch.batch_scores([load_scenario(scenario, {"duration_s": 1 / scenario.rate_hz})])

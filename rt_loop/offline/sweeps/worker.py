@@ -1,0 +1,38 @@
+"""A worker process: pickled chunks come on standard input, and their rows leave on standard output."""
+
+import contextlib
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any
+
+
+def main() -> None:
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    from rt_loop.offline.sweeps.chunk import fly_chunk, results_digest
+
+    answer: Any = results_digest()
+    with contextlib.suppress(BrokenPipeError):
+        while True:
+            pickle.dump(answer, answers)
+            answers.flush()
+            answer = fly_chunk(*requests.get())
+    os._exit(0)
+
+
+def _listen(requests: queue.SimpleQueue[Any]) -> None:
+    """The input closes when the parent ends, however it ends, and takes this process with it in mid-run."""
+    # Its own reader: at exit Python would wait for the lock of the one in `sys.stdin`.
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), open(0, "rb") as source:
+        while True:
+            requests.put(pickle.load(source))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
