@@ -1,5 +1,6 @@
 """Read a study file, and refuse it unless every condition can be flown and the analysis can be done."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -15,14 +16,17 @@ from pydantic import ValidationError
 from logs.analysis.fit.parameters import make_space, parse_free
 from logs.study.measures import FLIGHT_MEASURES
 from logs.study.ratings import rating_columns
-from logs.study.schema import Condition, Overrides, StudyFile
+from logs.study.schema import Condition, Overrides, OwnQuestion, StudyFile
 from rt_loop.errors import InputError
 from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
-from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario
+from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario, parse_scenario
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot, Scenario
 from rt_loop.scenario.toml_file import read_toml
+
+# The tables of a definition that hold a scenario for each condition.
+SCENARIO_GROUPS = ("condition", "practice of")
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,8 @@ class Study:
     @cached_property
     def definition(self) -> dict[str, Any]:
         """What the study means, with its scenarios written out: no comment, layout or path is in it."""
-        table = self.settings.model_dump(exclude={"scenario": True, "set": True, "practice": {"set"}})
-        table["conditions"] = list(self.scenarios)
-        table["questions"] = [question.name for question in self.settings.questions]
-        table["question"] = {one.name: one.model_dump(exclude={"name"}) for one in self.settings.questions}
-        table["instructions"] = [" ".join(part.split()) for part in paragraphs(self.settings.instructions)]
-        for key, scenarios in (("condition", self.scenarios), ("practice of", self.practice_scenarios)):
+        table = _own_keys(self.settings)
+        for key, scenarios in zip(SCENARIO_GROUPS, (self.scenarios, self.practice_scenarios), strict=True):
             table[key] = {name: essentials(scenario) for name, scenario in scenarios.items()}
         return table
 
@@ -89,6 +89,33 @@ def load_study(study: StudyLike) -> Study:
     practice = {one.name: _scenario(path, settings, one, settings.practice.set) for one in practised}
     _check_analysis(settings, scenarios)
     return Study(path, settings, scenarios, practice)
+
+
+def with_todays_defaults(definition: dict[str, Any]) -> dict[str, Any]:
+    """A stored definition as this pilotloop would write it. A key that came since then has its default."""
+    table = _merged(_own_keys(StudyFile.model_construct(name="", conditions=[])), definition)
+    usual = OwnQuestion.model_construct().model_dump()
+    table["question"] = {name: usual | question for name, question in table["question"].items()}
+    for group in SCENARIO_GROUPS:
+        table[group] = dict(table.get(group, {}))
+        for name, scenario in table[group].items():
+            with contextlib.suppress(InputError):  # one that cannot be read is compared as it was stored
+                table[group][name] = essentials(parse_scenario(scenario))
+    return table
+
+
+def _merged(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    tables = (key for key in given if isinstance(given[key], dict) and isinstance(defaults.get(key), dict))
+    return defaults | given | {key: _merged(defaults[key], given[key]) for key in tables}
+
+
+def _own_keys(settings: StudyFile) -> dict[str, Any]:
+    table = settings.model_dump(exclude={"scenario": True, "set": True, "practice": {"set"}})
+    table["conditions"] = [condition.name for condition in settings.conditions]
+    table["questions"] = [question.name for question in settings.questions]
+    table["question"] = {one.name: one.model_dump(exclude={"name"}) for one in settings.questions}
+    table["instructions"] = [" ".join(part.split()) for part in paragraphs(settings.instructions)]
+    return table
 
 
 def paragraphs(text: str) -> list[str]:

@@ -12,7 +12,7 @@ from logs.study.load import Study
 from logs.study.order import Trial, derived_seed
 from logs.study.progress import FORMAT_VERSION, Attempt, Progress, read_participants
 from logs.study.ratings import questionnaires
-from logs.study.versions import history, unaccepted_changes
+from logs.study.versions import history, unaccepted_changes, version_name
 from rt_loop.errors import InputError, PilotloopError
 
 LOCKS_FOLDER = ".locks"
@@ -47,7 +47,7 @@ class Sitting:
             recording=name,
             trial=asdict(trial),
             attempt=number,
-            version=self.study.version,
+            version=self._version["digest"],
             input=input_name,
             asks=[questionnaire.name for questionnaire in questionnaires(settings) if rated],
         )
@@ -159,4 +159,5 @@ def _version(study: Study, participants: list[Progress], reason: str | None) -> 
         number = versions[-1].number + 1
     else:
         number, reason = (versions[-1].number, versions[-1].reason) if versions else (1, None)
-    return {"number": number, "digest": study.version, "reason": reason, "definition": study.definition}
+    digest = version_name(study, participants)
+    return {"number": number, "digest": digest, "reason": reason, "definition": study.definition}

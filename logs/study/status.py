@@ -8,7 +8,7 @@ from logs.study.load import Study
 from logs.study.order import order_count, order_of, schedule
 from logs.study.progress import Progress, read_participants
 from logs.study.ratings import questionnaires
-from logs.study.versions import unaccepted_changes
+from logs.study.versions import unaccepted_changes, version_name
 
 
 def study_status(study: Study, data: Path) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def study_status(study: Study, data: Path) -> dict[str, Any]:
     ]
     return {
         "study": settings.name,
-        "version": study.version,
+        "version": version_name(study, participants),
         "conditions": list(study.scenarios),
         "practice_runs": settings.practice.runs,
         "trials": settings.repetitions * len(study.scenarios),

@@ -5,21 +5,37 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from logs.study.load import Study
+from logs.study.load import SCENARIO_GROUPS, Study, with_todays_defaults
 from logs.study.progress import Progress, Version
 from rt_loop.scenario.overrides import flatten
 
 LONGEST_VALUE = 70
-_SCENARIO_GROUPS = ("condition", "practice of")
 
 
 def history(participants: Iterable[Progress]) -> list[Version]:
-    """Oldest first."""
-    found: dict[tuple[int, str], Version] = {}
+    """Oldest first. Two computers may have stored one version under two digests, if one was upgraded."""
+    stored: dict[tuple[int, str], Version] = {}
     versions = [version for progress in participants for version in progress.versions]
     for version in sorted(versions, key=lambda version: (version.number, version.utc)):
-        found.setdefault((version.number, version.digest), version)
-    return list(found.values())
+        stored.setdefault((version.number, version.digest), version)
+    found: list[Version] = []
+    for version in stored.values():
+        twins = (one for one in found if one.number == version.number)
+        if all(differences(twin.definition, version.definition) for twin in twins):
+            found.append(version)
+    return found
+
+
+def current_digests(study: Study, progress: Progress) -> set[str]:
+    """Those of a participant's versions that mean the same as the study file does today."""
+    return {one.digest for one in progress.versions if not differences(one.definition, study.definition)}
+
+
+def version_name(study: Study, participants: Iterable[Progress]) -> str:
+    """An unchanged study keeps the digest that it was flown under, although new keys would give another."""
+    latest = history(participants)[-1:]
+    unchanged = latest and not differences(latest[0].definition, study.definition)
+    return latest[0].digest if unchanged else study.version
 
 
 def unaccepted_changes(study: Study, participants: Iterable[Progress]) -> list[str]:
@@ -29,9 +45,10 @@ def unaccepted_changes(study: Study, participants: Iterable[Progress]) -> list[s
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """A line for each key. A change that several conditions share is said once."""
-    plain = [{key: table[key] for key in table if key not in _SCENARIO_GROUPS} for table in (old, new)]
+    old, new = with_todays_defaults(old), with_todays_defaults(new)
+    plain = [{key: table[key] for key in table if key not in SCENARIO_GROUPS} for table in (old, new)]
     places = defaultdict(list)
-    for group in _SCENARIO_GROUPS:
+    for group in SCENARIO_GROUPS:
         before, after = old.get(group, {}), new.get(group, {})
         for name in (name for name in before if name in after):
             for change in _changed_keys(before[name], after[name]):

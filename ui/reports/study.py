@@ -42,7 +42,7 @@ def study_report(result: StudyResult) -> Report:
     trials = [row for row in result.rows if "practice" not in row.flags]
     subtitle = (
         f"{pilots(result, len(result.participants))}; {sum(row.included for row in trials)} of {len(trials)} "
-        f"trial rows counted; study version {study.version}"
+        f"trial rows counted; study version {result.version}"
     )
     return Report(study.settings.name + " (simulated dry run)" * result.simulated, subtitle, sections)
 

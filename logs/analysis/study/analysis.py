@@ -23,7 +23,7 @@ from logs.analysis.study.trials import (
 from logs.study.load import Study, StudyLike, load_study
 from logs.study.order import order_count, order_of
 from logs.study.progress import Progress, read_participants
-from logs.study.versions import history, unaccepted_changes
+from logs.study.versions import history, unaccepted_changes, version_name
 from logs.tables.write import write_csv
 from rt_loop.errors import InputError
 
@@ -44,6 +44,10 @@ class StudyResult:
     @property
     def simulated(self) -> bool:
         return self.participants[0].simulated
+
+    @property
+    def version(self) -> str:
+        return version_name(self.study, self.participants)
 
     @property
     def model_matches(self) -> bool | None:
@@ -81,7 +85,7 @@ class StudyResult:
         analysis = self.study.settings.analysis
         return {
             "study": self.study.settings.name,
-            "version": self.study.version,
+            "version": self.version,
             "simulated": self.simulated,
             "participants": [progress.code.text for progress in self.participants],
             "rows": len(self.rows),

@@ -11,6 +11,7 @@ from logs.study.measures import FLIGHT_MEASURES, flight_measures
 from logs.study.order import order_of, schedule
 from logs.study.progress import Attempt, Progress
 from logs.study.ratings import rating_columns, with_totals
+from logs.study.versions import current_digests
 from logs.summary import info
 from rt_loop.errors import InputError
 
@@ -118,7 +119,7 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
     known = {
         "practice": trial.practice,
         "superseded": attempt.redo_reason is not None or attempt is not progress.attempts_at(trial)[-1],
-        "other_version": attempt.version != study.version,
+        "other_version": attempt.version not in current_digests(study, progress),
         "ratings_missing": bool(attempt.unanswered),
         "ratings_late": attempt.ratings_late,
         _ENDING_FLAGS.get(str(attempt.ended), ""): attempt.ended in _ENDING_FLAGS,

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from logs.analysis.study.analysis import analyze_study
 from logs.recording import read_recording
 from logs.study.dry_run import dry_run
 from logs.study.progress import Progress, read_participants
@@ -171,3 +172,27 @@ def test_people_and_models_are_never_mixed():
     shutil.copytree(simulated / "SIM01", DATA / "SIM01")
     with pytest.raises(InputError, match="both people and simulated"):
         read_participants(DATA)
+
+
+def test_keys_that_came_after_a_study_was_flown_are_no_change_while_they_have_their_defaults():
+    keys = {"questions": [{"name": "fun", "text": "Fun?", "low": "No", "high": "Yes"}]}
+    study = write_study(**keys)
+    with sit(study) as sitting:
+        fly_next(sitting)
+    entries = [json.loads(line) for line in PROGRESS.read_text().splitlines()]
+    old = entries[1]["definition"]
+    del old["targets"], old["breaks"], old["analysis"]["alpha"], old["question"]["fun"]["points"]
+    for scenario in old["condition"].values():
+        del scenario["stick"]["transport_delay_s"], scenario["live"], scenario["task"]["fade_in_s"]
+    entries[1]["digest"] = entries[2]["version"] = "older"
+    PROGRESS.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
+
+    for code in ("P01", "P02"):
+        with sit(study, code) as sitting:
+            assert fly_next(sitting).version == "older"
+    result = analyze_study(study, fit=False)
+    assert (result.version, len(history(result.participants))) == ("older", 1)
+    assert not any(row.flags & {"other_version", "other_scenario"} for row in result.rows)
+    changed = write_study(set={"duration_s": 2, "stick.transport_delay_s": 0.1}, **keys)
+    with pytest.raises(InputError, match=r"transport_delay_s was 0.0 and is now 0.1"), sit(changed):
+        pass
