@@ -29,7 +29,11 @@ def tell(message: str) -> None:
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
-    """Print aligned columns. Cells are plain text, so a user's brackets are never taken for markup."""
+    print(table_text(rows, header))
+
+
+def table_text(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
+    """Aligned columns. Cells are plain text, so a user's brackets are never taken for markup."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -44,4 +48,4 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:
         console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())

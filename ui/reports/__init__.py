@@ -1,1 +1,1 @@
-"""Self-contained HTML reports: `page` lays them out, `figures` and `bode` draw for them."""
+"""Each result is one `description`, which `terminal` prints and `page` writes as HTML."""

@@ -1,18 +1,23 @@
-"""Figures in one style, drawn without pyplot or a display. Their text is never read as mathtext."""
+"""Figures in one style, drawn without pyplot or a display. Their text is never read as mathtext.
+
+Matplotlib is imported only once something is drawn, so a report that is only printed starts quickly.
+"""
+
+from __future__ import annotations
 
 import io
 import re
 import warnings
+from contextlib import AbstractContextManager
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 from cycler import cycler
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -44,7 +49,9 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, height_in: float | None = None, share_x: bool = True
 ) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page's text, and its axes row by row."""
-    with matplotlib.rc_context(_STYLE):
+    from matplotlib.figure import Figure
+
+    with _styled():
         figure = Figure(figsize=(7.5, height_in or 0.8 + 1.8 * rows), layout="constrained")
         axes = figure.subplots(rows, columns, sharex=share_x, squeeze=False)
     return figure, list(axes.flat)
@@ -61,7 +68,7 @@ def add_legend(axes: Axes, columns: int | None = None) -> None:
         widths = sorted((len(item.get_label()) + 7 for item in named), reverse=True)
         room = LEGEND_WIDTH_LETTERS * axes.get_position().width
         columns = max(sum(total <= room for total in accumulate(widths)), 1)
-    with matplotlib.rc_context(_STYLE):
+    with _styled():
         legend = axes.legend(
             named, [" "] * len(named), loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False
         )
@@ -72,7 +79,7 @@ def add_legend(axes: Axes, columns: int | None = None) -> None:
 def figure_bytes(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
     undated = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "pdf": {"CreationDate": None}}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _styled(), warnings.catch_warnings():
         if file_format == "svg":  # The viewer draws its text, with fonts that matplotlib lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing")
         _make_text_plain(figure)
@@ -86,7 +93,16 @@ def inline_svg(figure: Figure) -> Markup:
     return Markup(svg[svg.index("<svg") :])
 
 
+def _styled() -> AbstractContextManager:
+    import matplotlib
+
+    return matplotlib.rc_context(_STYLE)
+
+
 def _make_text_plain(figure: Figure) -> None:
+    from matplotlib.text import Text
+    from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), LogFormatter):  # It would write mathtext.

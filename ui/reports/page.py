@@ -1,102 +1,56 @@
-"""A report is plain data that one template renders, so a user's text can only ever be text."""
+"""A report as one self-contained HTML page, and its figures as files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
+from typing import Any
 
 from rt_loop.errors import InputError
+from ui.reports import description
+from ui.reports.description import Details, Table, Text, Verdict
 from ui.reports.figures import FIGURE_FORMATS, figure_bytes, inline_svg
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The answer in a sentence or two, with the few numbers (label, value) that carry it."""
+def page_html(report: description.Report) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    text: str
-    tone: Literal["good", "caution", "poor", "neutral"] = "neutral"
-    numbers: Sequence[tuple[str, str]] = ()
-
-
-@dataclass(frozen=True)
-class Limits:
-    """What the verdict does not show. Left out when empty."""
-
-    items: Sequence[str]
-    title: str = "Limits"
+    templates = Environment(
+        loader=PackageLoader("ui.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(kind=lambda block: type(block).__name__, svg=inline_svg, shown=_shown)
+    return templates.get_template("page.html").render(report=report, version=version("pilotloop"))
 
 
-@dataclass(frozen=True)
-class Text:
-    text: str
+def write_page(report: description.Report, path: Path, *, overwrite: bool = False) -> None:
+    _write_files({path: page_html(report).encode("utf-8", errors="replace")}, overwrite)
 
 
-@dataclass(frozen=True)
-class Table:
-    """Cells are formatted by the caller. The first `text_columns` align left, and the numbers right."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
-    text_columns: int = 1
-
-
-@dataclass(frozen=True)
-class Plot:
-    """`name` is the stem of the figure's file, and is unique in its report."""
-
-    name: str
-    figure: Figure
-    caption: str = ""
+def save_figures(
+    report: description.Report, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
+) -> list[Path]:
+    """Write each plot as `folder/name.pdf` or `.svg`, for papers."""
+    if file_format not in FIGURE_FORMATS:
+        raise InputError(f"Figures are saved as {' or '.join(FIGURE_FORMATS)}, not {file_format!r}.")
+    files = {
+        folder / f"{block.name}.{file_format}": figure_bytes(block.draw(), file_format)
+        for section in report.sections
+        for block in _shown(section.blocks)
+        if isinstance(block, description.Plot)
+    }
+    _write_files(files, overwrite)
+    return list(files)
 
 
-Block = Verdict | Limits | Text | Table | Plot
-
-
-@dataclass(frozen=True)
-class Section:
-    """An empty title gives no heading."""
-
-    title: str
-    blocks: Sequence[Block]
-
-
-@dataclass(frozen=True)
-class Report:
-    title: str
-    subtitle: str
-    sections: Sequence[Section]
-
-    def html(self) -> str:
-        templates = Environment(
-            loader=PackageLoader("ui.reports"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        templates.filters.update(kind=lambda block: type(block).__name__, svg=inline_svg)
-        return templates.get_template("page.html").render(report=self, version=version("pilotloop"))
-
-    def write(self, path: Path, *, overwrite: bool = False) -> None:
-        _write_files({path: self.html().encode("utf-8", errors="replace")}, overwrite)
-
-    def save_figures(self, folder: Path, file_format: str = "pdf", *, overwrite: bool = False) -> list[Path]:
-        """Write each plot as `folder/name.pdf` or `.svg`, for papers."""
-        if file_format not in FIGURE_FORMATS:
-            raise InputError(f"Figures are saved as {' or '.join(FIGURE_FORMATS)}, not {file_format!r}.")
-        files = {
-            folder / f"{block.name}.{file_format}": figure_bytes(block.figure, file_format)
-            for section in self.sections
-            for block in section.blocks
-            if isinstance(block, Plot)
-        }
-        _write_files(files, overwrite)
-        return list(files)
+def _shown(blocks: Sequence[description.Block]) -> Iterator[description.Block]:
+    for block in blocks:
+        for part in block.build() if isinstance(block, Details) else [block]:
+            if not isinstance(part, Table) or part.rows:
+                yield part
 
 
 def refuse_existing(path: Path | None, overwrite: bool = False) -> None:
@@ -115,3 +69,44 @@ def _write_files(files: dict[Path, bytes], overwrite: bool) -> None:
                 file.write(content)
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+# For the reports that are not yet written with `description`.
+@dataclass(frozen=True)
+class Limits:
+    items: Sequence[str]
+    title: str = "Limits"
+
+
+class Plot(description.Plot):
+    def __init__(self, name: str, figure: Any, caption: str = "") -> None:
+        super().__init__(name, lambda: figure, caption)
+        self.figure = figure
+
+
+Block = Verdict | Limits | Text | Table | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+    verdict = warnings = limits = None
+
+    def html(self: Any) -> str:
+        return page_html(self)
+
+    def write(self: Any, path: Path, *, overwrite: bool = False) -> None:
+        write_page(self, path, overwrite=overwrite)
+
+    def save_figures(
+        self: Any, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
+    ) -> list[Path]:
+        return save_figures(self, folder, file_format, overwrite=overwrite)

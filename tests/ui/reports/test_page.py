@@ -7,8 +7,10 @@ import pytest
 
 from rt_loop.errors import InputError
 from ui.reports.bode import BodeCurve, bode_figure
+from ui.reports.description import Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.figures import add_legend, new_figure
-from ui.reports.page import Limits, Plot, Report, Section, Table, Text, Verdict
+from ui.reports.page import page_html, save_figures, write_page
+from ui.reports.terminal import print_report
 
 AWKWARD = r"_<script>alert(1)</script> $\frac$ & {{ 7*7 }} 李"
 
@@ -33,30 +35,45 @@ def report_of(text):
     axes.set_xlabel(text)
     add_legend(axes)
     blocks = [
-        Verdict(text, "good", [(text, text)]),
-        Limits([text]),
         Text(text),
         Table([text], [[text]], text),
-        Plot("trace", figure, text),
+        Details(lambda: [Plot("trace", lambda: figure, text)]),
     ]
-    return Report(text, text, [Section(text, blocks)])
+    return Report(text, text, Verdict(text, "good", [(text, text)]), [Section(text, blocks)], [text], [text])
+
+
+def test_the_terminal_gives_the_pages_verdict_and_caveats_and_draws_nothing(capsys):
+    def refuse():
+        raise AssertionError("drawn for the terminal")
+
+    shown = Section("Seen", [Table([], [["a", "b"]], "A caption."), Plot("plot", refuse)])
+    sections = [shown, Section("Unseen", [Details(refuse), Table(["empty"], [])])]
+    report = Report(
+        "Title", "", Verdict("It flies.", numbers=[("Error", "2")]), sections, ["Doubt."], ["Limit."]
+    )
+    print_report(report)
+    out, err = capsys.readouterr()
+    assert out == "Title\n\nIt flies.\nError  2\n\nSeen\n----\na  b\nA caption.\n\nLimits\n------\n- Limit.\n"
+    assert err == "warning: Doubt.\n"
+    print_report(report, {})
+    assert capsys.readouterr() == ("{}\n", err)
 
 
 def test_a_users_text_stays_text_everywhere_and_the_page_needs_no_other_file():
-    page = Page(report_of(AWKWARD).html())
+    page = Page(page_html(report_of(AWKWARD)))
     assert "script" not in page.tags
-    assert page.texts.count(AWKWARD) == 15
+    assert page.texts.count(AWKWARD) == 16
     assert "1000" in page.texts
     assert all(link.startswith("#") for link in page.links)
 
 
 def test_figures_are_saved_for_papers_and_nothing_is_overwritten():
     report = report_of("$5 or $6\x07")
-    (pdf,), (svg,) = report.save_figures(Path("out")), report.save_figures(Path("out"), "svg")
+    (pdf,), (svg,) = save_figures(report, Path("out")), save_figures(report, Path("out"), "svg")
     assert pdf.read_bytes().startswith(b"%PDF")
     assert "$5 or $6 " in ElementTree.parse(svg).getroot().itertext()
     with pytest.raises(InputError, match="already exists"):
-        report.write(pdf)
+        write_page(report, pdf)
     assert pdf.read_bytes().startswith(b"%PDF")
 
 

@@ -1,0 +1,16 @@
+from ui.reports.numbers import interval, number, percent, with_error, with_interval
+
+
+def test_no_result_is_rounded_away():
+    values = [0.000412, -0.0, 9.996, 1234.5, 3e-9, float("inf"), None]
+    assert list(map(number, values)) == ["0.000412", "0", "10.0", "1,234", "3.00e-09", "∞", "unknown"]
+    assert number(0.004, "rad", digits=1) == "0.0040 rad"
+    assert list(map(percent, [0, 0.00031, 0.57, 0.9996, 1])) == ["0%", "0.031%", "57%", "99.96%", "100%"]
+
+
+def test_a_value_has_the_digits_that_its_uncertainty_needs():
+    assert with_interval(0.25, 0.2, 0.3, "s") == "0.250 s (0.200 to 0.300)"
+    assert with_interval(1.00012, 1.00004, 1.00021) == "1.0001 (1.0000 to 1.0002)"
+    assert interval(10.01, 10.02, "s") == "10.01 to 10.02 s"
+    assert with_error(2.31416, 0.0123, "rad/s") == "2.314 ± 0.012 rad/s"
+    assert with_error(116.2, 0.3) == "116.20 ± 0.30"

@@ -1,0 +1,61 @@
+"""Numbers in words. None is ever rounded away: what is not zero keeps two significant digits at least."""
+
+import math
+
+PLAIN_FROM, PLAIN_BELOW = 1e-4, 1e7  # outside these, a number is written with an exponent
+MOST_DIGITS = 8
+
+
+def number(value: float | None, unit: str = "", *, digits: int = 3, missing: str = "unknown") -> str:
+    """As in 0.00123, 1.20 and 1,234. Whole units are never rounded to tens."""
+    if value is None or math.isnan(value):
+        return missing
+    digits = max(digits, 2)
+    if value == 0 or math.isinf(value):
+        text = f"{value + 0:g}".replace("inf", "∞")
+    elif PLAIN_FROM <= abs(value) < PLAIN_BELOW:
+        text = f"{value:,.{max(digits - 1 - _exponent(value, digits), 0)}f}"
+    else:
+        text = f"{value:.{digits - 1}e}"
+    return f"{text} {unit}".rstrip()
+
+
+def percent(fraction: float | None, *, missing: str = "unknown") -> str:
+    """As in 0.031%, 4.2% and 57%. Only the whole is 100%."""
+    if fraction is None or math.isnan(fraction):
+        return missing
+    return f"{number(100 * fraction, digits=digits_apart(100 * fraction, 100, least=2))}%"
+
+
+def with_interval(value: float | None, low: float | None, high: float | None, unit: str = "") -> str:
+    """As in 0.251 s (0.238 to 0.266), with the digits that it takes to tell the three apart."""
+    if value is None or low is None or high is None:
+        return number(value, unit)
+    digits = digits_apart(value, low, high)
+    return f"{number(value, unit, digits=digits)} ({interval(low, high, digits=digits)})"
+
+
+def interval(low: float, high: float, unit: str = "", *, digits: int = 3) -> str:
+    digits = digits_apart(low, high, least=digits)
+    return f"{number(low, digits=digits)} to {number(high, unit, digits=digits)}"
+
+
+def with_error(value: float | None, error: float | None, unit: str = "") -> str:
+    """As in 2.314 ± 0.012 rad/s: the error to two digits, and the value to the same place."""
+    if value is None or error is None or not math.isfinite(value + error):
+        return number(value, unit)
+    digits = min(_exponent(value) - _exponent(error, 2) + 2, MOST_DIGITS) if value and error else 3
+    return f"{number(value, digits=digits)} ± {number(error, unit, digits=2)}"
+
+
+def digits_apart(*values: float, least: int = 3) -> int:
+    """The fewest digits at which values that differ also read differently."""
+    for digits in range(least, MOST_DIGITS):
+        if len({float(f"{value:.{digits - 1}e}") for value in values}) == len(set(values)):
+            return digits
+    return MOST_DIGITS
+
+
+def _exponent(value: float, digits: int = MOST_DIGITS) -> int:
+    """Of the rounded value, so that 9.996 becomes 10.0."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
