@@ -3,12 +3,13 @@
 from typing import Any
 
 from logs.recording import Recording, RecordingLike, read_recording
+from logs.spoilt import spoilt_reasons
 from logs.timing import timing_figures, timing_problems
 from rt_loop.flight.result import Flight
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
-    """How a flight ended, its scores, its timing if it was live, and warnings."""
+    """How a flight ended, its scores, its timing if it was live, what spoilt it, and warnings."""
     flight = read_recording(recording)
     header, scenario = flight.header, flight.scenario
     summary: dict[str, Any] = {
@@ -28,6 +29,7 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         "reason": header.reason,
         **flight.scores(),
         "events": flight.events,
+        "spoilt": spoilt_reasons(flight),
     }
     warnings = flight_warnings(flight)
     if header.live:
@@ -52,6 +54,8 @@ def flight_warnings(flight: Flight) -> list[str]:
         warnings.append(f"the flight is incomplete: it diverged after {span}, so it has no scores")
     elif flight.ended == "stopped":
         warnings.append(f"the flight was stopped early, after {span}{why}")
+    if stored and (spoilt := spoilt_reasons(stored)):
+        warnings.append(f"this flight is spoilt, and does not show how the person flies. {' '.join(spoilt)}")
     if stored and stored.altered:
         warnings.append(
             "the recording does not match its checksum: it was altered or damaged after the flight"
