@@ -27,7 +27,7 @@ TWO_RESPONSES = (
 
 
 def identify(
-    run: TrackingRun,
+    run: TrackingRun | Sequence[TrackingRun],
     *,
     plant: str | tuple[Sequence[float], Sequence[float]] | None = None,
     last_s: float | None = None,
@@ -43,7 +43,10 @@ def identify(
     """
     if form is not None and form not in FORMS:
         raise InputError(f"There is no model form {form!r}. Choose from: {', '.join(FORMS)}.")
-    run = completed(run)
+    runs = [run] if isinstance(run, TrackingRun) else list(run)
+    if len(runs) != 1:
+        raise InputError(f"Give one run to identify, not {len(runs)}.")
+    run = completed(runs[0])
     known_plant = _known_plant(run, plant)
     window = choose_window(run, last_s)
     analysed = _with_gaps_noted(run, window.length_s)

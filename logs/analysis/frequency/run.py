@@ -34,6 +34,8 @@ class TrackingRun:
     disturbance_entry: Entry | None = None  # Found from the data if not known.
     warnings: tuple[str, ...] = ()
     changes: tuple[tuple[float, str], ...] = ()  # When the aircraft or the pilot changed, and how.
+    units: dict[str, str] = field(default_factory=dict)  # Of the signals whose unit is known, such as "deg".
+    notes: tuple[str, ...] = ()  # How the run was read, where that casts no doubt on the results.
 
     @cached_property
     def step_s(self) -> float:
