@@ -16,6 +16,7 @@ from rt_loop.live.source import PERSONS_SOURCES
 from rt_loop.scenario.load import parse_scenario
 
 CLOCK_COLUMNS = ("wall_time_s", "lateness_us", "work_us")
+IMPORTED = "imported"  # the source's kind, and `flown_by`
 # Of a larger file only the columns that are asked for are held in memory.
 READ_WHOLE_BYTES = 32 * 2**20
 
@@ -66,6 +67,11 @@ class Recording(Flight):
     def complete(self) -> bool:
         """It ran to its end or was stopped in good order, and every row is there as it was written."""
         return self.ended in ("finished", "stopped") and not self.altered
+
+    @property
+    def imported(self) -> bool:
+        """It was made from another lab's file, and not flown here."""
+        return self.flown_by == IMPORTED
 
 
 RecordingLike = Recording | str | os.PathLike[str]
@@ -140,6 +146,8 @@ def _check_columns(header: Header, stream: SignalStream) -> list[str]:
 
 def _flown_by(header: Header, model_share: FloatArray) -> str:
     kind = header.source.get("kind")
+    if kind == IMPORTED:
+        return IMPORTED
     if (model_share == 1).all() and (kind == "model" or model_share.size):
         return "model"
     if kind != "model" and kind not in PERSONS_SOURCES:

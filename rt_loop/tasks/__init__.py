@@ -1,6 +1,7 @@
 """The tracking tasks, by `task.kind`. A new one is a file with a `Task` and a line here."""
 
 from rt_loop.tasks.random_steps import RandomSteps
+from rt_loop.tasks.sampled import Sampled
 from rt_loop.tasks.sines import Sines
 from rt_loop.tasks.square import Square
 from rt_loop.tasks.steps import Steps
@@ -12,4 +13,5 @@ TASKS: dict[str, type[Task]] = {
     "steps": Steps,
     "random-steps": RandomSteps,
     "sines": Sines,
+    "sampled": Sampled,
 }

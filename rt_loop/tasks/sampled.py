@@ -1,0 +1,81 @@
+"""A target and a disturbance given sample by sample, such as those of a published experiment."""
+
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from rt_loop.arrays import FloatArray
+from rt_loop.scenario.limits import MAX_MAGNITUDE
+from rt_loop.settings import NotNegative, Positive
+from rt_loop.tasks.task import Signal, Task
+
+LONGEST_FADE_S = 4.0
+
+
+@lru_cache(maxsize=32)
+def _numbers(text: str) -> FloatArray:
+    values = np.array(text.split() or [0.0], dtype=float)
+    if not (np.abs(values) <= MAX_MAGNITUDE).all():
+        raise ValueError
+    return values
+
+
+def _as_text(samples: Any) -> str:
+    """Samples are kept as one text: a fit copies and compares its scenario thousands of times."""
+    try:
+        text = samples if isinstance(samples, str) else " ".join(f"{sample:.12g}" for sample in samples)
+        _numbers(text)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"must be numbers within ±{MAX_MAGNITUDE:g}, as a list or as text with spaces between them. "
+            "To take them from a file, use `pilotloop scenarios --task FILE`"
+        ) from None
+    return text
+
+
+Samples = Annotated[str, BeforeValidator(_as_text), Field(repr=False)]
+
+
+class Sampled(Task):
+    """Straight lines join the samples. Every axis gets the same signal."""
+
+    kind: Literal["sampled"] = "sampled"
+    sample_rate_hz: Positive = 100.0
+    target_samples_deg: Samples = ""
+    disturbance_samples_deg_s: Samples = ""
+    period_s: NotNegative = 0.0  # With 0 nothing repeats, and the first and last samples are held.
+    run_in_s: NotNegative = 0.0  # How long the flight lasts before the first sample is due.
+    starts_in_flight: bool = False  # The samples were cut from a flight that had begun earlier.
+
+    def with_run_in(self, run_in_s: float) -> Self:
+        return self.model_copy(update={"run_in_s": float(run_in_s)})
+
+    def target(self, axes: int, duration_s: float) -> Signal:
+        return self._signal(_numbers(self.target_samples_deg), axes)
+
+    def disturbance(self, axes: int) -> Signal:
+        return self._signal(_numbers(self.disturbance_samples_deg_s), axes)
+
+    def _signal(self, samples: FloatArray, axes: int) -> Signal:
+        # Counted in samples, so that a tick that falls on a sample gets exactly its value.
+        period = round(self.period_s * self.sample_rate_hz, 6)
+        places = np.arange(len(samples), dtype=float)
+        last = places[-1]
+        if period > last:
+            places, samples = np.append(places, period), np.append(samples, samples[0])
+        fade_s = min(self.run_in_s / 2, LONGEST_FADE_S)
+
+        def signal(times_s: FloatArray) -> FloatArray:
+            at = np.round((times_s - self.run_in_s) * self.sample_rate_hz, 6)
+            if period:
+                at = np.where(at < 0, at % period, at)
+                at = np.where(at > last, at - period * np.floor((at - max(last - period, 0)) / period), at)
+            values = np.interp(at, places, samples)
+            if fade_s:
+                faded = np.clip(times_s / fade_s, 0, 1)
+                values *= faded * faded * (3 - 2 * faded)
+            return np.repeat(values[:, None], axes, axis=1)
+
+        return signal
