@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from ui.commands.common import JsonOption, print_json, print_table, tell
-from ui.summary_text import summary_rows
 
 commands = typer.Typer()
 
@@ -15,6 +14,7 @@ RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A record
 
 def print_summary(folder: Path, as_json: bool) -> dict:
     import logs
+    from ui.summary_text import summary_rows
 
     summary = logs.info(folder)
     if as_json:
