@@ -65,7 +65,8 @@ def sweep(
         if progress:
             progress(done, plan.count)
         try:
-            for rows in stack.enter_context(closing(fly_runs(plan, sample, done, jobs, client))):
+            flown = fly_runs(plan, sample, done, jobs, client, warnings.append)
+            for rows in stack.enter_context(closing(flown)):
                 (store.append if store else kept.extend)(rows)
                 done += len(rows)
                 if progress:
@@ -85,7 +86,12 @@ def checked_jobs(jobs: int | None) -> int:
 
 
 def fly_runs(
-    plan: Plan, sample: list[Scenario], first_run: int, jobs: int, client: Any = None
+    plan: Plan,
+    sample: list[Scenario],
+    first_run: int,
+    jobs: int,
+    client: Any = None,
+    warn: Callable[[str], None] = lambda warning: None,
 ) -> Generator[list[Row], None, None]:
     """The numbered rows from `first_run` on, a few at a time. `sample` is what `plan.check` returned."""
     ticks = sum(scenario.ticks for scenario in sample) // len(sample)
@@ -96,7 +102,7 @@ def fly_runs(
     else:
         if count > 1:
             _compile_missing(sample)
-        flown = fly_locally(table, work, count, jobs, size * (ticks * TICK_S + RUN_S))
+        flown = fly_locally(table, work, count, jobs, size * (ticks * TICK_S + RUN_S), warn)
     with closing(flown):
         for rows in flown:
             yield [{"run": run, **row} for run, row in enumerate(rows, start=first_run)]

@@ -6,12 +6,14 @@ import pickle
 import queue
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
+
+from rt_loop.system.pipes import take_input
 
 
 def main() -> None:
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(take_input(), requests), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
     from rt_loop.offline.sweeps.chunk import fly_chunk, results_digest
@@ -25,10 +27,9 @@ def main() -> None:
     os._exit(0)
 
 
-def _listen(requests: queue.SimpleQueue[Any]) -> None:
+def _listen(source: BinaryIO, requests: queue.SimpleQueue[Any]) -> None:
     """The input closes when the parent ends, however it ends, and takes this process with it in mid-run."""
-    # Its own reader: at exit Python would wait for the lock of the one in `sys.stdin`.
-    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), open(0, "rb") as source:
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(source))
     os._exit(0)
