@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.live.source import Action
+from rt_loop.system.files import replacing
 
 FORMAT_VERSION = 1
 # SDL's largest reading is one count short of 1.
@@ -152,12 +153,5 @@ def save_calibration(guid: str, calibration: Calibration) -> Path:
 
 
 def _write_atomically(path: Path, content: bytes) -> None:
-    unfinished = path.with_suffix(f".{os.getpid()}.tmp")
-    try:
-        with unfinished.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)

@@ -1,9 +1,12 @@
 """Starts SDL for joysticks alone. The only module that imports pygame; never import it beside Qt."""
 
+import ctypes
 import os
+import sys
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 from devices.stick import Stick
 from rt_loop.errors import PilotloopError
@@ -18,9 +21,13 @@ os.environ.update(
 
 import pygame
 
-__all__ = ["Handle", "describe_all", "open_all", "pygame", "start", "stop"]
+__all__ = ["Handle", "describe_all", "events", "open_all", "pygame", "start", "stop"]
 
 Handle = pygame.joystick.JoystickType
+
+# macOS announces the pads that are already plugged in a moment after it is first asked.
+MACOS_DISCOVERY_S = 0.2
+CORE_FOUNDATION = "/System/Library/Frameworks/CoreFoundation.framework/CoreFoundation"
 
 
 def start() -> None:
@@ -36,6 +43,28 @@ def start() -> None:
     # Axes are polled. As events they would cost time, and could crowd a removal out of the queue.
     pygame.event.set_blocked(None)
     pygame.event.set_allowed([pygame.JOYDEVICEADDED, pygame.JOYDEVICEREMOVED, pygame.JOYBUTTONDOWN])
+    if sys.platform == "darwin":
+        _macos_run_loop()(MACOS_DISCOVERY_S)
+
+
+def events() -> list[pygame.event.Event]:
+    """Bring every stick up to date, and return what has happened since the last call."""
+    if sys.platform == "darwin":
+        _macos_run_loop()(0.0)
+    return pygame.event.get()
+
+
+@cache
+def _macos_run_loop() -> Callable[[float], object]:
+    """Serves the main thread's run loop for so many seconds, or once for 0.
+
+    SDL leaves wired Xbox pads, and others that macOS knows, to Apple's GameController framework. That reports
+    through this loop, which SDL serves only when it has real windows (SDL#11742).
+    """
+    library = ctypes.CDLL(CORE_FOUNDATION)
+    mode = ctypes.c_void_p.in_dll(library, "kCFRunLoopDefaultMode")
+    library.CFRunLoopRunInMode.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_bool]
+    return lambda seconds: library.CFRunLoopRunInMode(mode, seconds, False)
 
 
 def stop() -> None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from logs.recording import Recording, RecordingLike, read_recording
 from logs.writer import as_batch, signal_schema
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.system.files import replacing
 
 ROWS_PER_GROUP = 50_000
 
@@ -22,15 +23,10 @@ def export(recording: RecordingLike, out: str | os.PathLike[str], *, overwrite: 
         raise InputError(f"cannot tell the format of {path}; end it in .csv, .mat or .parquet")
     if path.exists() and not overwrite:
         raise InputError(f"{path} already exists; choose another name, or add --overwrite")
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                write(flight, file)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(path) as file:
+            write(flight, file)
     except OSError as error:
         raise PilotloopError(f"cannot write {path}: {error.strerror or error}") from None
     return path

@@ -1,5 +1,6 @@
 """Copy a live flight from the ring to its recording. It runs in a process of its own."""
 
+import contextlib
 import threading
 import time
 from pathlib import Path
@@ -23,6 +24,7 @@ class Recorder:
         self._loop_notes_read = self._cockpit_notes_read = 0
         self._ending: dict[str, Any] = {"ended": "cut off", "reason": "the loop's process died"}
         self._sync_error: OSError | None = None
+        self._header_news: dict[str, Any] = {}
 
     def run(self, loop_gone: threading.Event) -> None:
         ring, closing = self._ring, threading.Event()
@@ -60,8 +62,12 @@ class Recorder:
         notes, self._loop_notes_read = ring.loop_notes.read(self._loop_notes_read)
         for note in notes:
             self._ending = note.get("ending", self._ending)
-            if "header" in note:
-                writer.update_header(note["header"])
+            self._header_news |= note.get("header", {})
+        if self._header_news:
+            # The rows must not wait for a refused rename. It is tried again with the next of them.
+            with contextlib.suppress(PermissionError):
+                writer.update_header(self._header_news, patience_s=0)
+                self._header_news = {}
         notes, self._cockpit_notes_read = ring.cockpit_notes.read(self._cockpit_notes_read)
         for note in notes:
             writer.header.update(note)

@@ -1,6 +1,5 @@
 """Add to a recording and close it. `logs.create` starts one."""
 
-import contextlib
 import json
 import os
 from collections.abc import Iterable, Mapping
@@ -14,6 +13,8 @@ from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, checksum, file_s
 from logs.streams import SignalStream
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.events import Event
+from rt_loop.system.files import replacing, sync_file
+from rt_loop.system.files import sync_folder as sync_folder
 
 # A cut inside a batch loses that batch, so none is long.
 MOST_ROWS_PER_BATCH = 500
@@ -56,12 +57,12 @@ class RecordingWriter:
 
     def sync(self) -> None:
         """Wait until the disk has it all. May be called from another thread."""
-        os.fsync(self._events.file.fileno())
-        os.fsync(self._signals.file.fileno())
+        sync_file(self._events.file.fileno())
+        sync_file(self._signals.file.fileno())
 
-    def update_header(self, values: Mapping[str, Any]) -> None:
+    def update_header(self, values: Mapping[str, Any], patience_s: float | None = None) -> None:
         self.header.update(values)
-        write_header(self._folder, self.header)
+        write_header(self._folder, self.header, patience_s)
 
     def close(self, ended: str, reason: str | None = None) -> None:
         self._signals.write(END_OF_STREAM)
@@ -95,30 +96,12 @@ def as_batch(rows: FloatArray, schema: pa.Schema) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
 
-def write_header(folder: Path, header: Mapping[str, Any]) -> None:
+def write_header(folder: Path, header: Mapping[str, Any], patience_s: float | None = None) -> None:
     """Replace flight.json in one step, so that it is whole at every moment."""
-    partial = folder / f"{HEADER_FILE}.partial"
-    try:
-        with partial.open("w", encoding="utf-8") as file:
-            # A line for each key of the first two levels: matrices stay on one.
-            entries = (f" {json.dumps(key)}: {_table(value)}" for key, value in header.items())
-            file.write("{\n" + ",\n".join(entries) + "\n}\n")
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(folder / HEADER_FILE)
-    finally:
-        partial.unlink(missing_ok=True)
-    sync_folder(folder)
-
-
-def sync_folder(folder: Path) -> None:
-    """A new name is safe from a power cut only once its folder is synced. Windows cannot, and need not."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    # A line for each key of the first two levels: matrices stay on one.
+    entries = (f" {json.dumps(key)}: {_table(value)}" for key, value in header.items())
+    with replacing(folder / HEADER_FILE, patience_s) as file:
+        file.write(("{\n" + ",\n".join(entries) + "\n}\n").encode())
 
 
 def _table(value: Any) -> str:

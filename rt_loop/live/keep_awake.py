@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 
 from rt_loop.live.priority import has_fifo_priority
 
@@ -11,6 +12,8 @@ FROM_RATE_HZ = 500
 
 def keep_core_awake(rate_hz: float) -> None:
     """Until the process ends, spin on the caller's core whenever nothing else wants it. Linux only."""
+    if sys.platform != "linux":
+        return
     # A loop at normal priority moves from core to core, and gains nothing.
     if rate_hz < FROM_RATE_HZ or not has_fifo_priority():
         return

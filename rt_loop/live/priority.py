@@ -48,7 +48,7 @@ def _ask_for_short_slices() -> None:
     """Since Linux 6.12 any thread may ask for short time slices, and then wakes ahead of the others."""
     # Otherwise each sleep may be stretched by 50 µs, which is half of a short spin.
     ctypes.CDLL(None).prctl(PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (1, 0, 0, 0)))
-    if call := SCHED_SETATTR.get(platform.machine()):
+    if sys.platform == "linux" and (call := SCHED_SETATTR.get(platform.machine())):
         # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
         attributes = struct.pack("IIQiIQQQ", 48, 0, 0, os.nice(0), 0, SHORT_SLICE_NS, 0, 0)
         ctypes.CDLL(None).syscall(ctypes.c_long(call), ctypes.c_long(0), attributes, ctypes.c_long(0))

@@ -1,13 +1,15 @@
 """Start a child process, and what each does first. A child's standard input closing is its cue to end."""
 
 import contextlib
-import os
 import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+
+from rt_loop.system.pipes import on_end_of_input
+
+__all__ = ["handle_stop_signals", "on_end_of_input", "on_stop_signals", "start_child"]
 
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
@@ -19,8 +21,16 @@ def start_child(
 ) -> subprocess.Popen:
     # -P: a folder called logs or ui in the working directory must not be taken for ours.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    with _signals_blocked():
-        return subprocess.Popen(command, pass_fds=descriptors, **pipes)
+    if sys.platform == "win32":
+        # Closing a console kills its processes before Python runs any handler, and a virtual environment's
+        # launcher takes its Python with it. With a hidden console of its own the child closes the recording.
+        return subprocess.Popen(command, creationflags=subprocess.CREATE_NO_WINDOW, **pipes)
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            return subprocess.Popen(command, pass_fds=descriptors, **pipes)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def handle_stop_signals(handler: Callable[[], None]) -> None:
@@ -29,18 +39,6 @@ def handle_stop_signals(handler: Callable[[], None]) -> None:
         signal.signal(number, lambda *_: handler())
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-
-
-def on_end_of_input(handler: Callable[[], None]) -> None:
-    """In a child. The thread sleeps in `read` and so never competes for the interpreter."""
-
-    def watch() -> None:
-        with contextlib.suppress(OSError):
-            while os.read(0, 4096):
-                pass
-        handler()
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
@@ -52,15 +50,3 @@ def on_stop_signals(handler: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, previous in before.items():
             signal.signal(number, previous)
-
-
-@contextlib.contextmanager
-def _signals_blocked() -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-    else:
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        try:
-            yield
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
