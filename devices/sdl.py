@@ -95,7 +95,7 @@ def describe_all(handles: Sequence[Handle]) -> list[Stick]:
         stick = Stick(
             index=index,
             instance_id=handle.get_instance_id(),
-            name=handle.get_name() or "Unnamed stick",
+            name=_name(handle),
             guid=guid,
             selector=guid if seen[guid] == 1 else f"{guid}:{seen[guid]}",
             axes=axes,
@@ -105,3 +105,11 @@ def describe_all(handles: Sequence[Handle]) -> list[Stick]:
         )
         sticks.append(stick)
     return sticks
+
+
+def _name(handle: Handle) -> str:
+    try:
+        name = handle.get_name()
+    except UnicodeDecodeError as error:  # some devices name themselves in Latin-1
+        name = error.object.decode("latin-1")
+    return name or "Unnamed stick"
