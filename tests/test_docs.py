@@ -12,6 +12,7 @@ import pytest
 
 import logs
 import rt_loop
+from rt_loop.scenario.display import Display
 from rt_loop.scenario.schema import Aircraft, Controller, Failure, Live, Pilot, Scenario, Stick
 from rt_loop.tasks import TASKS
 
@@ -55,6 +56,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_scenario_key_is_documented():
     tables = {"aircraft": Aircraft, "stick": Stick, "controller": Controller, "pilot": Pilot, "live": Live}
+    tables["display"] = Display
     keys = [
         f"{name}.{key}"
         for name, table in (tables | {"failures.N": Failure}).items()

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import AfterValidator, Field, SerializeAsAny, model_validator
 
+from rt_loop.scenario.display import Display
 from rt_loop.scenario.limits import MAX_DELAY_S, MAX_DURATION_S, MAX_NODES, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.settings import (
     FRACTION,
@@ -133,6 +134,7 @@ class Scenario(Settings):
     task: SerializeAsAny[Task] = Square()
     failures: list[Failure] = []
     live: Live = Live()
+    display: Display = Display()
 
     @property
     def ticks(self) -> int:
