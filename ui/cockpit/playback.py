@@ -61,7 +61,7 @@ def check_replayable(recordings: Sequence[Recording]) -> None:
         raise InputError("replay shows one recording or two overlaid; for more, use `pilotloop compare`")
     for recording in recordings:
         if not recording.ticks:
-            raise InputError(f"{recording.path} holds no rows, so there is nothing to replay")
+            raise InputError(f"nothing was flown in {recording.path}, so there is nothing to replay")
     first, last = (", ".join(axis.output for axis in each.axes) for each in (recordings[0], recordings[-1]))
     if first != last:
         raise InputError(f"one flight tracks {first} and the other {last}; replay them one at a time")

@@ -22,6 +22,7 @@ from ui.summary_text import FLOWN_BY
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 SKIP_S = 5.0
 STEPS_PER_S = 100
+ENDED_EARLY = {"cut off": "was cut off", "diverged": "diverged"}
 
 
 class SeekBar(QSlider):
@@ -187,7 +188,11 @@ def _about(recording: Recording) -> str:
 def _warnings(recordings: Sequence[Recording], prefixes: Sequence[str]) -> list[str]:
     found = [
         f"{prefix}The recording is incomplete: "
-        + ("it does not match its checksum." if each.altered else f"{each.ended}.")
+        + (
+            "it was changed or damaged after the flight."
+            if each.altered
+            else f"the flight {ENDED_EARLY[each.ended]}."
+        )
         for prefix, each in zip(prefixes, recordings, strict=True)
         if not each.complete
     ]
