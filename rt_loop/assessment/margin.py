@@ -8,7 +8,9 @@ from decimal import Decimal
 from itertools import chain, groupby
 from typing import Any
 
+from rt_loop.aircraft.units import display_units
 from rt_loop.assessment import guarantee
+from rt_loop.assessment.runaway import ran_away, task_size
 from rt_loop.design import design
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
@@ -31,18 +33,23 @@ ERROR_OVER_UNDELAYED = 2.0
 
 @dataclass(frozen=True)
 class Criterion:
-    """A run is tolerated if it does not diverge and keeps within both limits."""
+    """A run is tolerated if it neither diverges nor runs away, and keeps within both limits."""
 
     max_oscillation_fraction: float
     max_rms_error_deg: float | None
+    task_size: float
+    unit: str
 
     def failure(self, row: Row) -> str | None:
         if row["problem"]:
             return row["problem"]
+        if ran_away(row, self.task_size):
+            peak = f"{row['peak_pitch_deg']:.4g} {self.unit}".rstrip()
+            return f"the output runs away, to {peak} on a task of size {self.task_size:.3g}"
         if row["oscillation_fraction"] > self.max_oscillation_fraction:
-            return f"the stick oscillates {row['oscillation_fraction']:.1%} of the time"
+            return f"the stick oscillates {100 * row['oscillation_fraction']:.3g}% of the time"
         if self.max_rms_error_deg is not None and row["rms_error_deg"] > self.max_rms_error_deg:
-            return f"the RMS error is {row['rms_error_deg']:.4g} deg"
+            return f"the RMS error is {row['rms_error_deg']:.4g} {self.unit}".rstrip()
         return None
 
 
@@ -70,13 +77,14 @@ def delay_margin(
     if "delay_s" in PILOTS[loaded.pilot.model].fixed:
         raise InputError(f"the {loaded.pilot.model} pilot has no delay to vary; set pilot.model=adaptive")
     delays = _delays(max_delay_s, resolution_s)
-    criterion = _criterion(max_oscillation_fraction, max_rms_error_deg)
+    criterion = _criterion(loaded, max_oscillation_fraction, max_rms_error_deg)
     traded = _with_scaled_rates(loaded, scales)
     scanner = _Scanner(delays, 1 + len(traded.keys() - {1}), jobs, progress)
     rows = list(scanner.scan(loaded))
     if max_rms_error_deg is None and not rows[0]["problem"]:
         criterion = replace(criterion, max_rms_error_deg=ERROR_OVER_UNDELAYED * rows[0]["rms_error_deg"])
-    theorem = _Theorem(simulate(loaded))
+    own = simulate(loaded)
+    theorem = _Theorem(own)
     trade = [
         {
             "scale": scale,
@@ -91,6 +99,8 @@ def delay_margin(
         "pilot": loaded.pilot.model,
         "delay_s": loaded.pilot.delay_s,
         **_first_failure(iter(rows), criterion),
+        "own_scores": own.scores(),
+        "warnings": scanner.warnings,
         "islands_s": _islands(rows, criterion),
         "resolution_s": resolution_s,
         "max_delay_s": delays[-1],
@@ -112,12 +122,15 @@ def _delays(max_delay_s: float, resolution_s: float) -> list[float]:
     return [float(step * index) for index in range(steps)] + [float(max_delay_s)]
 
 
-def _criterion(max_oscillation_fraction: float, max_rms_error_deg: float | None) -> Criterion:
+def _criterion(
+    scenario: Scenario, max_oscillation_fraction: float, max_rms_error_deg: float | None
+) -> Criterion:
     if not 0 <= max_oscillation_fraction <= 1:
         raise InputError("--max-oscillation is a fraction of the time, from 0 to 1")
     if max_rms_error_deg is not None and not max_rms_error_deg > 0:
         raise InputError("--max-error must be above 0; give inf for no limit")
-    return Criterion(max_oscillation_fraction, None if max_rms_error_deg == math.inf else max_rms_error_deg)
+    max_error = None if max_rms_error_deg == math.inf else max_rms_error_deg
+    return Criterion(max_oscillation_fraction, max_error, task_size(scenario), display_units(scenario).output)
 
 
 def _with_scaled_rates(scenario: Scenario, scales: Sequence[float]) -> dict[float, Scenario]:
@@ -139,12 +152,13 @@ class _Scanner:
 
     def __init__(self, delays: list[float], scans: int, jobs: int, progress: Progress | None) -> None:
         self._delays, self._scans_left, self._jobs, self._progress = delays, scans, jobs, progress
-        self._done = 0
+        self._done, self.warnings = 0, list[str]()
 
     def scan(self, scenario: Scenario) -> Iterator[Row]:
         total = self._done + self._scans_left * len(self._delays)
         self._scans_left -= 1
-        with closing(fly_runs(Plan(scenario, {DELAY: self._delays}), [scenario], 0, self._jobs)) as flown:
+        plan = Plan(scenario, {DELAY: self._delays})
+        with closing(fly_runs(plan, [scenario], 0, self._jobs, warn=self.warnings.append)) as flown:
             for rows in chain([[]], flown):
                 self._done += len(rows)
                 if self._progress:

@@ -50,6 +50,12 @@ def test_a_loop_that_fails_without_delay_has_no_margin():
     assert "diverged" in found["guarantee"]["not_covered"][0]
 
 
+def test_a_runaway_fails_even_where_its_error_hardly_depends_on_the_delay():
+    found = delay_margin(DIVERGING, {"aircraft.A_p": [[0.5]], "stick.limit_deg_s": 1}, **COARSE)
+    assert found["margin_s"] is None
+    assert "runs away" in found["failure"]
+
+
 def test_the_trade_is_remark_3s_and_its_margins_are_flown():
     found = delay_margin(**COARSE | {"scales": [0.1, 1, 10]})
     slow, own, fast = found["trade"]

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,11 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+ReportOption = Annotated[
+    Path | None, typer.Option("--report", metavar="OUT.html", help="Write a one-page report.")
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the plot and the report.")]
+PLOT_METAVAR = "FILE.png|pdf|svg"
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -1,12 +1,19 @@
 """`margin`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
-from ui.commands.sweep import PLOT_METAVAR, JobsOption
+from ui.commands.common import (
+    PLOT_METAVAR,
+    JsonOption,
+    OverwriteOption,
+    ReportOption,
+    ScenarioArgument,
+    SetOption,
+)
+from ui.commands.sweep import JobsOption
 
 commands = typer.Typer()
 
@@ -33,10 +40,8 @@ def margin(
     plot: Annotated[
         Path | None, typer.Option("--plot", metavar=PLOT_METAVAR, help="Draw the scan and the trade.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option("--report", metavar="OUT.html", help="Write a one-page report.")
-    ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot and the report.")] = False,
+    report: ReportOption = None,
+    overwrite: OverwriteOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -49,15 +54,11 @@ def margin(
     use_one_blas_thread()
     from rt_loop.assessment.margin import SCALES, delay_margin
     from rt_loop.scenario.overrides import parse_overrides
+    from ui.reports.margin import margin_report
+    from ui.reports.plot_file import check_outputs, write_outputs
+    from ui.reports.terminal import print_report
 
-    if plot or report:
-        from ui.reports.margin import margin_figure, margin_report
-        from ui.reports.page import refuse_existing
-        from ui.reports.plot_file import check_plot, save_plot
-
-        refuse_existing(report, overwrite)
-    if plot:
-        check_plot(plot, may_exist=overwrite)
+    check_outputs(plot, report, overwrite)
     with following_runs() as progress:
         result = delay_margin(
             scenario,
@@ -70,23 +71,6 @@ def margin(
             jobs=jobs,
             progress=progress,
         )
-    if plot:
-        save_plot(margin_figure(result), plot, overwrite)
-        tell(f"Wrote {plot}")
-    if report:
-        margin_report(result).write(report, overwrite=overwrite)
-        tell(f"Wrote {report}")
-    (print_json if as_json else _print_margin)(result)
-
-
-def _print_margin(result: dict[str, Any]) -> None:
-    from ui.reports import margin_text as text
-
-    print(text.verdict(result))
-    print_table(text.scan_rows(result))
-    print(f"\n{text.guarantee_heading(result)}")
-    if rows := text.guarantee_rows(result):
-        print_table(rows)
-    if result["trade"]:
-        print(f"\n{text.trade_heading(result)}")
-        print_table(text.trade_rows(result), text.TRADE_HEADER)
+    described = margin_report(result)
+    write_outputs(described, plot, report, overwrite)
+    print_report(described, result if as_json else None)

@@ -4,12 +4,19 @@ import logging
 import math
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
+from ui.commands.common import (
+    PLOT_METAVAR,
+    JsonOption,
+    ReportOption,
+    ScenarioArgument,
+    SetOption,
+    tell,
+)
 from ui.commands.flying import OutOption, conclude
 
 commands = typer.Typer()
@@ -17,12 +24,11 @@ commands = typer.Typer()
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", metavar="N", help="How many cores to use. [default: all]")
 ]
-PLOT_METAVAR = "FILE.png|pdf|svg"
 VARY_HELP = (
     "A key and its values. Repeatable. Grids: START:STOP:COUNT, log:START:STOP:COUNT, A,B,C. "
     "Random draws: uniform:LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, integer:LOW:HIGH, choice:A,B,C."
 )
-OVERWRITE_HELP = "Replace the plot, and anything at --out but this same sweep."
+OVERWRITE_HELP = "Replace the plot, the report, and anything at --out but this same sweep."
 
 
 @commands.command()
@@ -46,6 +52,7 @@ def sweep(
             "--score", metavar="COLUMN", help="What to draw. Repeatable. [default: error and travel]"
         ),
     ] = None,
+    report: ReportOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help=OVERWRITE_HELP)] = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
@@ -60,8 +67,16 @@ def sweep(
     from rt_loop.offline.sweeps.plan import parse_vary
     from rt_loop.offline.sweeps.run import sweep as fly_sweep
     from rt_loop.scenario.overrides import parse_overrides
+    from ui.reports.plot_file import check_outputs, write_outputs
+    from ui.reports.sweep import checked_scores, sweep_report
+    from ui.reports.terminal import print_report
 
-    _check_plot(plot, score_names, out, overwrite)
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"--out {out}: a sweep writes a CSV table; end the name with .csv")
+    if score_names and not (plot or report):
+        raise InputError("--score chooses what --plot draws; add --plot FILE.png")
+    drawn_scores = checked_scores(score_names)
+    check_outputs(plot, report, overwrite, is_repeat=out.exists())
     if scheduler is not None:
         logging.disable()  # Dask logs a traceback for each fault that the sweep puts in words
     with following_runs() as progress:
@@ -77,18 +92,11 @@ def sweep(
             scheduler=scheduler,
             progress=progress,
         )
-    if plot is not None:
-        from ui.reports.plot_file import save_plot
-        from ui.reports.sweep import checked_scores, sweep_figure
-
-        save_plot(sweep_figure(result, checked_scores(score_names)), plot, overwrite)
-    summary = {"path": str(out), "plot": plot and str(plot), **result.summary(), "warnings": result.warnings}
-    if as_json:
-        print_json(summary)
-    else:
-        print_table(_summary_rows(summary, list(result.plan.keys)))
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+    summary = result.summary()
+    described = sweep_report(result, summary, drawn_scores)
+    write_outputs(described, plot, report, overwrite)
+    found = {"path": str(out), "plot": plot and str(plot), **summary, "warnings": list(described.warnings)}
+    print_report(described, found if as_json else None)
 
 
 @commands.command()
@@ -109,37 +117,10 @@ def refly(
     row = next(islice(result.rows(), run, None), None)
     folder = record_simulation(scenario, out, labels={"sweep": table.name, "run": run})
     scores = logs.info(folder)
-    if row and not all(_agree(row[name], scores[name]) for name in SCORE_NAMES):
+    if row and not all(_agree(row[name], scores[name]) for name in SCORE_NAMES if name in row):
         tell(f"warning: the scores differ from those in {table}, which another version or computer flew")
     conclude(folder, None, as_json)
 
 
 def _agree(stored: float | None, flown: float | None) -> bool:
     return stored == flown if stored is None or flown is None else math.isclose(stored, flown, rel_tol=1e-9)
-
-
-def _check_plot(plot: Path | None, score_names: list[str] | None, out: Path, overwrite: bool) -> None:
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"--out {out}: a sweep writes a CSV table; end the name with .csv")
-    if plot is None:
-        if score_names:
-            raise InputError("--score chooses what --plot draws; add --plot FILE.png")
-        return
-    from ui.reports.plot_file import check_plot
-    from ui.reports.sweep import checked_scores
-
-    checked_scores(score_names)
-    check_plot(plot, may_exist=overwrite or out.exists())
-
-
-def _summary_rows(summary: dict[str, Any], keys: list[str]) -> list[tuple[str, str]]:
-    from rt_loop.offline.sweeps.result import OUTCOMES
-
-    counts = [f"{summary[kind]:,} {kind.replace('_', ' ')}" for kind in OUTCOMES if summary[kind]]
-    rows = [("Table", summary["path"]), ("Runs", f"{summary['runs']:,}: {', '.join(counts)}")]
-    if best := summary["best"]:
-        values = ", ".join(f"{key}={best[key]}" for key in keys)
-        rows.append(
-            ("Best steady run", f"{best['run']}, RMS error {best['rms_error_deg']:.3f} deg: {values}")
-        )
-    return [*rows, ("Plot", summary["plot"])] if summary["plot"] else rows

@@ -1,14 +1,20 @@
 """The figure, table and report of `paper`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
-
+from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.paper import finding_holds
 from rt_loop.flight.result import Flight
+from ui.reports.description import Block, Plot, Report, Section, Table, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, new_figure
-from ui.reports.page import Limits, Plot, Report, Section, Table, Verdict
-from ui.reports.sweep import SCORE_LABELS
+from ui.reports.numbers import number
+from ui.summary_text import score_labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Flights = Mapping[str, Flight]
 
@@ -31,19 +37,6 @@ def verdict(flights: Flights) -> str:
     return text
 
 
-def table_header(flights: Flights) -> list[str]:
-    return ["", *map(_title, flights.values())]
-
-
-def table_rows(flights: Flights) -> list[list[str]]:
-    scores = [flight.scores() for flight in flights.values()]
-
-    def cell(value: float | None) -> str:
-        return "diverged" if value is None else format(value, ",.0f" if value >= 100 else ".3f")
-
-    return [[label, *(cell(each[name]) for each in scores)] for name, label in SCORE_LABELS.items()]
-
-
 def paper_figure(flights: Flights) -> Figure:
     """Pitch, pilot command and elevator, with a column for each flight."""
     figure, panels = new_figure(3, len(flights), height_in=6.4)
@@ -58,9 +51,9 @@ def paper_figure(flights: Flights) -> Figure:
         command.plot(time_s, flight[axis.command], color=VERMILION, linewidth=0.7)
         elevator.plot(time_s, flight[axis.elevator], color=INK, linewidth=0.5)
         for axes in (pitch, command, elevator):
-            for number, failure in enumerate(flight.scenario.failures):
+            for index, failure in enumerate(flight.scenario.failures):
                 axes.axvline(
-                    failure.time_s, color=INK, linestyle=":", linewidth=1, label="" if number else "failure"
+                    failure.time_s, color=INK, linestyle=":", linewidth=1, label="" if index else "failure"
                 )
         elevator.set(xlabel="Time (s)", xlim=(0, flight.scenario.duration_s))
         pitch.set_title(_title(flight), fontsize=10)
@@ -77,16 +70,25 @@ def paper_figure(flights: Flights) -> Figure:
 
 
 def paper_report(flights: Flights) -> Report:
-    section = Section(
-        "",
-        [
-            Verdict(verdict(flights), "good" if finding_holds(flights) else "caution"),
-            Plot("paper", paper_figure(flights), "Both flights are simulated with the pilot model."),
-            Table(table_header(flights), table_rows(flights)),
-            Limits(LIMITS),
-        ],
+    scores = [flight.scores() for flight in flights.values()]
+    labels = score_labels(display_units(flights["fast"].scenario))
+    rows = [
+        [labels[name], *(number(one[name], missing="diverged") for one in scores)]
+        for name in labels
+        if name in scores[0]
+    ]
+    blocks: list[Block] = [
+        Plot("paper", lambda: paper_figure(flights)),
+        Table(["", *map(_title, flights.values())], rows),
+    ]
+    found = Verdict(verdict(flights), "good" if finding_holds(flights) else "caution")
+    return Report(
+        "Fast against slow adaptation",
+        "the study of Habboush and Yildiz, flown again",
+        found,
+        [Section("", blocks)],
+        limits=LIMITS,
     )
-    return Report("Fast against slow adaptation", "The study of Habboush and Yildiz, flown again", [section])
 
 
 def _title(flight: Flight) -> str:

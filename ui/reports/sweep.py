@@ -1,222 +1,85 @@
-"""Maps of a sweep: curves for one key, a map for two, and points for random draws or more keys."""
+"""The report of `sweep`."""
 
-from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection, PolyCollection
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from numpy.typing import NDArray
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from rt_loop.arrays import FloatArray
+from rt_loop.aircraft.units import Units, display_units
+from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
-from rt_loop.offline.sweeps.result import OUTCOMES, Sweep, outcome
-from rt_loop.offline.sweeps.values import Distribution, Grid
+from rt_loop.offline.sweeps.result import CLEAR_LEAD, OUTCOMES, Sweep
 from rt_loop.scenario.messages import suggest
-from ui.reports.figures import BLUE, GREY, INK, VERMILION, new_figure
+from ui.reports.description import Plot, Report, Section, Table, Verdict
+from ui.reports.numbers import interval, number, percent
+from ui.summary_text import score_labels, score_rows
 
-SCORE_LABELS = {
-    "rms_error_deg": "RMS error (deg)",
-    "peak_pitch_deg": "Peak pitch (deg)",
-    "rms_command_deg_s": "RMS command (deg/s)",
-    "stick_travel_deg_s": "Stick travel (deg/s)",
-    "saturated_fraction": "Saturated fraction",
-    "oscillation_fraction": "Oscillating fraction",
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 DEFAULT_SCORES = ("rms_error_deg", "stick_travel_deg_s")
-STEADY, OSCILLATING, DIVERGED, CANNOT_FLY = range(len(OUTCOMES))
-MARKS = {
-    STEADY: ("steady", BLUE, "o"),
-    OSCILLATING: ("oscillating", VERMILION, "^"),
-    DIVERGED: ("diverged", INK, "x"),
-    CANNOT_FLY: ("cannot fly", GREY, "s"),
+MEANINGS = {
+    "steady": "None of the faults that a sweep looks for.",
+    "oscillating": "The stick swung widely, five times in a row or more.",
+    "runaway": "The output went far beyond the target, so control was lost.",
+    "diverged": "The signals grew without bound, which ended the flight.",
+    "cannot_fly": "The values make no valid scenario. The column `problem` says why.",
 }
-# Positive values that span more than this factor go on a logarithmic scale.
-LOGARITHMIC_SPAN = 30
-# More marks than this would make a PDF or SVG slow to open, and are drawn as an image within it.
-MOST_VECTOR_MARKS = 5000
-KEYS_IN_A_ROW = 3
-
-
-@dataclass(frozen=True)
-class _Key:
-    name: str
-    places: FloatArray  # each run's value, or its position among `labels`
-    labels: list[str]  # empty where the values are numbers
-    logarithmic: bool
-
-    def label(self, axes: Axes, side: str) -> None:
-        axes.set(**{f"{side}label": self.name, f"{side}scale": "log" if self.logarithmic else "linear"})
-        if self.labels:
-            axis = axes.xaxis if side == "x" else axes.yaxis
-            slant: dict = {"rotation": 30, "ha": "right"} if side == "x" else {}
-            axis.set_ticks(range(len(self.labels)), self.labels, **slant)
+LIMITS = ("These are simulated flights of a pilot model. A person, or another task, may differ.",)
 
 
 def checked_scores(names: Sequence[str] | None) -> Sequence[str]:
     for name in names or ():
-        if name not in SCORE_LABELS:
-            raise InputError(f"--score {name} is not a score; {suggest(name, SCORE_LABELS)}")
+        if name not in SCORE_NAMES:
+            raise InputError(f"--score {name} is not a score; {suggest(name, SCORE_NAMES)}")
     return names or DEFAULT_SCORES
 
 
-def sweep_figure(result: Sweep, score_names: Sequence[str] = DEFAULT_SCORES) -> Figure:
-    keys, scores, outcomes = _gather(result, score_names)
-    is_grid = all(key.name in result.plan.grids for key in keys)
-    if is_grid and len(keys) == 2:
-        figure = _maps(keys[0], keys[1], scores, outcomes)
+def sweep_report(result: Sweep, summary: Mapping[str, Any], drawn: Sequence[str] = DEFAULT_SCORES) -> Report:
+    """`summary` is the sweep's own, which takes a pass over the whole table."""
+    best, first = summary["best"], next(result.rows())
+    units = display_units(result.scenario(best["run"]) if best else result.plan.base)
+    if missing := [name for name in drawn if name not in first]:
+        raise InputError(f"this table was written without {missing[0]}; pass --overwrite to fly it again")
+
+    def draw() -> Figure:
+        from ui.reports.sweep_figures import sweep_figure
+
+        return sweep_figure(result, {name: score_labels(units)[name] for name in drawn})
+
+    counts = [
+        (kind.replace("_", " "), f"{summary[kind]:,}", MEANINGS[kind]) for kind in OUTCOMES if summary[kind]
+    ]
+    sections = [
+        Section("", [Table(("Outcome", "Runs", "Meaning"), counts, text_columns=3), Plot("sweep", draw)])
+    ]
+    if best:
+        rows = [(key, str(best[key])) for key in result.plan.keys] + score_rows(best, units)
+        title = f"Run {best['run']}, the steady run with the least error"
+        sections.append(Section(title, [Table([], rows, text_columns=2)]))
+    where = f", in {result.source}" * isinstance(result.source, Path)
+    subtitle = f"{summary['runs']:,} runs of {result.plan.base.name}{where}"
+    return Report("Sweep", subtitle, _verdict(result, summary, units), sections, result.warnings, LIMITS)
+
+
+def _verdict(result: Sweep, summary: Mapping[str, Any], units: Units) -> Verdict:
+    best, steady, runs = summary["best"], summary["steady"], summary["runs"]
+    if best is None:
+        return Verdict("No run was steady.", "poor")
+    least, worst = best["rms_error_deg"], summary["worst_steady_rms_error_deg"]
+    if steady == 1:
+        text = f"Only run {best['run']} was steady, with an RMS error of {number(least, units.output)}."
+        return Verdict(text)
+    errors = interval(least, worst, units.output)
+    text = f"{steady:,} of {runs:,} runs were steady, with RMS errors of {errors}. "
+    lead = summary["next_best_rms_error_deg"] / least - 1 if least else None
+    if worst <= (1 + CLEAR_LEAD) * least:
+        text += f"These lie within {CLEAR_LEAD:.0%} of each other, too close to say which is best."
+    elif any(key.startswith(("task", "duration_s", "failures", "pilot.seed")) for key in result.plan.keys):
+        text += "The runs met different tasks, failures or noise, so some were easier than others."
+    elif summary["best_is_clear"]:
+        text += f"Run {best['run']} tracks best: the next has {percent(lead, missing='clearly')} more error."
     else:
-        figure = _points(keys, scores, outcomes, joined=is_grid and len(keys) == 1 and not keys[0].labels)
-    figure.suptitle(f"{result.plan.base.name}: {len(outcomes):,} simulated runs", fontsize=10)
-    return figure
-
-
-def _gather(
-    result: Sweep, score_names: Sequence[str]
-) -> tuple[list[_Key], dict[str, FloatArray], FloatArray]:
-    """Only numbers are kept, a few for each run. A key with a single value is left out."""
-    sources = result.plan.keys
-    names = [key for key, source in sources.items() if not (isinstance(source, Grid) and source.count == 1)]
-    names = names or list(sources)[:1]
-    labels = {name: _labels(sources[name]) for name in names}
-    columns = {name: array("d") for name in [*names, *score_names]}
-    outcomes = array("d")
-    for row in result.rows():
-        outcomes.append(OUTCOMES.index(outcome(row)))
-        for name, column in columns.items():
-            value = labels[name][str(row[name])] if labels.get(name) else row[name]
-            column.append(np.nan if value is None else value)
-    keys = []
-    for name in names:
-        places, source = np.array(columns[name]), sources[name]
-        is_listed = isinstance(source, Grid) and len(source.samples) == source.count
-        logarithmic = source.logarithmic or (is_listed and _spans_decades(places))
-        keys.append(_Key(name, places, list(labels[name]), logarithmic))
-    return keys, {SCORE_LABELS[name]: np.array(columns[name]) for name in score_names}, np.array(outcomes)
-
-
-def _labels(source: Grid | Distribution) -> dict[str, int]:
-    if all(isinstance(value, int | float) for value in source.samples):
-        return {}
-    return {label: place for place, label in enumerate(dict.fromkeys(map(str, source.samples)))}
-
-
-def _spans_decades(values: FloatArray) -> bool:
-    known = values[np.isfinite(values)]
-    return bool(known.size and 0 < LOGARITHMIC_SPAN * known.min() < known.max())
-
-
-def _maps(x: _Key, y: _Key, scores: dict[str, FloatArray], outcomes: FloatArray) -> Figure:
-    columns = min(len(scores), 2)
-    rows = -(-len(scores) // columns)
-    figure, panels = new_figure(rows, columns, height_in=0.7 + 3.0 * rows, share_x=False)
-    (x_edges, column), (y_edges, row) = _cells(x), _cells(y)
-
-    def on_grid(values: FloatArray) -> FloatArray:
-        cells = np.full((len(y_edges) - 1, len(x_edges) - 1), np.nan)
-        cells[row, column] = values
-        return cells
-
-    regions: dict[int, dict] = {
-        OSCILLATING: {"facecolor": "none", "edgecolor": VERMILION, "hatch": "////"},
-        DIVERGED: {"facecolor": GREY, "edgecolor": INK, "hatch": "xxx"},
-        CANNOT_FLY: {"facecolor": "#f0e6d2"},
-    }
-    regions = {kind: style for kind, style in regions.items() if kind in outcomes}
-    for axes, (label, values) in zip(panels, scores.items(), strict=False):
-        x.label(axes, "x")
-        y.label(axes, "y")
-        axes.grid(visible=False)
-        norm = LogNorm() if _spans_decades(values) else Normalize()
-        mesh = axes.pcolormesh(x_edges, y_edges, on_grid(values), norm=norm, cmap="GnBu", rasterized=True)
-        if np.isfinite(values).any():
-            figure.colorbar(mesh, ax=axes)
-        axes.set_title(label, fontsize=9)
-        if axes not in panels[::columns]:
-            axes.set_ylabel("")
-        for kind, style in regions.items():
-            boxes = _boxes(on_grid(outcomes) == kind, x_edges, y_edges)
-            axes.add_collection(PolyCollection(boxes, linewidth=0, antialiased=False, **style))
-    for spare in panels[len(scores) :]:
-        spare.remove()
-    _legend(figure, [Patch(label=MARKS[kind][0], **style) for kind, style in regions.items()])
-    return figure
-
-
-def _cells(key: _Key) -> tuple[FloatArray, NDArray[np.intp]]:
-    """The edges of the cells, half-way between the values, and each run's cell."""
-    values, cell = np.unique(key.places, return_inverse=True)
-    centres = np.log(values) if key.logarithmic else values
-    gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
-    edges = np.append(centres - np.append(gaps[0], gaps)[: len(centres)] / 2, centres[-1] + gaps[-1] / 2)
-    return np.exp(edges) if key.logarithmic else edges, cell
-
-
-def _boxes(marked: FloatArray, x_edges: FloatArray, y_edges: FloatArray) -> list[list[tuple[float, float]]]:
-    """A rectangle for each stretch of marked cells in a row."""
-    boxes = []
-    for cells, low, high in zip(marked, y_edges, y_edges[1:], strict=False):
-        ends = x_edges[np.flatnonzero(np.diff(cells, prepend=False, append=False))]
-        for left, right in ends.reshape(-1, 2):
-            boxes.append([(left, low), (right, low), (right, high), (left, high)])
-    return boxes
-
-
-def _points(keys: list[_Key], scores: dict[str, FloatArray], outcomes: FloatArray, joined: bool) -> Figure:
-    """Each score against each key, under the outcomes in the plane of the first two keys."""
-    columns = min(len(keys), KEYS_IN_A_ROW)
-    rows_per_score, top = -(-len(keys) // columns), int(len(keys) > 1)
-    rows = top + len(scores) * rows_per_score
-    figure, panels = new_figure(rows, columns, height_in=0.9 + 2.2 * rows, share_x=False)
-    if top:
-        grid = panels[0].get_gridspec()
-        assert grid is not None
-        panels[0].set_subplotspec(grid[0, :])
-        keys[0].label(panels[0], "x")
-        keys[1].label(panels[0], "y")
-        _scatter(panels[0], keys[0].places, keys[1].places, outcomes)
-    for number, (label, values) in enumerate(scores.items()):
-        for key, axes in zip(keys, panels[(top + number * rows_per_score) * columns :], strict=False):
-            key.label(axes, "x")
-            axes.set(ylabel=label, yscale="log" if _spans_decades(values) else "linear")
-            if joined:
-                order = np.argsort(key.places)
-                axes.plot(key.places[order], values[order], color=GREY, linewidth=0.8, zorder=1)
-            _scatter(axes, key.places, values, outcomes)
-            if np.isnan(values).all():
-                axes.set_yticks([])
-    for axes in panels:
-        if not axes.collections:
-            axes.remove()
-    _legend(figure, panels[0].collections)
-    return figure
-
-
-def _scatter(axes: Axes, x: FloatArray, y: FloatArray, outcomes: FloatArray) -> None:
-    size = float(np.clip(8000 / len(x), 1, 16))
-    for kind, (label, colour, marker) in MARKS.items():
-        chosen = outcomes == kind
-        if not chosen.any():
-            continue
-        style: dict = {"color": colour, "marker": marker, "label": label, "linewidths": 0.8 * (marker == "x")}
-        style["rasterized"] = len(x) > MOST_VECTOR_MARKS
-        if np.isnan(y[chosen]).all():  # no score, so along the top edge
-            axes.update_datalim(np.column_stack([x, x]), updatey=False)
-            edge = axes.get_xaxis_transform()
-            axes.scatter(x[chosen], np.ones(chosen.sum()), size, transform=edge, clip_on=False, **style)
-        else:
-            axes.scatter(x[chosen], y[chosen], size, **style)
-
-
-def _legend(figure: Figure, marks: Sequence) -> None:
-    if len(marks):
-        legend = figure.legend(
-            handles=list(marks), loc="outside lower center", ncols=4, frameon=False, fontsize=9
-        )
-        for handle in legend.legend_handles:
-            if isinstance(handle, PathCollection):
-                handle.set_sizes([24])
+        text += f"No single run stands out: the next best has only {percent(lead or 0)} more error."
+    return Verdict(text, "neutral" if steady == runs else "caution")

@@ -1,17 +1,24 @@
-"""A sweep's rows, in memory or in its file."""
+"""A sweep's rows, in memory or in its file, and what they show."""
 
 import os
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rt_loop.assessment.runaway import keys_that_set_task_size, ran_away, task_size
 from rt_loop.errors import InputError
 from rt_loop.offline.sweeps.chunk import Row
 from rt_loop.offline.sweeps.plan import Plan
 from rt_loop.offline.sweeps.store import read_plan, read_rows
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.schema import Scenario
+
+OUTCOMES = ("steady", "oscillating", "runaway", "diverged", "cannot_fly")
+# Our own rule: one flight with less than this share of lead in RMS error does not make a run the best.
+CLEAR_LEAD = 0.05
+MOST_SIZES_KEPT = 10_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,12 +29,32 @@ class Sweep:
     source: Path | list[Row]
     warnings: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        if isinstance(self.source, Path) and not read_plan(self.source).is_checked:
+            self.warnings.append(f"{self.source} is in format 1, in which a changed score cannot be noticed")
+
     def __repr__(self) -> str:
         return f"<Sweep of {self.plan.base.name}: {self.plan.count} runs over {', '.join(self.plan.keys)}>"
 
     def rows(self) -> Iterator[Row]:
-        """A dictionary for each run so far, with the CSV's columns. A score that does not exist is None."""
-        return read_rows(self.source, self.plan) if isinstance(self.source, Path) else iter(self.source)
+        """A dictionary for each run so far, with the CSV's columns but `check`. A missing score is None."""
+        return read_rows(self.source) if isinstance(self.source, Path) else iter(self.source)
+
+    def outcomes(self) -> Iterator[tuple[Row, str]]:
+        """Each row with the worst of `OUTCOMES` that describes it."""
+        keys, sizes = keys_that_set_task_size(self.plan.base, list(self.plan.keys)), dict[str, float]()
+        for row in self.rows():
+            if row["problem"]:
+                yield row, "diverged" if row["ticks"] or row["diverged"] else "cannot_fly"
+                continue
+            task = repr([row[key] for key in keys])
+            if task not in sizes:
+                sizes = sizes if len(sizes) < MOST_SIZES_KEPT else {}
+                sizes[task] = task_size(self.scenario(row["run"]))
+            if ran_away(row, sizes[task]):
+                yield row, "runaway"
+            else:
+                yield row, "oscillating" if row["oscillation_fraction"] > 0 else "steady"
 
     def scenario(self, run: int) -> Scenario:
         """The scenario of one row, to `simulate` alone."""
@@ -36,25 +63,28 @@ class Sweep:
         return load_scenario(self.plan.base, self.plan.values(run))
 
     def summary(self) -> dict[str, Any]:
-        """The number of runs with each outcome, and the steady row with the least error."""
-        counts, best = dict.fromkeys(OUTCOMES, 0), None
-        for row in self.rows():
-            counts[outcome(row)] += 1
-            if outcome(row) == "steady" and (best is None or row["rms_error_deg"] < best["rms_error_deg"]):
-                best = row
-        runs = sum(counts.values())
-        return {"runs": runs, "complete": runs == self.plan.count, **counts, "best": best}
-
-
-OUTCOMES = ("steady", "oscillating", "diverged", "cannot_fly")
-
-
-def outcome(row: Row) -> str:
-    if row["problem"]:
-        return "diverged" if row["ticks"] or row["diverged"] else "cannot_fly"
-    return "oscillating" if row["oscillation_fraction"] > 0 else "steady"
+        """The number of runs with each outcome, the steady row with the least error, and how far it leads."""
+        counts, best, least, worst = dict.fromkeys(OUTCOMES, 0), None, list[float](), 0.0
+        for row, outcome in self.outcomes():
+            counts[outcome] += 1
+            if outcome == "steady":
+                error = row["rms_error_deg"]
+                best = row if not least or error < least[0] else best
+                least, worst = sorted([*least, error])[:2], max(worst, error)
+        runs, next_best = sum(counts.values()), least[1] if len(least) > 1 else None
+        return {
+            "runs": runs,
+            "complete": runs == self.plan.count,
+            **counts,
+            "best": best,
+            "best_is_clear": bool(least) and (next_best is None or next_best > (1 + CLEAR_LEAD) * least[0]),
+            "next_best_rms_error_deg": next_best,
+            "worst_steady_rms_error_deg": worst if least else None,
+        }
 
 
 def read_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """The sweep that was written to the CSV file `path`, finished or not."""
-    return Sweep(read_plan(Path(path))[0], Path(path))
+    """The sweep that was written to the CSV file `path`, finished or not. A changed table is refused."""
+    result = Sweep(read_plan(Path(path)).plan, Path(path))
+    deque(result.rows(), maxlen=0)
+    return result

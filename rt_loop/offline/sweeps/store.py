@@ -1,6 +1,8 @@
 """A sweep on disk: a plain CSV that grows in run order, and beside it what is needed to go on with it.
 
-FILE.csv.sweep.json, format 1, has `scenario` (resolved), `vary`, `runs`, `seed` and `equations` (a digest).
+FILE.csv.sweep.json has `format`, `scenario` (resolved), `vary`, `runs`, `seed` and `equations` (a digest).
+In format 2 each row ends in `check`, the CRC-32 of the text before its last comma. Format 1 has no checks.
+The table's header says which scores it holds.
 """
 
 import contextlib
@@ -10,18 +12,24 @@ import json
 import os
 import sys
 import time
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
-from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.offline.sweeps.chunk import RESULT_NAMES, Row, results_digest
 from rt_loop.offline.sweeps.plan import Plan
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.overrides import flatten
+from rt_loop.system.files import sync_file
 
-FORMAT = 1
+FORMAT = 2
+# The results that every table has, however old.
+FIRST_NAMES = (
+    *("ticks", "rms_error_deg", "peak_pitch_deg", "rms_command_deg_s", "stick_travel_deg_s"),
+    *("saturated_fraction", "oscillation_fraction", "diverged", "problem"),
+)
 SYNC_EVERY_S = 1.0
 REMEDY = "choose another --out, or pass --overwrite to replace it"
 
@@ -34,8 +42,14 @@ def column_names(plan: Plan) -> list[str]:
     return ["run", *plan.keys, *RESULT_NAMES]
 
 
-def read_plan(path: Path) -> tuple[Plan, str]:
-    """The plan of the sweep in the CSV file `path`, and the digest of the equations that flew it."""
+class Stored(NamedTuple):
+    plan: Plan
+    equations: str  # the digest of those that flew it
+    is_checked: bool
+
+
+def read_plan(path: Path) -> Stored:
+    """What is kept beside the CSV file `path`."""
     side = plan_path(path)
     if not path.is_file():
         raise InputError(f"{path} was not found; give the CSV file that `sweep --out` wrote")
@@ -45,15 +59,16 @@ def read_plan(path: Path) -> tuple[Plan, str]:
         stored = json.loads(side.read_text(encoding="utf-8"))
         if stored["format"] <= FORMAT:
             base = load_scenario(dict(stored["scenario"]))
-            return Plan(base, stored["vary"], stored["runs"], stored["seed"]), stored["equations"]
+            plan = Plan(base, stored["vary"], stored["runs"], stored["seed"])
+            return Stored(plan, stored["equations"], is_checked=stored["format"] > 1)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{side} is damaged ({error})") from None
+        raise InputError(f"{side} is damaged ({error}), so the table beside it cannot be read") from None
     raise InputError(f"{side} has format {stored['format']}, which needs a newer pilotloop")
 
 
-def read_rows(path: Path, plan: Plan) -> Iterator[Row]:
+def read_rows(path: Path) -> Iterator[Row]:
     with path.open("rb") as file:
-        for row, _ in _whole_rows(file, path, plan):
+        for row, _ in _whole_rows(file, path, read_plan(path)):
             yield row
 
 
@@ -78,7 +93,9 @@ class Store:
             raise
 
     def append(self, rows: list[Row]) -> None:
-        self._write(_lines(row.values() for row in rows))
+        names = column_names(self._plan)
+        lines = _lines([row[name] for name in names] for row in rows).splitlines()
+        self._write(b"".join(line + _check(line) + b"\n" for line in lines))
         self.rows += len(rows)
 
     def close(self) -> None:
@@ -103,18 +120,18 @@ class Store:
                 stored = {"format": FORMAT, "equations": results_digest(), **_described(self._plan)}
                 side.write(json.dumps(stored, indent=2) + "\n")
                 side.flush()
-                os.fsync(side.fileno())
-            self._write(_lines([column_names(self._plan)]))
+                sync_file(side.fileno())
+            self._write(_lines([[*column_names(self._plan), "check"]]))
 
     def _earlier_rows_end(self, overwrite: bool) -> int:
-        earlier, digest = read_plan(self._path)
-        if difference := _difference(earlier, self._plan):
+        earlier = read_plan(self._path)
+        if difference := _difference(earlier.plan, self._plan):
             raise InputError(f"{self._path} holds a different sweep: {difference}")
         end = 0
         self._file.seek(0)
-        for row, end in _whole_rows(self._file, self._path, self._plan):  # noqa: B007
+        for row, end in _whole_rows(self._file, self._path, earlier):  # noqa: B007
             self.rows = row["run"] + 1
-        self.same_equations = digest == results_digest()
+        self.same_equations = earlier.is_checked and earlier.equations == results_digest()
         if not self.same_equations and (overwrite or self.rows < self._plan.count):
             raise InputError(f"{self._path} was begun by another version of pilotloop's equations")
         return end
@@ -124,7 +141,7 @@ class Store:
             self._file.write(content)
             self._file.flush()
             if time.monotonic() - self._synced_s >= SYNC_EVERY_S:
-                os.fsync(self._file.fileno())
+                sync_file(self._file.fileno())
                 self._synced_s = time.monotonic()
         except OSError as error:
             raise PilotloopError(f"cannot write {self._path}: {error.strerror}") from None
@@ -156,37 +173,50 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, bool | list) else value
 
 
-def _whole_rows(file: IO[bytes], path: Path, plan: Plan) -> Iterator[tuple[Row, int]]:
+def _check(line: bytes) -> bytes:
+    return b",%010d" % zlib.crc32(line)
+
+
+def _whole_rows(file: IO[bytes], path: Path, stored: Stored) -> Iterator[tuple[Row, int]]:
     """Each row with the place where it ends. A torn last line is left out; any other damage is an error."""
-    end = 0
+    plan, end, names = stored.plan, 0, list[str]()
     for run, line in enumerate(file, start=-1):
-        values = {"run": run, **plan.values(run)} if run >= 0 else {}
-        start = _lines([values.values() or column_names(plan)]).rstrip() + b"," * bool(values)
         end += len(line)
         try:
             if run >= plan.count:
                 raise ValueError
-            if not line.endswith(b"\n"):
-                # After a power cut a file may end in zeros.
-                if start.startswith(line.rstrip(b"\0")[: len(start)]):
-                    return
+            values = {"run": run, **plan.values(run)} if run >= 0 else {}
+            start = _lines([values.values() or ["run", *plan.keys]]).rstrip() + b","
+            # After a power cut a file may end in zeros.
+            if not line.endswith(b"\n") and start.startswith(line.rstrip(b"\0")[: len(start)]):
+                return
+            text = line.rstrip(b"\r\n")
+            if stored.is_checked:
+                text, comma, check = text.rpartition(b",")
+                if comma + check != (_check(text) if values else b",check"):
+                    raise ValueError
+            if not text.startswith(start):
                 raise ValueError
-            if not line.startswith(start) or (not values and line.rstrip() != start):
-                raise ValueError
+            cells = next(csv.reader([text[len(start) :].decode("utf-8")]))
             if values:
-                yield values | _results(line[len(start) :].decode("utf-8")), end
+                yield values | _results(dict(zip(names, cells, strict=True))), end
+            # Scores that were added since the table was written are missing from it, and the rest keep order.
+            elif cells != (names := [name for name in RESULT_NAMES if name in cells or name in FIRST_NAMES]):
+                raise ValueError
         except (ValueError, csv.Error):
-            raise InputError(f"{path}, line {run + 2}, is not as this sweep wrote it") from None
+            raise InputError(
+                f"{path}, line {run + 2}, is not as this sweep wrote it, so the table was edited or damaged"
+            ) from None
 
 
-def _results(text: str) -> Row:
-    ticks, *scores, diverged, problem = next(csv.reader([text]))
-    return {
-        "ticks": int(ticks),
-        **{name: None if problem else float(cell) for name, cell in zip(SCORE_NAMES, scores, strict=True)},
-        "diverged": bool(["false", "true"].index(diverged)),
-        "problem": problem or None,
+def _results(cells: dict[str, str]) -> Row:
+    row: Row = {
+        name: None if cells["problem"] or (not cell and name not in FIRST_NAMES) else float(cell)
+        for name, cell in cells.items()
+        if name not in ("ticks", "diverged", "problem")
     }
+    diverged = bool(["false", "true"].index(cells["diverged"]))
+    return {"ticks": int(cells["ticks"]), **row, "diverged": diverged, "problem": cells["problem"] or None}
 
 
 def _lock(file: IO[bytes], path: Path) -> None:

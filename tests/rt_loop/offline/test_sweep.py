@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -103,8 +104,15 @@ def swap_two_rows(text):
         (OUT, swap_two_rows, "line 2,"),
         (OUT, lambda text: text.replace("false", "FALSE"), "line 2,"),
         (OUT, lambda text: text + "mean,0.3", "line 8,"),
+        (OUT, lambda text: text.replace(",600,", ",600,1", 1), "line 2,"),
+        (OUT, lambda text: re.sub(r",\w+\n", "\n", text), "line 1,"),
+        (
+            OUT,
+            lambda text: text.replace("rms_error_deg,peak_pitch_deg", "peak_pitch_deg,rms_error_deg"),
+            "line 1,",
+        ),
         (SIDE, lambda text: text[:40], "damaged"),
-        (SIDE, lambda text: text.replace('"format": 1', '"format": 2'), "newer pilotloop"),
+        (SIDE, lambda text: text.replace('"format": 2', '"format": 3'), "newer pilotloop"),
     ],
 )
 def test_files_that_were_changed_are_left_alone(path, spoil, said):
@@ -113,7 +121,23 @@ def test_files_that_were_changed_are_left_alone(path, spoil, said):
     before = OUT.read_bytes(), SIDE.read_bytes()
     with pytest.raises(InputError, match=said):
         small()
+    with pytest.raises(InputError, match=said):
+        read_sweep(OUT)
     assert (OUT.read_bytes(), SIDE.read_bytes()) == before
+
+
+def test_a_runaway_is_judged_against_its_own_task_and_is_never_best():
+    # The stick is too weak to hold the second plant, which drifts off without oscillating.
+    result = sweep(DIVERGING, {"aircraft.A_p.0.0": [-1, 0.5]}, {"stick.limit_deg_s": 1})
+    (held, steady), (lost, runaway) = result.outcomes()
+    assert (steady, runaway, lost["oscillation_fraction"]) == ("steady", "runaway", 0)
+    assert result.summary()["best"] == held
+    assert sweep(None, {"task.amplitude_deg": [0.01, 30]}, SHORT).summary()["runaway"] == 0
+
+
+def test_a_disturbance_without_a_target_is_no_runaway():
+    result = sweep("turbulence", {"task.target_gain": [0, 0.01]}, {"duration_s": 30})
+    assert result.summary()["steady"] == 2
 
 
 def test_a_foreign_file_is_left_alone():

@@ -7,10 +7,26 @@ from rt_loop import InputError
 from rt_loop.assessment.margin import delay_margin
 from rt_loop.offline.sweeps.run import sweep
 from support.flights import DIVERGING
-from ui.reports import margin_text
 from ui.reports.margin import margin_report
+from ui.reports.page import page_html
 from ui.reports.plot_file import save_plot
-from ui.reports.sweep import sweep_figure
+from ui.reports.sweep import sweep_report
+from ui.reports.terminal import terminal_text
+
+
+def sweep_figure(result):
+    return sweep_report(result, result.summary()).sections[0].blocks[1].draw()
+
+
+def said(result):
+    return terminal_text(sweep_report(result, result.summary()))
+
+
+RADIANS = {
+    "duration_s": 10,
+    "aircraft": {"A_p": [[-1]], "B_p": [1], "C_1": [1], "C_2": [1], "states": ["theta_rad"]},
+    "task": {"amplitude_deg": 0.001},
+}
 
 
 def legend(figure):
@@ -63,9 +79,25 @@ def test_only_the_same_plot_is_replaced_unasked():
 
 def test_margins_at_either_end_are_put_in_words():
     coarse = {"max_delay_s": 0.2, "resolution_s": 0.1, "scales": [1]}
-    page = margin_report(delay_margin(DIVERGING, **coarse)).html()
+    page = page_html(margin_report(delay_margin(DIVERGING, **coarse)))
     assert "fails without any delay" in page
     assert "no guarantee here" in page
-    beyond = delay_margin(**coarse)
-    assert "every delay flown, up to 0.2 s" in margin_text.verdict(beyond)
-    assert margin_text.trade_rows(beyond)[0][3] == "≥ 0.2"
+    beyond = terminal_text(margin_report(delay_margin(**coarse)))
+    assert "every delay flown, up to 0.2 s" in beyond
+    assert "≥ 0.2" in beyond
+
+
+def test_a_run_is_called_best_only_on_a_clear_lead_over_the_same_task():
+    assert "too close to say" in said(sweep(None, {"pilot.delay_s": [0.2, 0.21]}))
+    assert "Run 1 tracks best" in said(sweep(None, {"pilot.delay_s": [0.45, 0.05]}))
+    assert "No single run stands out" in said(sweep(None, {"pilot.delay_s": [0.45, 0.05, 0.06]}))
+    assert "easy flight" in said(sweep(None, {"task.amplitude_deg": [1, 2]}))
+
+
+def test_a_plant_in_radians_is_never_labelled_in_degrees():
+    result = sweep(RADIANS, {"pilot.delay_s": [0.1, 0.2]})
+    margin = margin_report(delay_margin(RADIANS, max_delay_s=0.2, resolution_s=0.1, scales=[1]))
+    for report in (sweep_report(result, result.summary()), margin):
+        page = page_html(report)
+        assert "RMS error (rad)" in page
+        assert "deg" not in page
