@@ -1,0 +1,1 @@
+"""Handling-qualities criteria. Each is a file, and takes a frequency response."""
