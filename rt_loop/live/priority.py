@@ -10,7 +10,8 @@ import sys
 # Above every ordinary thread, and below the kernel's interrupt threads at 50, which deliver the stick.
 FIFO_PRIORITY = 10
 WINDOWS_TIME_CRITICAL = 15
-MACOS_USER_INTERACTIVE = 0x21
+WINDOWS_THIS_THREAD = ctypes.c_void_p(-2)
+MACOS_USER_INTERACTIVE, MACOS_DEFAULT = 0x21, 0x15
 SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 SHORT_SLICE_NS = 200_000
 PR_SET_TIMERSLACK = 29
@@ -25,15 +26,26 @@ def raise_priority() -> str:
             with contextlib.suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(FIFO_PRIORITY))
                 return f"real-time (SCHED_FIFO {FIFO_PRIORITY})"
-        _ask_for_short_slices()
+        _schedule_normally(SHORT_SLICE_NS, timer_slack_ns=1)
     elif sys.platform == "win32":
         kernel = ctypes.windll.kernel32
-        if privileged and kernel.SetThreadPriority(ctypes.c_void_p(-2), WINDOWS_TIME_CRITICAL):  # this thread
+        if privileged and kernel.SetThreadPriority(WINDOWS_THIS_THREAD, WINDOWS_TIME_CRITICAL):
             return "time-critical thread"
     elif sys.platform == "darwin" and privileged:
         if ctypes.CDLL(None).pthread_set_qos_class_self_np(MACOS_USER_INTERACTIVE, 0) == 0:
             return "user-interactive thread"
     return "normal"
+
+
+def restore_priority() -> None:
+    """Make the calling thread an ordinary one again."""
+    if sys.platform == "linux":
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        _schedule_normally(slice_ns=0, timer_slack_ns=0)
+    elif sys.platform == "win32":
+        ctypes.windll.kernel32.SetThreadPriority(WINDOWS_THIS_THREAD, 0)
+    elif sys.platform == "darwin":
+        ctypes.CDLL(None).pthread_set_qos_class_self_np(MACOS_DEFAULT, 0)
 
 
 def has_fifo_priority() -> bool:
@@ -44,11 +56,11 @@ def runs_in_short_slices() -> bool:
     return sys.platform == "linux" and not has_fifo_priority()
 
 
-def _ask_for_short_slices() -> None:
-    """Since Linux 6.12 any thread may ask for short time slices, and then wakes ahead of the others."""
-    # Otherwise each sleep may be stretched by 50 µs, which is half of a short spin.
-    ctypes.CDLL(None).prctl(PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+def _schedule_normally(slice_ns: int, timer_slack_ns: int) -> None:
+    """0 is the default. Since Linux 6.12 a thread with short time slices wakes ahead of the others."""
+    # The default slack may stretch each sleep by 50 µs, which is half of a short spin.
+    ctypes.CDLL(None).prctl(PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (timer_slack_ns, 0, 0, 0)))
     if sys.platform == "linux" and (call := SCHED_SETATTR.get(platform.machine())):
         # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
-        attributes = struct.pack("IIQiIQQQ", 48, 0, 0, os.nice(0), 0, SHORT_SLICE_NS, 0, 0)
+        attributes = struct.pack("IIQiIQQQ", 48, 0, 0, os.nice(0), 0, slice_ns, 0, 0)
         ctypes.CDLL(None).syscall(ctypes.c_long(call), ctypes.c_long(0), attributes, ctypes.c_long(0))
