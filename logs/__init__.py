@@ -18,6 +18,7 @@ _HOMES = {
     "info": "summary",
     "read_recording": "recording",
     "read_run": "analysis.frequency",
+    "read_runs": "analysis.frequency.load",
     "save": "offline",
     "verify": "verification",
 }

@@ -1,8 +1,9 @@
 """Tables of numbers, read as people save them and written for spreadsheets."""
 
 from logs.tables.read import read_table
+from logs.tables.selection import Selection
 from logs.tables.stick import read_stick_table
 from logs.tables.table import Table
 from logs.tables.write import write_csv
 
-__all__ = ["Table", "read_stick_table", "read_table", "write_csv"]
+__all__ = ["Selection", "Table", "read_stick_table", "read_table", "write_csv"]

@@ -7,11 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from logs.tables.limits import MAX_FILE_BYTES
 from logs.tables.numbers import is_number
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 LINES_SAMPLED = 400
+FEWEST_FRAMES_IN_A_CELL = 17  # A shorter list is a position or a colour.
 
 # A spreadsheet's #N/A, #DIV/0! or ##### is a bad value, whose row must not vanish as a comment.
 _COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d#]))(?:#+|%+|//)\s*")
@@ -28,6 +30,7 @@ class Layout:
     names: list[str]
     other_names: list[list[str]]  # Further lines above the numbers that could be the header.
     score: tuple[bool, float]
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,19 @@ def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
 
 
+def frames_in(cell: str) -> list[str]:
+    """The values of a cell that holds a whole trial as a list, as PsychoPy writes it; otherwise none."""
+    cell = cell.strip()
+    if not (cell.startswith("[") and cell.endswith("]")):
+        return []
+    frames = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell[1:-1]).replace(",", " ").split()
+    return frames if len(frames) >= FEWEST_FRAMES_IN_A_CELL else []
+
+
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     if separator == SPACES:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_FILE_BYTES))  # A cell may hold a whole trial.
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
@@ -55,13 +68,15 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
-def find_layout(lines: Sequence[str]) -> Layout | None:
+def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | None:
     """The reading under which a header fits the rows and most cells are numbers; None without numbers."""
     uncommented = next((i for i, line in enumerate(lines) if line.strip() and not is_comment(line)), 0)
     start = max(uncommented - LINES_SAMPLED // 2, 0)  # However long the comments, the sample reaches numbers.
     filled = ((i, lines[i]) for i in range(start, len(lines)) if lines[i].strip())
     sample = list(islice(filled, LINES_SAMPLED))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0][1], re.IGNORECASE) if sample else None
+    if separator:
+        return _layout(sample, separator)
     if declared:
         return _layout(sample[1:], declared[1])
     layouts = filter(None, (_layout(sample, separator) for separator in SEPARATORS))
@@ -82,7 +97,8 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
     if not headers:
         start = next(row for row in rows if len(row.cells) == len(usual))
         names = [str(number + 1) for number in range(len(usual))]
-        return Layout(separator, start.index, names, [], (False, numeric_share))
+        unnamed = Layout(separator, start.index, names, [], (False, numeric_share))
+        return _one_name_short(unnamed, above, [row for row in rows if row.index >= first.index]) or unnamed
     header, *others = headers
     names, other_names = header.cells, [other.cells for other in others]
     below = next((line for line in above if line.index > header.index), None)
@@ -94,6 +110,24 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
             f"{name} ({unit})" if unit else name for name, unit in zip(others[0].cells, units, strict=False)
         ]
     return Layout(separator, header.index + 1, names, other_names, (len(usual) > 1, numeric_share))
+
+
+def _one_name_short(unnamed: Layout, above: list[_Line], rows: list[_Line]) -> Layout | None:
+    """R leaves the first column, which numbers the rows, without a name. Other programs forget the last."""
+    width, separator = len(unnamed.names), unnamed.separator
+    header = next((line for line in above[-1:] if len(line.cells) == width - 1 >= 2), None)
+    if header is None or any(header.numeric):
+        return None
+    if separator == "," and not any("." in cell for row in rows for cell in row.cells):
+        return None  # The extra value may be the decimals after a decimal comma.
+    counted = [row.cells[0] for row in rows] == [str(number + 1) for number in range(len(rows))]
+    from_left = not counted or bool(re.match(r"frame|sample|tick|index|n$", header.cells[0], re.IGNORECASE))
+    names = [*header.cells, str(width)] if from_left else ["1", *header.cells]
+    warning = (
+        f"The header has {width - 1} names for {width} columns. The {'last' if from_left else 'first'} "
+        "column was taken to be the one without a name. If it is another, add its name to the header."
+    )
+    return Layout(separator, header.index + 1, names, [unnamed.names], unnamed.score, warning)
 
 
 def _headers(above: list[_Line], width: int, separator: str) -> list[_Line]:
@@ -121,7 +155,8 @@ def _split(index: int, text: str, separator: str) -> _Line:
     cells = trimmed([cell.strip() for cell in row])
     if separator == SPACES:
         cells = _join_units(cells)
-    return _Line(index, cells, tuple(map(is_number, cells)), comment is not None)
+    numeric = tuple(is_number(cell) or any(map(is_number, frames_in(cell)[:3])) for cell in cells)
+    return _Line(index, cells, numeric, comment is not None)
 
 
 def _join_units(cells: list[str]) -> list[str]:

@@ -2,19 +2,25 @@
 
 import io
 import json
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from logs.tables.numbers import parse_numbers
-from logs.tables.table import Column
+from logs.tables.arrays import array_columns
+from logs.tables.limits import require_unpacked_within_limit
+from logs.tables.numbers import cell_column
+from logs.tables.table import Column, joined
 from rt_loop.errors import InputError
 
-MOST_MATRIX_COLUMNS = 1000
+_MAT_HEADER_BYTES = 128
+_MAT_COMPRESSED = 15
 
 
 def json_columns(text: str, path: Path) -> list[Column]:
@@ -28,11 +34,7 @@ def json_columns(text: str, path: Path) -> list[Column]:
 def mat_columns(data: bytes, path: Path) -> list[Column]:
     from scipy.io import loadmat
 
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(
-            f"{path} is a MATLAB v7.3 (HDF5) file, which cannot be read. "
-            "In MATLAB, load it and save it again with save('name.mat', '-v7')."
-        )
+    require_unpacked_within_limit(_unpacked_mat_bytes(data), path)
     try:
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
@@ -43,9 +45,20 @@ def mat_columns(data: bytes, path: Path) -> list[Column]:
     return list(_flatten({name: value for name, value in variables.items() if not name.startswith("__")}, ""))
 
 
-def cell_column(name: str, cells: Sequence[Any]) -> Column:
-    """Values of any type. A float's text reads back as exactly that float."""
-    return Column(name, lambda: parse_numbers(["" if cell is None else str(cell) for cell in cells]))
+def _unpacked_mat_bytes(data: bytes) -> int:
+    """Each variable states its size in its first eight bytes, so only those need unpacking."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    at, total = _MAT_HEADER_BYTES, 0
+    while data.startswith(b"MATLAB") and at + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, at)
+        at += tag.size
+        if kind == _MAT_COMPRESSED:
+            try:
+                total += tag.unpack(zlib.decompressobj().decompress(data[at : at + 4096], tag.size))[1]
+            except (zlib.error, struct.error):
+                break  # SciPy will say what is wrong.
+        at += size
+    return total
 
 
 def _parse_json(text: str, path: Path) -> Any:
@@ -90,37 +103,38 @@ def _flatten_fields(fields: dict[str, Any], name: str) -> Iterator[Column]:
     if isinstance(fields.get("columns"), list) and isinstance(fields.get("data"), list):
         yield from _flatten_list([fields["columns"], *fields["data"]], name)
     elif fields and all(key.isdigit() and not _is_nested(cell) for key, cell in fields.items()):
-        yield cell_column(name, list(fields.values()))
+        yield cell_column(name, lambda: list(fields.values()))
+    elif "values" in fields and isinstance(label := fields.get("label"), str):
+        # Simulink's `scope.signals.2.values` is also `scope.pitch`, after the label of its line.
+        columns = list(_flatten(fields["values"], joined(name, "values")))
+        alias = joined(name.rpartition("signals")[0].rstrip("."), label)
+        yield from (replace(column, aliases=(alias,) * (len(columns) == 1)) for column in columns)
     else:
         for key, value in fields.items():
-            yield from _flatten(value, _join(name, key))
+            yield from _flatten(value, joined(name, key))
 
 
 def _flatten_array(array: np.ndarray, name: str) -> Iterator[Column]:
     if array.dtype.kind == "O" and array.ndim == 1:
         yield from _flatten(list(array), name)
-    elif array.dtype.kind in "fiub" and array.size and array.ndim == 1:
-        yield Column(name, lambda: array.astype(np.float64))
-    elif array.dtype.kind in "fiub" and array.ndim == 2 and min(array.shape) <= MOST_MATRIX_COLUMNS:
-        signals = array.T if array.shape[0] >= array.shape[1] else array  # Time runs along the longer side.
-        for number, signal in enumerate(signals, start=1):
-            yield from _flatten_array(signal, _join(name, number))
+    elif array.dtype.kind != "O":
+        yield from array_columns(name, array.shape, array.dtype, lambda: array)
 
 
 def _flatten_list(items: list[Any], name: str) -> Iterator[Column]:
     if all(isinstance(item, dict) for item in items) and not any(map(_holds_signals, items)):
         for key in dict.fromkeys(key for record in items for key in record):
-            yield from _flatten_list([record.get(key) for record in items], _join(name, key))
+            yield from _flatten_list([record.get(key) for record in items], joined(name, key))
     elif all(isinstance(item, list) for item in items) and (header := _row_header(items)) is not None:
         rows = items[1:] if header is items[0] else items
         for index, key in enumerate(header):
             cells = [row[index] if len(row) == len(header) else None for row in rows]
-            yield cell_column(_join(name, key), cells)
+            yield cell_column(joined(name, key), cells.copy)
     elif all(map(_is_nested, items)):
         for number, item in enumerate(items, start=1):
-            yield from _flatten(item, _join(name, number))
+            yield from _flatten(item, joined(name, number))
     else:
-        yield cell_column(name or "1", items)
+        yield cell_column(name or "1", items.copy)
 
 
 def _row_header(lists: list[list[Any]]) -> Sequence[Any] | None:
@@ -141,7 +155,3 @@ def _holds_signals(record: dict[str, Any]) -> bool:
 
 def _is_nested(value: Any) -> bool:
     return isinstance(value, dict | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _join(parent: str, key: object) -> str:
-    return f"{parent}.{key}" if parent else str(key)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from logs.tables.table import BadCell, shown
+from logs.tables.table import BadCell, Column, shown
 from rt_loop.arrays import FloatArray
 
 _EXPONENT = r"(?:e[+-]?\d+)?"
@@ -17,6 +17,35 @@ _SPELLING = {
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 _MINUS_AND_EXPONENT = str.maketrans({"−": "-", "–": "-", "E": "e", "D": "e", "d": "e"})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# How loggers, R, pandas and spreadsheets write that there is no value.
+_MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "nan(ind)",
+    "-nan(ind)",
+    "na",
+    "n/a",
+    "#n/a",
+    "#nv",
+    "nat",
+    "null",
+    "none",
+    "--",
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def cell_column(name: str, cells: Callable[[], Sequence[object]]) -> Column:
+    """Values of any type. A float's text reads back as exactly that float."""
+
+    def texts() -> list[str]:
+        return ["" if cell is None else str(cell) for cell in cells()]
+
+    return Column(name, lambda: parse_numbers(texts()), texts=texts)
 
 
 def tidy(cell: str) -> str:
@@ -43,7 +72,20 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_numbers(cells: Sequence[str], marks_in_file: Callable[[], set[str]] = set) -> FloatArray:
-    """Convert one column. The rest of the file settles its decimal mark only if its own cells cannot."""
+    """Convert one column, with NaN for a missing value."""
+    missing = np.array([is_missing(cell) for cell in cells], dtype=bool)
+    if not missing.any():
+        return _parse_filled(cells, marks_in_file)
+    rows, values = np.flatnonzero(~missing), np.full(len(cells), np.nan)
+    try:
+        values[rows] = _parse_filled([cells[row] for row in rows.tolist()], marks_in_file)
+    except BadCell as bad:
+        raise BadCell(int(rows[bad.row]), str(bad)) from None
+    return values
+
+
+def _parse_filled(cells: Sequence[str], marks_in_file: Callable[[], set[str]]) -> FloatArray:
+    """The rest of the file settles the column's decimal mark only if its own cells cannot."""
     if "_" not in "".join(cells):  # Python would read 1_0 as 10.
         try:
             values = np.array([float(cell) for cell in cells])
@@ -58,8 +100,6 @@ def parse_numbers(cells: Sequence[str], marks_in_file: Callable[[], set[str]] = 
     groups_proven = any(grouping in text and _marks(text) == [mark] for text in texts)
     for row, text in enumerate(texts):
         marks = _marks(text)
-        if not text:
-            raise BadCell(row, "the cell is empty. Fill it in or remove the row")
         if not marks:
             raise BadCell(row, f"{shown(cells[row])} is not a number. Correct it or remove the row")
         if mark not in marks:

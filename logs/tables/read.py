@@ -3,37 +3,55 @@
 import re
 from pathlib import Path
 
-from logs.tables.encoding import decode
+from logs.tables.arrays import npy_columns, npz_columns, open_zip
+from logs.tables.limits import MAX_FILE_BYTES
 from logs.tables.nested import json_columns, mat_columns
-from logs.tables.table import Column, Table
+from logs.tables.table import FORMATS, Column, Table
 from logs.tables.text import text_columns
 from rt_loop.errors import InputError
+from rt_loop.scenario.encoding import decode
 
-MAX_FILE_BYTES = 500_000_000  # An hour of five signals at 1 kHz, in full precision, takes 350 MB.
-
+_UNPACK = "Unpack it, and give the table that is in it"
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or zip archive. Save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it",
+    b"TDSm": "a LabVIEW TDMS file. Export it as CSV or .xlsx with NI's Excel add-in or the npTDMS package",
+    b"ULog\x01": "a PX4 ULog. Convert it with pyulog's ulog2csv, and join the topics that you need",
+    b"XDF:": "an XDF file of Lab Streaming Layer. Load it with pyxdf or load_xdf, and save one stream as CSV",
+    b"\xa3\x95\x80": "an ArduPilot log. Export the messages that you need as CSV with mavlogdump.py",
+    b"#ROSBAG V": "a ROS bag. Export the topics that you need as one CSV file",
+    b"\x89MCAP": "an MCAP log. Export the topics that you need as one CSV file",
+    b"MDF     ": "an ASAM MDF measurement. Export it as CSV or .mat with the asammdf package",
+    b"SQLite format 3\0": "an SQLite database. Export its table of samples as CSV",
+    b"ARROW1\0": "an Arrow or Feather file. Save it as Parquet or CSV",
+    b"CDF\x01": "a classic NetCDF file. Save it as NetCDF-4, which is HDF5, or as CSV",
+    b"CDF\x02": "a classic NetCDF file. Save it as NetCDF-4, which is HDF5, or as CSV",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "a Python pickle, which is never loaded because it can run code. Save it as CSV or .npz",
+    ),
+    b"\x1f\x8b": f"compressed with gzip. {_UNPACK}",
+    b"\xfd7zXZ": f"compressed with xz. {_UNPACK}",
+    b"7z\xbc\xaf": f"a 7-Zip archive. {_UNPACK}",
+    b"\x28\xb5\x2f\xfd": f"compressed with Zstandard. {_UNPACK}",
 }
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _JSON_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 
 
 def read_table(path: str | Path) -> Table:
-    """Read delimited text, JSON, a MATLAB file or Parquet. Nothing in the file is ever run."""
-    path = Path(path)
-    columns = _columns(_read_bytes(path), path)
+    """Read a table in one of `FORMATS`. Nothing in the file is ever run."""
+    path, warnings = Path(path), list[str]()
+    columns = _columns(_read_bytes(path), path, warnings)
     if not columns:
         raise InputError(
             f"{path} holds no columns of numbers. Save each signal as a plain array "
             "(in MATLAB: vectors or a struct of them, not a table or timeseries object)."
         )
-    return Table(path, columns)
+    return Table(path, columns, warnings)
 
 
 def _read_bytes(path: Path) -> bytes:
     if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a table: CSV, JSON, .mat or Parquet.")
+        raise InputError(f"{path} is a folder. Name a table: {FORMATS}.")
     try:
         data = bytearray()
         too_large = path.stat().st_size > MAX_FILE_BYTES
@@ -55,18 +73,40 @@ def _read_bytes(path: Path) -> bytes:
     return bytes(data)
 
 
-def _columns(data: bytes, path: Path) -> list[Column]:
+def _columns(data: bytes, path: Path, warnings: list[str]) -> list[Column]:
     suffix, binary = path.suffix.lower(), b"\0" in data[:4096]
-    if binary and (data.startswith((b"MATLAB", b"\x89HDF")) or suffix == ".mat"):
+    if data.startswith(b"MATLAB 7.3") or any(data.startswith(_HDF5_MARK, at) for at in (0, 512, 1024, 2048)):
+        from logs.tables.hdf5 import hdf5_columns
+
+        return hdf5_columns(data, path)
+    if data.startswith(b"\x93NUMPY"):
+        return npy_columns(data, path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _archive_columns(data, path, warnings)
+    for signature, advice in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(f"{path} cannot be read as it is. It is {advice}.")
+    if binary and (data.startswith(b"MATLAB") or suffix == ".mat"):
         return mat_columns(data, path)
     if (binary and data.startswith(b"PAR1")) or suffix == ".parquet":
         from logs.tables.parquet import parquet_columns
 
         return parquet_columns(data, path)
-    for signature, advice in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise InputError(f"{path} is {advice}.")
-    text = decode(data, path)
+    text, _ = decode(data, path, f"A table may be {FORMATS}.")
     if suffix in (".json", ".jsonl") or _JSON_START.match(text):
         return json_columns(text, path)
-    return text_columns(text, path)
+    return text_columns(text, path, warnings)
+
+
+def _archive_columns(data: bytes, path: Path, warnings: list[str]) -> list[Column]:
+    from logs.tables.workbook import require_compact_sheets, workbook_columns
+
+    if data.startswith(b"PK"):
+        archive = open_zip(data, path)
+        names = archive.namelist()
+        if all(name.endswith(".npy") for name in names):
+            return npz_columns(archive, path)
+        if not any(name.startswith("xl/") or name == "content.xml" for name in names):
+            raise InputError(f"{path} is a zip archive. {_UNPACK}.")
+        require_compact_sheets(archive, path)
+    return workbook_columns(data, path, warnings)

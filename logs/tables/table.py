@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 
+FORMATS = "CSV or other delimited text, a workbook, JSON, .mat, HDF5, .npz or Parquet"
 MOST_NAMES_LISTED = 80
 
 
@@ -31,14 +33,31 @@ class Column:
     """A column is converted only when asked for, so one that holds text does no harm."""
 
     name: str
-    load: Callable[[], FloatArray]
+    load: Callable[[], FloatArray]  # NaN where a value is missing.
     place: Callable[[int], str] = row_number
     aliases: tuple[str, ...] = ()
+    texts: Callable[[], Sequence[str]] = tuple  # The cells as written, if they are text.
 
 
 def plain_name(name: str) -> str:
     """Drop case and punctuation, so that `Time (s)` is `time_s`."""
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str, str.casefold, plain_name)
+
+
+def joined(parent: str, key: object) -> str:
+    return f"{parent}.{key}" if parent else str(key)
+
+
+def split_number(name: str) -> Iterator[tuple[str, tuple[str, int]]]:
+    """Each way to take a run's number out of a name: `e.2` and `run2.e` both leave `e`."""
+    parts = name.split(".")
+    for index, part in enumerate(parts if len(parts) > 1 else ()):
+        # A last part such as `x2` names a signal, and not a run.
+        if found := re.fullmatch(r"(\D*)([0-9]{1,9})" if index + 1 < len(parts) else r"()([0-9]{1,9})", part):
+            yield ".".join(parts[:index] + parts[index + 1 :]), (found[1], int(found[2]))
 
 
 def shown(text: str) -> str:
@@ -49,54 +68,80 @@ def shown(text: str) -> str:
 class Table:
     """Columns by name. Those of a JSON or .mat file may differ in length."""
 
-    def __init__(self, path: Path, columns: Sequence[Column]) -> None:
+    def __init__(self, path: Path, columns: Sequence[Column], warnings: Sequence[str] = ()) -> None:
         self.path = path
+        self.warnings = warnings  # The reader may add to them as columns are converted.
         self._columns = tuple(columns)
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self._columns)
 
+    @property
+    def names_with_runs(self) -> list[str]:
+        """Also those that stand for a column in each of several runs."""
+        return [*self.names, *(bare for name in self.names for bare, _ in split_number(name))]
+
     def __contains__(self, name: str) -> bool:
         return bool(self._matches(name))
 
+    def members(self, name: str) -> dict[int, str]:
+        """The column of that name, or else those that add a run's number to it, by that number."""
+        if name in self:
+            return {1: self.full_name(name)}
+        numbered = self._numbered.get(name) or self._numbered.get(plain_name(name), {})
+        if len({stem for stem, _ in numbered}) > 1:  # `pitch1.e` and `roll2.e` are not two runs.
+            return {}
+        return {number: member for (_, number), member in sorted(numbered.items())}
+
     def column(self, name: str) -> FloatArray:
         """The finite numbers under `name`, in any letter case; otherwise an InputError says what is wrong."""
-        column = self._find(name)
+        values = self.with_gaps(name)
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            raise InputError(f"{self.why_missing(name, row)}. Fill it in or remove the row.")
+        return values
+
+    def with_gaps(self, name: str) -> FloatArray:
+        """As `column`, but with NaN where a value is missing."""
         try:
-            values = column.load()
-            for row in np.flatnonzero(~np.isfinite(values))[:1]:
+            values = self._find(name).load()
+            for row in np.flatnonzero(np.isinf(values))[:1]:
                 raise BadCell(int(row), f"{values[row]} is not a finite number. Correct it or remove the row")
         except BadCell as bad:
             raise InputError(f"{self.locate(name, bad.row)}: {bad}.") from None
         return values
 
-    def times(self, name: str) -> FloatArray:
-        """A column that must rise from each row to the next."""
-        times = self.column(name)
-        for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
-            raise InputError(
-                f"{self.locate(name, int(row))}: time must increase, but {times[row]} follows "
-                f"{times[row - 1]}. Keep one run in a file, in order, with enough decimals of time."
-            )
-        return times
+    def texts(self, name: str) -> Sequence[str]:
+        """The cells as written; none if the file stores them as numbers."""
+        try:
+            return self._find(name).texts()
+        except BadCell as bad:
+            raise InputError(f"{self.locate(name, bad.row)}: {bad}.") from None
 
-    def columns(self, names: Sequence[str]) -> list[FloatArray]:
-        """Several columns that must be of one length."""
-        columns = [self.column(name) for name in names]
-        if len({len(column) for column in columns}) > 1:
-            lengths = ", ".join(f"{name} has {len(c)}" for name, c in zip(names, columns, strict=True))
+    def why_missing(self, name: str, row: int) -> str:
+        cell = texts[row].strip() if (texts := self.texts(name)) else "NaN"
+        return f"{self.locate(name, row)}: " + (
+            f"{shown(cell)} is not a number" if cell else "the cell is empty"
+        )
+
+    def require_one_length(self, columns: Mapping[str, FloatArray]) -> None:
+        if len({len(values) for values in columns.values()}) > 1:
+            lengths = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
             raise InputError(f"{self.path}: the columns differ in length ({lengths}). Take all from one run.")
-        return columns
 
     def full_name(self, name: str) -> str:
         """The file's own name for a column, with its unit if the file gives one."""
         return self._find(name).name
 
+    def place(self, name: str, row: int) -> str:
+        return self._find(name).place(int(row))
+
     def locate(self, name: str, row: int) -> str:
         """Where a value stands in the file, for a message."""
-        column = self._find(name)
-        return f"{self.path}, {column.place(row)}, column {shown(column.name)}"
+        return f"{self.path}, {self.place(name, row)}, column {shown(self.full_name(name))}"
+
+    def no_such_column(self, name: str) -> InputError:
+        return InputError(f"{self.path} has no column {shown(name)}. {self.describe_columns()}")
 
     def describe_columns(self) -> str:
         listed = ", ".join(shown(name) for name in self.names[:MOST_NAMES_LISTED])
@@ -106,17 +151,32 @@ class Table:
             text += " They are numbered because no header names them: add one above the numbers."
         return text
 
+    @cached_property
+    def _by_spelling(self) -> dict[tuple[int, str], list[Column]]:
+        found: dict[tuple[int, str], list[Column]] = {}
+        for column in self._columns:
+            aliases = {(len(_SPELLINGS), plain_name(alias)) for alias in column.aliases}
+            for key in (*enumerate(spell(column.name) for spell in _SPELLINGS), *aliases):
+                found.setdefault(key, []).append(column)
+        return found
+
+    @cached_property
+    def _numbered(self) -> dict[str, dict[tuple[str, int], str]]:
+        found: dict[str, dict[tuple[str, int], str]] = {}
+        for name in self.names:
+            for bare, number in split_number(name):
+                found.setdefault(bare, {})[number] = name
+        return {plain_name(bare): members for bare, members in found.items()} | found
+
     def _matches(self, name: str) -> list[Column]:
         """The closest matches only, so that `u` and `U` can both be read where a file has both."""
-        for spell in (str, str.casefold, plain_name):
-            if found := [c for c in self._columns if spell(c.name) == spell(name) != ""]:
-                return found
-        return [c for c in self._columns if plain_name(name) in filter(None, map(plain_name, c.aliases))]
+        keys = enumerate(spell(name) for spell in (*_SPELLINGS, plain_name))
+        return next((self._by_spelling[key] for key in keys if key[1] and key in self._by_spelling), [])
 
     def _find(self, name: str) -> Column:
         matches = self._matches(name)
         if not matches:
-            raise InputError(f"{self.path} has no column {shown(name)}. {self.describe_columns()}")
+            raise self.no_such_column(name)
         if len(matches) > 1:
             raise InputError(
                 f"{self.path} has {len(matches)} columns that match {shown(name)}. "

@@ -16,7 +16,7 @@ LONGEST_FADE_S = 4.0
 
 @lru_cache(maxsize=32)
 def _numbers(text: str) -> FloatArray:
-    values = np.array(text.split() or [0.0], dtype=float)
+    values = np.array(text.split() or ["0"], dtype=float)
     if not (np.abs(values) <= MAX_MAGNITUDE).all():
         raise ValueError
     return values

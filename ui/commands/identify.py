@@ -1,12 +1,14 @@
 """`identify`: a pilot's describing function, crossover and McRuer model."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rt_loop.errors import InputError
+from ui.commands import table_options as table
 from ui.commands.common import JsonOption, print_json, print_table, tell
 
 commands = typer.Typer()
@@ -17,21 +19,25 @@ class FigureFormat(StrEnum):
     SVG = "svg"
 
 
-def _column(meaning: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=meaning)
-
-
 @commands.command()
 def identify(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A recording, or a table: CSV, JSON, .mat or Parquet.")
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Recordings, or tables: CSV, .xlsx, JSON, .mat, HDF5, .npz or Parquet. Several are pooled.",
+        ),
     ],
-    time: Annotated[str | None, _column("Time in seconds; steps may be uneven.")] = None,
-    target: Annotated[str | None, _column("The target. Any two of target, output and error will do.")] = None,
-    output: Annotated[str | None, _column("What is controlled, such as pitch or a cursor.")] = None,
-    error: Annotated[str | None, _column("Target minus output.")] = None,
-    stick: Annotated[str | None, _column("The pilot's control, without the disturbance.")] = None,
-    disturbance: Annotated[str | None, _column("The disturbance, at the plant's input or output.")] = None,
+    time: table.TimeOption = None,
+    target: table.TargetOption = None,
+    output: table.OutputOption = None,
+    error: table.ErrorOption = None,
+    stick: table.StickOption = None,
+    disturbance: table.DisturbanceOption = None,
+    rate: table.RateOption = None,
+    from_s: table.FromOption = None,
+    until_s: table.UntilOption = None,
+    run: table.RunOption = None,
     plant: Annotated[
         str | None, typer.Option(metavar="NUM/DEN", help="1/1,0 is 1/s. Default: measured from the data.")
     ] = None,
@@ -60,8 +66,13 @@ def identify(
         Path | None,
         typer.Option(metavar="FILE", help="Score the model on another run with the same columns."),
     ] = None,
-    validate_error: Annotated[str | None, _column("The error of another run, to score the model on.")] = None,
-    validate_stick: Annotated[str | None, _column("The stick of that run.")] = None,
+    validate_error: Annotated[
+        str | None, table.column("--validate-error", "The error of another run, to score the model on.")
+    ] = None,
+    validate_stick: Annotated[str | None, table.column("--validate-stick", "The stick of that run.")] = None,
+    validate_run: Annotated[
+        int | None, typer.Option(metavar="N", help="Score the model on this run, and fit it to the others.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a one-page report.")] = None,
     figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the report's figures.")] = None,
     figure_format: Annotated[FigureFormat, typer.Option(help="The format of --figures.")] = FigureFormat.PDF,
@@ -72,21 +83,35 @@ def identify(
     Columns with usual names, such as time, target, error and stick, need not be named.
     """
     from logs.analysis import frequency
+    from logs.analysis.frequency.load import selected_runs
+    from logs.tables import Selection
     from ui.reports.identify_text import model_rows, result_rows
 
     if (validate_error is None) != (validate_stick is None):
         raise InputError(
             "Give --validate-error and --validate-stick together, or another run with --validate."
         )
-    columns = {"target": target, "output": output, "error": error, "stick": stick, "disturbance": disturbance}
-    run = frequency.read_run(file, time=time, axis=axis, **columns)
-    validation = None
+    selection = Selection(time, target, output, error, stick, disturbance, rate, from_s, until_s, run)
+    runs, validation = selected_runs(files, selection, axis), None
     if validate_error is not None:
-        columns = {"error": validate_error, "stick": validate_stick}
-    if validate is not None or validate_error is not None:
-        validation = frequency.read_run(validate or file, time=time, axis=axis, **columns)
+        selection = replace(
+            selection, target=None, output=None, disturbance=None, error=validate_error, stick=validate_stick
+        )
+    if validate is not None or validate_error is not None or validate_run is not None:
+        if validate is None and len(files) > 1:
+            raise InputError("With several files, name the one to score the model on with --validate.")
+        if validate_run is not None or validate is not None:
+            selection = replace(selection, run=validate_run)
+        validation, *others = selected_runs(validate or files[0], selection, axis)
+        if others:
+            raise InputError(
+                f"{validate or files[0]} holds {len(others) + 1} runs, and the model is scored on one. "
+                "Choose it with --validate-run."
+            )
+        if validate_run is not None:
+            runs = [one for one in runs if one.name != validation.name] or runs
     result = frequency.identify(
-        run,
+        runs,
         plant=plant,
         last_s=last,
         form=form,

@@ -1,5 +1,7 @@
 """`scenarios`: list the built-in ones, or print one to edit."""
 
+import re
+import sys
 from typing import Annotated
 
 import typer
@@ -31,6 +33,17 @@ def scenarios(
     if as_json:
         print_json(loaded.to_dict())
     elif path.parent == BUILTIN_FOLDER and not overrides and not every_key:
-        print(path.read_text(encoding="utf-8"), end="")
+        _print_toml(path.read_text(encoding="utf-8"))
     else:
-        print(loaded.to_toml(), end="")
+        _print_toml(loaded.to_toml())
+
+
+def _print_toml(text: str) -> None:
+    """A Windows shell would save it in a code page. TOML's own escapes are the same in all of them."""
+    if not (sys.stdout.encoding or "utf").lower().startswith("utf"):
+        text = re.sub(r"[^\0-\x7f]", lambda found: _escaped(ord(found[0])), text)
+    print(text, end="")
+
+
+def _escaped(code: int) -> str:
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"

@@ -1,24 +1,38 @@
-"""A tracking run from a table or from one of our recordings."""
+"""Tracking runs from tables or from our recordings."""
 
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from logs.analysis.frequency.recorded import recorded_run
-from logs.analysis.frequency.run import SIGNALS, TrackingRun
-from logs.recording import Recording, is_recording, read_recording
-from logs.tables import Table, read_table
-from logs.tables.table import plain_name
+from logs.analysis.frequency.run import TrackingRun
+from logs.format import HEADER_FILE
+from logs.recording import Recording, RecordingLike, is_recording, read_recording
+from logs.tables import Selection, read_table
+from logs.tables.names import USUAL_NAMES, choose_columns
+from logs.tables.runs import TableRun, require_one_timed_run, table_runs, within
 from rt_loop.errors import InputError
 
-USUAL_NAMES = {
-    "time": ("time_s", "time", "t", "t_s", "time_ms", "t_ms"),
-    "target": ("target", "target_deg", "reference_deg", "reference", "ft"),
-    "output": ("output", "output_deg", "pitch_deg", "pitch", "cursor", "y"),
-    "error": ("error", "error_deg", "e"),
-    "stick": ("stick", "command_deg_s", "command", "u"),
-    "disturbance": ("disturbance", "disturbance_deg_s", "fd"),
-}
-TWO_GIVE_THE_THIRD = ("target", "output", "error")
-TICKS_PER_SECOND = {"ms": 1e3, "msec": 1e3, "milliseconds": 1e3, "us": 1e6, "μs": 1e6, "ns": 1e9}
+
+def read_runs(
+    paths: RecordingLike | Sequence[RecordingLike],
+    *,
+    time: str | None = None,
+    target: str | None = None,
+    output: str | None = None,
+    error: str | None = None,
+    stick: str | None = None,
+    disturbance: str | None = None,
+    axis: int = 1,
+    rate_hz: float | None = None,
+    from_s: float | None = None,
+    until_s: float | None = None,
+    run: int | None = None,
+) -> list[TrackingRun]:
+    """Every run of one or more recordings or tables. The keywords are as for `read_run`."""
+    selection = Selection(time, target, output, error, stick, disturbance, rate_hz, from_s, until_s, run)
+    return selected_runs(paths, selection, axis)
 
 
 def read_run(
@@ -31,60 +45,78 @@ def read_run(
     stick: str | None = None,
     disturbance: str | None = None,
     axis: int = 1,
+    rate_hz: float | None = None,
+    from_s: float | None = None,
+    until_s: float | None = None,
+    run: int | None = None,
 ) -> TrackingRun:
-    """Read a recording or a table. Each keyword names a column; the rest are found by their usual names.
+    """Read a recording or a table. Columns that are not named are found by their usual names.
 
-    `axis` counts a recording's inputs from 1.
+    `axis` counts a recording's inputs from 1, and `run` a table's runs. `rate_hz` is for a table with no
+    time. `from_s` and `until_s` keep a part of the run.
     """
-    given = zip(("time", *SIGNALS), (time, target, output, error, stick, disturbance), strict=True)
-    named = {role: name for role, name in given if name is not None}
-    if isinstance(path, Recording) or is_recording(Path(path)):
-        return recorded_run(read_recording(path), named, axis)
+    selection = Selection(time, target, output, error, stick, disturbance, rate_hz, from_s, until_s, run)
+    first, *others = selected_runs(path, selection, axis)
+    if others:
+        raise InputError(
+            f"{path} holds {len(others) + 1} runs. Choose one with run=N, or read them all with read_runs."
+        )
+    return first
+
+
+def selected_runs(
+    paths: RecordingLike | Sequence[RecordingLike], selection: Selection, axis: int = 1
+) -> list[TrackingRun]:
+    listed = [paths] if isinstance(paths, str | os.PathLike | Recording) else list(paths)
+    places = [(path.path if isinstance(path, Recording) else Path(path)).resolve() for path in listed]
+    if not listed:
+        raise InputError("No file was given. Name a recording or a table.")
+    if twice := next((place for place in places if places.count(place) > 1), None):
+        raise InputError(f"{twice.name} is given twice, which would make the result look surer than it is.")
+    return [run for path in listed for run in _runs_of(path, selection, axis)]
+
+
+def _runs_of(path: RecordingLike, selection: Selection, axis: int) -> list[TrackingRun]:
+    if isinstance(path, Recording):
+        return [_recorded(path, selection, axis)]
+    if is_recording(path := Path(path)):
+        # `import` puts several runs in one folder.
+        inside = {header.parent.name: header.parent for header in path.glob(f"run-*/{HEADER_FILE}")}
+        if f"run-{selection.run}" in inside:
+            return [_recorded(inside[f"run-{selection.run}"], replace(selection, run=None), axis)]
+        folders = [inside[name] for name in sorted(inside, key=lambda name: (len(name), name))]
+        return [_recorded(folder, selection, axis) for folder in folders or [path]]
     if axis != 1:
         raise InputError(f"--axis is for recordings. For the table {path}, name that axis's columns instead.")
     table = read_table(path)
-    columns = _choose_columns(table, named)
-    signals = dict(zip(columns, table.columns(list(columns.values())), strict=True))
-    del signals["time"]
-    unit = plain_name(table.full_name(columns["time"])).rpartition("_")[2]
-    time_s = table.times(columns["time"]) / TICKS_PER_SECOND.get(unit, 1)
-    return TrackingRun(time_s, name=str(path), columns=columns, **signals)  # type: ignore[arg-type]
+    columns = choose_columns(table, selection.named(), USUAL_NAMES, _lacking, selection.rate_hz is not None)
+    return [_tracking_run(run) for run in table_runs(table, columns, selection)]
 
 
-def _choose_columns(table: Table, named: dict[str, str]) -> dict[str, str]:
-    for name in named.values():
-        table.full_name(name)  # A misspelt name is the first thing to report.
-    columns = dict(named)
-    # A named `trial.e` suggests `trial.u`; a file that is one struct has all its columns behind one prefix.
-    prefixes = [name[: name.rfind(".") + 1] for name in named.values() if "." in name]
-    in_file = {name[: name.rfind(".") + 1] for name in table.names}
-    prefixes += list(in_file) if len(in_file) == 1 else []
-    for role in ("time", "target", "error", "output", "stick", "disturbance"):
-        if role in columns or (role in TWO_GIVE_THE_THIRD and _count(columns) >= 2):
-            continue
-        if role == "error" and "target" in columns and _guess(table, "output", prefixes, columns):
-            continue  # Labs differ in the error's sign, but not in the output's.
-        if found := _guess(table, role, prefixes, columns):
-            columns[role] = found
-    lacking = []
-    if "time" not in columns:
-        lacking.append("the time with --time")
-    if "error" not in columns and not ("output" in columns and {"target", "disturbance"} & set(columns)):
-        lacking.append("two of --target, --output and --error")
-    if "stick" not in columns and "output" not in columns and _count(columns) < 2:
-        lacking.append("the stick, if there is one, with --stick")
-    if lacking:
-        raise InputError(f"For {table.path}, name {'; '.join(lacking)}. {table.describe_columns()}")
-    return {role: columns[role] for role in USUAL_NAMES if role in columns}
+def _recorded(recording: RecordingLike, selection: Selection, axis: int) -> TrackingRun:
+    run = recorded_run(read_recording(recording), selection.named(), axis)
+    require_one_timed_run(selection, run.name)
+    rows = within(run.time_s, selection, run.name)
+    cut = {name: values[rows] for name, values in run.signals().items()}
+    return replace(run, time_s=run.time_s[rows], **cut)  # type: ignore[arg-type]
 
 
-def _count(columns: dict[str, str]) -> int:
-    return sum(role in columns for role in TWO_GIVE_THE_THIRD)
+def _tracking_run(run: TableRun) -> TrackingRun:
+    return TrackingRun(
+        run.time_s,
+        **run.signals,  # type: ignore[arg-type]
+        name=run.name,
+        columns=run.columns,
+        units=run.units,
+        notes=run.notes,
+        warnings=run.warnings,
+    )
 
 
-def _guess(table: Table, role: str, prefixes: list[str], taken: dict[str, str]) -> str | None:
-    used = {table.full_name(name) for name in taken.values()}
-    names = (prefix + name for prefix in (*prefixes, "") for name in USUAL_NAMES[role])
-    return next(
-        (full for name in names if name in table and (full := table.full_name(name)) not in used), None
+def _lacking(columns: Mapping[str, str]) -> list[str]:
+    if "error" in columns or ("output" in columns and columns.keys() & {"target", "disturbance"}):
+        has_action = columns.keys() & {"stick", "output", "target"}
+        return [] if has_action else ["the stick with --stick"]
+    return ["two of --target, --output and --error"] + ["the stick, if there is one, with --stick"] * (
+        "stick" not in columns
     )

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.io import savemat
 
-from logs.tables import read_stick_table, read_table
+from logs.tables import Selection, read_stick_table, read_table
 from rt_loop.errors import InputError
 
 T, U = [0, 0.1, 0.2], [1 / 3, -2e-300, 5.0]
@@ -70,20 +70,14 @@ def test_matlab_structs_matrices_and_vectors():
 def test_columns_of_different_lengths_make_no_stick_trace():
     savemat("run.mat", {"time_s": T, "command_deg_s": U[:2]})
     with pytest.raises(InputError, match="time_s has 3, command_deg_s has 2"):
-        read_stick_table("run.mat", ["command_deg_s"])
-
-
-def test_matlab_7_3_gets_the_line_that_converts_it():
-    Path("run.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
-    with pytest.raises(InputError, match="'-v7'"):
-        read_table("run.mat")
+        read_stick_table("run.mat", ["command_deg_s"], Selection())
 
 
 def test_parquet():
     pq.write_table(pa.table({"u": U, "note": ["a", "b", "c"], "gappy": [1.0, None, 2.0]}), "run.parquet")
     table = read_table("run.parquet")
     assert table.column("u").tolist() == U
-    with pytest.raises(InputError, match=r"row 2.*empty"):
+    with pytest.raises(InputError, match=r"row 2.*not a number"):
         table.column("gappy")
 
 

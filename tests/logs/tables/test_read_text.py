@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from logs.tables import read_stick_table, read_table
-from logs.tables.read import MAX_FILE_BYTES
+from logs.tables import Selection, read_stick_table, read_table
+from logs.tables.limits import MAX_FILE_BYTES
 from rt_loop.errors import InputError
 
 ROWS = "0,0.125\n0.5,-1.25\n1.125,3\n"
@@ -20,9 +20,11 @@ def saved(content):
     return path
 
 
-def stick(content):
-    times, commands = read_stick_table(saved(content), ["command_deg_s"])
-    return times.tolist(), commands[:, 0].tolist()
+def stick(content, warnings=None):
+    run = read_stick_table(saved(content), ["command_deg_s"], Selection())
+    if warnings is not None:
+        warnings[:] = run.warnings
+    return run.time_s.tolist(), run.signals["command_deg_s"].tolist()
 
 
 SAME_AS_CLEAN = {
@@ -60,8 +62,8 @@ REFUSED = {
     "2 columns that match 'command_deg_s'": "time_s,command_deg_s,command_deg_s\n0,1,2\n",
     "line 3, column 'command_deg_s': 'high' is not a number": CLEAN.replace("-1.25", "high"),
     "line 2, column 'command_deg_s': the cell is empty": CLEAN.replace("0.125", ""),
-    "line 3, column 'time_s': '#N/A' is not": CLEAN.replace("0.5", "#N/A"),
-    "line 3.*nan is not a finite": CLEAN.replace("-1.25", "NaN"),
+    "line 3, column 'time_s': the time is missing": CLEAN.replace("0.5", "#N/A"),
+    "line 3.*'NaN' is not a number": CLEAN.replace("-1.25", "NaN"),
     "line 3.*inf is not a finite": CLEAN.replace("-1.25", "1e999"),
     "'1_0' is not a number": CLEAN.replace("-1.25", "1_0"),
     "'10²' is not a number": CLEAN.replace("-1.25", "10²"),
@@ -77,7 +79,7 @@ REFUSED = {
     "zero bytes at line 5": CLEAN + "\0" * 9,
     "no rows of numbers": "time_s,command_deg_s\n",
     "is empty": "\n",
-    "Save the sheet as CSV": b"PK\x03\x04\x14\x00",
+    "damaged, cut off or locked": b"PK\x03\x04\x14\x00",
 }
 
 
@@ -87,11 +89,12 @@ def test_a_doubtful_table_is_refused_with_its_cause(message, content):
         stick(content)
 
 
-def test_a_last_number_that_may_be_cut_off_is_read_with_a_warning(caplog):
-    assert stick("time_s,command_deg_s\n0,1.50\n1,2.25")[1] == [1.5, 2.25]
-    assert not caplog.text
-    assert stick(CLEAN.rstrip())[1] == [0.125, -1.25, 3]
-    assert "line 4: the file ends in '3', which may be cut off" in caplog.text
+def test_a_last_number_that_may_be_cut_off_is_read_with_a_warning():
+    warnings = []
+    assert stick("time_s,command_deg_s\n0,1.50\n1,2.25", warnings)[1] == [1.5, 2.25]
+    assert not warnings
+    assert stick(CLEAN.rstrip(), warnings)[1] == [0.125, -1.25, 3]
+    assert "line 4: the file ends in '3', which may be cut off" in warnings[0]
 
 
 def test_thousands_are_read_where_the_column_proves_them():
@@ -131,18 +134,18 @@ def test_any_numbers_in_any_style_come_back_exactly(rows, style, encoding, line_
     assert np.column_stack([table.column("a"), table.column("B")]).tobytes() == np.array(rows).tobytes()
 
 
-def test_a_file_cut_at_any_byte_gives_whole_rows_a_warning_or_an_error(caplog):
+def test_a_file_cut_at_any_byte_gives_whole_rows_a_warning_or_an_error():
     values = np.random.default_rng(0).normal(size=12).round(5).tolist()
     whole = "time_s,command_deg_s\n" + "".join(f"{t},{value}\n" for t, value in enumerate(values))
     read = 0
     for length in range(len(whole) + 1):
-        caplog.clear()
+        warnings = []
         try:
-            _, commands = stick(whole[:length])
+            _, commands = stick(whole[:length], warnings)
         except InputError:
             continue
         read += 1
-        assert commands == values[: len(commands)] or "cut off" in caplog.text
+        assert commands == values[: len(commands)] or "cut off" in " ".join(warnings)
     assert read >= len(values)
 
 

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""From a file's bytes to its text, for scenarios, studies and tables."""
 
 import codecs
 from pathlib import Path
@@ -15,22 +15,26 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "mac_roman"]
 
 
-def decode(data: bytes, path: Path) -> str:
-    """Digits are the same in every code page, so a wrong guess can garble a name but never a number."""
-    encoding = _wide_encoding(data)
+def decode(data: bytes, path: Path, advice: str) -> tuple[str, str | None]:
+    """The text, and its code page if that had to be guessed. `advice` is given for a file that is not text.
+
+    Digits are the same in every code page, so a wrong guess can garble a name but never a number.
+    """
+    encoding, guessed = _wide_encoding(data), None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path} is damaged or cut off: it is not whole {encoding} text.") from None
-        text = data.decode(_code_page(data), errors="replace")
+        guessed = _code_page(data)
+        text = data.decode(guessed, errors="replace")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{path} has zero bytes at line {line}, so it is damaged or is not text. "
-            "Tables are read from CSV or other delimited text, JSON, .mat and Parquet."
+            f"{path} has zero bytes at line {line}, so it is a damaged text or a format that cannot be read. "
+            f"{advice}"
         )
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.lstrip("\ufeff").removesuffix("\x1a"), guessed
 
 
 def _wide_encoding(data: bytes) -> str | None:
