@@ -10,7 +10,7 @@ import numpy as np
 from logs.offline import record_simulation
 from logs.study.codes import Code, simulated_code
 from logs.study.load import Study, StudyLike, load_study
-from logs.study.order import Trial, derived_seed, schedule, trial_scenario
+from logs.study.order import Trial, derived_draw, derived_seed, schedule, trial_scenario
 from logs.study.progress import read_participants
 from logs.study.sitting import locked, open_sitting
 from logs.study.versions import unaccepted_changes
@@ -18,6 +18,7 @@ from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.schema import Scenario
 
+SIMULATED_NOTICE = "SIMULATED: pilot models flew this dry run. It says nothing about people."
 MOST_PARTICIPANTS = 1000
 # Each pilot's values are the scenario's, times a factor drawn log-uniformly from 1/spread to spread.
 # These spreads are our guess, not measured on people.
@@ -66,9 +67,7 @@ def simulated_scenario(study: Study, code: Code, trial: Trial, seed: int) -> Sce
     if not usual["remnant_rms_deg_s"].any():
         usual["remnant_rms_deg_s"] = REMNANT_SHARE_OF_LIMIT * np.array(scenario.stick.limit_deg_s)
     who = (study.settings.seed, "pilot", seed, code.number)
-    # Even in −1 to 1, and from the hash alone, so that no change in NumPy's generators can move it.
-    draws = {key: derived_seed(*who, key) / 2**31 - 1 for key in SPREADS}
-    traits = {f"pilot.{key}": usual[key] * SPREADS[key] ** draws[key] for key in SPREADS}
+    traits = {f"pilot.{key}": usual[key] * SPREADS[key] ** derived_draw(*who, key) for key in SPREADS}
     return load_scenario(scenario, {**traits, "pilot.seed": derived_seed(*who, trial.title)})
 
 

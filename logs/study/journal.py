@@ -1,15 +1,14 @@
 """A file of JSON lines that only grows, and a lock that the system lifts when its holder dies."""
 
 import json
-import os
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
 from logs.format import read_small_file
-from logs.writer import sync_folder
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.system.files import sync_file, sync_folder
 
 Entry = dict[str, Any]
 
@@ -39,7 +38,7 @@ def append_entry(path: Path, kind: str, **details: Any) -> Entry:
             file.truncate(whole_bytes)
             file.write(json.dumps(entry).encode() + b"\n")
             file.flush()
-            os.fsync(file.fileno())
+            sync_file(file.fileno())
     except OSError as error:
         raise PilotloopError(f"cannot write {path}: {error.strerror}; all before this is kept") from None
     if whole_bytes == 0:

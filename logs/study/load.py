@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from logs.analysis.fit.parameters import make_space, parse_free
 from logs.study.measures import FLIGHT_MEASURES
-from logs.study.ratings import rating_columns
+from logs.study.ratings import rating_ranges
 from logs.study.schema import Condition, Overrides, OwnQuestion, StudyFile
 from rt_loop.errors import InputError
 from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
@@ -46,7 +46,12 @@ class Study:
 
     @cached_property
     def version(self) -> str:
-        return hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()[:12]
+        return _digest(self.definition)
+
+    @property
+    def consent_digest(self) -> str | None:
+        """Names the wording that a participant agrees to. None if the study asks for no consent."""
+        return _digest(self.definition["consent"]) if self.definition["consent"] else None
 
     def data_folder(self, *, simulated: bool) -> Path:
         return self.path.with_name(f"{self.path.stem}-{'dry-run' if simulated else 'data'}")
@@ -104,6 +109,10 @@ def with_todays_defaults(definition: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
 def _merged(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     tables = (key for key in given if isinstance(given[key], dict) and isinstance(defaults.get(key), dict))
     return defaults | given | {key: _merged(defaults[key], given[key]) for key in tables}
@@ -114,8 +123,12 @@ def _own_keys(settings: StudyFile) -> dict[str, Any]:
     table["conditions"] = [condition.name for condition in settings.conditions]
     table["questions"] = [question.name for question in settings.questions]
     table["question"] = {one.name: one.model_dump(exclude={"name"}) for one in settings.questions}
-    table["instructions"] = [" ".join(part.split()) for part in paragraphs(settings.instructions)]
+    table["instructions"], table["consent"] = map(_words, (settings.instructions, settings.consent))
     return table
+
+
+def _words(text: str) -> list[str]:
+    return [" ".join(part.split()) for part in paragraphs(text)]
 
 
 def paragraphs(text: str) -> list[str]:
@@ -151,9 +164,20 @@ def _scenario(path: Path, settings: StudyFile, condition: Condition, practice: O
         scenario = load_scenario(_find(condition.scenario or settings.scenario, path.parent), overrides)
         if scenario.rate_hz > MAX_LIVE_RATE_HZ:
             raise InputError(f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} in real time; lower it")
+        _check_jitter(scenario, settings.failure_jitter_s)
     except InputError as error:
         raise InputError(f"{'practice of' if practice else 'condition'} {condition.name}: {error}") from None
     return scenario
+
+
+def _check_jitter(scenario: Scenario, jitter_s: float) -> None:
+    for failure in scenario.failures:
+        room_s = min(failure.time_s, abs(scenario.duration_s - failure.time_s))
+        if jitter_s and jitter_s >= room_s:
+            raise InputError(
+                f"failure_jitter_s of {jitter_s:g} could move the failure at {failure.time_s:g} s past the "
+                f"start or the end of the flight; keep it below {room_s:g}, or move the failure"
+            )
 
 
 def _find(name: str, folder: Path) -> Path:
@@ -170,7 +194,7 @@ def _find(name: str, folder: Path) -> Path:
 def _check_analysis(settings: StudyFile, scenarios: dict[str, Scenario]) -> None:
     analysis = settings.analysis
     for key, names, known in (
-        ("measures", analysis.measures, [*FLIGHT_MEASURES, *rating_columns(settings)]),
+        ("measures", analysis.measures, [*FLIGHT_MEASURES, *rating_ranges(settings)]),
         ("margins", list(analysis.margins), list(FLIGHT_MEASURES)),
     ):
         for name in names:

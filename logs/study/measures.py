@@ -14,8 +14,9 @@ _WHOLE = (
     "pio_fraction",
     "reaction_time_s",
 )
-_AFTER_FAILURE = {f"after_failure_{name}": name for name in ("rms_error_deg", "rms_command_deg_s")}
-FLIGHT_MEASURES = (*_WHOLE, *_AFTER_FAILURE)
+AFTER_FAILURE = {f"after_failure_{name}": name for name in ("rms_error_deg", "rms_command_deg_s")}
+ELEVATOR_MEASURES = ("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction")
+FLIGHT_MEASURES = (*_WHOLE, *AFTER_FAILURE)
 
 
 def flight_measures(flight: Flight) -> dict[str, float | None]:
@@ -23,5 +24,5 @@ def flight_measures(flight: Flight) -> dict[str, float | None]:
     found = flight_metrics(flight)
     after = found.segments[-1] if found.segments else None
     return {name: getattr(found.whole, name) for name in _WHOLE} | {
-        column: getattr(after, name, None) for column, name in _AFTER_FAILURE.items()
+        column: getattr(after, name, None) for column, name in AFTER_FAILURE.items()
     }

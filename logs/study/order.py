@@ -50,6 +50,11 @@ def derived_seed(*parts: int | str) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:4], "big")
 
 
+def derived_draw(*parts: int | str) -> float:
+    """Even in −1 to 1, and from the hash alone, so that no change in NumPy's generators can move it."""
+    return derived_seed(*parts) / 2**31 - 1
+
+
 def schedule(study: Study, code: Code) -> list[Trial]:
     """Practice, then a block for each repetition. Each block takes the square's next row."""
     settings, names = study.settings, list(study.scenarios)
@@ -71,6 +76,13 @@ def schedule(study: Study, code: Code) -> list[Trial]:
 
 def trial_scenario(study: Study, trial: Trial) -> Scenario:
     scenario = (study.practice_scenarios if trial.practice else study.scenarios)[trial.condition]
+    if jitter_s := study.settings.failure_jitter_s:
+        # From the target's seed, so that everyone who flies a target meets its failure at the same time.
+        shift_s = int(10 * jitter_s * derived_draw(trial.task_seed, "failure")) / 10
+        moved = [
+            one.model_copy(update={"time_s": round(one.time_s + shift_s, 9)}) for one in scenario.failures
+        ]
+        scenario = scenario.model_copy(update={"failures": moved})
     if not has_seed(scenario):
         return scenario
     return scenario.model_copy(update={"task": scenario.task.model_copy(update={"seed": trial.task_seed})})

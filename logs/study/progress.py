@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from logs.format import HEADER_FILE
 from logs.recording import read_recording
+from logs.spoilt import spoilt_reasons
 from logs.study.codes import Code, parse_code
 from logs.study.journal import Entry, damaged, read_entries
 from logs.study.load import Study
@@ -21,7 +22,10 @@ NEVER_FLOWN = "not flown"
 # Losing control is a result, so it is not flown again until it comes out better.
 FINAL_ENDINGS = ("finished", "diverged")
 
+AboutAnswer = int | str | None  # None: they preferred not to say
+
 _TRIAL, _ANSWERS = TypeAdapter(Trial), TypeAdapter(dict[str, int])
+_ABOUT, _SENTENCES = TypeAdapter(dict[str, AboutAnswer]), TypeAdapter(list[str])
 
 
 @dataclass(frozen=True)
@@ -45,21 +49,28 @@ class Attempt:
     asks: list[str]  # the questionnaires that were to follow it
     started_utc: str
     ended: str | None = None
+    spoilt: list[str] = field(default_factory=list)  # why, as known when it ended
+    spoilt_kept: bool = False  # the offer to fly it again was turned down
     answers: dict[str, int] = field(default_factory=dict)
     answered: list[str] = field(default_factory=list)
     ratings_late: bool = False
+    ratings_corrected: bool = False
     ratings_declined: bool = False
     redo_reason: str | None = None
 
     @property
     def settles_trial(self) -> bool:
-        return self.ended in FINAL_ENDINGS and self.redo_reason is None
+        return self.ended in FINAL_ENDINGS and self.redo_reason is None and not self.awaits_offer
+
+    @property
+    def awaits_offer(self) -> bool:
+        """It was flown to its end but spoilt, and no one has chosen to go on without flying it again."""
+        return self.ended in FINAL_ENDINGS and bool(self.spoilt) and not self.spoilt_kept
 
     @property
     def unanswered(self) -> list[str]:
-        return (
-            [name for name in self.asks if name not in self.answered] if self.ended in FINAL_ENDINGS else []
-        )
+        is_rated = self.ended in FINAL_ENDINGS and not self.awaits_offer
+        return [name for name in self.asks if name not in self.answered] if is_rated else []
 
 
 class Progress:
@@ -71,6 +82,8 @@ class Progress:
         self.simulated = self.code.simulated
         self.dry_run_seed: int | None = None
         self.versions: list[Version] = []
+        self.consents: dict[str, str] = {}  # when each wording was agreed to, by its digest
+        self.about: dict[str, AboutAnswer] = {}
         self.begun: dict[str, Attempt] = {}
         entries = read_entries(self.path)
         self.exists = bool(entries)
@@ -84,7 +97,7 @@ class Progress:
         # A crash left these open, so only their recordings know how they ended.
         self.unsettled = [attempt for attempt in self.begun.values() if attempt.ended is None]
         for attempt in self.unsettled:
-            attempt.ended = self.recorded_ending(attempt)
+            attempt.ended, attempt.spoilt = self.recorded_ending(attempt)
 
     @property
     def attempts(self) -> list[Attempt]:
@@ -105,13 +118,20 @@ class Progress:
             return []
         return [one for one in questionnaires(study.settings) if one.name in last.unanswered]
 
-    def recorded_ending(self, attempt: Attempt) -> str:
+    def owes_consent(self, study: Study) -> bool:
+        """Consent to one wording is no consent to another."""
+        return not self.simulated and study.consent_digest not in (None, *self.consents)
+
+    def recorded_ending(self, attempt: Attempt) -> tuple[str, list[str]]:
+        """How it ended, and what spoilt it."""
         folder = self.folder / attempt.recording
         try:
             recording = read_recording(folder)
+            if not recording.ticks:
+                return NEVER_FLOWN, []
+            return recording.ended, spoilt_reasons(recording)
         except InputError:
-            return "cut off" if (folder / HEADER_FILE).exists() else NEVER_FLOWN
-        return recording.ended if recording.ticks else NEVER_FLOWN
+            return "cut off" if (folder / HEADER_FILE).exists() else NEVER_FLOWN, []
 
     def apply(self, entry: Entry) -> None:
         match entry["kind"]:
@@ -124,9 +144,18 @@ class Progress:
             case "attempt":
                 self.begun[entry["recording"]] = _attempt(entry)
             case "ended":
-                self.begun[entry["recording"]].ended = entry["ended"]
+                attempt = self.begun[entry["recording"]]
+                attempt.ended = entry["ended"]
+                attempt.spoilt = _SENTENCES.validate_python(entry.get("spoilt", []))
+            case "spoilt_kept":
+                self.begun[entry["recording"]].spoilt_kept = True
+            case "consent":
+                self.consents[entry["digest"]] = entry["utc"]
+            case "demographics":
+                self.about |= _ABOUT.validate_python(entry["answers"])
             case "ratings":
                 attempt = self.begun[entry["recording"]]
+                attempt.ratings_corrected |= entry["questionnaire"] in attempt.answered
                 attempt.answers |= _ANSWERS.validate_python(entry["answers"])
                 attempt.answered.append(entry["questionnaire"])
                 attempt.ratings_late |= entry["late"]

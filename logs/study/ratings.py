@@ -109,9 +109,17 @@ def _own_scale(question: OwnQuestion) -> Question:
     return _scale(question.text, question.low, question.high, range(1, question.points + 1))
 
 
-def rating_columns(settings: StudyFile) -> list[str]:
-    asked = [column for questionnaire in questionnaires(settings) for column in questionnaire.items]
-    return [*asked, "tlx_raw"] if "tlx" in settings.ratings else asked
+def rating_ranges(settings: StudyFile) -> dict[str, tuple[int, int]]:
+    """The lowest and highest value that each column can have."""
+    items = {column: item for one in questionnaires(settings) for column, item in one.items.items()}
+    ranges = {column: (min(_ratings(item)), max(_ratings(item))) for column, item in items.items()}
+    return ranges | ({"tlx_raw": ranges["tlx_mental"]} if "tlx" in settings.ratings else {})
+
+
+def _ratings(outcome: int | Question) -> list[int]:
+    if isinstance(outcome, int):
+        return [outcome]
+    return [rating for answer in outcome.answers for rating in _ratings(answer.outcome)]
 
 
 def with_totals(answers: dict[str, int]) -> dict[str, float]:

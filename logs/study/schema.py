@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rt_loop.scenario.schema import Scenario
-from rt_loop.settings import Number, Positive, Settings, Whole
+from rt_loop.settings import NotNegative, Number, Positive, Settings, Whole
 
 MOST_CONDITIONS = 24
 MOST_RUNS = 100
+MOST_CHOICES = 20
 
 
 def _not_blank(text: str) -> str:
@@ -24,6 +25,8 @@ def _column_name(name: str) -> str:
 
 
 Name = Annotated[str, Field(max_length=80), AfterValidator(_not_blank)]
+ColumnName = Annotated[str, AfterValidator(_column_name)]
+Wording = Annotated[str, Field(max_length=400), AfterValidator(_not_blank)]
 Overrides = dict[str, Any]
 
 
@@ -46,6 +49,7 @@ class Condition(Settings):
 class Practice(Settings):
     runs: Annotated[Whole, Field(le=MOST_RUNS)] = 0
     rated: bool = False
+    feedback: bool = False
     set: Overrides = Field(default_factory=dict)
 
 
@@ -54,9 +58,29 @@ class Breaks(Settings):
     duration_s: Annotated[Number, Field(ge=0, le=3600)] = 60.0
 
 
+class Demographic(Settings):
+    """A question about the participant. It takes no free text, in which a name could be stored."""
+
+    name: ColumnName
+    text: Wording
+    choices: Annotated[list[Name], Field(max_length=MOST_CHOICES)] = Field(default_factory=list)
+    range: list[Annotated[Whole, Field(le=10**6)]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_kind_of_answer(self) -> Self:
+        is_list = len(set(self.choices)) == len(self.choices) >= 2 and not self.range
+        is_number = len(self.range) == 2 and self.range[0] < self.range[1] and not self.choices
+        if not (is_list or is_number):
+            raise ValueError(
+                f"the question {self.name} needs either two or more different choices, as in "
+                'choices = ["Left", "Right"], or the lowest and highest whole number, as in range = [18, 99]'
+            )
+        return self
+
+
 class OwnQuestion(Settings):
-    name: Annotated[str, AfterValidator(_column_name)]
-    text: Annotated[str, Field(max_length=400), AfterValidator(_not_blank)]
+    name: ColumnName
+    text: Wording
     low: Name
     high: Name
     points: Annotated[Whole, Field(ge=2, le=21)] = 7
@@ -66,6 +90,7 @@ class Analysis(Settings):
     measures: list[str] = Field(default_factory=lambda: ["rms_error_deg", "rms_command_deg_s"])
     alpha: Annotated[Number, Field(ge=1e-6, le=0.25)] = 0.05
     leave_out: list[Literal["poor_timing", "paused", "other_version"]] = Field(default_factory=list)
+    keep_spoilt: bool = False
     model: str = "adaptive"
     free: list[str] = Field(default_factory=list)
     margins: dict[str, Positive] = Field(default_factory=dict)
@@ -78,6 +103,9 @@ class StudyFile(Settings):
     targets: Literal["fresh", "matched"] = "fresh"
     display: Literal["pursuit", "compensatory"] = "pursuit"
     countdown_s: Annotated[Number, Field(ge=0, le=60)] = 3.0
+    failure_jitter_s: NotNegative = 0.0
+    consent: str = ""
+    demographics: list[Demographic] = Field(default_factory=list)
     instructions: str = ""
     ratings: list[Literal["cooper-harper", "pio", "tlx"]] = Field(default_factory=list)
     scenario: str = "sines"
@@ -95,6 +123,7 @@ class StudyFile(Settings):
         lists: dict[str, list[str]] = {
             "conditions": [condition.name for condition in self.conditions],
             "questions": [question.name for question in self.questions],
+            "demographics": [question.name for question in self.demographics],
             "ratings": list(self.ratings),
             "analysis.measures": self.analysis.measures,
         }

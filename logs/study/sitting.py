@@ -6,11 +6,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from logs.outputs import require_writable
 from logs.study.codes import SIMULATED_PREFIX, Code
 from logs.study.journal import append_entry, take_lock
 from logs.study.load import Study
 from logs.study.order import Trial, derived_seed
-from logs.study.progress import FORMAT_VERSION, Attempt, Progress, read_participants
+from logs.study.progress import FORMAT_VERSION, AboutAnswer, Attempt, Progress, read_participants
 from logs.study.ratings import questionnaires
 from logs.study.versions import history, unaccepted_changes, version_name
 from rt_loop.errors import InputError, PilotloopError
@@ -19,7 +20,7 @@ LOCKS_FOLDER = ".locks"
 
 
 class Sitting:
-    """Make one with `open_sitting`. A new participant leaves no trace until their first flight begins."""
+    """Make one with `open_sitting`. A new participant leaves no trace until they agree, answer or fly."""
 
     def __init__(
         self, study: Study, progress: Progress, version: dict[str, Any], dry_run_seed: int | None
@@ -27,7 +28,7 @@ class Sitting:
         self.study, self.progress = study, progress
         self._version, self._dry_run_seed = version, dry_run_seed
         for attempt in progress.unsettled:
-            self._write("ended", recording=attempt.recording, ended=attempt.ended)
+            self._write("ended", recording=attempt.recording, ended=attempt.ended, spoilt=attempt.spoilt)
         if progress.exists:
             self._enrol()
 
@@ -61,9 +62,25 @@ class Sitting:
 
     def end(self, attempt: Attempt) -> None:
         """Call once the recording is closed."""
-        self._write("ended", recording=attempt.recording, ended=self.progress.recorded_ending(attempt))
+        ended, spoilt = self.progress.recorded_ending(attempt)
+        self._write("ended", recording=attempt.recording, ended=ended, spoilt=spoilt)
+
+    def keep_spoilt(self, attempt: Attempt) -> None:
+        """Go on without flying it again."""
+        self._write("spoilt_kept", recording=attempt.recording)
+
+    def consent(self) -> None:
+        self._enrol()
+        self._write("consent", digest=self.study.consent_digest)
+
+    def describe_participant(self, answers: dict[str, AboutAnswer]) -> None:
+        self._enrol()
+        self._write("demographics", answers=answers)
 
     def rate(self, attempt: Attempt, questionnaire: str, answers: dict[str, int], *, late: bool) -> None:
+        """Answers that are given again correct the earlier ones, which stay in the file."""
+        if questionnaire in attempt.answered and answers.items() <= attempt.answers.items():
+            return
         self._write(
             "ratings", recording=attempt.recording, questionnaire=questionnaire, answers=answers, late=late
         )
@@ -126,6 +143,7 @@ def open_sitting(
 
 @contextmanager
 def locked(data: Path, code: Code) -> Iterator[None]:
+    require_writable(data / code.text, "--data", is_folder=True)
     lock = take_lock(data / LOCKS_FOLDER / f"{code.identity}.lock")
     if lock is None:
         raise PilotloopError(f"{code.text} is being run by another pilotloop just now; close that one first")

@@ -41,12 +41,19 @@ def participant_status(study: Study, progress: Progress) -> dict[str, Any]:
     upcoming = remaining[0].title if remaining else None
     if progress.owed_ratings(study):
         upcoming = f"the ratings of {progress.attempts[-1].trial.title}"
+    if upcoming and progress.owes_consent(study):
+        upcoming = "the consent page"
     return {
         "participant": progress.code.text,
         "order": order_of(study, progress.code),
         "trials": trials,
         "trials_done": trials - sum(not trial.practice for trial in remaining),
         "attempts_set_aside": sum(not attempt.settles_trial for attempt in progress.attempts),
+        "spoilt_trials_kept": [
+            attempt.trial.number
+            for attempt in progress.attempts
+            if attempt.spoilt and attempt.settles_trial and not attempt.trial.practice
+        ],
         "next": upcoming,
         "complete": upcoming is None,
     }

@@ -10,6 +10,7 @@ from logs.study.codes import parse_code
 from logs.study.load import load_study
 from logs.study.order import trial_scenario
 from logs.study.sitting import open_sitting
+from logs.writer import RecordingWriter
 
 DATA = Path("study-data")
 CONDITIONS = [
@@ -28,14 +29,14 @@ def sit(study, code="P01", **options):
     return open_sitting(study, DATA, parse_code(code), **options)
 
 
-def record(sitting, attempt, **options):
+def record(sitting, attempt, dead=False, **options):
     """A test's stand-in for a person: a steady wave on the stick, stored as the keyboard's."""
 
     def wave(first, count):
-        command = np.sin(np.arange(first, first + count)[:, None] / 100)
+        command = np.sin(np.arange(first, first + count)[:, None] / 100) * (not dead)
         return command / 10, command
 
-    return record_simulation(
+    folder = record_simulation(
         trial_scenario(sitting.study, attempt.trial),
         sitting.progress.folder / attempt.recording,
         stick=wave,
@@ -44,6 +45,11 @@ def record(sitting, attempt, **options):
         labels=sitting.labels(attempt),
         **options,
     )
+    if dead:  # only a live flight can be spoilt
+        with RecordingWriter(folder) as writer:
+            writer.header.update(live=True)
+            writer.close("finished")
+    return folder
 
 
 def fly_next(sitting, **options):

@@ -78,10 +78,11 @@ def check(
 ) -> None:
     """Check a study; show its orders and everyone's progress."""
     from logs.study.status import study_status
-    from ui.reports.study_terminal import print_status
+    from ui.reports.study_status import status_report
+    from ui.reports.terminal import print_report
 
     status = study_status(*_open(file, data, dry))
-    (print_json if as_json else print_status)(status)
+    print_report(status_report(status), status if as_json else None)
     raise typer.Exit(1 if status["changes"] else 0)
 
 
@@ -123,6 +124,12 @@ def run(
     ending = (
         "The study is complete." if status["complete"] else f"Run this again to go on with {status['next']}."
     )
+    if progress.owes_consent(loaded) and not status["complete"]:
+        ending = "They have not agreed to take part. Running this again shows the consent page again."
+    if spoilt := status["spoilt_trials_kept"]:
+        ending += (
+            f" Spoilt and not flown again: trial {', '.join(map(str, spoilt))}. `study redo` repeats one."
+        )
     _say(
         status,
         f"{code.text} has flown {status['trials_done']} of {status['trials']} trials. {ending}",
@@ -165,22 +172,21 @@ def dry_run(
     as_json: JsonOption = False,
 ) -> None:
     """Fly the whole study with varied model pilots."""
-    from logs.analysis.study.analysis import SIMULATED_NOTICE, analyze_study
+    from logs.analysis.study.analysis import analyze_study
     from logs.study import dry_run as simulated
     from ui.batch_progress import following_runs
-    from ui.reports.study_terminal import print_result
+    from ui.reports.study import study_report
+    from ui.reports.terminal import print_report
 
     loaded, folder = _open(file, data, dry=True)
-    tell(SIMULATED_NOTICE)
+    tell(simulated.SIMULATED_NOTICE)
     with following_runs() as progress:
         simulated.dry_run(
             loaded, participants, seed=seed, data=folder, overwrite=overwrite, progress=progress
         )
     result = analyze_study(loaded, folder, fit=False)
-    if as_json:
-        print_json(result.to_dict() | {"data": str(folder)})
-    else:
-        print_result(result)
+    print_report(study_report(result), result.to_dict() | {"data": str(folder)} if as_json else None)
+    if not as_json:
         which = f"--data {data}" if data else "--dry-run"
         print(f"\nThe flights are in {folder}. For the report: pilotloop study analyze {file} {which}")
 
@@ -193,7 +199,7 @@ def analyze(
     dry: DryRunOption = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For trials.csv and report.html. [default: beside the data]"),
+        typer.Option(metavar="DIR", help="For the tables and the report. [default: beside the data]"),
     ] = None,
     fit: Annotated[
         bool, typer.Option("--fit/--no-fit", help="Fit and rank models, which takes minutes.")
@@ -204,33 +210,36 @@ def analyze(
 ) -> None:
     """Write the table of trials and the report."""
     from logs.analysis.study.analysis import analyze_study
+    from logs.outputs import require_writable
     from ui.reports.figures import FIGURE_FORMATS
+    from ui.reports.page import save_figures, write_page
     from ui.reports.study import study_report
-    from ui.reports.study_terminal import print_result
+    from ui.reports.terminal import print_report
 
     loaded, folder = _open(file, data, dry)
     out = out or Path(f"{folder if folder.name else folder.resolve()}-results")
-    table, page = out / "trials.csv", out / "report.html"
+    table, people, page = out / "trials.csv", out / "participants.csv", out / "report.html"
     if figures not in (None, *FIGURE_FORMATS):
         raise InputError(f"--figures is {' or '.join(FIGURE_FORMATS)}, not {figures!r}")
-    if out.is_file():
-        raise InputError(f"{out} is a file; give --out a folder")
-    if not overwrite and any(path.exists() for path in (table, page, out / "figures")):
+    if not overwrite and any(path.exists() for path in (table, people, page, out / "figures")):
         raise InputError(f"{out} already has results; give --out another folder, or add --overwrite")
+    require_writable(out / "figures" if figures else out, "--out", is_folder=True)
+    for path in (table, people, page):
+        require_writable(path, "--out")
     result = analyze_study(
         loaded, folder, fit=fit, progress=lambda code: tell(f"Fitting {code}") if fit else None
     )
     out.mkdir(parents=True, exist_ok=True)
     result.write_table(table, overwrite=overwrite)
+    result.write_participant_table(people, overwrite=overwrite)
     report = study_report(result)
-    report.write(page, overwrite=overwrite)
+    write_page(report, page, overwrite=overwrite)
     if figures:
-        report.save_figures(out / "figures", figures, overwrite=overwrite)
-    if as_json:
-        print_json(result.to_dict() | {"table": str(table), "report": str(page)})
-    else:
-        print_result(result)
-        print(f"\nWrote {table} and {page}")
+        save_figures(report, out / "figures", figures, overwrite=overwrite)
+    written = {"table": str(table), "participant_table": str(people), "report": str(page)}
+    print_report(report, result.to_dict() | written if as_json else None)
+    if not as_json:
+        print(f"\nWrote {table}, {people} and {page}")
 
 
 def _open(file: Path, data: Path | None, dry: bool = False) -> tuple["Study", Path]:

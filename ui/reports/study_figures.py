@@ -1,19 +1,28 @@
 """The figures of a study. One of a dry run says so itself, since it may be copied out of its report."""
 
+from __future__ import annotations
+
 import math
+import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from logs.analysis.study.analysis import StudyResult
 from logs.analysis.study.traces import ROLES, GroupTraces
 from logs.analysis.study.trials import participant_means
+from logs.study.ratings import rating_ranges
+from rt_loop.aircraft.units import display_units, labelled
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
-from ui.reports.study_text import pilots
+from ui.reports.study_text import measure_label, pilots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_PANELS_ACROSS = 3
 LONGEST_TICK_LABEL = 18
+LONGEST_AXIS_LINE = 28
 
 
 def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
@@ -34,16 +43,37 @@ def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
         panel.set_xticks(
             range(len(names)), map(_short, names), rotation=30 * crowded, ha="right" if crowded else "center"
         )
-        panel.set(xlim=(-0.4, len(names) - 0.6), ylabel=measure)
+        panel.set(
+            xlim=(-0.4, len(names) - 0.6),
+            ylabel=textwrap.fill(measure_label(result.study, measure), LONGEST_AXIS_LINE),
+        )
+        _keep_to_scale(panel, measure, rating_ranges(result.study.settings))
     for spare in panels[len(measures) :]:
         spare.remove()
-    return _marked(figure, result)
+    return marked(figure, result)
+
+
+def _keep_to_scale(panel: Axes, measure: str, ratings: dict[str, tuple[int, int]]) -> None:
+    """An interval from a few participants can reach values that the measure cannot have."""
+    if measure in ratings:
+        low, high = ratings[measure]
+        panel.set_ylim(low - (high - low) / 30, high + (high - low) / 30)
+        panel.set_yticks(range(low, high + 1, math.ceil((high - low) / 10)))
+    else:
+        bottom, top = panel.get_ylim()
+        is_share = measure.endswith("_fraction") or measure == "duty_cycle"
+        panel.set_ylim(max(bottom, -top / 30), min(top, 1.03) if is_share else top)
 
 
 def traces_figure(result: StudyResult, traces: GroupTraces) -> Figure:
     figure, panels = new_figure(2 * len(traces.axes))
     model = "their fitted models, mean" if traces.own_models else "the model, not fitted"
-    for index, axis in enumerate(traces.axes):
+    for index in range(len(traces.axes)):
+        units = display_units(result.study.scenarios[traces.condition], index)
+        names = {
+            "output": labelled(units.output_name, units.output),
+            "command": labelled("stick", units.command),
+        }
         target = traces.people[0, ROLES.index("reference"), index]
         panels[2 * index].plot(traces.time_s, target, color=INK, linewidth=0.7, linestyle=":", label="target")
         for panel, role in zip(panels[2 * index :], ("output", "command"), strict=False):
@@ -53,11 +83,11 @@ def traces_figure(result: StudyResult, traces: GroupTraces) -> Figure:
                 panel.plot(traces.time_s, mean, color=VERMILION, linewidth=1, linestyle="--", label=model)
             for time_s in traces.failures_s:
                 panel.axvline(time_s, color=GREY, linewidth=1)
-            panel.set_ylabel(getattr(axis, role))
+            panel.set_ylabel(names[role])
             panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
     add_legend(panels[0])
-    return _marked(figure, result)
+    return marked(figure, result)
 
 
 def _band(panel: Axes, result: StudyResult, traces: GroupTraces, role: int, axis: int) -> None:
@@ -83,15 +113,17 @@ def equivalence_figure(result: StudyResult) -> Figure:
                 half = one.sample.interval[1] - one.sample.mean if one.sample.interval else None
                 panel.errorbar(one.sample.mean, place - 0.1, xerr=half, fmt="o", color=BLUE, capsize=4)
         panel.set_yticks(range(len(names)), map(_short, names))
-        panel.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{measure}, model − flown")
-    return _marked(figure, result)
+        panel.set(
+            ylim=(len(names) - 0.5, -0.5), xlabel=f"{measure_label(result.study, measure)}, model − flown"
+        )
+    return marked(figure, result)
 
 
 def _short(name: str) -> str:
     return name if len(name) <= LONGEST_TICK_LABEL else f"{name[: LONGEST_TICK_LABEL - 1]}…"
 
 
-def _marked(figure: Figure, result: StudyResult) -> Figure:
+def marked(figure: Figure, result: StudyResult) -> Figure:
     if result.simulated:
         figure.suptitle(
             "SIMULATED: pilot models, not people", color=VERMILION, fontsize=9, x=0.995, ha="right"

@@ -23,6 +23,7 @@ class Page(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.outcome: object = None
+        self.on_escape: object = None  # the outcome that Esc gives. Without one, it asks whether to leave
         self._scroll = QScrollArea(widgetResizable=True)
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
         self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -45,8 +46,13 @@ class Page(QWidget):
     def conclude(self, outcome: object) -> None:
         self.outcome = outcome if self.outcome is None else self.outcome
 
+    def reveal(self, part: QWidget) -> None:
+        self._scroll.ensureWidgetVisible(part)
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         steps = {Key.Key_Down: 1, Key.Key_Up: -1, Key.Key_PageDown: 6, Key.Key_PageUp: -6}
+        if event.key() == Key.Key_Escape and not event.isAutoRepeat():
+            self.conclude(self.on_escape)
         bar = self._scroll.verticalScrollBar()
         bar.setValue(bar.value() + SCROLL_STEP * steps.get(Key(event.key()), 0))
         event.ignore()
@@ -73,6 +79,18 @@ class MessagePage(Page):
             self.conclude(False)
         else:
             super().keyPressEvent(event)
+
+
+class LeavePage(MessagePage):
+    """It follows an Esc. The outcome is False for leaving, which a second Esc does too."""
+
+    def __init__(self, title: str, paragraphs: Sequence[str], stay: str) -> None:
+        rights = (
+            "You may stop now, and you need not say why. To leave, press Esc again. What you have finished "
+            "is saved; tell the experimenter if you want it deleted."
+        )
+        super().__init__(title, [*paragraphs, rights], stay, "Leave")
+        self.on_escape = False
 
 
 class BreakPage(MessagePage):

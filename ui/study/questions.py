@@ -1,16 +1,17 @@
 """One question to a page, by mouse or by keyboard. Nothing is chosen until the participant chooses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeyEvent, QMouseEvent
-from PySide6.QtWidgets import QFrame, QLayout
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QRegularExpressionValidator
+from PySide6.QtWidgets import QFrame, QLayout, QLineEdit
 
-from logs.study.ratings import Question, Questionnaire
+from logs.study.ratings import Question
 from ui.cockpit.widgets import button, column, fill, label, row
 from ui.study.pages import CONFIRM_KEYS, Key, Page
 
-BACK = "back"
+BACK = object()
+NOT_SAID = "I prefer not to say"
 ARROWS = {Key.Key_Down: 1, Key.Key_Right: 1, Key.Key_Up: -1, Key.Key_Left: -1}
 
 
@@ -37,7 +38,9 @@ class Choice(QFrame):
 class QuestionPage(Page):
     """The outcome is the chosen answer's, or BACK."""
 
-    def __init__(self, heading: str, question: Question, *, can_go_back: bool) -> None:
+    def __init__(
+        self, heading: str, question: Question, *, can_go_back: bool, preface: Sequence[str] = ()
+    ) -> None:
         super().__init__()
         self.question, self._typed = question, ""
         self.chosen: int | None = None
@@ -53,7 +56,8 @@ class QuestionPage(Page):
             answers = column(row(*self.choices, spacing=3), row(low, high))
         else:
             answers = column(*self.choices)
-        body = column(label(heading, "muted"), label(question.text, "title", wrap=True), answers, spacing=18)
+        above = [label(heading, "muted"), *(label(text, wrap=True) for text in preface)]
+        body = column(*above, label(question.text, "title", wrap=True), answers, spacing=18)
         keys = "Click, type or use the arrows      Enter: next" + "      Backspace: back" * can_go_back
         self.lay_out(body, keys, self.back, self.next)
 
@@ -62,6 +66,8 @@ class QuestionPage(Page):
         self.next.setEnabled(place is not None)
         for index, choice in enumerate(self.choices):
             choice.mark(index == place)
+        if place is not None:
+            self.reveal(self.choices[place])
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key, count = Key(event.key()), len(self.choices)
@@ -109,20 +115,31 @@ def _key(question: Question, place: int) -> str:
     return text if question.ends else text[0] if text in ("Yes", "No") else str(place + 1)
 
 
-def fill_in(questionnaire: Questionnaire, ask: Callable[[Page], object]) -> dict[str, int]:
-    """`ask` shows a page and gives its outcome. Back retraces the participant's own path through a tree."""
-    items, answers = list(questionnaire.items.items()), {}
-    path = [(0, items[0][1])]
-    while True:
-        place, question = path[-1]
-        heading = questionnaire.title + f", {place + 1} of {len(items)}" * (len(items) > 1)
-        outcome = ask(QuestionPage(heading, question, can_go_back=len(path) > 1))
-        if isinstance(outcome, Question):
-            path.append((place, outcome))
-        elif isinstance(outcome, int):
-            answers[items[place][0]] = outcome
-            if place + 1 == len(items):
-                return answers
-            path.append((place + 1, items[place + 1][1]))
+class NumberPage(Page):
+    """The outcome is a whole number within `limits`, NOT_SAID or BACK."""
+
+    def __init__(self, heading: str, text: str, limits: Sequence[int], *, can_go_back: bool) -> None:
+        super().__init__()
+        low, high = limits
+        self.field = QLineEdit(placeholderText=f"{low} to {high}", maxLength=len(str(high)))
+        self.field.setValidator(QRegularExpressionValidator("[0-9]*", self))
+        self.field.setMaximumWidth(180)
+        self.next = button("Next", lambda: self.conclude(int(self.field.text())), "primary", focus=False)
+        self.next.setEnabled(False)
+        self.field.textChanged.connect(lambda text: self.next.setEnabled(low <= int(text or -1) <= high))
+        back = self.action("Back", BACK)
+        back.setEnabled(can_go_back)
+        self.setFocusProxy(self.field)
+        body = column(label(heading, "muted"), label(text, "title", wrap=True), self.field, spacing=18)
+        keys = f"Type a number from {low} to {high}      Enter: next      Tab: not say"
+        self.lay_out(body, keys, back, self.action(NOT_SAID, NOT_SAID), self.next)
+
+    def focusNextPrevChild(self, forward: bool) -> bool:
+        self.conclude(NOT_SAID if forward else None)
+        return True
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in CONFIRM_KEYS and not event.isAutoRepeat():
+            self.next.click()
         else:
-            path.pop()
+            super().keyPressEvent(event)

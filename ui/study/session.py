@@ -1,16 +1,19 @@
 """A participant's sitting from start to end. No text here may name a condition, or the study."""
 
 import contextlib
+from collections.abc import Callable
 
 from PySide6.QtGui import QKeySequence, QShortcut
 
 from devices.monitor import StickMonitor, list_sticks
 from devices.stick import Stick, choose_stick
+from logs.recording import read_recording
 from logs.study.load import paragraphs
 from logs.study.order import Trial, trial_scenario
-from logs.study.progress import NEVER_FLOWN, Attempt
+from logs.study.progress import FINAL_ENDINGS, NEVER_FLOWN, Attempt
 from logs.study.sitting import Sitting
-from rt_loop.errors import PilotloopError
+from logs.study.words import counted
+from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from ui.cockpit.application import application, find_monitor, show_window
 from ui.cockpit.live_view import ParticipantView
@@ -20,8 +23,9 @@ from ui.launcher.calibration import CalibrationPage
 from ui.live.children import on_stop_signals
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
-from ui.study.pages import BreakPage, MessagePage
-from ui.study.questions import fill_in
+from ui.study.feedback import practice_feedback
+from ui.study.forms import RatingForm, ask_consent, ask_demographics
+from ui.study.pages import BreakPage, LeavePage, MessagePage
 from ui.study.window import LeftStudy, StudyWindow
 
 
@@ -35,7 +39,9 @@ def run_session(sitting: Sitting, input_name: str, device: str | None, monitor: 
     screen, window = find_monitor(monitor), StudyWindow(sitting.progress.code.text)
     with on_stop_signals(window.leave), contextlib.closing(window), contextlib.suppress(LeftStudy):
         show_window(window, screen, full_screen=True)
-        Session(sitting, window, input_name, stick, inputs).run()
+        session = Session(sitting, window, input_name, stick, inputs)
+        session.run()
+        session.say_goodbye("That was all", "Thank you. Please tell the experimenter that you are done.")
 
 
 class Session:
@@ -46,11 +52,15 @@ class Session:
         self._study, self._progress, self._settings = sitting.study, sitting.progress, sitting.study.settings
         self._input, self._stick, self._inputs = input_name, stick, inputs
         self._trials = self._settings.repetitions * len(self._study.scenarios)
+        self._correct: Callable[[], None] | None = None  # reopens the last ratings, until the next take-off
 
     def run(self) -> None:
+        """To the last trial's ratings. Raises `LeftStudy` if the participant leaves before."""
+        self._ask_consent()
         self._catch_up_on_ratings()
         if self._progress.remaining(self._study):
             self._welcome()
+            self._ask_about_participant()
             self._calibrate()
             if instructions := paragraphs(self._settings.instructions):
                 self._tell("Your task", *instructions)
@@ -60,7 +70,7 @@ class Session:
             trial = remaining[0]
             if 0 < self._settings.breaks.every_trials <= trials_since_break:
                 self._window.place.setText("")
-                self._window.ask(BreakPage(self._settings.breaks.duration_s))
+                self._window.ask(BreakPage(self._settings.breaks.duration_s), self._correct)
                 trials_since_break = 0
             if previous and previous.practice and not trial.practice:
                 self._window.place.setText("")
@@ -68,15 +78,30 @@ class Session:
             self._complete(trial)
             previous, trials_since_break = trial, trials_since_break + (not trial.practice)
         self._window.place.setText("")
-        self._tell(
-            "That was all", "Thank you. Please tell the experimenter that you are done.", go_on="Close"
-        )
+
+    def say_goodbye(self, title: str, text: str) -> None:
+        page = MessagePage(title, [text], "Close")
+        page.on_escape = True
+        self._window.ask(page, self._correct)
+
+    def _ask_consent(self) -> None:
+        if self._progress.owes_consent(self._study):
+            if not ask_consent(paragraphs(self._settings.consent), self._window.ask):
+                self.say_goodbye(
+                    "You will not take part", "Thank you for your time. Your answer is not stored."
+                )
+                raise LeftStudy
+            self._sitting.consent()
+
+    def _ask_about_participant(self) -> None:
+        if unasked := [one for one in self._settings.demographics if one.name not in self._progress.about]:
+            self._sitting.describe_participant(ask_demographics(unasked, self._window.ask))
 
     def _welcome(self) -> None:
         remaining = self._progress.remaining(self._study)
         practice = sum(trial.practice for trial in remaining)
         counts = {"practice run": practice, "trial": len(remaining) - practice}
-        ahead = " and ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
+        ahead = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
         self._window.place.setText("")
         self._tell(
             "Welcome back" if self._progress.attempts else "Welcome",
@@ -96,16 +121,42 @@ class Session:
 
     def _complete(self, trial: Trial) -> None:
         self._show_place(trial)
-        while not (attempt := self._fly(trial)).settles_trial:
-            again = "Start it" if attempt.ended == NEVER_FLOWN else "Fly it again"
-            if not self._tell(
-                "The run was stopped", "It has to be flown to its end.", go_on=again, other="Leave"
-            ):
-                raise LeftStudy
-        if self._progress.owed_ratings(self._study):
+        earlier = self._progress.attempts[-1:]
+        # A spoilt flight whose offer was left unanswered in the last sitting.
+        unsettled = [one for one in earlier if one.awaits_offer and one.trial.key == trial.key]
+        attempt = unsettled[0] if unsettled else self._fly(trial)
+        while self._is_flown_again(attempt):
+            attempt = self._fly(trial)
+        lines = self._feedback(attempt) if trial.practice and self._settings.practice.feedback else []
+        if is_rated := bool(self._progress.owed_ratings(self._study)):
+            lines.append("Now a few questions, about this run alone.")
+        if lines:
             # This page also soaks up the keys and clicks that were meant for the aircraft.
-            self._tell("The run is over", "Now a few questions, about this run alone.")
+            self._tell("The run is over", *lines)
+        if is_rated:
             self._rate(attempt, late=False)
+
+    def _is_flown_again(self, attempt: Attempt) -> bool:
+        if attempt.awaits_offer:
+            counts = self._settings.analysis.keep_spoilt or attempt.trial.practice
+            advice = "Please fly it again." + " Otherwise it will not count." * (not counts)
+            lines = (*map(sentence, attempt.spoilt), advice)
+            page = MessagePage("Something spoilt that run", lines, "Fly it again", "Go on without it")
+            if not self._window.ask(page):
+                self._sitting.keep_spoilt(attempt)
+        elif not attempt.settles_trial:
+            again = "Start it" if attempt.ended == NEVER_FLOWN else "Fly it again"
+            page = LeavePage("The run was stopped", ["A run counts only if it is flown to its end."], again)
+            if not self._window.ask(page):
+                raise LeftStudy
+        return not attempt.settles_trial
+
+    def _feedback(self, attempt: Attempt) -> list[str]:
+        done = [one for one in self._progress.attempts if one.trial.practice and one.settles_trial]
+        try:
+            return practice_feedback([read_recording(self._progress.folder / one.recording) for one in done])
+        except InputError:  # an earlier run's recording is gone, which is no reason to end the sitting
+            return practice_feedback([read_recording(self._progress.folder / attempt.recording)])
 
     def _fly(self, trial: Trial) -> Attempt:
         while True:
@@ -116,10 +167,15 @@ class Session:
                 error = refusal
             finally:
                 self._sitting.end(attempt)
-            if error is None or attempt.settles_trial:
+            if attempt.ended != NEVER_FLOWN:
+                self._correct = None
+            if self._correct and self._window.correction_asked:
+                self._correct()
+                continue
+            if error is None or attempt.ended in FINAL_ENDINGS:
                 return attempt
             lines = ("Please call the experimenter.", sentence(str(error)))
-            if not self._tell("Something went wrong", *lines, go_on="Try again", other="Leave"):
+            if not self._window.ask(MessagePage("Something went wrong", lines, "Try again", "Leave")):
                 raise error
 
     def _record(self, attempt: Attempt) -> PilotloopError | None:
@@ -140,7 +196,7 @@ class Session:
             afterwards.callback(flight.finish)
             view = ParticipantView(flight, options.display)
             afterwards.callback(view.stop, "the study was left")
-            self._window.serve(view, lambda: view.is_over)
+            self._window.serve(view, lambda: view.is_over, lambda: bool(self._correct) and not flight.ticks)
         return flight.error
 
     def _catch_up_on_ratings(self) -> None:
@@ -156,13 +212,24 @@ class Session:
                 self._sitting.decline_ratings(attempt)
 
     def _rate(self, attempt: Attempt, *, late: bool) -> None:
-        for questionnaire in self._progress.owed_ratings(self._study):
-            answers = fill_in(questionnaire, self._window.ask)
-            self._sitting.rate(attempt, questionnaire.name, answers, late=late)
+        form = RatingForm(
+            self._progress.owed_ratings(self._study),
+            self._window.ask,
+            lambda name, answers: self._sitting.rate(attempt, name, answers, late=late),
+        )
+
+        def correct() -> None:
+            place = self._window.place.text()
+            self._show_place(attempt.trial)
+            form.fill_in()
+            self._window.place.setText(place)
+
+        form.fill_in()
+        self._correct = correct
 
     def _show_place(self, trial: Trial) -> None:
         total = self._settings.practice.runs if trial.practice else self._trials
         self._window.place.setText(f"{trial.title.capitalize()} of {total}")
 
     def _tell(self, title: str, *lines: str, go_on: str = "Continue", other: str = "") -> object:
-        return self._window.ask(MessagePage(title, lines, go_on, other))
+        return self._window.ask(MessagePage(title, lines, go_on, other), self._correct)

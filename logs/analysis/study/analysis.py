@@ -1,14 +1,14 @@
 """From a study's data folder to its table, tests and models."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from logs.analysis.study.comparisons import Comparison, Equivalence, compare_conditions, compare_model
+from logs.analysis.study.doubts import design_doubts, model_doubts, order_counts, spoilt_notice, trial_doubts
 from logs.analysis.study.models import ParticipantModel, Standing, fit_participant, rank_models
 from logs.analysis.study.statistics import Sample, describe
 from logs.analysis.study.traces import GroupTraces, group_traces
@@ -21,13 +21,10 @@ from logs.analysis.study.trials import (
     value_columns,
 )
 from logs.study.load import Study, StudyLike, load_study
-from logs.study.order import order_count, order_of
 from logs.study.progress import Progress, read_participants
-from logs.study.versions import history, unaccepted_changes, version_name
+from logs.study.versions import version_name
 from logs.tables.write import write_csv
 from rt_loop.errors import InputError
-
-SIMULATED_NOTICE = "SIMULATED: pilot models flew this dry run. It says nothing about people."
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,26 @@ class StudyResult:
         return self.participants[0].simulated
 
     @property
+    def alpha(self) -> float:
+        return self.study.settings.analysis.alpha
+
+    @property
+    def planned_trials(self) -> int:
+        return len(self.participants) * self.study.settings.repetitions * len(self.study.scenarios)
+
+    @property
+    def flag_counts(self) -> dict[str, int]:
+        return {flag: sum(flag in row.flags for row in self.rows) for flag in FLAGS}
+
+    @property
+    def spoilt_notice(self) -> str | None:
+        return spoilt_notice(self.rows)
+
+    @property
+    def is_balanced(self) -> bool:
+        return len(set(order_counts(self.study, self.rows))) == 1
+
+    @property
     def version(self) -> str:
         return version_name(self.study, self.participants)
 
@@ -61,11 +78,15 @@ class StudyResult:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*_data_doubts(self), *_design_doubts(self)]
+        return [
+            *trial_doubts(self.rows),
+            *design_doubts(self.study, self.participants, self.rows),
+            *model_doubts(self.models, self.ranking),
+        ]
 
     def group(self, condition: str, measure: str) -> Sample:
         means = participant_means(self.rows, condition, measure)
-        return describe(list(means.values()), self.study.settings.analysis.alpha)
+        return describe(list(means.values()), self.alpha)
 
     def traces(self) -> list[GroupTraces]:
         pilots = {one.participant: one.pilot for one in self.models if one.pilot}
@@ -77,8 +98,27 @@ class StudyResult:
         return [row.cells(columns) for row in self.rows]
 
     def write_table(self, path: str | Path, *, overwrite: bool = False) -> None:
-        table = self.table()
-        write_csv(path, list(table[0]), [list(row.values()) for row in table], overwrite=overwrite)
+        _write(path, self.table(), overwrite)
+
+    def participant_table(self) -> list[dict[str, Any]]:
+        """A row for each participant: their consent, what they said of themselves, and their model."""
+        fitted = {model.participant: model for model in self.models}
+        rows = []
+        for one in self.participants:
+            code = one.code.text
+            row: dict[str, Any] = {"participant": code, "simulated": one.simulated}
+            row["trials_counted"] = sum(each.included for each in self.rows if each.participant == code)
+            row["consent_utc"] = max(one.consents.values(), default=None)
+            row |= {f"about_{name}": answer for name, answer in one.about.items()}
+            if code in fitted:
+                row |= {key: estimate.value for key, estimate in fitted[code].estimates.items()}
+                row["vaf_held_out"] = fitted[code].held_out.vaf_command
+            rows.append(row)
+        columns = dict.fromkeys(column for row in rows for column in row)
+        return [columns | row for row in rows]
+
+    def write_participant_table(self, path: str | Path, *, overwrite: bool = False) -> None:
+        _write(path, self.participant_table(), overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `study analyze --json` prints them."""
@@ -91,7 +131,7 @@ class StudyResult:
             "rows": len(self.rows),
             "included": sum(row.included for row in self.rows),
             "inclusion_rule": self.inclusion_rule,
-            "flags": {flag: sum(flag in row.flags for row in self.rows) for flag in FLAGS},
+            "flags": self.flag_counts,
             "alpha": analysis.alpha,
             "means": {
                 measure: {name: asdict(self.group(name, measure)) for name in self.study.scenarios}
@@ -133,6 +173,10 @@ def analyze_study(
     return StudyResult(study, folder, participants, rows, comparisons, models, ranking, equivalence)
 
 
+def _write(path: str | Path, table: list[dict[str, Any]], overwrite: bool) -> None:
+    write_csv(path, list(table[0]), [list(row.values()) for row in table], overwrite=overwrite)
+
+
 def _model_dict(model: ParticipantModel) -> dict[str, Any]:
     return {
         "participant": model.participant,
@@ -147,48 +191,3 @@ def _model_dict(model: ParticipantModel) -> dict[str, Any]:
         "ranking": [rival.to_dict() for rival in model.rivals],
         "warnings": model.warnings,
     }
-
-
-def _data_doubts(result: StudyResult) -> Iterator[str]:
-    trials = [row for row in result.rows if "practice" not in row.flags]
-    for flag, meaning in FLAGS.items():
-        flagged = [row for row in trials if flag in row.flags]
-        if flagged and flag != "simulated":
-            where = ", ".join(
-                f"{n} in {name}" for name, n in Counter(row.condition for row in flagged).items()
-            )
-            kept = sum(row.included for row in flagged)
-            yield f"flagged {flag} ({meaning}): {where}; {kept or 'none'} of them counted"
-    if any("diverged" in row.flags and row.included for row in trials):
-        yield "the flight measures leave out trials that diverged, which flatters their conditions"
-    if len(inputs := {str(row.input) for row in trials if row.included}) > 1:
-        yield f"the trials were flown with different inputs ({', '.join(sorted(inputs))}), and are pooled"
-    if unfitted := [model.participant for model in result.models if model.pilot is None]:
-        yield f"no model could be fitted to {', '.join(unfitted)}, so the tests of the model leave them out"
-
-
-def _design_doubts(result: StudyResult) -> Iterator[str]:
-    study = result.study
-    if changes := unaccepted_changes(study, result.participants):
-        yield f"the study file has changed since it was last flown: {'; '.join(changes)}"
-    if len(versions := history(result.participants)) > 1:
-        yield f"the study was flown in {len(versions)} versions"
-    true_models = {model.truth["pilot.model"] for model in result.models if "pilot.model" in model.truth}
-    if result.ranking and true_models and result.ranking[0].model not in true_models:
-        yield (
-            f"the {' and '.join(sorted(true_models))} model flew, but {result.ranking[0].model} ranks first, "
-            "so this design cannot tell them apart; try a larger target or more trials"
-        )
-    counted = set.intersection(
-        *(
-            {row.participant for row in result.rows if row.included and row.condition == name}
-            for name in study.scenarios
-        )
-    )
-    orders = Counter(order_of(study, one.code) for one in result.participants if one.code.text in counted)
-    counts = [orders[order] for order in range(1, order_count(study) + 1)]
-    if len(set(counts)) > 1:
-        yield (
-            f"the {len(counts)} orders have {', '.join(map(str, counts))} participants, so learning, fatigue "
-            "and the targets' difficulty do not cancel and may pass for an effect of the condition"
-        )

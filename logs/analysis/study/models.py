@@ -50,6 +50,12 @@ class Standing:
     behind_first: Sample | None
     p_holm: float | None
 
+    def is_behind(self, alpha: float) -> bool:
+        """Whether it is worse than the first by more than chance explains."""
+        if self.p_holm is None or self.behind_first is None:
+            return self.vaf.n == 0  # it failed for everyone
+        return self.p_holm < alpha and (self.behind_first.mean or 0) > 0
+
 
 def split_trials(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """To fit and to hold out: every second trial of each condition, so that learning falls on both sides."""
@@ -67,7 +73,9 @@ def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) 
     """Also writes into `rows` each trial's role, and what the model does on the same task."""
     training, held_out = split_trials(rows)
     if not held_out:
-        return ParticipantModel(code, ["two whole trials are needed, one to fit and one to validate"])
+        return ParticipantModel(
+            code, ["a fit needs two whole trials that count: one to fit the model to, and one to test it on"]
+        )
     flights = [row.open(data) for row in (*training, *held_out)]
     try:
         found = fit(

@@ -39,6 +39,7 @@ class PairedTest:
     effect_size_dz: float | None = None
     effect_size_interval: Interval | None = None
     note: str | None = None
+    rises: bool | None = None  # which way the test that counts points
 
     @property
     def p(self) -> float | None:
@@ -61,11 +62,13 @@ def paired_test(differences: Sequence[float], alpha: float, *, ordinal: bool = F
     """Two-sided. Student's t decides, unless the scale is ordinal or t has no spread to divide by."""
     sample = describe(differences, alpha)
     if sample.n < 2 or sample.mean is None:
-        return PairedTest(sample, note="fewer than two participants have both")
+        return PairedTest(sample, note="fewer than two participants have both conditions")
     p_signed_rank = signed_rank_p(differences)
     if sample.standard_error is None:
         note = "every participant has the same difference"
-        return PairedTest(sample, "signed rank", p_signed_rank=p_signed_rank, note=note)
+        return PairedTest(
+            sample, "signed rank", p_signed_rank=p_signed_rank, note=note, rises=sample.mean > 0
+        )
     t = sample.mean / sample.standard_error
     return PairedTest(
         sample,
@@ -75,6 +78,7 @@ def paired_test(differences: Sequence[float], alpha: float, *, ordinal: bool = F
         p_signed_rank=p_signed_rank,
         effect_size_dz=t / math.sqrt(sample.n),
         effect_size_interval=effect_size_interval(t, sample.n, alpha),
+        rises=bool(np.sign(differences) @ _ranks(differences) > 0) if ordinal else t > 0,
     )
 
 
@@ -121,6 +125,12 @@ def equivalence_test(
     if sample.mean is None or sample.standard_error is None:
         return sample, None
     return sample, float(stats.t.sf((margin - abs(sample.mean)) / sample.standard_error, sample.n - 1))
+
+
+def _ranks(differences: Sequence[float]) -> FloatArray:
+    """Of their sizes, as the signed-rank test takes them: a zero has none."""
+    sizes = np.abs(_rounded(differences))
+    return np.where(sizes > 0, stats.rankdata(sizes) - np.count_nonzero(sizes == 0), 0.0)
 
 
 def _rounded(values: Sequence[float]) -> FloatArray:

@@ -54,7 +54,9 @@ def group_traces(study: Study, data: Path, rows: list[Row], pilots: dict[str, Pi
             )
             if model.ended == "finished":
                 models.append(_thinned(model))
-        failures_s = [failure.time_s for failure in scenario.failures if failure.time_s < scenario.duration_s]
+        failures_s = [
+            failure.time_s for failure in flight.scenario.failures if failure.time_s < scenario.duration_s
+        ]
         stacked = np.array(models) if models else None
         found.append(
             GroupTraces(condition, flight.axes, failures_s, np.array(people), stacked, bool(held_out))

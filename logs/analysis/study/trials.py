@@ -8,9 +8,9 @@ from typing import Any
 from logs.recording import Recording, read_recording
 from logs.study.load import Study, as_experienced
 from logs.study.measures import FLIGHT_MEASURES, flight_measures
-from logs.study.order import order_of, schedule
+from logs.study.order import order_of, schedule, trial_scenario
 from logs.study.progress import Attempt, Progress
-from logs.study.ratings import rating_columns, with_totals
+from logs.study.ratings import rating_ranges, with_totals
 from logs.study.versions import current_digests
 from logs.summary import info
 from rt_loop.errors import InputError
@@ -23,6 +23,7 @@ EXCLUDING_FLAGS = {
     "cut_off": "cut off by a crash",
     "altered": "the recording is not as it was written",
     "missing": "not flown, or its recording is gone",
+    "spoilt": "the participant could not see or could not command for part of it",
     "other_scenario": "flown on another scenario or display than its condition now has",
 }
 OTHER_FLAGS = {
@@ -33,6 +34,7 @@ OTHER_FLAGS = {
     "other_version": "flown under another version of the study file",
     "ratings_missing": "some ratings were not given",
     "ratings_late": "rated after an interruption",
+    "ratings_corrected": "the participant went back and changed a rating",
     "simulated": "flown by a pilot model, not a person",
 }
 FLAGS = EXCLUDING_FLAGS | OTHER_FLAGS
@@ -78,11 +80,13 @@ class Row:
 def value_columns(study: Study, rows: list[Row]) -> list[str]:
     """Also those of a questionnaire that the study no longer has."""
     stored = [column for row in rows for column in row.values]
-    return list(dict.fromkeys([*FLIGHT_MEASURES, *rating_columns(study.settings), *stored]))
+    return list(dict.fromkeys([*FLIGHT_MEASURES, *rating_ranges(study.settings), *stored]))
 
 
 def excluding_flags(study: Study) -> list[str]:
-    return [*EXCLUDING_FLAGS, *study.settings.analysis.leave_out]
+    analysis = study.settings.analysis
+    usual = [flag for flag in EXCLUDING_FLAGS if flag != "spoilt" or not analysis.keep_spoilt]
+    return [*usual, *analysis.leave_out]
 
 
 def participant_rows(study: Study, progress: Progress) -> list[Row]:
@@ -122,6 +126,8 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
         "other_version": attempt.version not in current_digests(study, progress),
         "ratings_missing": bool(attempt.unanswered),
         "ratings_late": attempt.ratings_late,
+        "ratings_corrected": attempt.ratings_corrected,
+        "spoilt": bool(attempt.spoilt),
         _ENDING_FLAGS.get(str(attempt.ended), ""): attempt.ended in _ENDING_FLAGS,
     }
     row.flags = {flag for flag, holds in known.items() if holds}
@@ -161,12 +167,14 @@ def _recorded_flags(
         or (attempt.settles_trial and recording.ended != attempt.ended)
     ):
         yield "altered"
-    planned = (study.practice_scenarios if trial.practice else study.scenarios).get(trial.condition)
-    if planned is None or as_experienced(planned) != as_experienced(recording.scenario):
+    is_planned = trial.condition in (study.practice_scenarios if trial.practice else study.scenarios)
+    if not is_planned or as_experienced(trial_scenario(study, trial)) != as_experienced(recording.scenario):
         yield "other_scenario"
     cockpit = header.labels.get("cockpit")
     if isinstance(cockpit, dict) and cockpit.get("display") != study.settings.display:
         yield "other_scenario"
+    if summary["spoilt"]:
+        yield "spoilt"
     if summary.get("timing_ok") is False:
         yield "poor_timing"
     if any(event["kind"] == "pause" and event["tick"] for event in recording.events):

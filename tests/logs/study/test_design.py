@@ -43,6 +43,16 @@ def test_no_one_meets_a_target_twice():
     assert len({trial_scenario(study, trial).task.seed for trial in plan}) == len(plan) == 11
 
 
+def test_a_failure_comes_at_another_time_on_each_target_and_at_the_same_for_everyone():
+    study = write_study(set={"failures": [{"time_s": 30}]}, failure_jitter_s=7, repetitions=6)
+    ours, theirs = (
+        [trial_scenario(study, trial).failures[0].time_s for trial in trials(study, code)]
+        for code in ("P01", "P02")
+    )
+    assert ours == theirs
+    assert 23 <= min(ours) < 28 < 32 < max(ours) <= 37
+
+
 def test_matched_targets_are_the_same_set_in_each_condition_for_everyone():
     study = write_study(repetitions=3, targets="matched")
     sets = {
@@ -88,6 +98,8 @@ def test_codes_that_look_alike_have_one_identity():
         ({"practice": {"runs": 1, "set": {"duration_s": -1}}}, "practice of brisk: duration_s"),
         ({"set": {"task": {"seed": 3}}}, "task.seed is chosen"),
         ({"set": {"rate_hz": 20000}}, "in real time"),
+        ({"failure_jitter_s": 4, "set": {"failures": [{"time_s": 3}]}}, "failure_jitter_s .* below 3"),
+        ({"demographics": [{"name": "age", "text": "Age?"}]}, "either two or more different choices"),
         ({"scenario": "sine"}, "did you mean sines"),
         ({"questions": [{"name": "a b", "text": "?", "low": "l", "high": "h"}]}, "names a column"),
         ({"analysis": {"measures": ["tlx_raw"]}}, "not measured"),

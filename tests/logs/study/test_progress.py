@@ -49,6 +49,26 @@ def test_a_cut_off_flight_is_kept_and_flown_again_on_a_new_target():
     assert signals.is_file()
 
 
+def test_a_spoilt_trial_stays_open_across_sittings_until_it_is_kept():
+    study = write_study(ratings=["pio"])
+    with sit(study) as sitting:
+        record(sitting, sitting.begin(sitting.progress.remaining(study)[0], "keyboard"), dead=True)
+    with sit(study) as sitting:
+        (attempt,), progress = sitting.progress.attempts, sitting.progress
+        assert "did not move" in attempt.spoilt[0]
+        assert (len(progress.remaining(study)), progress.owed_ratings(study)) == (4, [])
+        sitting.keep_spoilt(attempt)
+    progress = Progress(PROGRESS.parent)
+    assert (len(progress.remaining(study)), len(progress.owed_ratings(study))) == (3, 1)
+
+
+def test_consent_is_asked_again_when_its_words_change():
+    with sit(write_study(consent="We record the stick.")) as sitting:
+        sitting.consent()
+    for text, owed in (("We record\n  the stick.", False), ("We film you.", True)):
+        assert Progress(PROGRESS.parent).owes_consent(write_study(consent=text)) is owed
+
+
 def test_a_flight_that_never_took_off_is_no_attempt():
     study = write_study()
     with sit(study) as sitting:

@@ -4,10 +4,18 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication
 
 from logs.study.ratings import STANDARD
+from logs.study.schema import Demographic
+from ui.study.forms import RatingForm, ask_consent, ask_demographics
 from ui.study.pages import BreakPage
-from ui.study.questions import QuestionPage, fill_in
+from ui.study.questions import QuestionPage
 
-KEYS = {"<": Qt.Key.Key_Backspace, ".": Qt.Key.Key_Return, "→": Qt.Key.Key_Right, "←": Qt.Key.Key_Left}
+KEYS = {
+    "<": Qt.Key.Key_Backspace,
+    ".": Qt.Key.Key_Return,
+    "\t": Qt.Key.Key_Tab,
+    "→": Qt.Key.Key_Right,
+    "←": Qt.Key.Key_Left,
+}
 
 
 def typist(qtbot, script):
@@ -15,13 +23,18 @@ def typist(qtbot, script):
 
     def ask(page):
         qtbot.addWidget(page)
-        assert (page.chosen, page.next.isEnabled()) == (None, False)
         while page.outcome is None:
             key = next(keys)
-            qtbot.keyClick(page, KEYS.get(key, key))
+            qtbot.keyClick(page.focusProxy() or page, KEYS.get(key, key))
         return page.outcome
 
     return ask
+
+
+def fill_in(questionnaire, ask):
+    stored = {}
+    RatingForm([questionnaire], ask, lambda name, answers: stored.update(answers)).fill_in()
+    return stored
 
 
 @pytest.mark.parametrize(
@@ -34,6 +47,34 @@ def test_the_tree_leads_to_its_rating_also_after_going_back(qtbot, script, ratin
 def test_a_scale_takes_typed_numbers_and_arrows_but_no_number_that_it_lacks(qtbot):
     answers = fill_in(STANDARD["tlx"], typist(qtbot, "0.100.53.55.5.<15.40→.←←."))
     assert list(answers.values()) == [0, 100, 55, 15, 45, 95]
+
+
+def test_going_back_crosses_questionnaires_and_keeps_the_answers_that_are_not_changed(qtbot):
+    stored = []
+    ask = typist(qtbot, "n.3." + "<y.n.1..")
+    form = RatingForm([STANDARD["cooper-harper"], STANDARD["pio"]], ask, lambda *entry: stored.append(entry))
+    form.fill_in()
+    form.fill_in()
+    assert [answers for _, answers in stored] == [
+        {"cooper_harper": 10},
+        {"pio_rating": 3},
+        {"cooper_harper": 7},
+        {"pio_rating": 3},
+    ]
+
+
+@pytest.mark.parametrize(("script", "agreed"), [("...y.", True), ("...n.", False)])
+def test_enter_alone_gives_no_consent(qtbot, script, agreed):
+    assert ask_consent(["We record your stick."], typist(qtbot, script)) is agreed
+
+
+@pytest.mark.parametrize(
+    ("script", "answers"), [("7.<x34.1.", [34, "back"]), ("\t3.", [None, None]), ("20.<21.2.", [21, "Right"])]
+)
+def test_a_number_must_be_in_its_range_and_any_question_may_be_passed_over(qtbot, script, answers):
+    age = Demographic(name="age", text="Age?", range=[18, 99])
+    hand = Demographic(name="hand", text="Hand?", choices=["back", "Right"])
+    assert list(ask_demographics([age, hand], typist(qtbot, script)).values()) == answers
 
 
 def test_a_key_still_held_from_the_flight_chooses_nothing(qtbot):

@@ -16,7 +16,7 @@ from logs.study.progress import Progress
 from logs.verification import verify
 from support.cli import run_json
 from support.flights import wait_until
-from support.studies import DATA, fly_next, sit, write_study
+from support.studies import CONDITIONS, DATA, fly_next, sit, write_study
 from support.study_window import Participant
 
 P01 = ("study.toml", "--participant", "P01")
@@ -65,6 +65,8 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
         first.sees("Trial 1 of 2", "Press Space to start")
         first.do("hold", "Down")
         first.press("Space")
+        first.sees("(flying)")
+        first.press("Up")
         rate(first, "N", "2")
         first.press("Return", when="Go on when you are ready")
         take_off(first, "Trial 2 of 2")
@@ -79,6 +81,7 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
         second.press("Return", when="You have 1 trial to fly, with the keyboard")
         second.press("Return", when="Your task")
         take_off(second, "Trial 2 of 2")
+        second.press("Backspace", when="Something spoilt that run")  # no key was touched
         second.press("Return", when="The run is over")
         second.press("N", "Return", when="under control")
         second.sees("Unwanted motion")
@@ -97,7 +100,7 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
     assert trials[columns].fillna(0).to_numpy().tolist() == [
         ["brisk", 1, False, True, False, 10, 2],
         ["sluggish", 1, True, False, False, 0, 0],
-        ["sluggish", 2, False, True, True, 10, 5],
+        ["sluggish", 2, False, False, True, 10, 5],
     ]
     flown = read_recording(DATA / trials.recording.iloc[0])
     assert (flown.flown_by, flown["command_deg_s"].max() > 0) == ("person", True)
@@ -113,6 +116,50 @@ def test_a_study_is_killed_half_way_resumed_and_finished():
     assert [text for text in private if text in stored] == []
 
 
+def test_consent_feedback_a_spoilt_trial_flown_again_and_a_rating_corrected_before_take_off():
+    study = write_study(
+        1.5,
+        countdown_s=0,
+        conditions=CONDITIONS[:1],
+        consent="We record your stick.",
+        demographics=[{"name": "age", "text": "How old are you?", "range": [18, 99]}],
+        ratings=["pio"],
+        practice={"runs": 1, "feedback": True, "set": {"duration_s": 0.2}},
+    )
+    with Participant(*P01, "--input", "keyboard") as person:
+        person.sees("We record your stick.")
+        assert not (DATA / "P01").exists()
+        person.press("Y", "Return")
+        person.press("Return", when="Welcome")
+        person.press("3", "4", "Return", when="How old")
+        take_off(person, "Practice run 1 of 1")
+        person.press("Return", when="Your typical error was")
+        person.press("Return", when="Practice is over")
+        take_off(person, "Trial 1 of 2")
+        person.press("Return", when="The stick did not move")
+        take_off(person, "Trial 1 of 2")
+        person.sees("(flying)")
+        person.do("hold", "Down")
+        person.press("Return", when="The run is over")
+        person.press("2", "Return", when="Unwanted motion")
+        person.sees("Trial 2 of 2", "Press Space to start", "Change my last answers")
+        person.press("Backspace")
+        person.sees("Trial 1 of 2", "Unwanted motion")
+        person.press("4", "Return")
+        person.sees("Trial 2 of 2", "Press Space to start")
+        person.press("Escape")
+        person.press("Escape", when="You may stop now")
+        assert person.exit_code() == 0
+    result = analyze_study(study, fit=False)
+    assert [(row.flags - {"poor_timing"}, row.values.get("pio_rating")) for row in result.rows[1:]] == [
+        ({"spoilt", "superseded"}, None),
+        ({"ratings_corrected"}, 4),
+        ({"missing"}, None),
+    ]
+    (about,) = result.participant_table()
+    assert (about["about_age"], bool(about["consent_utc"])) == (34, True)
+
+
 def test_a_joystick_is_calibrated_first_and_a_stopped_run_is_kept(sticks):
     write_study(600, countdown_s=0)
     stick = sticks.plug()
@@ -125,7 +172,7 @@ def test_a_joystick_is_calibrated_first_and_a_stopped_run_is_kept(sticks):
         take_off(person, "Trial 1 of 4")
         wait_until(lambda: read_recording(DATA / "P01/001_trial-1").ticks)
         person.press("Escape")
-        person.click("Leave", when="The run was stopped")
+        person.press("Escape", when="You may stop now")
         assert person.exit_code() == 0
     (attempt,) = Progress(DATA / "P01").attempts
     source = read_recording(DATA / "P01" / attempt.recording).header.source

@@ -17,7 +17,9 @@ from logs.writer import RecordingWriter
 from rt_loop.scenario.schema import Pilot
 from support.flights import DIVERGING
 from support.studies import CONDITIONS, DATA, fly_next, record, sit, write_study
+from ui.reports.page import page_html
 from ui.reports.study import study_report
+from ui.reports.terminal import terminal_text
 
 QUICK = {"duration_s": 30, "rate_hz": 50, "aircraft.model": "b747-unstable"}
 
@@ -66,7 +68,7 @@ def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
     assert traces.people.shape == traces.models.shape == (2, 3, 1, 240)
     assert (traces.people[0, 0] == traces.people[1, 0]).all()
     json.dumps(result.to_dict(), allow_nan=False)
-    page = study_report(result).html()
+    page = page_html(study_report(result))
     assert "<b>" not in page
     assert page.count("SIMULATED: pilot models, not people") == page.count("<svg") == 3
 
@@ -105,11 +107,26 @@ def test_every_attempt_has_a_row_with_its_flags():
     assert ["ratings_missing" in one.flags for one in result.rows[:4]] == [False, False, False, True]
     assert result.rows[2].values["pio_rating"] == 4
     assert "orders have 1, 0 participants" in "".join(result.warnings)
-    assert "=sneezed" in study_report(result).html()
+    assert "=sneezed" in page_html(study_report(result))
     assert str(Path.cwd()) not in json.dumps(analyze_study(study, DATA.resolve(), fit=False).table())
 
     strict = write_study(45, repetitions=4, analysis={"leave_out": ["poor_timing"]})
     assert not analyze_study(strict, fit=False).rows[7].included
+
+
+@pytest.mark.parametrize(("keep", "fate"), [(False, "left out of the statistics"), (True, "keeps 1 of them")])
+def test_spoilt_trials_are_left_out_by_default_and_the_verdict_says_so(keep, fate):
+    study = write_study(repetitions=1, analysis={"keep_spoilt": keep})
+    with sit(study) as sitting:
+        fly_next(sitting, dead=True), fly_next(sitting)
+        sitting.keep_spoilt(fly_next(sitting, dead=True))
+    result = analyze_study(study, fit=False)
+    assert [row.has_flight for row in result.rows] == [False, True, keep]
+    assert result.group("sluggish", "rms_command_deg_s").n == keep
+    top = terminal_text(study_report(result)).split("\n\n")[1]
+    assert "2 flights were spoilt" in top
+    assert fate in top
+    assert "not flown again: trial 2 of P01" in result.warnings[0]
 
 
 def test_only_a_changed_scenario_takes_a_trial_out():
@@ -128,7 +145,7 @@ def test_a_diverged_trial_is_a_result_and_is_not_flown_again():
     study = write_study(set=DIVERGING, conditions=[{"name": "wild"}])
     result = analyze_study(study, dry_run(study, 1))
     assert [(one.flags, one.values) for one in result.rows] == [({"diverged", "simulated"}, {})] * 2
-    assert "no model could be fitted" in study_report(result).html()
+    assert "no model could be fitted" in page_html(study_report(result))
 
 
 def test_a_participant_counts_once_however_many_trials_and_not_at_all_without_a_pair():

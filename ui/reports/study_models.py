@@ -1,0 +1,212 @@
+"""How the fitted models of a study compare with the participants, and with each other."""
+
+from collections.abc import Iterator
+from functools import partial
+from statistics import fmean
+
+from logs.analysis.fit.result import Estimate
+from logs.analysis.study.analysis import StudyResult
+from logs.study.words import listed
+from ui.reports.description import Block, Plot, Table, Text, Verdict
+from ui.reports.numbers import number
+from ui.reports.study_figures import equivalence_figure, traces_figure
+from ui.reports.study_text import cell, level, mean_text, measure_label, p_text, pilots, study_units
+
+HELD_OUT = "A held-out trial is one that the model was not fitted to."
+VAF = "VAF is the share of a signal's variance that the model predicts."
+
+
+def match_blocks(result: StudyResult) -> Iterator[Block]:
+    yield _match_verdict(result)
+    if not any(one.differences or one.model_diverged for one in result.equivalence):
+        return
+    yield Text(
+        "Finding no difference does not show a match. So two one-sided tests ask whether the mean difference "
+        f"is smaller than the margin in the study file, on held-out trials. {HELD_OUT}"
+    )
+    caption = (
+        f"Shaded: the margin. Grey: each of the {pilots(result)}. Blue: mean and {level(result, 2)} interval."
+    )
+    yield Plot("equivalence", lambda: equivalence_figure(result), caption)
+    header = [
+        "measure",
+        "condition",
+        "verdict",
+        "margin",
+        f"model − flown ({level(result, 2)})",
+        "p",
+        "within",
+    ]
+    rows = [
+        [
+            measure_label(result.study, one.measure),
+            one.condition,
+            one.verdict + f" (the model diverged in {one.model_diverged})" * bool(one.model_diverged),
+            f"±{one.margin:g}",
+            mean_text(one.sample),
+            p_text(one.p, result.alpha),
+            f"{sum(abs(each) <= one.margin for each in one.differences.values())} of {one.sample.n}",
+        ]
+        for one in result.equivalence
+    ]
+    caption = (
+        "A match is claimed only if every row is equivalent. A row on its own is not corrected for the "
+        f"number of rows. A mean can hide opposite errors, so the last column counts the {pilots(result)} "
+        "whose own difference is within the margin."
+    )
+    yield Table(header, rows, caption, text_columns=3)
+
+
+def _match_verdict(result: StudyResult) -> Verdict:
+    analysis, who, numbers = result.study.settings.analysis, pilots(result), list(_held_out_vafs(result))
+    if not result.models:
+        return Verdict("No model was fitted, so its match was not tested.")
+    if not analysis.margins:
+        text = (
+            "The model's match was not tested, because the study file states no margin in analysis.margins."
+        )
+        return Verdict(text, numbers=numbers)
+    if result.model_matches is None:
+        text = f"The model's match could not be tested: that takes two {who} with a held-out trial each."
+        return Verdict(text, numbers=numbers)
+    model, label = (
+        f"On held-out trials the fitted {analysis.model} model",
+        partial(measure_label, result.study),
+    )
+
+    def cells(*verdicts: str) -> list[str]:
+        return [
+            f"{label(one.measure)} in {one.condition}"
+            for one in result.equivalence
+            if one.verdict in verdicts
+        ]
+
+    if apart := cells("different"):
+        return Verdict(
+            f"{model} differs from the {who} by more than the margin: {listed(apart)}.", "poor", numbers
+        )
+    if undecided := cells("inconclusive", "not tested"):
+        return Verdict(
+            f"{model} may or may not be within the margin of the {who}: {listed(undecided)}.", numbers=numbers
+        )
+    within = listed(f"±{margin:g} in {label(measure)}" for measure, margin in analysis.margins.items())
+    text = (
+        f"{model} is equivalent to the {who} on average, within {within}, in every condition. That is a "
+        "match of scores. It does not show that the model moves the stick as they do, or that they adapt."
+    )
+    if unfitted := [one.participant for one in result.models if one.pilot is None]:
+        text += f" It leaves out {listed(unfitted)}, to whom no model could be fitted."
+    return Verdict(text, "caution" if unfitted else "good", numbers)
+
+
+def _held_out_vafs(result: StudyResult) -> Iterator[tuple[str, str]]:
+    """Beside the verdict, since a model can match a mean score and still not fly like anyone."""
+    for signal, name in (("stick", "vaf_command"), (study_units(result.study).output_name, "vaf_pitch")):
+        if values := [vaf for one in result.models if (vaf := getattr(one.held_out, name)) is not None]:
+            yield f"mean held-out VAF of the {signal}", number(fmean(values), digits=2)
+
+
+def trace_plots(result: StudyResult) -> Iterator[Plot]:
+    for place, traces in enumerate(result.traces(), start=1):
+        caption = f"Condition {traces.condition}, on the target that most {pilots(result)} flew in it"
+        caption += " as a held-out trial." if traces.own_models else "."
+        caption += " A grey line marks a failure." * bool(traces.failures_s)
+        if lost := len(traces.people) - (0 if traces.models is None else len(traces.models)):
+            caption += f" The model diverged in {lost} of these flights, which are not in its mean."
+        yield Plot(f"traces-{place}", partial(traces_figure, result, traces), caption)
+
+
+def fit_blocks(result: StudyResult) -> Iterator[Block]:
+    keys = list(dict.fromkeys(key for model in result.models for key in model.estimates))
+    has_limb = "pilot.neuromuscular_rad_s" in keys
+    names = {key: key.removeprefix("pilot.") for key in keys}
+    rows = []
+    for model in (one for one in result.models if one.pilot):
+        roles = [row.model_role for row in result.rows if row.participant == model.participant]
+        vafs = (model.fitted.vaf_command, model.held_out.vaf_command, model.held_out.vaf_pitch)
+        rows.append(
+            [
+                model.participant,
+                f"{roles.count('fitted')} + {roles.count('held out')}",
+                *(_estimate(model.estimates[key]) for key in keys),
+                *map(cell, vafs),
+            ]
+        )
+    caption = (
+        f"The {result.study.settings.analysis.model} model, with 95% intervals. Every second trial is held "
+        f"out from the fit. {VAF} A † marks a value that the flights do not determine, or that is at the end "
+        "of the range that was searched."
+    )
+    if "pilot.delay_s" in keys and not has_limb:
+        names["pilot.delay_s"] = "effective delay_s"
+        caption += (
+            " The delay is an effective delay: it includes the lag of the arm, the stick and the screen."
+        )
+    elif "pilot.delay_s" in keys:
+        caption += (
+            " The arm's lag is fitted apart, but the delay still includes that of the stick and the screen."
+        )
+    output = study_units(result.study).output_name
+    scores = ["stick VAF, fitted", "stick VAF, held out", f"{output} VAF, held out"]
+    yield Table(["code", "trials fitted + held out", *names.values(), *scores], rows, caption)
+    errors = {
+        key: [abs(one.estimates[key].value - one.truth[key]) for one in result.models if key in one.truth]
+        for key in keys
+    }
+    if worst := [f"{key} by {number(max(each))}" for key, each in errors.items() if each]:
+        yield Text(f"The simulated pilots' true values are known. The worst fits miss {listed(worst)}.")
+    codes: dict[str, list[str]] = {}
+    for model in result.models:
+        for warning in model.warnings:
+            codes.setdefault(warning, []).append(model.participant)
+    yield Table(
+        ["code", "doubt about the fit"], [[", ".join(who), text] for text, who in codes.items()], "", 2
+    )
+
+
+def _estimate(one: Estimate) -> str:
+    return cell(one.value, (one.low, one.high)) + " †" * (one.undetermined or one.on_bound)
+
+
+def rival_blocks(result: StudyResult) -> Iterator[Block]:
+    if not result.ranking:
+        return
+    yield _ranking_verdict(result)
+    interval = f"({level(result)})"
+    header = [
+        "model",
+        "mean rank",
+        "first for",
+        f"held-out VAF {interval}",
+        f"behind the first {interval}",
+        "p, Holm",
+    ]
+    rows = [
+        [
+            one.model + f" (failed for {one.times_failed})" * bool(one.times_failed),
+            f"{one.mean_rank:.2f}",
+            str(one.times_best),
+            mean_text(one.vaf),
+            mean_text(one.behind_first),
+            p_text(one.p_holm, result.alpha),
+        ]
+        for one in result.ranking
+    ]
+    caption = (
+        f"Each model is fitted to each of the {pilots(result)}, and ranked by its VAF of the stick on "
+        "held-out trials. The paired tests against the first are corrected for all the pairs that could be "
+        "tested."
+    )
+    yield Table(header, rows, caption)
+
+
+def _ranking_verdict(result: StudyResult) -> Verdict:
+    first, *others = result.ranking
+    if not others:
+        return Verdict(f"The {first.model} model has no rival that can fly these trials.")
+    if close := [one.model for one in others if not one.is_behind(result.alpha)]:
+        return Verdict(
+            f"The {first.model} model ranks first, but these data do not show it to be better than "
+            f"{listed(close)}."
+        )
+    return Verdict(f"The {first.model} model predicts the stick best, by more than chance explains.")
