@@ -37,6 +37,16 @@ def raise_priority() -> str:
     return "normal"
 
 
+def take_own_share() -> None:
+    """Linux may share the processor among sessions first. In its own, the loop pays for nobody else's work.
+
+    The terminal's signals then miss this process, so it must end with its parent by other means.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(PermissionError):  # it leads a session or a group already
+            os.setsid()
+
+
 def restore_priority() -> None:
     """Make the calling thread an ordinary one again."""
     if sys.platform == "linux":
