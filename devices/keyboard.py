@@ -37,6 +37,9 @@ class Keyboard:
             command[i] = limit * self._deflection[i]
         return ()
 
+    def centre(self) -> None:
+        self._deflection = [0.0] * len(self._limit)
+
     def _ramp(self, deflection: float, key: int) -> float:
         if key and key * deflection >= 0:
             return key * min(abs(deflection) + self._push_per_tick, 1.0)

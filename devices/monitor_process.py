@@ -3,15 +3,15 @@
 import json
 import os
 import sys
-import threading
 import time
 from collections import Counter
 from dataclasses import asdict, replace
 
 from devices import sdl
 from devices.sdl import pygame
-from devices.stick import Stick
+from devices.stick import Stick, silent_reading
 from rt_loop.errors import PilotloopError
+from rt_loop.system.pipes import on_end_of_input
 
 POLL_INTERVAL_S = 0.01
 
@@ -23,10 +23,10 @@ class Watcher:
         sdl.start()
         self._handles = sdl.open_all()
         self._presses: Counter[tuple[int, int]] = Counter()
-        self._awake: set[tuple[int, int]] = set()
+        self._silent: dict[tuple[int, int], float | None] = {}
 
     def poll(self) -> list[Stick]:
-        events = pygame.event.get()
+        events = sdl.events()
         added = any(event.type == pygame.JOYDEVICEADDED for event in events)
         self._presses.update((e.instance_id, e.button) for e in events if e.type == pygame.JOYBUTTONDOWN)
         if added or any(event.type == pygame.JOYDEVICEREMOVED for event in events):
@@ -44,18 +44,14 @@ class Watcher:
 
     def _with_history(self, stick: Stick) -> Stick:
         key = stick.instance_id
-        self._awake.update((key, axis) for axis, awake in enumerate(stick.awake) if awake)
+        for axis, reading in enumerate(stick.axes):
+            if self._silent.setdefault((key, axis), silent_reading(reading)) != reading:
+                self._silent[key, axis] = None
         return replace(
             stick,
             presses=tuple(self._presses[key, button] for button in range(len(stick.buttons))),
-            awake=tuple((key, axis) in self._awake for axis in range(len(stick.axes))),
+            awake=tuple(self._silent[key, axis] is None for axis in range(len(stick.axes))),
         )
-
-
-def exit_with_parent() -> None:
-    """The parent never writes to our standard input, which closes however the parent ends."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
 
 
 def main() -> None:
@@ -63,7 +59,7 @@ def main() -> None:
         watcher = Watcher()
     except PilotloopError as error:
         sys.exit(str(error))
-    threading.Thread(target=exit_with_parent, daemon=True).start()
+    on_end_of_input(lambda: os._exit(0))  # however the parent ends
     printed = None
     while True:
         sticks = watcher.poll()

@@ -1,11 +1,22 @@
 """An attached stick as plain values, and the choice among several."""
 
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from devices.calibration import Calibration, calibration_path, load_calibration
 from rt_loop.errors import InputError
+
+# Names tell these apart best: a keyboard may list with as many axes and buttons as a stick has.
+STICK_WORDS = re.compile(r"stick|yoke|game ?pad", re.IGNORECASE)
+OTHER_WORDS = re.compile(
+    r"pedal|rudder|throttle|quadrant|keyboard|keychron|mouse|touch ?(pad|screen)|tablet|accelerometer"
+    r"|motion sensor|(system|consumer|led) control|receiver$|\b(tpr|tfrp|twcs|crosswind)\b",
+    re.IGNORECASE,
+)
+# An axis that rests beyond this is no self-centring one.
+MOST_REST = 0.5
 
 
 class NoJoystickError(InputError):
@@ -27,8 +38,18 @@ class Stick:
     buttons: tuple[bool, ...]
     # How often each button has gone down, so that a click between two looks is not missed.
     presses: tuple[int, ...]
-    # For each axis, whether it has read anything but 0. Until then some drivers do not know where it is.
+    # For each axis, whether it has reported where it is (see `silent_reading`).
     awake: tuple[bool, ...]
+
+    @property
+    def is_other_device(self) -> bool:
+        """Whether its name says pedals, a throttle, a keyboard or the like."""
+        return bool(OTHER_WORDS.search(self.name)) and not STICK_WORDS.search(self.name)
+
+    @property
+    def may_be_chosen(self) -> bool:
+        """Without being asked for by name. Whoever calibrates pedals means to fly with them."""
+        return not self.is_other_device or calibration_path(self.guid).exists()
 
     def calibrated_inputs(self) -> int:
         """How many inputs the saved calibration covers. InputError if its file cannot be used."""
@@ -59,6 +80,14 @@ class Stick:
         ]
 
 
+def silent_reading(first_reading: float) -> float | None:
+    """What an axis reads until it reports, judged by its first reading; None if it has reported.
+
+    Until then some drivers give the number 0. On an axis that counts from 0 up, that is one end: −1.
+    """
+    return first_reading if first_reading in (0.0, -1.0) else None
+
+
 def no_joystick_message() -> str:
     message = "No joystick was found. Plug one in, or fly with `--input keyboard` or `--input mouse`."
     if sys.platform == "linux":
@@ -73,12 +102,12 @@ def no_joystick_message() -> str:
 def choose_stick(sticks: Sequence[Stick], device: str | None = None, inputs: int = 1) -> Stick:
     """The stick that `device` names by index, selector or part of its name.
 
-    Without `device`, the first of those with enough axes, a calibrated one before the others.
+    Without `device`, the one that is most like a stick for this many inputs; of equals, the first.
     """
     if not sticks:
         raise NoJoystickError(no_joystick_message())
     if not device:
-        return max(sticks, key=lambda each: (len(each.axes) >= inputs, calibration_path(each.guid).exists()))
+        return max(sticks, key=lambda each: _likeness(each, inputs))
     wanted = device.strip().casefold()
     matches = (
         [each for each in sticks if wanted in (str(each.index), each.selector)]
@@ -91,6 +120,50 @@ def choose_stick(sticks: Sequence[Stick], device: str | None = None, inputs: int
     problem = "Several sticks match" if matches else "No stick matches"
     choices = ", ".join(f"{each.index} ({each.name})" for each in matches or sticks)
     raise InputError(f"{problem} '{device}'. Give one of these numbers: {choices}.")
+
+
+def choose_sticks(sticks: Sequence[Stick], device: str | None, inputs: int) -> dict[Stick, list[int]]:
+    """The devices of a flight, each with the plant inputs that it gives, counted from 0.
+
+    `device` names one for all inputs, as for `choose_stick`, or one for each, with commas between.
+    """
+    if not device or "," not in device or any(device.casefold() in each.name.casefold() for each in sticks):
+        stick = choose_stick(sticks, device, inputs)
+        if not device and not stick.may_be_chosen:
+            stick.calibration(inputs)  # too few axes is the plainer cause
+            raise NoJoystickError(
+                f"No joystick was found, only {stick.name}, which seems to be something else. "
+                f"To fly with it all the same, run `pilotloop calibrate --device {stick.index}`."
+            )
+        return {stick: list(range(inputs))}
+    names = [name.strip() for name in device.split(",")]
+    if len(names) != inputs or not all(names):
+        raise InputError(
+            f"'{device}' names {sum(map(bool, names))} of the devices, but this aircraft has {inputs} "
+            f"input{'s' * (inputs > 1)}. Name one device for all inputs, or one for each."
+        )
+    chosen: dict[Stick, list[int]] = {}
+    for index, name in enumerate(names):
+        chosen.setdefault(choose_stick(sticks, name), []).append(index)
+    for stick, given in chosen.items():
+        if stick.is_other_device and stick.calibrated_inputs() < len(given):
+            raise InputError(
+                f"It is not known which axis of {stick.name} to use. "
+                f"Run `pilotloop calibrate --device {stick.index} --inputs {len(given)}` first."
+            )
+    return chosen
+
+
+def _likeness(stick: Stick, inputs: int) -> tuple[bool, ...]:
+    """The weightiest sign comes first. Pedals' first two axes are their toe brakes, which rest at an end."""
+    return (
+        len(stick.axes) >= inputs,
+        not stick.is_other_device,
+        calibration_path(stick.guid).exists(),
+        bool(stick.buttons),
+        len(stick.axes) >= 2 and max(map(abs, stick.axes[:2])) < MOST_REST,
+        bool(STICK_WORDS.search(stick.name)),
+    )
 
 
 def _is_index(text: str) -> bool:

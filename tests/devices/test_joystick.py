@@ -1,33 +1,12 @@
 """The real pygame path, in a child process, against SDL virtual sticks."""
 
-import json
 import signal
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from devices.calibration import AxisCalibration, Calibration, save_calibration
-
-
-class Child:
-    def __init__(self, process):
-        self.process = process
-
-    def ask(self, expression):
-        print(expression, file=self.process.stdin, flush=True)
-        return json.loads(self.process.stdout.readline())  # would fail on pygame's banner
-
-    def open(self, limit=(10.0,), device=None):
-        return self.ask(f"bench.open({limit!r}, {device!r})")
-
-    def read(self):
-        return self.ask("bench.read()")
-
-    def open_calibrated(self, **fields):
-        save_calibration(self.open()["guid"], Calibration(**fields))
-        return self.open()
+from support.joystick_bench import joystick_child
 
 
 @pytest.fixture
@@ -35,10 +14,8 @@ def child(sticks, monkeypatch):
     # What a user's environment may hold must not matter.
     monkeypatch.setenv("SDL_VIDEODRIVER", "no-such-driver")
     monkeypatch.setenv("SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS", "0")
-    command = [sys.executable, "-P", Path(__file__).with_name("joystick_child.py")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-        yield Child(process)
-        process.kill()
+    with joystick_child() as child:
+        yield child
 
 
 def test_the_default_follows_at_the_next_poll_and_stops_exactly_at_the_limits(sticks, child):

@@ -7,6 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog
 
 from devices.monitor import StickMonitor
+from devices.stick import choose_stick
 from ui.cockpit.application import application, run_window, show_window
 from ui.cockpit.widgets import button, column, fill, label, row
 
@@ -35,8 +36,8 @@ class InputOffer(QDialog):
         self._look()
 
     def _look(self) -> None:
-        sticks = self._monitor.sticks
-        self._title.setText(f"Found {sticks[0].name}" if sticks else "No joystick was found")
+        sticks = [stick for stick in self._monitor.sticks if stick.may_be_chosen]
+        self._title.setText(f"Found {choose_stick(sticks).name}" if sticks else "No joystick was found")
         self.buttons["joystick"].setEnabled(bool(sticks))
 
     def _choose(self, name: str) -> None:

@@ -47,7 +47,7 @@ def with_input_chosen(request: FlightRequest, interrupted: Callable[[], object])
     """With a joystick if there is one, or else with what the person chooses instead."""
     with StickMonitor() as monitor:
         try:
-            if monitor.wait():
+            if any(stick.may_be_chosen for stick in monitor.wait()):
                 return replace(request, input="joystick")
             tell(no_joystick_message())
         except PilotloopError as error:

@@ -24,14 +24,21 @@ SAMPLE_INTERVAL_S = 0.01
 def devices(as_json: JsonOption = False) -> None:
     """List the attached joysticks and gamepads."""
     from devices.monitor import list_sticks
-    from devices.stick import no_joystick_message
+    from devices.stick import choose_stick, no_joystick_message
 
-    sticks = [_summary(stick) for stick in list_sticks()]
+    found = list_sticks()
+    likely = [stick for stick in found if stick.may_be_chosen]
+    default = choose_stick(likely) if likely else None
+    sticks = [_summary(stick) | {"default": stick is default} for stick in found]
     if as_json:
         print_json({"devices": sticks})
     elif sticks:
         header = ("index", "name", "GUID", "axes now", "buttons", "calibration")
         print_table(map(_row, sticks), header)
+        if default:
+            print(f"Without --device, a flight uses number {default.index}, {default.name}.")
+        else:
+            print("None of these seems to be a joystick. To fly with one all the same, calibrate it.")
     else:
         print(no_joystick_message())
     for stick in sticks:

@@ -84,7 +84,8 @@ class InputChoice(QWidget):
             self.choice.addItem(text, name)
         place = self.choice.findData(self._wanted)
         if place < 0:
-            place = sticks.index(choose_stick(sticks, None, self._inputs)) if sticks else 0
+            likely = [stick for stick in sticks if stick.may_be_chosen]
+            place = sticks.index(choose_stick(likely, None, self._inputs)) if likely else len(sticks)
         self.choice.setCurrentIndex(place)
         self._describe()
 

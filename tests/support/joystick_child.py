@@ -1,7 +1,10 @@
 """Evaluates each line of standard input beside a real Joystick, to keep SDL out of pytest's process."""
 
+import functools
 import json
+import runpy
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +14,10 @@ from rt_loop.errors import PilotloopError
 
 class Bench:
     joystick = None
+
+    @functools.cached_property
+    def ports(self):
+        return runpy.run_path(str(Path(__file__).with_name("mock_event_devices.py")))["EventDevices"]()
 
     def open(self, limit, device):
         if self.joystick:
