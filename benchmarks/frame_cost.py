@@ -39,7 +39,7 @@ ROUNDS, FRAMES_PER_ROUND = 15, 60
 class RepeatedFlight:
     """Stands in for `LiveFlight`, with one simulated minute over and over and no clock."""
 
-    state, error, status = State.FLYING, None, ""
+    state, error, status, device, person_has_controls = State.FLYING, None, "", None, True
 
     def __init__(self, request: FlightRequest, lap: FloatArray) -> None:
         self.request, self.columns, self._lap = request, closed_loop(request.scenario).columns, lap
@@ -60,10 +60,10 @@ class RepeatedFlight:
         rows[:, 0] = ticks / self.request.scenario.rate_hz
         return first_tick, rows
 
-    def frame_painted(self, *_: float) -> None:
+    def frame_painted(self, *_: object) -> None:
         pass
 
-    hand_over = inject_failure = mark = frame_painted  # the buttons need something to be connected to
+    hand_over = inject_failure = mark = interrupt = frame_shown = note_presentation = frame_painted
 
 
 def one_lap(name: str) -> FloatArray:

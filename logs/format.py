@@ -45,6 +45,7 @@ class Header(BaseModel):
     constants: dict[str, Any]
     priority: str | None = None
     display: DisplayTiming | None = None
+    presentation: dict[str, Any] | None = None  # what the person saw and held
     # These are set when the recording is closed.
     ended: Literal["finished", "stopped", "diverged", "cut off"] | None = None
     reason: str | None = None

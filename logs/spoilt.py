@@ -8,7 +8,8 @@ from rt_loop.settings import each
 
 # The pauses that nobody asked for, by their cause.
 INTERRUPTIONS = {
-    "focus": "another window took the keyboard and the mouse",
+    "focus": "another window came to the front",
+    "pointer": "the mouse pointer ran out of room",
     "hidden": "the pilot's window could not be seen",
     "frozen": "the cockpit stopped drawing",
     "device": "the stick was unplugged",
@@ -32,17 +33,19 @@ def spoilt_reasons(flight: Recording) -> list[str]:
 
 
 def _interruptions(flight: Recording) -> list[str]:
-    reasons = []
-    for cause, what in INTERRUPTIONS.items():
-        times_s = [
-            event["time_s"]
-            for event in flight.events
-            if event["kind"] == "pause" and event.get("cause") == cause and event["tick"] > 0
-        ]
-        if times_s:
-            when = "at" if len(times_s) == 1 else f"{len(times_s)} times, first at"
-            reasons.append(f"The flight was interrupted {when} {times_s[0]:.2f} s, because {what}.")
-    return reasons
+    """Only a pause that stopped the aircraft counts. In another pause, a stick may be replugged."""
+    times_s: dict[str, list[float]] = {}
+    paused_at = 0  # nothing moves before the first tick
+    for event in flight.events:
+        if event["kind"] == "pause" and paused_at < event["tick"] <= flight.ticks:
+            paused_at, cause = event["tick"], str(event.get("cause"))
+            if cause in INTERRUPTIONS and flight["model_share"][int(paused_at) - 1] < 1:
+                times_s.setdefault(cause, []).append(event["time_s"])
+    return [
+        f"The flight was interrupted {'at' if len(times) == 1 else f'{len(times)} times, first at'} "
+        f"{times[0]:.2f} s, because {INTERRUPTIONS[cause]}."
+        for cause, times in times_s.items()
+    ]
 
 
 def _still_sticks(flight: Recording) -> list[str]:
@@ -57,7 +60,8 @@ def _still_sticks(flight: Recording) -> list[str]:
         stick = "The stick" if len(flight.axes) == 1 else f"Input {number} of the stick"
         if end - start == len(share):
             # With nothing to correct, a still stick is the right answer.
-            suspect, when = np.count_nonzero(error) >= SHORTEST_JUDGED_S * rate_hz, "for the whole flight"
+            suspect = int(np.count_nonzero(error)) >= SHORTEST_JUDGED_S * rate_hz / 2
+            when = "for the whole flight"
         else:
             large = _rms(error[start:end]) > LARGE_ERROR_SHARE * _rms(flight[axis.reference]) > 0
             suspect = large and end - start >= LONGEST_STILL_S * rate_hz

@@ -1,11 +1,14 @@
 """What `pilotloop info` says of a recording."""
 
+from dataclasses import asdict
 from typing import Any
 
 from logs.recording import Recording, RecordingLike, read_recording
 from logs.spoilt import spoilt_reasons
 from logs.timing import timing_figures, timing_problems
+from rt_loop.aircraft.units import display_units
 from rt_loop.flight.result import Flight
+from rt_loop.live.source import device_name
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
@@ -19,6 +22,7 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         "participant": header.participant,
         "flown_by": flight.flown_by,
         "input": header.source.get("kind"),
+        "device": device_name(header.source),
         "live": header.live,
         "rate_hz": scenario.rate_hz,
         "ticks": flight.ticks,
@@ -28,15 +32,19 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         "ended": flight.ended,
         "reason": header.reason,
         **flight.scores(),
+        "units": asdict(display_units(scenario)),
         "events": flight.events,
         "spoilt": spoilt_reasons(flight),
     }
+    if header.source.get("kind") == "imported":
+        summary["imported"] = header.source
     warnings = flight_warnings(flight)
     if header.live:
         figures = timing_figures(flight["lateness_us"], flight["work_us"], scenario.rate_hz)
         problems = timing_problems(figures, scenario.rate_hz, flight.events, header.display)
         display = header.display.model_dump() if header.display else None
         summary |= {**figures, "priority": header.priority, "display": display, "timing_ok": not problems}
+        summary["presentation"] = header.presentation
         if problems:
             warnings.append("the timing is too poor to trust: " + "; ".join(problems))
     return summary | {"warnings": warnings}
@@ -59,6 +67,13 @@ def flight_warnings(flight: Flight) -> list[str]:
     if stored and stored.altered:
         warnings.append(
             "the recording does not match its checksum: it was altered or damaged after the flight"
+        )
+    if stored and stored.flown_by == "imported":
+        warnings += map(str, stored.header.source.get("warnings", []))
+    if lost := [event["time_s"] for event in flight.events if event["kind"] == "focus_lost"]:
+        warnings.append(
+            f"another window came to the front at {lost[0]:.2f} s. The joystick still worked, "
+            "but ask the pilot whether that window covered the display"
         )
     for event in flight.events:
         if event["kind"] == "beyond_linear_range":

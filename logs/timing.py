@@ -38,6 +38,8 @@ def timing_problems(
         problems.append(f"a tick was {most_ms:.0f} ms late (the limit is {1000 * MOST_LATENESS_S:g} ms)")
     if stalls := [event for event in events if event["kind"] == "pause" and event.get("cause") == "stall"]:
         problems.append(f"the computer stalled, first at {stalls[0]['time_s']:.2f} s")
+    if frozen := [event for event in events if event.get("cause") == "frozen" and event["tick"]]:
+        problems.append(f"the cockpit stopped drawing, first at {frozen[0]['time_s']:.2f} s")
     if display is not None:
         due = display.frames + display.dropped_frames
         if display.dropped_frames > MOST_DROPPED_FRACTION * due:

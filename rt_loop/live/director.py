@@ -6,12 +6,12 @@ from typing import Any
 
 from rt_loop.flight.events import event
 from rt_loop.flight.forcing import Forcing
-from rt_loop.live.ring import Ring
+from rt_loop.live.ring import Ring, Word
 from rt_loop.live.source import Back, Lost, Notice, Pressed
 from rt_loop.scenario.schema import Failure, Scenario
 
 # The causes of a hold that a person lifts. The others, "device" and "disk", lift themselves.
-LIFTED_BY_GO = ("start", "operator", "stall")
+LIFTED_BY_GO = ("start", "operator", "stall", "frozen", "hidden", "focus", "pointer")
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class LoopOptions:
     attended: bool  # a person says when to go; otherwise the flight starts, and resumes, by itself
     countdown_s: float = 0.0
     locked: bool = False  # no handover and no injected failure, as in a study
+    waits_for_neutral: bool = False  # the countdown does not end while the stick is held over
 
 
 class Director:
@@ -28,7 +29,7 @@ class Director:
         self.commands_read = 0
         self.holds: dict[str, str] = {"start": ""} if options.attended else {}
         self.ending: tuple[str, str | None] | None = None
-        self.model_flies = options.model_first
+        self.model_flies = ring.words[Word.MODEL_FLIES] = options.model_first
         self.forcing_changed = False
 
     def hear(self, tick: int, notices: Sequence[Notice]) -> None:
@@ -74,12 +75,16 @@ class Director:
                 self.lift(*LIFTED_BY_GO)
             case "pause" if "start" not in self.holds:
                 self.hold(tick, "operator", "Paused.")
+            case "interrupt":
+                self.hold(tick, command["cause"], command["reason"])
+            case "focus_lost":
+                self.record(tick, "focus_lost")
             case "stop":
                 self.end(command.get("ended", "stopped"), command["reason"])
             case "marker":
                 self.record(tick, "marker", text=command.get("text", ""))
             case "handover" if not self._options.locked:
-                self.model_flies = not self.model_flies
+                self.model_flies = self._ring.words[Word.MODEL_FLIES] = not self.model_flies
                 self.record(tick, "handover", to="model" if self.model_flies else "stick")
             case "failure" if not self._options.locked:
                 effectiveness = self._scenario.live.injected_effectiveness

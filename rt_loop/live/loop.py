@@ -13,11 +13,13 @@ from rt_loop.flight.stepper import Stepper
 from rt_loop.live.clock import Clock
 from rt_loop.live.director import Director, LoopOptions
 from rt_loop.live.ring import Ring, State, Word, fence
-from rt_loop.live.source import Source
+from rt_loop.live.source import Pressed, Source
 from rt_loop.scenario.schema import Scenario
 
 # Less lateness than this is caught up tick by tick. More would be a visible leap, so the flight pauses.
 STALL_NS = 250_000_000
+# A stick within this share of its limit counts as let go.
+NEUTRAL_SHARE = 0.1
 # Between ticks, this often, the next targets are worked out and the recorder is looked after.
 CHORE_PERIOD_S = 0.05
 IDLE_POLL_S = 0.005
@@ -42,6 +44,8 @@ class Loop:
         step_s = min(timeit.repeat(lambda: self._stand_in.advance(self._stand_in_row), number=1, repeat=20))
         self._rehearsal_ns = REHEARSAL_STEPS * step_s * 1e9
         self._reads_early = getattr(source, "may_be_read_early", False)
+        self._centre_source = getattr(source, "centre", lambda: None)
+        self._neutral = NEUTRAL_SHARE * plan.constants["stick_limit"]
         ring.rows.fill(0.0)
         self._stepper = Stepper(plan, 1, with_twin=True)
         inputs, place = self._stepper.inputs[0], self._stepper.place
@@ -76,7 +80,11 @@ class Loop:
         director, words, tick = self.director, self._ring.words, self._stepper.tick
         go_at_ns = None
         while True:
-            director.hear(tick, self._source.read(tick, self._raw, self._stick))
+            self._centre_source()
+            notices = self._source.read(tick, self._raw, self._stick)
+            if self._options.attended and words[Word.STATE] < State.READY:  # pressed while starting
+                notices = [notice for notice in notices if not isinstance(notice, Pressed)]
+            director.hear(tick, notices)
             self._ring.stick[:] = self._stick
             self._watch_recorder(tick)
             if director.ending:
@@ -88,7 +96,7 @@ class Loop:
                 words[Word.STATE] = State.READY if "start" in director.holds else State.PAUSED
             else:
                 go_at_ns = go_at_ns or perf_counter_ns() + int(self._options.countdown_s * 1e9)
-                if perf_counter_ns() >= go_at_ns:
+                if perf_counter_ns() >= go_at_ns and self._stick_is_ready() and self._watch_cockpit(tick):
                     return True
                 words[Word.GO_AT_NS] = go_at_ns
                 words[Word.STATE] = State.COUNTDOWN
@@ -147,6 +155,7 @@ class Loop:
                 if suspended_ns := self._clock.suspended_ns():
                     director.stall(ahead_from, suspended_ns)
                     return
+                self._watch_cockpit(ahead_from)
         director.end("finished")
 
     def _rehearse(self, left_ns: int) -> None:
@@ -163,6 +172,22 @@ class Loop:
         for found in self._milestones.find(first, rows):
             self._ring.events.post(found)
         self._milestones_from = first + len(rows)
+
+    def _stick_is_ready(self) -> bool:
+        if not self._options.waits_for_neutral or self.director.model_flies:
+            return True
+        return bool((np.abs(self._stick) <= self._neutral).all())
+
+    def _watch_cockpit(self, tick: int) -> bool:
+        """Holds the flight and gives False if a person would fly blind. A frozen cockpit cannot say so."""
+        shown_ns = self._ring.words[Word.FRAME_NS]
+        if not shown_ns or self.director.model_flies or perf_counter_ns() - shown_ns <= STALL_NS:
+            return True
+        if tick < self._scenario.ticks:
+            self.director.hold(
+                tick, "frozen", "The display stalled, so the pilot could not see the aircraft."
+            )
+        return False
 
     def _watch_recorder(self, tick: int) -> None:
         """Rather pause than overwrite a row that is not on disk yet."""

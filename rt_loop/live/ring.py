@@ -37,6 +37,10 @@ class Word(IntEnum):
     RECORDER_FAILED = 6
     # The cockpit has sent its last note.
     COCKPIT_DONE = 7
+    # When the cockpit last showed a frame; 0 if nobody flies from one.
+    FRAME_NS = 8
+    # The loop writes this: 1 while the pilot model has the controls, or is being given them.
+    MODEL_FLIES = 9
 
 
 _fence_lock = threading.RLock()

@@ -38,7 +38,8 @@ class Source(Protocol):
     """A stick with one axis for each input of the plant. It lives on the loop process's main thread.
 
     One that an extra `read` does not change may set `may_be_read_early = True`. It is then also read just
-    before each tick, which makes the tick's own read quicker.
+    before each tick, which makes the tick's own read quicker. One that moves by itself, as the keyboard's
+    ramp does, may have a method `centre()`, which is called whenever the flight stands by.
     """
 
     def read(self, tick: int, raw: FloatArray, command: FloatArray) -> Sequence[Notice]:
@@ -53,3 +54,10 @@ class Source(Protocol):
 
     def close(self) -> None:
         """Release the device."""
+
+
+def device_name(description: dict[str, Any]) -> str | None:
+    """The joystick, or the several, in what `Source.describe` gave. None for any other source."""
+    if description.get("kind") != "joystick" or "name" not in description:
+        return None
+    return " and ".join(str(each.get("name")) for each in (description, *description.get("others", ())))

@@ -11,7 +11,7 @@ class Display(Settings):
     # Without it, 14 for an angle in degrees. Any other output is scaled to its target.
     gain_px_per_deg: Annotated[Each, POSITIVE] | None = None
     # From neutral to the stick's limit.
-    mouse_travel_px: Annotated[Number, Field(ge=10, le=10_000)] = 280.0
+    mouse_travel_px: Annotated[Number, Field(ge=10, le=10_000)] = 180.0
     show_numbers: StrictBool = True
     show_clock: StrictBool = True
     photodiode: Literal["off", "stick", "marker"] = "off"

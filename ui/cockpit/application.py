@@ -12,6 +12,8 @@ from ui.cockpit.theme import apply_theme
 # Python runs a signal's handler only when Qt calls into it.
 POLL_MS = 30
 WINDOW_SIZE = QSize(1280, 720)
+# Room for a window's frame, whose true size is known only once it is showing.
+FRAME_PX, TITLE_BAR_PX = 4, 36
 
 
 def application() -> QApplication:
@@ -71,6 +73,20 @@ def show_window(
         window.show()
     window.raise_()
     window.activateWindow()
+
+
+def show_side_by_side(left: QWidget, right: QWidget, screen: QScreen) -> None:
+    """Sharing `screen`, with the keyboard in the left one."""
+    room = screen.availableGeometry().adjusted(FRAME_PX, TITLE_BAR_PX, -FRAME_PX, -FRAME_PX)
+    room.setHeight(min(room.height(), WINDOW_SIZE.height()))
+    right_px = max(right.minimumSizeHint().width(), round(0.6 * room.width()))
+    left_px = max(left.minimumSizeHint().width(), room.width() - right_px - 2 * FRAME_PX)
+    for window, from_px, width_px in ((right, left_px + 2 * FRAME_PX, right_px), (left, 0, left_px)):
+        window.setScreen(screen)
+        window.setGeometry(room.left() + from_px, room.top(), width_px, room.height())
+        window.show()
+    left.raise_()
+    left.activateWindow()
 
 
 def toggle_full_screen(window: QWidget) -> None:

@@ -10,15 +10,15 @@ from rt_loop.live.director import LIFTED_BY_GO
 from rt_loop.live.ring import State
 from rt_loop.live.source import PERSONS_SOURCES
 from ui.cockpit.options import DisplayMode
-from ui.cockpit.signals import Signals, name_and_unit
+from ui.cockpit.signals import Signals
 from ui.live.flight import LiveFlight
 
 # A joystick has been seen to move once each input has covered this share of its limit.
 LEAST_MOVEMENT = 0.2
-PITCH_CONTROLS = {
-    "joystick": "Pull back to raise the nose.",
-    "keyboard": "↓ pulls the nose up, ↑ pushes it down.",
-    "mouse": "Draw the mouse back to raise the nose.",
+ONE_INPUT = {
+    "joystick": "Pull back to raise {}.",
+    "keyboard": "↓ raises {0}, and ↑ lowers {0}.",
+    "mouse": "Draw the mouse back to raise {}.",
 }
 
 
@@ -35,6 +35,7 @@ class Briefing:
         self.is_person = flight.request.input in PERSONS_SOURCES
         self._lowest = np.full(len(signals.axes), np.inf)
         self._highest = -self._lowest
+        self.pointer_is_cramped = False
 
     def watch_stick(self, shares: list[float]) -> None:
         self._lowest, self._highest = np.minimum(self._lowest, shares), np.maximum(self._highest, shares)
@@ -56,39 +57,50 @@ class Briefing:
         if state == State.COMPILING:
             return Notice("Preparing the aircraft", ("Its equations are compiled this once.",), busy=True)
         if state == State.COUNTDOWN:
-            return Notice(str(max(1, math.ceil(flight.countdown_s))))
+            return self._countdown()
         reason = flight.status.replace("Paused.", "").strip()
         if flight.ticks:
             # After an unplugged stick or a stalled disk, the flight goes on by itself.
             lines = (reason, "Press Space to go on." if self.pause_causes() & set(LIFTED_BY_GO) else "")
             return Notice("Paused", tuple(filter(None, lines)))
+        if reason and self.pause_causes() & set(LIFTED_BY_GO) - {"operator"}:
+            return Notice("Not ready", (reason, "Press Space to start."))
         return Notice("Not ready", (reason,)) if reason else self._before_take_off()
 
+    def _countdown(self) -> Notice:
+        flight = self._flight
+        count = str(max(1, math.ceil(flight.countdown_s)))
+        if self.pointer_is_cramped:
+            return Notice(f"Starting in {count}", ("Move the pointer to the middle, so that it has room.",))
+        if flight.request.input == "joystick" and not flight.countdown_s:
+            advice = "If the gauge does not come to the middle, the stick needs calibrating."
+            return Notice("Let go of the stick", (advice,))
+        return Notice(count)
+
     def _before_take_off(self) -> Notice:
+        device = (f"You fly with {self._flight.device}.",) if self._flight.device else ()
         if not self.cleared:
             ways = "back and forward" if len(self._signals.axes) == 1 else "on each of its axes"
-            return Notice("Check the stick", (f"Move it {ways}, and see the gauge follow.",))
+            return Notice("Check the stick", (*device, f"Move it {ways}, and see the gauge follow."))
         if not self.is_person:
             return Notice("Press Space to start")
         task = "Hold the white wings on the yellow bar."
         if self._mode == DisplayMode.COMPENSATORY:
             task = "The yellow bar is your error. Fly towards it."
         start = "Click or press Space" if self._flight.request.input == "mouse" else "Press Space"
-        return Notice(f"{start} to start", (task, self._controls()))
+        return Notice(f"{start} to start", (task, self._controls(), *device))
 
     def _controls(self) -> str:
-        outputs, kind = [axis.output for axis in self._signals.axes], self._flight.request.input
-        if outputs == ["pitch_deg"]:
-            return PITCH_CONTROLS[kind]
+        outputs, kind = [names.output[0] for names in self._signals.labels], self._flight.request.input
+        if len(outputs) == 1:
+            return ONE_INPUT[kind].format("the nose" if outputs == ["Pitch"] else "the wings")
         keys = ["↓ ↑", "→ ←", "2 1", "4 3", "6 5", "8 7"]
         ways = {
             "keyboard": keys,
             "mouse": ["back and forward", "right and left", *keys[2:]],
             "joystick": [f"input {number}" for number in range(1, len(outputs) + 1)],
         }[kind]
-        return ",  ".join(
-            f"{name_and_unit(name)[0]}: {way}" for name, way in zip(outputs, ways, strict=False)
-        )
+        return ",  ".join(f"{name}: {way}" for name, way in zip(outputs, ways, strict=False))
 
     def pause_causes(self) -> set[str]:
         """Why the flight has been held since it last moved."""

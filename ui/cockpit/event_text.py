@@ -16,6 +16,8 @@ def event_text(event: Event) -> str:
             return f"Control to the {to}"
         case {"kind": "pause", "cause": "operator"}:
             return "Paused"
+        case {"kind": "focus_lost"}:
+            return "Another window came to the front"
         case {"kind": "beyond_linear_range"}:
             return "Beyond the linear range"
     kind = event["kind"]

@@ -3,13 +3,13 @@
 from rt_loop.live.ring import State
 from ui.cockpit.dashboard import Dashboard
 from ui.cockpit.health import LoopHealth
-from ui.cockpit.live_view import STANDING_BY, LiveView
+from ui.cockpit.live_view import MOVING, STANDING_BY, LiveView
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Instant
 from ui.cockpit.track import Track
 from ui.cockpit.widgets import button, column, cut_label, fill, row
 from ui.live.flight import LiveFlight
-from ui.live.request import NAMED_INPUTS, FlightRequest
+from ui.live.request import NAMED_INPUTS
 
 
 class ExperimenterView(LiveView):
@@ -37,9 +37,8 @@ class ExperimenterView(LiveView):
             "stop": button("Stop  [Esc]", self.stop, focus=False),
         }
         self.buttons["go"].setMinimumWidth(140)
-        about = column(
-            cut_label(scenario.name, "subtitle"), cut_label(_about(flight.request), "muted"), spacing=0
-        )
+        self._about = cut_label(_about(flight), "muted")
+        about = column(cut_label(scenario.name, "subtitle"), self._about, spacing=0)
         header = row(about, *self.buttons.values())
         header.setStretch(0, 1)
         fill(self, column(header, self.dashboard), 10)
@@ -67,21 +66,25 @@ class ExperimenterView(LiveView):
         self._enable_buttons(state)
 
     def _enable_buttons(self, state: State) -> None:
-        moving = state in (State.FLYING, State.COUNTDOWN)
+        moving = state in MOVING
         self.buttons["go"].setEnabled(moving or (state in STANDING_BY and self.briefing.cleared))
         if state != self._state:
             self._state = state
             action = "Pause" if moving else "Go on" if self.track.ticks else "Start"
             self.buttons["go"].setText(f"{action}  [Space]")
+            self._about.setText(_about(self.flight))
+            has_flown = state == State.FLYING or self.track.ticks > 0
+            self.buttons["marker"].setEnabled(has_flown)
             for name in ("handover", "failure"):
-                self.buttons[name].setEnabled(not self.flight.request.locked)
+                self.buttons[name].setEnabled(has_flown and not self.flight.request.locked)
 
 
-def _about(request: FlightRequest) -> str:
-    scenario = request.scenario
+def _about(flight: LiveFlight) -> str:
+    request, scenario = flight.request, flight.request.scenario
     who = request.input.capitalize() if request.input in NAMED_INPUTS else "Stick from a file"
     parts = [
-        "Pilot model (simulated)" if request.input == "model" else who,
+        "Pilot model (simulated)" if request.input == "model" else flight.device or who,
+        "moved by a script" if request.scripted else "",
         request.participant,
         scenario.aircraft.model,
         f"γₓ = {scenario.controller.gamma_x:g}",

@@ -9,6 +9,7 @@ from PySide6.QtGui import QFontMetricsF, QLinearGradient, QPainter, QPainterPath
 
 from ui.cockpit import theme
 from ui.cockpit.drawing import NO_BRUSH, clamp, colour, font, pen, plate, write
+from ui.cockpit.signals import round_step
 
 SKY = ("#17477f", "#3579bd")
 GROUND = ("#7d5330", "#452c18")
@@ -18,6 +19,7 @@ MARKS = "#e4ebf3"
 # The symbols are drawn for a face this wide, and narrowed on a narrower one.
 FULL_WIDTH = 440
 CORNER = 18
+LEAST_RUNG_GAP = 10
 SATURATED = 1 - 1e-9
 
 
@@ -33,8 +35,9 @@ class Face:
     """An inside-out instrument: the aircraft symbol stays in the middle and the world moves behind it."""
 
     def __init__(self, box: QRectF, half_span: float, *, has_horizon: bool) -> None:
-        self.box, self._half_span, self._has_horizon = box, half_span, has_horizon
-        self._per_unit = box.height() / 2 / half_span
+        self.box, self._has_horizon = box, has_horizon
+        self.per_unit = box.height() / 2 / half_span  # canvas units for each unit of the output
+        self._usual_step = half_span / 9
         self._narrowing = min(1.0, box.width() / FULL_WIDTH)
         self._corners = QPainterPath()
         self._corners.addRect(box.adjusted(-3, -3, 3, 3))
@@ -62,7 +65,7 @@ class Face:
         if not self._has_horizon:
             painter.fillRect(QRectF(-reach, -reach, 2 * reach, 2 * reach), colour(NO_HORIZON))
             return
-        horizon = clamp(level * self._per_unit, reach)
+        horizon = clamp(level * self.per_unit, reach)
         for (near, far), edge in ((SKY[::-1], -reach), (GROUND, reach)):
             shade = QLinearGradient(0, horizon, 0, horizon + edge)
             shade.setColorAt(0, colour(near))
@@ -71,10 +74,13 @@ class Face:
         painter.fillRect(QRectF(-reach, horizon - 1.25, 2 * reach, 2.5), colour(MARKS))
 
     def _paint_ladder(self, painter: QPainter, level: float) -> None:
-        step = self._half_span / 9
+        step = self._usual_step
+        if not LEAST_RUNG_GAP <= step * self.per_unit <= 8 * LEAST_RUNG_GAP:  # an unusual display gain
+            step = round_step(2 * LEAST_RUNG_GAP / self.per_unit)
         nearest = round(clamp(level / step, 1e6))
-        for rung in range(nearest - 9, nearest + 10):
-            y = (level - rung * step) * self._per_unit
+        rungs = math.ceil(self.box.height() / 2 / self.per_unit / step)
+        for rung in range(nearest - rungs, nearest + rungs + 1):
+            y = (level - rung * step) * self.per_unit
             if abs(y) > self.box.height() / 2 - 12 or (rung == 0 and self._has_horizon):
                 continue
             half = (16 if rung % 2 else 36 if rung % 4 else 66) * self._narrowing
@@ -86,7 +92,7 @@ class Face:
         self, painter: QPainter, shape: QPainterPath, pose: Pose, level: float, ink: str, hollow: bool = False
     ) -> None:
         """One that is off the scale waits at the edge, with an arrow that says so."""
-        y, edge = (level - pose.level) * self._per_unit, self.box.height() / 2 - 26
+        y, edge = (level - pose.level) * self.per_unit, self.box.height() / 2 - 26
         painter.save()
         painter.translate(0, clamp(y, edge))
         painter.rotate(pose.bank)

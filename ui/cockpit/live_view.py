@@ -9,21 +9,24 @@ from PySide6.QtWidgets import QWidget
 from rt_loop.live.ring import State
 from ui.cockpit.application import toggle_full_screen
 from ui.cockpit.briefing import Briefing
-from ui.cockpit.controls import Key, WindowStick
+from ui.cockpit.controls import MOUSE_INPUTS, Key, KeyStick, PointerStick
+from ui.cockpit.lookout import NO_ROOM, Lookout
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.pacing import FramePacer
 from ui.cockpit.primary import PrimaryDisplay
 from ui.cockpit.signals import Instant, Signals
 from ui.cockpit.widgets import column, fill
 from ui.live.flight import LiveFlight
+from ui.live.request import NAMED_INPUTS
 
 STANDING_BY = (State.READY, State.COUNTDOWN, State.PAUSED)
+MOVING = (State.COUNTDOWN, State.FLYING)
 
 
 class LiveView(QWidget):
     """Runs from when it is first shown until `over`, which comes once. Then call the flight's `finish`.
 
-    A view with a `leader` is a second window: it draws after the leader has, and is not the one timed.
+    A view with a `leader` is a second window: it draws after the leader has, and nobody flies from it.
     """
 
     over = Signal()
@@ -39,18 +42,28 @@ class LiveView(QWidget):
     ) -> None:
         super().__init__()
         self.flight, self._leader = flight, leader
-        self.signals = Signals(flight.request.scenario, flight.columns.axes, flight.columns.names)
-        self.display = PrimaryDisplay(self.signals, mode, for_participant=for_participant)
+        scenario, by_mouse = flight.request.scenario, flight.request.input == "mouse"
+        self.signals = Signals(scenario, flight.columns.axes, flight.columns.names)
+        self.display = PrimaryDisplay(
+            self.signals, mode, for_participant=for_participant, flown_from=leader is None
+        )
         self.briefing: Briefing = leader.briefing if leader else Briefing(flight, self.signals, mode)
+        self._lookout: Lookout = leader._lookout if leader else Lookout(flight, self)
         self.is_over = self.was_closed = False
-        self._by_mouse = flight.request.input == "mouse"
-        self._stick = WindowStick(flight.window_position, by_mouse=self._by_mouse)
-        self._pointer_seen = self._row_is_fresh = False
-        self._wall_time_s = 0.0
+        self._keys = KeyStick(flight.window_position, MOUSE_INPUTS if by_mouse else 0)
+        self._pointer: PointerStick | None = None
+        self._row_is_fresh = self._was_flying = False
+        self._wall_time_s, self._events_seen = 0.0, 0
         self.pacer = FramePacer(self)
         (leader.advanced if leader else self.pacer.frame).connect(self.advance)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        if self._by_mouse and leader is None:
+        if leader:
+            self._lookout.views.append(self)
+            return
+        if flight.request.input in NAMED_INPUTS:  # nobody can take over from a file
+            flight.frame_shown()  # so that a view which is never shown counts as frozen
+        if by_mouse:
+            self._pointer = PointerStick(flight.window_position, scenario.display.mouse_travel_px, self)
             self.display.setMouseTracking(True)
             self.display.setCursor(Qt.CursorShape.CrossCursor)
             self.display.installEventFilter(self)
@@ -68,12 +81,10 @@ class LiveView(QWidget):
         if newest:
             self.display.instant, self._wall_time_s = newest
         self._row_is_fresh = state == State.FLYING and (self._row_is_fresh or newest is not None)
+        if self._leader is None:
+            self._look_after_pilot(state)
         if state in STANDING_BY:
             self._stand_by(state)
-        if self._pointer_seen and not self.display.underMouse():  # no events come from out there
-            self._stick.point(
-                self.display.deflection_at(self.display.mapFromGlobal(QCursor.pos().toPointF()))
-            )
         self.display.notice = self.briefing.notice(state)
         self._paint()
         self.advanced.emit()
@@ -82,11 +93,10 @@ class LiveView(QWidget):
 
     def go_or_pause(self) -> None:
         state = self.flight.state
-        if state in (State.FLYING, State.COUNTDOWN):
+        if state in MOVING:
             self.flight.pause()
         elif state in STANDING_BY and self.briefing.cleared:
-            if self._by_mouse and not self.flight.ticks:
-                self._centre_pointer()
+            (self._leader or self)._centre_pointer()
             self.flight.go()
 
     def stop(self, reason: str = "by the operator") -> None:
@@ -99,6 +109,25 @@ class LiveView(QWidget):
             self.is_over = True
             self.pacer.stop()
             self.over.emit()
+
+    def _look_after_pilot(self, state: State) -> None:
+        flight, flying = self.flight, state == State.FLYING
+        if state in MOVING and flight.person_has_controls:
+            self._lookout.watch()
+        if flying and not self._was_flying:
+            flight.note_presentation(self.display.presentation())
+        self._was_flying = flying
+        if self.signals.scenario.display.photodiode == "marker":
+            events = flight.events[self._events_seen :]
+            self._events_seen += len(events)
+            self.display.markers += sum(event["kind"] == "marker" for event in events)
+        if (pointer := self._pointer) and pointer.place is not None:
+            # No events come from outside the display.
+            place = pointer.place if self.display.underMouse() else QCursor.pos().toPointF()
+            pointer.move(place, flying=flight.state == State.FLYING)
+            self.briefing.pointer_is_cramped = not flying and pointer.is_cramped
+            if flying and flight.person_has_controls and pointer.is_blocked:
+                flight.interrupt(*NO_ROOM)
 
     def _stand_by(self, state: State) -> None:
         if self.briefing.is_person:
@@ -115,14 +144,19 @@ class LiveView(QWidget):
         """At once rather than when Qt next gets to it."""
         before = self.display.frames_painted
         self.display.repaint()
-        painted = self.display.frames_painted > before
-        # Just after a pause, the newest row is as old as the pause was long.
-        if self._leader is None and ((painted and self._row_is_fresh) or self.flight.state != State.FLYING):
-            self.flight.frame_painted(self._wall_time_s, self.pacer.rate_hz)
+        if self._leader is None:
+            painted = self.display.frames_painted > before
+            if painted and self.flight.request.input in NAMED_INPUTS:
+                self.flight.frame_shown()
+            # Just after a pause, the newest row is as old as the pause was long.
+            if (painted and self._row_is_fresh) or self.flight.state != State.FLYING:
+                self.flight.frame_painted(self._wall_time_s, self.pacer.rate_hz)
 
     def _centre_pointer(self) -> None:
-        display = (self._leader or self).display
-        QCursor.setPos(display.mapToGlobal(display.neutral_point()).toPoint())
+        """Where the system allows it. That gives the pointer the most room."""
+        if self._pointer:
+            QCursor.setPos(self.display.mapToGlobal(self.display.neutral_point()).toPoint())
+            self._pointer.move(QCursor.pos().toPointF(), flying=False)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.setFocus()
@@ -137,33 +171,30 @@ class LiveView(QWidget):
         if event.isAutoRepeat() or self.is_over:
             return
         key, flight = event.key(), self.flight
+        steering = {Key.Key_H: flight.hand_over, Key.Key_F: flight.inject_failure, Key.Key_M: flight.mark}
         if key in (Key.Key_Space, Key.Key_P):
             self.go_or_pause()
         elif key == Key.Key_Escape:
             self.stop()
         elif key == Key.Key_F11 and not flight.request.locked:
             toggle_full_screen(self.window())
-        elif key == Key.Key_H:
-            flight.hand_over()
-        elif key == Key.Key_F:
-            flight.inject_failure()
-        elif key == Key.Key_M:
-            flight.mark()
-        else:
-            self._stick.press(key)
+        elif key not in steering:
+            self._keys.press(key)
+        elif flight.ticks:  # before take-off it would wait unseen, and act on the first tick
+            steering[Key(key)]()
 
     def keyReleaseEvent(self, event: QKeyEvent) -> None:
         if not event.isAutoRepeat():
-            self._stick.release(event.key())
+            self._keys.release(event.key())
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
-        self._stick.release_all()  # their release will go to another window
+        self._keys.release_all()  # their release will go to another window
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if isinstance(event, QMouseEvent) and not self.is_over:
-            self._pointer_seen = True
-            self._stick.point(self.display.deflection_at(event.position()))
-            if event.type() == QEvent.Type.MouseButtonRelease and self.flight.state == State.READY:
+        if isinstance(event, QMouseEvent) and self._pointer and not self.is_over:
+            state = self.flight.state
+            self._pointer.move(event.globalPosition(), flying=state == State.FLYING)
+            if event.type() == QEvent.Type.MouseButtonRelease and state == State.READY:
                 self.go_or_pause()
         return False
 

@@ -3,54 +3,71 @@
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QFontMetricsF, QPainter, QPaintEvent, QTransform
+from PySide6.QtGui import QFontMetricsF, QGuiApplication, QPainter, QPaintEvent, QTransform
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from rt_loop.scenario.display import Display
 from ui.cockpit import theme
 from ui.cockpit.briefing import Notice
-from ui.cockpit.drawing import CENTRE, LEFT, RIGHT, clamp, colour, font, plate, write
+from ui.cockpit.drawing import CENTRE, LEFT, RIGHT, colour, font, plate, write
 from ui.cockpit.instrument import OUTLINE, Face, Pose, paint_gauge
 from ui.cockpit.options import DisplayMode
-from ui.cockpit.signals import Signals, clock_text, name_and_unit
+from ui.cockpit.signals import Signals, clock_text
 
 CANVAS = QRectF(0, 0, 780, 640)
 INSTRUMENTS = QRectF(8, 76, 764, 556)
 GAUGE_WIDTH = 72
 MOST_FACES_ACROSS = 3
-POINTER_REACH = INSTRUMENTS.height() / 2 - 40
+PITCH = ("Pitch", "deg")
 SHADE = "#10151d"
 WRAPPED = CENTRE | Qt.TextFlag.TextWordWrap
 
 
 class PrimaryDisplay(QWidget):
-    """Pitch, or pitch and roll, share an attitude indicator. Any other plant gets a scale for each output."""
+    """Pitch, or pitch and roll, share an attitude indicator. Any other plant gets a scale for each output.
 
-    def __init__(self, signals: Signals, mode: DisplayMode, *, for_participant: bool = False) -> None:
+    One that is `flown_from` obeys the scenario's `display` table: a larger window shows more of the ladder,
+    and an error stays as many pixels high. Any other is for watching, and fits the ladder to its size.
+    """
+
+    def __init__(
+        self, signals: Signals, mode: DisplayMode, *, for_participant: bool = False, flown_from: bool = False
+    ) -> None:
         super().__init__()
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMinimumSize(280, 230)
         self.instant = signals.at_rest()
         self.notice: Notice | None = None
-        self.frames_painted = 0
+        self.frames_painted = self.markers = 0
+        self._settings = signals.scenario.display if flown_from else Display()
+        self._gains_px = signals.gains_px if flown_from else None
         self._compensatory = mode == DisplayMode.COMPENSATORY
         # To a participant who is to see the error alone, even this warning would tell the attitude.
         self._linear_range = None if for_participant and self._compensatory else signals.linear_range
-        outputs = [axis.output for axis in signals.axes]
-        self._names = [name_and_unit(output) for output in outputs]
-        self._banks = outputs == ["pitch_deg", "roll_deg"]
-        self._faces = self._lay_out(outputs, signals.half_spans)
+        self._names = [names.output for names in signals.labels]
+        self._banks = self._names == [PITCH, ("Roll", "deg")]
+        self._faces = self._lay_out(signals.half_spans)
         self._middle = (self._faces[0].box if len(self._faces) == 1 else INSTRUMENTS).center()
 
     def sizeHint(self) -> QSize:
         return CANVAS.size().toSize()
 
-    def deflection_at(self, point: QPointF) -> tuple[float, float]:
-        """A pointer's place as a stick, back and right. On a 747, the ends of the stick gauge are ±1."""
-        offset = self._to_widget().inverted()[0].map(point) - self._middle
-        return clamp(offset.y() / POINTER_REACH, 1.0), clamp(offset.x() / POINTER_REACH, 1.0)
+    def presentation(self) -> dict[str, Any]:
+        """The settings in force, and what it takes to turn their pixels into millimetres."""
+        screen, scale = self.screen(), self._to_widget().m11()
+        return self._settings.model_dump() | {
+            "gain_px_per_deg": self._gains_px,
+            "face_height_px": round(self._faces[0].box.height() * scale),
+            "screen_px": [screen.size().width(), screen.size().height()],
+            "screen_mm": [round(screen.physicalSize().width()), round(screen.physicalSize().height())],
+            "device_pixel_ratio": self.devicePixelRatioF(),
+            "refresh_rate_hz": screen.refreshRate(),
+            "window_system": QGuiApplication.platformName(),
+        }
 
     def neutral_point(self) -> QPointF:
         return self._to_widget().map(self._middle)
@@ -63,17 +80,20 @@ class PrimaryDisplay(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colour(theme.BACKGROUND))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setTransform(self._to_widget())
+            painter.setTransform(to_widget := self._to_widget())
             for index, face in enumerate(self._faces):
+                if self._gains_px:
+                    face.per_unit = self._gains_px[index] / to_widget.m11()
                 self._paint_face(painter, index, face)
             self._paint_readouts(painter)
             self._paint_flags(painter)
             if self.notice:
                 _paint_notice(painter, self.notice, self._middle.x())
+            self._paint_photodiode_patch(painter)
         self.frames_painted += 1
 
-    def _lay_out(self, outputs: list[str], half_spans: list[float]) -> list[Face]:
-        count = 1 if self._banks else len(outputs)
+    def _lay_out(self, half_spans: list[float]) -> list[Face]:
+        count = 1 if self._banks else len(half_spans)
         down = math.ceil(count / MOST_FACES_ACROSS)
         across = math.ceil(count / down)
         width, height = INSTRUMENTS.width() / across, INSTRUMENTS.height() / down
@@ -83,7 +103,7 @@ class PrimaryDisplay(QWidget):
             Face(
                 first.translated(index % across * width, index // across * height),
                 half_spans[index],
-                has_horizon=outputs[index] == "pitch_deg" and not self._compensatory,
+                has_horizon=self._names[index] == PITCH and not self._compensatory,
             )
             for index in range(count)
         ]
@@ -107,7 +127,13 @@ class PrimaryDisplay(QWidget):
         own, target, ghost = (self._pose(of, index) for of in (now.output, now.reference, now.ghost_output))
         face.paint(painter, own or Pose(0.0), target, ghost)
         beside = QRectF(box.right() + 4, box.top(), GAUGE_WIDTH - 4, box.height())
-        gauges = [(index, beside, ("PUSH", "PULL") if self._names[index][0] == "Pitch" else ("−", "+"))]
+        gauges = [
+            (
+                index,
+                beside,
+                ("PUSH", "PULL") if len(self._faces) == 1 or self._names[index] == PITCH else ("−", "+"),
+            )
+        ]
         if self._banks:
             gauges.append((1, QRectF(box.left(), box.bottom() + 4, box.width(), 48), ("LEFT", "RIGHT")))
         for axis, place, ends in gauges:
@@ -119,7 +145,7 @@ class PrimaryDisplay(QWidget):
 
     def _readouts(self) -> list[tuple[str, str, str]]:
         now = self.instant
-        if len(self._faces) > 1:
+        if len(self._faces) > 1 or not self._settings.show_numbers:
             return []
         found = []
         for index, (name, unit) in enumerate(self._names):
@@ -141,9 +167,18 @@ class PrimaryDisplay(QWidget):
             left = INSTRUMENTS.left() + 6 + index * width
             write(painter, QRectF(left, 6, width - 8, 22), name.upper(), 17, theme.MUTED, LEFT)
             write(painter, QRectF(left, 28, width - 8, 42), value, 32, ink, LEFT, bold=True)
+        if not self._settings.show_clock:
+            return
         left, time_left = INSTRUMENTS.right() - 156, clock_text(math.ceil(self.instant.time_left_s - 1e-6))
         write(painter, QRectF(left, 6, 150, 22), "TIME LEFT", 17, theme.MUTED, RIGHT)
         write(painter, QRectF(left, 28, 150, 42), time_left, 32, theme.TEXT, RIGHT, bold=True)
+
+    def _paint_photodiode_patch(self, painter: QPainter) -> None:
+        if self._settings.photodiode != "off":
+            white = self.instant.stick[0] > 0 if self._settings.photodiode == "stick" else self.markers % 2
+            size = round(self._settings.photodiode_size_px)
+            painter.resetTransform()
+            painter.fillRect(0, self.height() - size, size, size, colour("#ffffff" if white else "#000000"))
 
     def _paint_flags(self, painter: QPainter) -> None:
         if self.instant.model_flies:

@@ -3,21 +3,20 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rt_loop.aircraft.plant import build_plant
+from rt_loop.aircraft.units import unit_of
 from rt_loop.flight.columns import Axis, gain_names
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 
-# From the display's centre to its edge. Fixed, so that an error looks as large in every condition.
+# What the ladder is made for, from the display's centre to its edge.
 HALF_SPAN_DEG = 22.5
-UNITS = {
-    f"_{unit}{rate}": unit + rate.replace("_", "/")
-    for unit in ("deg", "rad", "ft", "m")
-    for rate in ("", "_s")
-}
+# That span on the screen, unless `display.gain_px_per_deg` is set: 14 px to the degree.
+HALF_SPAN_PX = 315.0
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 SHOWN_ROLES = (
     *("reference", "output", "crossover_output", "command", "elevator"),
@@ -38,12 +37,23 @@ class Instant:
     ghost_stick: Sequence[float] | None = None
 
 
+class Labels(NamedTuple):
+    """The name and the unit of each signal of one input."""
+
+    output: tuple[str, str]
+    command: tuple[str, str]
+    elevator: tuple[str, str]
+
+
 class Signals:
     def __init__(self, scenario: Scenario, axes: Sequence[Axis], recorded: Collection[str]) -> None:
         plant = build_plant(scenario.aircraft)
         self.scenario, self.axes, self.linear_range = scenario, axes, plant.linear_range
         self.limits: list[float] = each(scenario.stick.limit_deg_s, plant.m, "stick.limit_deg_s").tolist()
-        self.half_spans = _half_spans(scenario, axes)
+        self.labels = [signal_labels(scenario, axis) for axis in axes]
+        self.half_spans = _half_spans(scenario, self.labels)
+        gain = scenario.display.gain_px_per_deg or [HALF_SPAN_PX / span for span in self.half_spans]
+        self.gains_px: list[float] = each(gain, plant.m, "display.gain_px_per_deg").tolist()
         # For each input, the columns with their symbols. McRuer's pilots have none.
         self.controller_gains = _gains({"lambda": "λ"}, ("K_x", "K"), plant.m, plant.n, recorded)
         self.pilot_gains = _gains(
@@ -78,9 +88,15 @@ class Signals:
 
 def name_and_unit(column: str) -> tuple[str, str]:
     """`pitch_rate_deg_s` is ("Pitch rate", "deg/s")."""
-    ending = next((ending for ending in UNITS if column.endswith(ending)), "")
-    words = column.removesuffix(ending).replace("_", " ")
-    return words[:1].upper() + words[1:], UNITS.get(ending, "")
+    unit = unit_of(column)
+    words = " ".join(column.split("_")[: -1 - unit.count("/")] if unit else column.split("_"))
+    return words[:1].upper() + words[1:], unit
+
+
+def signal_labels(scenario: Scenario, axis: Axis) -> Labels:
+    if getattr(scenario.aircraft, "transfer_function", None):  # its columns only borrow the 747's names
+        return Labels(("Output", ""), ("Command", ""), ("Plant input", ""))
+    return Labels(*map(name_and_unit, (axis.output, axis.command, axis.elevator)))
 
 
 def round_step(least: float) -> float:
@@ -94,15 +110,18 @@ def clock_text(seconds: float) -> str:
     return f"{minutes}:{rest:02d}"
 
 
-def _half_spans(scenario: Scenario, axes: Sequence[Axis]) -> list[float]:
+def _half_spans(scenario: Scenario, labels: Sequence[Labels]) -> list[float]:
     """A signal in other units than degrees gets room for twice its largest target."""
-    if all(axis.output.endswith("_deg") for axis in axes):
-        return [HALF_SPAN_DEG] * len(axes)
-    target = scenario.task.target(len(axes), scenario.duration_s)
+    in_degrees = [names.output[1] == "deg" for names in labels]
+    if all(in_degrees):
+        return [HALF_SPAN_DEG] * len(labels)
+    # With one seed for all, the trials of a study are shown at one scale.
+    task = scenario.task.model_copy(update={"seed": 0} if hasattr(scenario.task, "seed") else {})
+    target = task.target(len(labels), scenario.duration_s)
     peaks = np.abs(target(np.linspace(0, scenario.duration_s, 2000))).max(axis=0)
     return [
-        HALF_SPAN_DEG if axis.output.endswith("_deg") else 4.5 * round_step((peak or 1.0) / 2)
-        for axis, peak in zip(axes, peaks.tolist(), strict=True)
+        HALF_SPAN_DEG if is_angle else 4.5 * round_step((peak or 1.0) / 2)
+        for is_angle, peak in zip(in_degrees, peaks.tolist(), strict=True)
     ]
 
 

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QApplication
 
-from ui.cockpit.application import application, find_monitor, run_until, show_window
+from ui.cockpit.application import application, find_monitor, run_until, show_side_by_side, show_window
 from ui.cockpit.live_view import LiveView, ParticipantView
 from ui.cockpit.options import CockpitOptions, View
 from ui.live.flight import LiveFlight
 
 
 def open_views(flight: LiveFlight, options: CockpitOptions) -> list[LiveView]:
-    """The pilot's window comes first. It is on the chosen monitor, and a second window on another."""
+    """The pilot's window comes first. It is on the chosen monitor, and a second on another or beside it."""
     application()
     screen = find_monitor(options.monitor)
     if options.view == View.PARTICIPANT:
@@ -24,7 +24,11 @@ def open_views(flight: LiveFlight, options: CockpitOptions) -> list[LiveView]:
         else:
             pilots = ParticipantView(flight, options.display)
             views = [pilots, ExperimenterView(flight, leader=pilots)]
-            show_window(views[1], next((each for each in QApplication.screens() if each != screen), screen))
+            other = next((each for each in QApplication.screens() if each != screen), None)
+            if other is None:
+                show_side_by_side(pilots, views[1], screen)
+                return views
+            show_window(views[1], other)
     show_window(views[0], screen, full_screen=options.full_screen)
     return views
 

@@ -1,6 +1,7 @@
 """`fly` and `simulate`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from rt_loop.errors import InputError, PilotloopError
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.commands.common import JsonOption, ScenarioArgument, SetOption, tell
 from ui.commands.recordings import print_summary, warn
+from ui.flightgear.option import FlightGearOption, WithFlightGear
 
 if TYPE_CHECKING:
     from ui.live.request import FlightRequest
@@ -38,7 +40,7 @@ MonitorOption = Annotated[
 FullScreenOption = Annotated[bool, typer.Option("--full-screen", help="Fill the monitor.")]
 
 
-@commands.command()
+@commands.command(cls=WithFlightGear)
 def fly(
     scenario: ScenarioArgument = None,
     input_name: Annotated[
@@ -50,7 +52,12 @@ def fly(
         ),
     ] = None,
     device: Annotated[
-        str | None, typer.Option("--device", metavar="STICK", help="Which joystick, as `devices` lists it.")
+        str | None,
+        typer.Option(
+            "--device",
+            metavar="STICK",
+            help="Which joystick, as `devices` lists it. A,B takes an input from each.",
+        ),
     ] = None,
     headless: Annotated[bool, typer.Option("--headless", help="No window; start at once.")] = False,
     view: Annotated[
@@ -59,10 +66,14 @@ def fly(
     display: DisplayOption = DisplayMode.PURSUIT,
     monitor: MonitorOption = None,
     full_screen: FullScreenOption = False,
+    scripted: Annotated[
+        bool, typer.Option("--scripted", help="Record that a program moves the stick or mouse, not a person.")
+    ] = False,
     out: OutOption = None,
     participant: ParticipantOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
+    flightgear: FlightGearOption = None,
 ) -> None:
     """Fly in real time and record it."""
     from rt_loop.scenario.load import load_scenario
@@ -74,7 +85,12 @@ def fly(
     no_screen = None if headless else why_no_screen()
     shortened = SHORT_FLIGHT if no_screen and scenario is None and input_name is None else {}
     loaded = load_scenario(scenario, shortened | parse_overrides(overrides))
-    request = FlightRequest(loaded, input_name or "model", device, out, participant)
+    request = FlightRequest(loaded, input_name or "model", device, out, participant, scripted=scripted)
+    if flightgear is not None:
+        from rt_loop.flight.closed_loop import closed_loop
+        from ui.flightgear.link import prepare
+
+        request = replace(request, flightgear=prepare(flightgear, loaded, closed_loop(loaded).columns.names))
     if not headless and not no_screen:
         require_libraries()
         options = CockpitOptions(view, display, monitor, full_screen)

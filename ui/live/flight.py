@@ -16,6 +16,9 @@ from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.events import Event
 from rt_loop.live.ring import Ring, RingShape, State, Word
+from rt_loop.live.source import PERSONS_SOURCES, device_name
+from ui.flightgear.link import sending_flight
+from ui.keep_screen_on import keep_screen_on
 from ui.live.children import start_child
 from ui.live.frames import FrameMeter
 from ui.live.request import NAMED_INPUTS, FlightRequest, require_live_rate
@@ -56,10 +59,18 @@ class LiveFlight:
         self._events: list[Event] = []
         self._events_read = self._notes_read = 0
         self._status = ""
+        self._device: str | None = None
         self._error: PilotloopError | None = None
         self._meter: FrameMeter | None = None
         self._outbox: deque[dict[str, Any]] = deque()
         self._posting = threading.Lock()
+
+        self._while_flying = contextlib.ExitStack()
+        if request.windowed or request.input in PERSONS_SOURCES:
+            self._while_flying.enter_context(keep_screen_on())  # a joystick does not reset the idle timer
+        if request.flightgear:
+            view = sending_flight(request.flightgear, scenario, plan.columns.names, self.read_rows)
+            self._while_flying.enter_context(view)
 
         block = self._ring.block
         self.loop_process = start_child(
@@ -83,6 +94,16 @@ class LiveFlight:
         """Why the flight is held, as a sentence; empty if it is not, or only waits for `go`."""
         self._read_notes()
         return self._status
+
+    @property
+    def device(self) -> str | None:
+        """The name of the joystick in use, once it is open."""
+        self._read_notes()
+        return self._device
+
+    @property
+    def person_has_controls(self) -> bool:
+        return self.request.input in NAMED_INPUTS and not self._ring.words[Word.MODEL_FLIES]
 
     @property
     def countdown_s(self) -> float:
@@ -117,6 +138,17 @@ class LiveFlight:
     def pause(self) -> None:
         self._command(action="pause")
 
+    def interrupt(self, cause: str, reason: str) -> None:
+        """Pause, because the person cannot see or cannot command. `go` goes on."""
+        self._command(action="interrupt", cause=cause, reason=reason)
+
+    def note_focus_lost(self) -> None:
+        self._command(action="focus_lost")
+
+    def note_presentation(self, presentation: dict[str, Any]) -> None:
+        """What the person sees and holds, for the recording's header."""
+        self._ring.cockpit_notes.post({"presentation": presentation})
+
     def hand_over(self) -> None:
         """From the stick to the model, or back."""
         self._command(action="handover")
@@ -130,6 +162,10 @@ class LiveFlight:
     def stop(self, reason: str = "by the operator") -> None:
         """Safe in a signal handler."""
         self._command(action="stop", reason=reason)
+
+    def frame_shown(self) -> None:
+        """From the first call on, a person's flight pauses whenever the calls stop coming."""
+        self._ring.words[Word.FRAME_NS] = perf_counter_ns()
 
     def frame_painted(self, wall_time_s: float, frame_rate_hz: float) -> None:
         """Call after painting each frame. `wall_time_s` is that of the newest row in it."""
@@ -152,6 +188,7 @@ class LiveFlight:
         elif self._wait_for_loop() != 0:
             self._error = self.error or PilotloopError("the loop's process died; the flight so far is kept")
         self.loop_process.wait()
+        self._while_flying.close()
         self._supervisor.join()
         for pipe in filter(None, (self.loop_process.stdin, self.loop_process.stdout)):
             with contextlib.suppress(OSError):
@@ -183,6 +220,8 @@ class LiveFlight:
         notes, self._notes_read = self._ring.loop_notes.read(self._notes_read)
         for note in notes:
             self._status = note.get("status", self._status)
+            if "header" in note:
+                self._device = device_name(note["header"].get("source", {}))
             if "error" in note:
                 self._error = (InputError if note["exit_code"] == 2 else PilotloopError)(note["error"])
 

@@ -42,7 +42,13 @@ def _fly(
     with contextlib.closing(recorded_stick or _open_source(ring, request, plan)) as source:
         if not is_cached(plan.structure, 1):
             ring.words[Word.STATE] = State.COMPILING
-        options = LoopOptions(request.input == "model", request.windowed, request.countdown_s, request.locked)
+        options = LoopOptions(
+            model_first=request.input == "model",
+            attended=request.windowed,
+            countdown_s=request.countdown_s,
+            locked=request.locked,
+            waits_for_neutral=request.windowed and request.input == "joystick",
+        )
         loop = Loop(ring, request.scenario, plan, source, options)
         handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
         on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
@@ -52,6 +58,8 @@ def _fly(
             header["source"] = source.describe()
         elif request.input == "model" and request.windowed:
             header["source"] = {"kind": "model", "takeover": source.describe()}
+        if request.scripted and "source" in header:
+            header["source"]["scripted"] = True
         ring.loop_notes.post({"header": header})
         return loop.run()
 

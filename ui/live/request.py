@@ -27,6 +27,8 @@ class FlightRequest:
     windowed: bool = False  # then it waits for `go`
     countdown_s: float = 0.0  # before take-off and after each pause
     locked: bool = False  # no handover and no injected failure
+    scripted: bool = False  # a program moves the stick, keys or mouse, not a person
+    flightgear: tuple[str, int] | None = None  # where to send the view
 
 
 def require_live_rate(scenario: Scenario) -> None:

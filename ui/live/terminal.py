@@ -34,13 +34,16 @@ def fly_in_terminal(request: FlightRequest) -> tuple[Path | None, LiveFlight]:
 def _follow(flight: LiveFlight, console: Console, interrupted: list[bool]) -> None:
     scenario, output = flight.request.scenario, flight.columns.axes[0].output
     columns = (BarColumn(), TextColumn("{task.description}", markup=False))
-    said_compiling, events_said, lines_said = False, 0, 0
+    said_compiling, said_device, events_said, lines_said = False, False, 0, 0
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task("starting", total=None)
         while (state := flight.state) != State.ENDED and not interrupted:
             if state == State.COMPILING and not said_compiling:
                 console.print("Compiling the step for this aircraft and pilot. This is done once.")
                 said_compiling = True
+            if flight.device and not said_device:
+                console.print(f"Flying with {flight.device}.")
+                said_device = True
             for event in flight.events[events_said:]:
                 details = ", ".join(f"{key} {value}" for key, value in list(event.items())[3:])
                 console.print(f"{event['time_s']:6.2f} s  {event['kind'].replace('_', ' ')}  {details}")

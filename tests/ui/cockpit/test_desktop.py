@@ -119,7 +119,7 @@ def test_a_model_flight_starts_by_itself_and_ends_in_the_debrief(desktop):
     process.terminate()
     exit_code, out, _ = ended(process)
     assert exit_code == 0
-    assert "finished, complete" in out
+    assert "Finished as planned." in out
 
 
 def test_a_monitor_that_is_not_there_is_refused():
