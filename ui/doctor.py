@@ -10,17 +10,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from devices.monitor import list_sticks
+from devices.stick import Stick
 from rt_loop.errors import PilotloopError
 from rt_loop.live.priority import FIFO_PRIORITY
+from ui.keep_screen_on import keep_screen_on
 from ui.screen import missing_libraries, why_no_screen
 from ui.summary_text import timing_rows
 
-# An hour at 200 Hz takes 0.4 GB.
 LEAST_FREE_BYTES = 1e9
-UNSEEN_LATENCIES = (
-    "Software cannot see the stick's own filtering and USB polling, the compositor, the wait for the "
-    "screen's refresh, or the monitor's processing. Measure those with a high-speed camera."
-)
+ERROR_LINES = 8
 GRANT_PRIORITY = (
     f"Real-time priority helps most: add `YOUR_LOGIN - rtprio {FIFO_PRIORITY}` to /etc/security/limits.conf "
     "and log in again."
@@ -32,27 +30,39 @@ class Check:
     name: str
     status: Literal["ok", "note", "fail"]
     detail: str
+    public_detail: str = ""  # for the report that is sent on, where `detail` may name a person
 
 
 def examine(rate_hz: float, seconds: float) -> tuple[list[Check], dict[str, Any] | None]:
     """The checks, and the summary of the test flight if there was one."""
     display, disk = _display(), _disk()
-    checks, summary = [display, _sticks(), disk], None
+    checks, summary = [display, *([_screen_saver()] if display.status == "ok" else []), _sticks(), disk], None
     if disk.status != "fail":
         try:
             summary = _test_flight(rate_hz, seconds, windowed=display.status == "ok")
             checks.append(_timing(summary))
         except PilotloopError as error:
-            checks.append(Check("timing", "fail", f"the test flight failed: {error}"))
+            checks.append(Check("timing", "fail", f"The test flight failed:\n{error}"))
     return checks, summary
 
 
 def _display() -> Check:
     if reason := why_no_screen():
-        return Check("display", "note", f"no screen ({reason}): the model can fly here, but not a person")
+        return Check(
+            "display",
+            "note",
+            f"There is no screen ({reason}). The pilot model can fly here, but a person cannot.",
+        )
     if missing := missing_libraries():
         return Check("display", "fail", missing)
-    return Check("display", "ok", "a window can open")
+    return Check("display", "ok", "A window can open.")
+
+
+def _screen_saver() -> Check:
+    with keep_screen_on() as agreed:
+        if agreed:
+            return Check("screen saver", "ok", f"It is held off in flight by {' and '.join(agreed)}.")
+    return Check("screen saver", "note", "It cannot be held off here. Turn it off before an experiment.")
 
 
 def _sticks() -> Check:
@@ -61,19 +71,34 @@ def _sticks() -> Check:
     except PilotloopError as error:
         return Check("joystick", "fail", str(error))
     if not sticks:
-        return Check("joystick", "note", "none found: `pilotloop devices` has hints; keyboard and mouse work")
-    return Check("joystick", "ok", ", ".join(stick.name for stick in sticks))
+        return Check(
+            "joystick",
+            "note",
+            "None was found; `pilotloop devices` has hints. You can still fly by keyboard or mouse.",
+        )
+    return Check("joystick", "ok", ", ".join(stick.name for stick in sticks), "\n".join(map(_model, sticks)))
+
+
+def _model(stick: Stick) -> str:
+    """Not its name, which for a wireless pad is often its owner's. Without USB numbers the GUID spells it."""
+    guid = stick.guid
+    has_numbers = guid[12:16] == guid[20:24] == "0000"
+    usb = f"USB {guid[10:12]}{guid[8:10]}:{guid[18:20]}{guid[16:18]}" if has_numbers else "no USB numbers"
+    return f"{usb}, {len(stick.axes)} axes, {len(stick.buttons)} buttons"
 
 
 def _disk() -> Check:
     try:
         tempfile.TemporaryFile(dir=".").close()
     except OSError as error:
-        return Check("disk", "fail", f"this folder cannot be written ({error.strerror}); work in another")
+        return Check(
+            "disk", "fail", f"Nothing can be saved in this folder ({error.strerror}). Work in another."
+        )
     free_bytes = shutil.disk_usage(".").free
-    return Check(
-        "disk", "ok" if free_bytes > LEAST_FREE_BYTES else "note", f"{free_bytes / 1e9:.1f} GB free here"
-    )
+    free = f"{free_bytes / 1e9:.1f} GB are free here."
+    if free_bytes > LEAST_FREE_BYTES:
+        return Check("disk", "ok", free)
+    return Check("disk", "note", f"{free} An hour's flying takes 0.4 GB, so make room before a study.")
 
 
 def _test_flight(rate_hz: float, seconds: float, *, windowed: bool) -> dict[str, Any]:
@@ -84,7 +109,9 @@ def _test_flight(rate_hz: float, seconds: float, *, windowed: bool) -> dict[str,
         command += ["--out", str(Path(folder, "flight")), *([] if windowed else ["--headless"])]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
     if done.returncode:
-        raise PilotloopError((done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1])
+        raise PilotloopError(
+            "\n".join(done.stderr.strip().splitlines()[-ERROR_LINES:]) or f"exit code {done.returncode}"
+        )
     return json.loads(done.stdout)
 
 
@@ -92,7 +119,7 @@ def _timing(summary: dict[str, Any]) -> Check:
     lines = [f"{label}: {value}" for label, value in timing_rows(summary)]
     if summary["timing_ok"]:
         return Check("timing", "ok", "\n".join(lines))
-    remedy = "Close other programs, use mains power or lower rate_hz, and try again."
+    remedy = "Close other programs, plug a laptop in, or choose a lower --rate, and try again."
     if sys.platform == "linux" and summary["priority"] == "normal":
         remedy += f"\n{GRANT_PRIORITY}"
     return Check("timing", "fail", "\n".join([*lines, *summary["warnings"], remedy]))

@@ -1,5 +1,7 @@
 import json
 import os
+import platform
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +9,10 @@ from pathlib import Path
 import pytest
 
 from support.cli import COMMAND, run
+from ui.doctor import GRANT_PRIORITY, Check
+from ui.reports.doctor import describe
+from ui.reports.page import page_html
+from ui.reports.terminal import terminal_text
 
 
 def examine(*arguments, **environment):
@@ -30,12 +36,42 @@ def test_doctor_reports_the_screen_the_stick_and_a_loop_that_cannot_keep_time(st
     )
     no_screen = {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}
     path = f"{Path('site').resolve()}{os.pathsep}{os.environ['PYTHONPATH']}"
-    result, checks = examine("--seconds", "1", PYTHONPATH=path, **no_screen)
+    result, checks = examine("--seconds", "1", "--report", "doctor.txt", PYTHONPATH=path, **no_screen)
     assert [check["status"] for check in checks.values()] == ["note", "ok", checks["disk"]["status"], "fail"]
     assert checks["joystick"]["detail"] == "Test yoke"
     assert "too poor to trust" in checks["timing"]["detail"]
     assert result["lateness_p99_us"] > 15_000
     assert not list(Path().glob("pilotloop-doctor-*"))
+    report = Path("doctor.txt").read_text("utf-8")
+    assert all(said in report for said in ("will not do", "axes", "Tick lateness", platform.python_version()))
+    assert not any(private in report for private in ("Test yoke", str(Path.home()), os.getcwd()))
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "cannot save /home/ada/Secret Study/flight.json today",
+        r'File "C:\Users\Ada Lovelace\Secret\loop.py", line 3',
+        r"cannot read \\secret-server\lovelace\a.json",
+        "/Users/lovelace cannot be written by ADA on Secret-Lab.example.org",
+        "the display secret-desk:0 does not answer, says secret-lab to ada_2",
+    ],
+)
+def test_the_report_to_send_names_no_person_computer_or_folder(monkeypatch, message):
+    monkeypatch.setattr(platform, "node", lambda: "secret-lab.example.org")
+    monkeypatch.setattr(Path, "home", lambda: Path("/Users/lovelace"))
+    monkeypatch.setenv("LOGNAME", "ada")
+    monkeypatch.setenv("DISPLAY", "secret-desk:0")
+    report = describe([Check("timing", "fail", f"{message}\n{GRANT_PRIORITY} Readable")], to_send=True)
+    for text in (terminal_text(report), page_html(report)):
+        assert not re.search(r"\bada(?![a-z])|lovelace|secret|example", text, re.IGNORECASE)
+        assert "/etc/security/limits.conf and log in again. Readable" in text
+
+
+def test_doctor_refuses_a_report_that_exists_before_it_flies():
+    Path("doctor.txt").write_text("mine")
+    assert "Flying" not in run("doctor", "--report", "doctor.txt", expect=2).stderr
+    assert Path("doctor.txt").read_text() == "mine"
 
 
 def test_doctor_refuses_a_rate_that_cannot_be_flown():

@@ -1,11 +1,11 @@
 """`doctor`."""
 
-from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ui.commands.common import JsonOption, print_json, print_table, tell
+from ui.commands.common import JsonOption, tell
 
 commands = typer.Typer()
 
@@ -14,23 +14,41 @@ commands = typer.Typer()
 def doctor(
     rate_hz: Annotated[float, typer.Option("--rate", metavar="HZ", help="The loop rate to try.")] = 200,
     seconds: Annotated[float, typer.Option(min=1, help="The length of the test flight.")] = 5,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            "--report",
+            metavar="OUT.txt|html",
+            help="Write a report to send us. It holds no personal details.",
+        ),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the report.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Check this computer's timing, display, disk and sticks."""
+    from logs.outputs import require_writable
     from rt_loop.scenario.load import load_scenario
-    from ui.doctor import UNSEEN_LATENCIES, examine
+    from ui.doctor import examine
     from ui.live.request import require_live_rate
+    from ui.reports.doctor import describe
+    from ui.reports.page import page_html, refuse_existing
+    from ui.reports.terminal import print_report, terminal_text
 
     require_live_rate(load_scenario({"rate_hz": rate_hz, "duration_s": seconds}))
+    refuse_existing(report, overwrite)
+    require_writable(report, "--report")
     tell(f"Flying the model for {seconds:g} s at {rate_hz:g} Hz to measure this computer.")
     checks, flight = examine(rate_hz, seconds)
     passed = all(check.status != "fail" for check in checks)
-    if as_json:
-        figures = {key: (flight or {}).get(key) for key in ("lateness_p99_us", "priority", "display")}
-        print_json({"ok": passed, "checks": [asdict(check) for check in checks], **figures})
-    else:
-        print_table((check.name, check.status, check.detail) for check in checks)
-        verdict = "This computer will do" if passed else "This computer will not do as it is"
-        notes = any(check.status == "note" for check in checks)
-        print(f"\n{verdict}{', within the notes above' if passed and notes else ''}.\n{UNSEEN_LATENCIES}")
+    if report:
+        render = page_html if report.suffix.lower() in (".html", ".htm") else terminal_text
+        report.parent.mkdir(parents=True, exist_ok=True)
+        report.write_text(render(describe(checks, to_send=True)) + "\n", "utf-8", errors="replace")
+        tell(f"Wrote {report}. Nothing has been sent: read it, and attach it to your message to us.")
+    result = {
+        "ok": passed,
+        "checks": [{"name": each.name, "status": each.status, "detail": each.detail} for each in checks],
+        **{key: (flight or {}).get(key) for key in ("lateness_p99_us", "priority", "display")},
+    }
+    print_report(describe(checks), result if as_json else None)
     raise typer.Exit(0 if passed else 1)
