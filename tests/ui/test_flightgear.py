@@ -15,7 +15,7 @@ from flightgear_python.fdm_v24 import fdm_struct
 import logs
 from logs.offline import record_simulation
 from rt_loop import InputError, load_scenario, simulate
-from support.cli import COMMAND
+from support.cli import COMMAND, run
 from support.flights import wait_until
 from ui.flightgear import link
 from ui.flightgear.option import with_default_address
@@ -62,6 +62,15 @@ def assert_shows(received, flight):
     assert packets[-1].alpha_rad == pytest.approx(flight["heave_speed_ft_s"][-1] / 774, rel=0.01)
     east_m = (packets[-1].lon_rad - math.radians(-22.62)) * 6_371_000 * math.cos(packets[-1].lat_rad)
     assert east_m == pytest.approx(774 * 0.3048 * flight.scenario.duration_s, rel=0.01)
+
+
+def test_a_live_flight_is_sent_and_the_command_that_starts_flightgear_is_printed(flightgear):
+    address, received = flightgear
+    said = run(
+        "fly", "--headless", "--flightgear", address, "--set", "duration_s=2", "--out", "flight"
+    ).stderr
+    assert f"fgfs --fdm=null --native-fdm=socket,in,60,{address.replace(':', ',')},udp" in said
+    assert_shows(received, logs.read_recording("flight"))
 
 
 @pytest.mark.skipif(bool(missing_libraries()), reason="a replay needs a window")
