@@ -1,6 +1,7 @@
 """What goes wrong on Windows and macOS, acted out as far as it can be. docs/computers.md has the list."""
 
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -56,6 +57,13 @@ def test_on_windows_a_child_does_not_share_the_console_that_may_be_closed(monkey
     monkeypatch.setattr(children, "subprocess", started := Mock())
     children.start_child("module", [], ())
     assert started.Popen.call_args.kwargs == {"creationflags": started.CREATE_NO_WINDOW}
+
+
+def test_the_install_prefers_wheels_since_intel_macs_have_none_of_the_newest_numba(tmp_path):
+    set_up = runpy.run_path(str(Path(__file__).parents[2] / "start.py"))["set_up"]
+    set_up.__globals__.update(ENVIRONMENT=tmp_path, succeeds=(succeeds := Mock()))
+    set_up(for_tests=False)
+    assert {"install", "--prefer-binary"} <= set(succeeds.call_args.args)
 
 
 def test_on_macos_the_run_loop_is_served_at_the_start_and_at_each_poll():
