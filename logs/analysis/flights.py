@@ -1,12 +1,15 @@
 """What `compare` and `fit` need of a flight: whose it is, which ticks count, and a model to set by it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from logs.analysis.vaf import vaf
 from logs.recording import Recording, read_recording
@@ -27,6 +30,8 @@ FLOWN_BY = {
     "mixed": "a person, leaving out what the model flew",
     "model": "a pilot model, not a person",
     "file": "a stick trace from a file, of unknown origin",
+    "script": "a script, not a person",
+    "imported": "another lab's pilot, imported from a file",
 }
 
 
@@ -69,6 +74,22 @@ class Subject:
                 f"it was paused, first at {pauses[0]['time_s']:.2f} s, which a model does not notice"
             )
         return (f"{self.label}: {warning}" for warning in found)
+
+
+def as_list(flights: FlightLike | Sequence[FlightLike]) -> list[FlightLike]:
+    return [flights] if isinstance(flights, Flight | str | os.PathLike) else list(flights)
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """On matrices this small, BLAS threads only wait for each other: ten times slower on a busy machine."""
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController()
 
 
 def open_subjects(flights: list[FlightLike]) -> list[Subject]:
