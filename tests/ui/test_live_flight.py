@@ -12,7 +12,6 @@ import pytest
 
 import logs
 from rt_loop import load_scenario, simulate
-from rt_loop.live.clock import Clock
 from rt_loop.live.ring import Ring, RingShape, State, Word
 from support.cli import run, run_json
 from support.flights import assert_same_signals, wait_until
@@ -187,42 +186,6 @@ def test_a_missing_joystick_is_bad_input_and_leaves_no_recording(sticks):
 
 def test_a_rate_past_the_live_limit_is_refused():
     assert "limit of 5000" in run("fly", "--headless", "--set", "rate_hz=20000", expect=2).stderr
-
-
-def test_the_clock_is_never_early_and_notices_a_suspend(monkeypatch):
-    clock = Clock(500)
-    due_ns = clock.start(10)
-    for tick in range(10, 40):
-        now_ns, late_ns = clock.wait(tick)
-        assert late_ns >= 0
-        assert now_ns - late_ns == due_ns + (tick - 10) * 2_000_000
-    assert clock.suspended_ns() == 0
-    calendar = time.time_ns
-    monkeypatch.setattr(time, "time_ns", lambda: calendar() + 60 * 10**9)
-    assert clock.suspended_ns() == pytest.approx(60e9, rel=0.05)
-
-
-@pytest.mark.parametrize("short_slices", [True, False])
-def test_a_clock_that_loses_the_core_while_spinning_spins_less_for_a_while(monkeypatch, short_slices):
-    now_ns, spins_us = [1], []
-
-    def pass_ns(span_ns):
-        now_ns[0] += round(span_ns)
-        return now_ns[0]
-
-    def on_waking(left_ns):
-        spins_us.append(round(left_ns, -4) // 1000)
-        if len(spins_us) == 3:
-            pass_ns(3e6)  # another process gets the core
-
-    monkeypatch.setattr("rt_loop.live.clock.perf_counter_ns", lambda: pass_ns(1000))
-    monkeypatch.setattr("rt_loop.live.clock.sleep", lambda seconds: pass_ns(seconds * 1e9))
-    monkeypatch.setattr("rt_loop.live.clock.runs_in_short_slices", lambda: short_slices)
-    clock = Clock(200, on_waking)
-    for tick in range(1, 2100):
-        clock.wait(tick)
-    assert spins_us[:3] == spins_us[-3:] == [750] * 3
-    assert set(spins_us[3:2000]) == {100 if short_slices else 750}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an idle priority")

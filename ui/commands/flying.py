@@ -9,6 +9,7 @@ import typer
 
 from rt_loop.errors import InputError, PilotloopError
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
+from ui.commands import table_options as table
 from ui.commands.common import JsonOption, ScenarioArgument, SetOption, tell
 from ui.commands.recordings import print_summary, warn
 from ui.flightgear.option import FlightGearOption, WithFlightGear
@@ -66,14 +67,20 @@ def fly(
     display: DisplayOption = DisplayMode.PURSUIT,
     monitor: MonitorOption = None,
     full_screen: FullScreenOption = False,
-    scripted: Annotated[
-        bool, typer.Option("--scripted", help="Record that a program moves the stick or mouse, not a person.")
-    ] = False,
     out: OutOption = None,
     participant: ParticipantOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
+    scripted: Annotated[
+        bool, typer.Option("--scripted", help="Record that a program moves the stick or mouse, not a person.")
+    ] = False,
     flightgear: FlightGearOption = None,
+    time: table.TimeOption = None,
+    stick_column: table.StickOption = None,
+    rate: table.RateOption = None,
+    from_s: table.FromOption = None,
+    until_s: table.UntilOption = None,
+    run: table.RunOption = None,
 ) -> None:
     """Fly in real time and record it."""
     from rt_loop.scenario.load import load_scenario
@@ -82,10 +89,13 @@ def fly(
     from ui.screen import require_libraries, why_no_screen
 
     input_name = input_name or ("joystick" if device else None)
+    selection = table.for_input(input_name, time, stick_column, rate, from_s, until_s, run)
     no_screen = None if headless else why_no_screen()
     shortened = SHORT_FLIGHT if no_screen and scenario is None and input_name is None else {}
     loaded = load_scenario(scenario, shortened | parse_overrides(overrides))
-    request = FlightRequest(loaded, input_name or "model", device, out, participant, scripted=scripted)
+    request = FlightRequest(
+        loaded, input_name or "model", device, out, participant, scripted=scripted, input_selection=selection
+    )
     if flightgear is not None:
         from rt_loop.flight.closed_loop import closed_loop
         from ui.flightgear.link import prepare
@@ -160,6 +170,12 @@ def simulate(
     participant: ParticipantOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
+    time: table.TimeOption = None,
+    stick_column: table.StickOption = None,
+    rate: table.RateOption = None,
+    from_s: table.FromOption = None,
+    until_s: table.UntilOption = None,
+    run: table.RunOption = None,
 ) -> None:
     """Fly as fast as possible and record it."""
     from logs.offline import record_simulation
@@ -172,11 +188,12 @@ def simulate(
     from ui.live.stick_file import load_recorded_stick
 
     loaded = load_scenario(scenario, parse_overrides(overrides))
+    selection = table.for_input(input_name, time, stick_column, rate, from_s, until_s, run)
     stick = source = None
     if input_name != "model":
         if input_name in NAMED_INPUTS:
             raise InputError(f"--input {input_name} needs real time; use `pilotloop fly`")
-        recorded, source, warnings = load_recorded_stick(input_name, loaded)
+        recorded, source, warnings = load_recorded_stick(input_name, loaded, selection)
         stick = recorded.block
         warn(warnings)
     if not is_cached(closed_loop(loaded).structure, 1):
@@ -203,7 +220,8 @@ def conclude(folder: Path | None, error: PilotloopError | None, as_json: bool) -
     summary = print_summary(folder, as_json)
     if summary["diverged"]:
         tell(
-            f"error: the flight diverged at {summary['duration_s']:.2f} s: its state grew without bound, "
-            "or too stiff to integrate. Check the learning rates, the elevator limits and the matrices."
+            f"error: the flight diverged at {summary['duration_s']:.2f} s. Its signals grew without "
+            "bound, or changed too fast to be computed. Try lower learning rates, and check the elevator's "
+            "limits and the aircraft's matrices."
         )
     raise typer.Exit(0 if summary["complete"] and error is None else 1)

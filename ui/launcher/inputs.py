@@ -50,7 +50,7 @@ class InputChoice(QWidget):
 
     def set_inputs(self, count: int) -> None:
         self._inputs = count
-        self._describe()
+        self._list(self.monitor.sticks if self.monitor else ())
 
     def showEvent(self, event: QShowEvent) -> None:
         if self.monitor is None:
@@ -80,12 +80,17 @@ class InputChoice(QWidget):
             self.choice.addItem(
                 f"{stick.index}: {stick.name}" if len(sticks) > 1 else stick.name, stick.selector
             )
+        likely = [stick for stick in sticks if stick.may_be_chosen]
+        best = choose_stick(likely, None, self._inputs) if likely else None
+        for other in likely:
+            if best and other is not best and self._inputs > 1:  # such as pedals, for the last input
+                selectors = [best.selector] * (self._inputs - 1) + [other.selector]
+                self.choice.addItem(f"{best.name}, and {other.name} for the last input", ",".join(selectors))
         for name, text in OTHER_INPUTS.items():
             self.choice.addItem(text, name)
         place = self.choice.findData(self._wanted)
         if place < 0:
-            likely = [stick for stick in sticks if stick.may_be_chosen]
-            place = sticks.index(choose_stick(likely, None, self._inputs)) if likely else len(sticks)
+            place = self.choice.findData(best.selector if best else "keyboard")
         self.choice.setCurrentIndex(place)
         self._describe()
 

@@ -5,12 +5,13 @@ import pickle
 import subprocess
 import threading
 from collections import deque
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from time import perf_counter_ns
 from typing import Any
 
 from logs.create import create_recording, discard_unflown
+from logs.tables import Selection
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
@@ -43,7 +44,8 @@ class LiveFlight:
         self.input_warnings: list[str] = []
         source: dict[str, Any] = {"kind": request.input}
         if request.input not in NAMED_INPUTS:
-            stick, source, self.input_warnings = load_recorded_stick(request.input, scenario)
+            selection = request.input_selection or Selection()
+            stick, source, self.input_warnings = load_recorded_stick(request.input, scenario, selection)
         self.folder = create_recording(
             scenario,
             request.out,
@@ -77,7 +79,10 @@ class LiveFlight:
             "ui.live.loop_process", [], block.descriptors, stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
         self.recorder_process = self._start_recorder()
-        orders = pickle.dumps((self._ring.shape, block.handle, request, plan, stick))
+        # Without the selection, the loop's process need not load the readers of tables.
+        orders = pickle.dumps(
+            (self._ring.shape, block.handle, replace(request, input_selection=None), plan, stick)
+        )
         self._supervisor = threading.Thread(target=self._supervise, args=(orders,), daemon=True)
         self._supervisor.start()
 

@@ -16,7 +16,7 @@ from rt_loop.kernel.cache import is_cached
 from rt_loop.live.director import LoopOptions
 from rt_loop.live.keep_awake import keep_core_awake
 from rt_loop.live.loop import Loop
-from rt_loop.live.priority import raise_priority
+from rt_loop.live.priority import raise_priority, take_own_share
 from rt_loop.live.ring import Ring, State, Word
 from rt_loop.live.source import PERSONS_SOURCES, Source
 from ui.live.children import handle_stop_signals, on_end_of_input
@@ -52,6 +52,8 @@ def _fly(
         loop = Loop(ring, request.scenario, plan, source, options)
         handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
         on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
+        if request.windowed:
+            take_own_share()
         header: dict[str, Any] = {"priority": raise_priority()}
         keep_core_awake(request.scenario.rate_hz)
         if request.input in PERSONS_SOURCES:

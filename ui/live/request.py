@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
@@ -10,6 +10,9 @@ from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.live.source import PERSONS_SOURCES
 from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from logs.tables import Selection
 
 WINDOW_INPUTS = ("keyboard", "mouse")
 NAMED_INPUTS = (*PERSONS_SOURCES, "model")
@@ -29,12 +32,14 @@ class FlightRequest:
     locked: bool = False  # no handover and no injected failure
     scripted: bool = False  # a program moves the stick, keys or mouse, not a person
     flightgear: tuple[str, int] | None = None  # where to send the view
+    input_selection: "Selection | None" = None  # which columns and rows, if the input is a table
 
 
 def require_live_rate(scenario: Scenario) -> None:
     if scenario.rate_hz > MAX_LIVE_RATE_HZ:
         raise InputError(
-            f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} in real time; lower it, or simulate"
+            f"rate_hz is past the limit of {MAX_LIVE_RATE_HZ:g} for a flight in real time. "
+            "Lower it, or use `pilotloop simulate`, which needs no real time"
         )
 
 
