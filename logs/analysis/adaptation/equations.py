@@ -63,6 +63,7 @@ class ThroughForcing:
     # A pilot with a dead zone seems to change a little whenever the error grows. As a share of the response.
     trivial_change: ClassVar = 0.06
     worth_the_lags: ClassVar = 12.0  # in χ² of two degrees, which chance passes once in 400 times
+    plain_change: ClassVar = 30.0  # in the same
     caution: ClassVar = 1.0  # the evidence for a change is divided by this
 
     @staticmethod
@@ -111,6 +112,7 @@ class ThroughTarget:
     # It assumes more than `ThroughForcing` does, so it asks for more evidence.
     trivial_change: ClassVar = 0.15
     worth_the_lags: ClassVar = 60.0
+    plain_change: ClassVar = np.inf
     caution: ClassVar = 2.5
 
     @staticmethod

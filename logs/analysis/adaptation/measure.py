@@ -102,7 +102,7 @@ def measure_adaptation(tracks: Sequence[Track], *, alpha: float = 0.05) -> Adapt
         felt, response = felt_change(samples, *sides), fit_response(samples, *sides)
         course, time_constant_s = follow(samples, response)
     # The change is not of exactly the shape that is fitted, which is a doubt in proportion to its size.
-    misshapen = response.matchers[0].trivial_change * np.hypot(*(response.factor.value - [1, 0]))
+    misshapen = response.matchers[0].trivial_change * max(np.hypot(*(response.factor.value - [1, 0])), 0.5)
     gain, lead = gain_and_lead(response.factor.value, response.factor.covariance + misshapen**2 * np.eye(2))
     verdict = _verdict(response, felt, alpha)
     return replace(

@@ -72,12 +72,14 @@ def fit_response(samples: Samples, before: Mask, after: Mask) -> Response:
             break
         sides = better
     full, tested = _solve(*condensed, _padded(plain.change)), _factor(samples, early, late, plain)
-    best, factor = plain, tested
-    if full.improvement > sides[0].worth_the_lags:
-        fuller = _factor(samples, early, late, full)
-        if full.improvement > sides[0].worth_the_lags * fuller.swelling:
-            best, factor = full, fuller
     improvement = plain.improvement / tested.swelling / sides[0].caution
+    best, factor = plain, tested
+    # Where there plainly is a change, its size is found with less bias if its shape is left free.
+    least = 0.0 if improvement > sides[0].plain_change else sides[0].worth_the_lags
+    if full.improvement > least:
+        fuller = _factor(samples, early, late, full)
+        if full.improvement > least * fuller.swelling:
+            best, factor = full, fuller
     return Response(best.weights @ terms, _padded(best.change), factor, tested, improvement, sides)
 
 
