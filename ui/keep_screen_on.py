@@ -103,7 +103,7 @@ class _WindowsReason(ctypes.Structure):
 
 
 def _ask_windows(undo: contextlib.ExitStack) -> list[str]:
-    """A power request. Unlike SetThreadExecutionState, it is documented to hold off the screen saver too."""
+    """A power request. It is documented to hold off the screen saver and the lock too."""
     if sys.platform == "win32":
         kernel = ctypes.WinDLL("kernel32")
         kernel.PowerCreateRequest.restype = ctypes.c_void_p

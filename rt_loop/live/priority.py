@@ -13,7 +13,7 @@ WINDOWS_TIME_CRITICAL = 15
 WINDOWS_THIS_THREAD = ctypes.c_void_p(-2)
 MACOS_USER_INTERACTIVE, MACOS_DEFAULT = 0x21, 0x15
 SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
-SHORT_SLICE_NS = 200_000
+SHORT_SLICE_NS = 100_000  # the least that Linux grants
 PR_SET_TIMERSLACK = 29
 
 
@@ -68,7 +68,7 @@ def runs_in_short_slices() -> bool:
 
 def _schedule_normally(slice_ns: int, timer_slack_ns: int) -> None:
     """0 is the default. Since Linux 6.12 a thread with short time slices wakes ahead of the others."""
-    # The default slack may stretch each sleep by 50 µs, which is half of a short spin.
+    # The default slack may stretch each sleep by 50 µs, which is all of a short spin.
     ctypes.CDLL(None).prctl(PR_SET_TIMERSLACK, *map(ctypes.c_ulong, (timer_slack_ns, 0, 0, 0)))
     if sys.platform == "linux" and (call := SCHED_SETATTR.get(platform.machine())):
         # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
