@@ -131,7 +131,7 @@ class NumberPage(Page):
         back.setEnabled(can_go_back)
         self.setFocusProxy(self.field)
         body = column(label(heading, "muted"), label(text, "title", wrap=True), self.field, spacing=18)
-        keys = f"Type a number from {low} to {high}      Enter: next      Tab: not say"
+        keys = f"Type a number from {low} to {high}      Enter: next      Tab: skip"
         self.lay_out(body, keys, back, self.action(NOT_SAID, NOT_SAID), self.next)
 
     def focusNextPrevChild(self, forward: bool) -> bool:

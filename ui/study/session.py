@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from PySide6.QtGui import QKeySequence, QShortcut
 
-from devices.monitor import StickMonitor, list_sticks
-from devices.stick import Stick, choose_stick
+from devices.monitor import StickMonitor
+from devices.stick import Stick
 from logs.recording import read_recording
 from logs.study.load import paragraphs
 from logs.study.order import Trial, trial_scenario
@@ -23,6 +23,7 @@ from ui.launcher.calibration import CalibrationPage
 from ui.live.children import on_stop_signals
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
+from ui.study.controls import Controls, choose_controls
 from ui.study.feedback import practice_feedback
 from ui.study.forms import RatingForm, ask_consent, ask_demographics
 from ui.study.pages import BreakPage, LeavePage, MessagePage
@@ -34,23 +35,21 @@ def run_session(sitting: Sitting, input_name: str, device: str | None, monitor: 
     study = sitting.study
     scenarios = [*study.scenarios.values(), *study.practice_scenarios.values()]
     inputs = max(closed_loop(scenario).inputs for scenario in scenarios)
-    stick = choose_stick(list_sticks(), device, inputs) if input_name == "joystick" else None
+    controls = choose_controls(input_name, device, inputs)
     application()
     screen, window = find_monitor(monitor), StudyWindow(sitting.progress.code.text)
     with on_stop_signals(window.leave), contextlib.closing(window), contextlib.suppress(LeftStudy):
         show_window(window, screen, full_screen=True)
-        session = Session(sitting, window, input_name, stick, inputs)
+        session = Session(sitting, window, controls)
         session.run()
         session.say_goodbye("That was all", "Thank you. Please tell the experimenter that you are done.")
 
 
 class Session:
-    def __init__(
-        self, sitting: Sitting, window: StudyWindow, input_name: str, stick: Stick | None, inputs: int
-    ) -> None:
+    def __init__(self, sitting: Sitting, window: StudyWindow, controls: Controls) -> None:
         self._sitting, self._window = sitting, window
         self._study, self._progress, self._settings = sitting.study, sitting.progress, sitting.study.settings
-        self._input, self._stick, self._inputs = input_name, stick, inputs
+        self._controls = controls
         self._trials = self._settings.repetitions * len(self._study.scenarios)
         self._correct: Callable[[], None] | None = None  # reopens the last ratings, until the next take-off
 
@@ -61,7 +60,8 @@ class Session:
         if self._progress.remaining(self._study):
             self._welcome()
             self._ask_about_participant()
-            self._calibrate()
+            for stick, inputs in self._controls.sticks.items():
+                self._calibrate(stick, len(inputs))
             if instructions := paragraphs(self._settings.instructions):
                 self._tell("Your task", *instructions)
         previous: Trial | None = None
@@ -105,19 +105,18 @@ class Session:
         self._window.place.setText("")
         self._tell(
             "Welcome back" if self._progress.attempts else "Welcome",
-            f"You have {ahead} to fly, with the {self._input}.",
+            f"You have {ahead} to fly, with the {self._controls.input}.",
             "You may stop at any time: press Esc. Space pauses a run, but please do that only if you must.",
         )
 
-    def _calibrate(self) -> None:
+    def _calibrate(self, stick: Stick, inputs: int) -> None:
         """In every sitting: a stick's rest drifts, and the last calibration was another hand's."""
-        if self._stick is not None:
-            with StickMonitor() as monitor:
-                page, saved = CalibrationPage(monitor, self._stick, self._inputs, for_participant=True), []
-                page.saved.connect(lambda: saved.append(True))
-                for key in ("Return", "Enter"):  # as on every other page
-                    QShortcut(QKeySequence(key), page).activated.connect(page.save_button.click)
-                self._window.serve(page, lambda: saved)
+        with StickMonitor() as monitor:
+            page, saved = CalibrationPage(monitor, stick, inputs, for_participant=True), []
+            page.saved.connect(lambda: saved.append(True))
+            for key in ("Return", "Enter"):  # as on every other page
+                QShortcut(QKeySequence(key), page).activated.connect(page.save_button.click)
+            self._window.serve(page, lambda: saved)
 
     def _complete(self, trial: Trial) -> None:
         self._show_place(trial)
@@ -160,7 +159,7 @@ class Session:
 
     def _fly(self, trial: Trial) -> Attempt:
         while True:
-            attempt = self._sitting.begin(trial, self._input)
+            attempt = self._sitting.begin(trial, self._controls.input)
             try:
                 error = self._record(attempt)
             except PilotloopError as refusal:
@@ -180,10 +179,11 @@ class Session:
 
     def _record(self, attempt: Attempt) -> PilotloopError | None:
         options = CockpitOptions(View.PARTICIPANT, DisplayMode(self._settings.display), full_screen=True)
+        scenario = trial_scenario(self._study, attempt.trial)
         request = FlightRequest(
-            trial_scenario(self._study, attempt.trial),
-            self._input,
-            device=self._stick.selector if self._stick else None,
+            scenario,
+            self._controls.input,
+            device=self._controls.device(closed_loop(scenario).inputs),
             out=self._progress.folder / attempt.recording,
             participant=self._progress.code.text,
             labels=self._sitting.labels(attempt) | options.labels(),

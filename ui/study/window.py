@@ -31,9 +31,10 @@ class LeftStudy(Exception):
 
 
 class StudyWindow(QWidget):
-    def __init__(self, code: str) -> None:
+    def __init__(self, code: str, interrupted: Callable[[], object] = lambda: False) -> None:
         super().__init__()
-        self.is_leaving = self._escape_pressed = self.correction_asked = False
+        self._interrupted = interrupted
+        self._is_left = self._escape_pressed = self.correction_asked = False
         self.place = label("", "muted")
         self.pages = QStackedWidget()
         self.setWindowTitle("pilotloop")
@@ -53,7 +54,11 @@ class StudyWindow(QWidget):
 
     def leave(self) -> None:
         """Safe in a signal handler."""
-        self.is_leaving = True
+        self._is_left = True
+
+    @property
+    def is_leaving(self) -> bool:
+        return self._is_left or bool(self._interrupted())
 
     def ask(self, page: Page, correct: Callable[[], None] | None = None) -> object:
         """Show `page` until it has an outcome. Meanwhile the participant may have `correct` called."""
