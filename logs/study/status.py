@@ -8,7 +8,7 @@ from logs.study.load import Study
 from logs.study.order import order_count, order_of, schedule
 from logs.study.progress import Progress, read_participants
 from logs.study.ratings import questionnaires
-from logs.study.versions import unaccepted_changes, version_name
+from logs.study.versions import unaccepted_changes, upgrade_cautions, version_name
 
 
 def study_status(study: Study, data: Path) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def study_status(study: Study, data: Path) -> dict[str, Any]:
         "simulated": any(progress.simulated for progress in participants),
         "participants": [participant_status(study, progress) for progress in participants],
         "changes": unaccepted_changes(study, participants),
-        "warnings": list(study.cautions()),
+        "warnings": [*study.cautions(), *upgrade_cautions(participants)],
     }
 
 

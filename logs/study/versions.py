@@ -43,6 +43,18 @@ def unaccepted_changes(study: Study, participants: Iterable[Progress]) -> list[s
     return differences(versions[-1].definition, study.definition) if versions else []
 
 
+def upgrade_cautions(participants: Iterable[Progress]) -> list[str]:
+    """What differs for a person since the study began, although no key says so."""
+    versions = history(progress for progress in participants if not progress.simulated)
+    if all("display" in scenario for one in versions for scenario in one.definition["condition"].values()):
+        return []
+    return [
+        "this study was begun with a pilotloop whose display and mouse gains followed the window's size. Any "
+        "trial flown with this one has the gains of the scenario's [display] table; docs/flying.md says how "
+        "to match them"
+    ]
+
+
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """A line for each key. A change that several conditions share is said once."""
     old, new = with_todays_defaults(old), with_todays_defaults(new)

@@ -50,14 +50,20 @@ def example(
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A new file. [default: print it]")
     ] = None,
+    validation: Annotated[
+        bool, typer.Option("--validation", help="The study that tells whether people adapt to a failure.")
+    ] = False,
 ) -> None:
-    """Write a ready study: fast against slow adaptation."""
-    from importlib.resources import files
+    """Write a ready study: fast against slow adaptation of the controller."""
+    from logs.outputs import require_writable
+    from logs.study.ready import ready_study
 
-    text = files("logs.study").joinpath("example.toml").read_text(encoding="utf-8")
+    text = ready_study("validation" if validation else "example")
     if file is None:
         print(text, end="")
         return
+    if not file.exists():
+        require_writable(file, "FILE")
     file.parent.mkdir(parents=True, exist_ok=True)
     try:
         with file.open("x", encoding="utf-8") as new:
@@ -105,8 +111,10 @@ def run(
 ) -> None:
     """Take a participant through the study, or on from where they were."""
     from logs.study.codes import parse_code
+    from logs.study.progress import read_participants
     from logs.study.sitting import open_sitting
     from logs.study.status import participant_status
+    from logs.study.versions import upgrade_cautions
     from ui.screen import require_screen
 
     code, (loaded, folder) = parse_code(participant), _open(file, data)
@@ -117,6 +125,8 @@ def run(
             if device and input_name not in (None, PersonsInput.JOYSTICK):
                 raise InputError(f"--device chooses a joystick, but --input is {input_name}; leave one out")
             require_screen("a study")
+            for caution in upgrade_cautions(read_participants(folder)):
+                tell(f"warning: {caution}")
             from ui.study.session import run_session  # only now is Qt loaded
 
             run_session(sitting, str(input_name or usual), device, monitor)
@@ -165,27 +175,41 @@ def redo(
 @study.command("dry-run")
 def dry_run(
     file: FileArgument,
-    participants: Annotated[int, typer.Option(metavar="N", help="How many model pilots.")] = 12,
+    participants: Annotated[
+        int, typer.Option(metavar="N", help="How many model pilots, and the number that the power is for.")
+    ] = 12,
+    power_pilots: Annotated[
+        int, typer.Option(metavar="N", help="How many pilots the power is estimated from; 0 leaves it out.")
+    ] = 24,
     seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other pilots.")] = 0,
     data: DataOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier dry run.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fly the whole study with varied model pilots."""
+    """Fly the whole study with varied model pilots, and estimate its power."""
     from logs.analysis.study.analysis import analyze_study
+    from logs.analysis.study.power import check_power_sizes, study_power
     from logs.study import dry_run as simulated
     from ui.batch_progress import following_runs
     from ui.reports.study import study_report
     from ui.reports.terminal import print_report
 
     loaded, folder = _open(file, data, dry=True)
+    if power_pilots:
+        check_power_sizes(participants, power_pilots)
     tell(simulated.SIMULATED_NOTICE)
     with following_runs() as progress:
         simulated.dry_run(
             loaded, participants, seed=seed, data=folder, overwrite=overwrite, progress=progress
         )
     result = analyze_study(loaded, folder, fit=False)
-    print_report(study_report(result), result.to_dict() | {"data": str(folder)} if as_json else None)
+    power = None
+    if power_pilots:
+        tell("Estimating the power, from flights that are not stored")
+        with following_runs() as progress:
+            power = study_power(loaded, participants, pilots=power_pilots, seed=seed, progress=progress)
+    more = {"data": str(folder), "power": power.to_dict() if power else None}
+    print_report(study_report(result, power), result.to_dict() | more if as_json else None)
     if not as_json:
         which = f"--data {data}" if data else "--dry-run"
         print(f"\nThe flights are in {folder}. For the report: pilotloop study analyze {file} {which}")

@@ -6,20 +6,33 @@ from dataclasses import replace
 from statistics import median
 
 from logs.analysis.study.analysis import StudyResult
+from logs.analysis.study.power import Power
 from logs.analysis.study.trials import FLAGS, excluding_flags
 from logs.study.dry_run import SIMULATED_NOTICE
 from logs.study.versions import differences, history
 from logs.study.words import counted
 from ui.reports.description import Block, Details, Report, Section, Table, Text, Verdict
+from ui.reports.study_adaptation import adaptation_blocks, adaptation_verdict
 from ui.reports.study_conditions import conditions_blocks, conditions_verdict
 from ui.reports.study_models import fit_blocks, match_blocks, rival_blocks, trace_plots
+from ui.reports.study_power import power_blocks
 from ui.reports.study_text import NONE, pilots
 
 
-def study_report(result: StudyResult) -> Report:
+def study_report(result: StudyResult, power: Power | None = None) -> Report:
     study = result.study
+    # With one condition there is nothing to compare, and the question is whether people adapt.
+    is_about_adaptation = bool(result.adaptation) and not result.comparisons
+    headline = adaptation_verdict(result) if is_about_adaptation else conditions_verdict(result)
+    adaptation = Section(
+        "Do they adapt?", list(adaptation_blocks(result, with_verdict=not is_about_adaptation))
+    )
+    conditions = Section(
+        "The conditions" if result.comparisons else "The measures", list(conditions_blocks(result))
+    )
     sections = [
-        Section("The conditions", list(conditions_blocks(result))),
+        Section("Power", list(power_blocks(study, power)) if power else []),
+        *([adaptation, conditions] if is_about_adaptation else [conditions, adaptation]),
         Section("Does the model match?", list(match_blocks(result))),
         Section("The model against the group", [Details(lambda: trace_plots(result))]),
         Section("Fitted models", list(fit_blocks(result))),
@@ -34,12 +47,11 @@ def study_report(result: StudyResult) -> Report:
     )
     title = study.settings.name + " (simulated dry run)" * result.simulated
     warnings = [*result.warnings, *study.cautions()]
-    return Report(title, subtitle, _headline(result), sections, warnings, list(_limits(result)))
+    return Report(title, subtitle, _with_notices(result, headline), sections, warnings, list(_limits(result)))
 
 
-def _headline(result: StudyResult) -> Verdict:
+def _with_notices(result: StudyResult, verdict: Verdict) -> Verdict:
     """What the answer rests on stands in the same box, so that it is not quoted without."""
-    verdict = conditions_verdict(result)
     if result.simulated:
         verdict = replace(verdict, text=f"{SIMULATED_NOTICE} {verdict.text}", tone="caution")
     if result.spoilt_notice:
@@ -52,6 +64,11 @@ def _limits(result: StudyResult) -> Iterator[str]:
         f"Each of the {pilots(result)} gives one mean for each condition. The tests say what to expect of "
         f"more such {pilots(result)}, but not of other targets or aircraft."
     )
+    if result.adaptation:
+        yield (
+            "Adaptation here is any change of gain or lead between the time before the failure and the time "
+            "after it. A pilot who always drifts one way during a flight, as by tiring, shows one too."
+        )
     if result.simulated and (result.study.settings.ratings or result.study.settings.questions):
         yield "Pilot models give no ratings, so there are none."
     if result.models:

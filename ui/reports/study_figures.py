@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from logs.analysis.study.adaptation import GroupAdaptation
 from logs.analysis.study.analysis import StudyResult
 from logs.analysis.study.traces import ROLES, GroupTraces
 from logs.analysis.study.trials import participant_means
@@ -50,7 +51,7 @@ def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
         _keep_to_scale(panel, measure, rating_ranges(result.study.settings))
     for spare in panels[len(measures) :]:
         spare.remove()
-    return marked(figure, result)
+    return _marked(figure, result)
 
 
 def _keep_to_scale(panel: Axes, measure: str, ratings: dict[str, tuple[int, int]]) -> None:
@@ -87,7 +88,7 @@ def traces_figure(result: StudyResult, traces: GroupTraces) -> Figure:
             panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
     add_legend(panels[0])
-    return marked(figure, result)
+    return _marked(figure, result)
 
 
 def _band(panel: Axes, result: StudyResult, traces: GroupTraces, role: int, axis: int) -> None:
@@ -116,14 +117,29 @@ def equivalence_figure(result: StudyResult) -> Figure:
         panel.set(
             ylim=(len(names) - 0.5, -0.5), xlabel=f"{measure_label(result.study, measure)}, model − flown"
         )
-    return marked(figure, result)
+    return _marked(figure, result)
+
+
+def adaptation_figure(result: StudyResult, group: GroupAdaptation) -> Figure:
+    figure, panels = new_figure(2)
+    names = {"gain_ratio": ("gain ÷ gain before", 1.0), "lead_deg": ("lead gained (deg)", 0.0)}
+    for panel, (name, (label, unchanged)) in zip(panels, names.items(), strict=True):
+        panel.axhline(unchanged, color=INK, linewidth=0.7, linestyle=":")
+        panel.axvline(0, color=GREY, linewidth=1)
+        for one in (each for each in group.each.values() if each.p is not None):
+            times_s = [(window.start_s + window.end_s) / 2 for window in one.course]
+            values = [getattr(window, name).value for window in one.course]
+            panel.plot(times_s, values, ".-", color=BLUE if one.shown else GREY, alpha=0.7, linewidth=0.9)
+        panel.set_ylabel(label)
+    panels[-1].set_xlabel("time since the failure (s)")
+    return _marked(figure, result)
 
 
 def _short(name: str) -> str:
     return name if len(name) <= LONGEST_TICK_LABEL else f"{name[: LONGEST_TICK_LABEL - 1]}…"
 
 
-def marked(figure: Figure, result: StudyResult) -> Figure:
+def _marked(figure: Figure, result: StudyResult) -> Figure:
     if result.simulated:
         figure.suptitle(
             "SIMULATED: pilot models, not people", color=VERMILION, fontsize=9, x=0.995, ha="right"

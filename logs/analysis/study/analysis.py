@@ -2,14 +2,22 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from logs.analysis.study.adaptation import GroupAdaptation, group_adaptation, participant_adaptation
 from logs.analysis.study.comparisons import Comparison, Equivalence, compare_conditions, compare_model
 from logs.analysis.study.doubts import design_doubts, model_doubts, order_counts, spoilt_notice, trial_doubts
-from logs.analysis.study.models import ParticipantModel, Standing, fit_participant, rank_models
+from logs.analysis.study.models import (
+    ParticipantModel,
+    Standing,
+    Twins,
+    compare_twins,
+    fit_participant,
+    rank_models,
+)
 from logs.analysis.study.statistics import Sample, describe
 from logs.analysis.study.traces import GroupTraces, group_traces
 from logs.analysis.study.trials import (
@@ -37,6 +45,8 @@ class StudyResult:
     models: list[ParticipantModel]  # empty if none was asked for
     ranking: list[Standing]
     equivalence: list[Equivalence]
+    adaptation: list[GroupAdaptation] = field(default_factory=list)  # for each condition with a failure
+    twins: Twins | None = None  # None unless the adaptive model and its frozen twin were both fitted
 
     @property
     def simulated(self) -> bool:
@@ -73,6 +83,12 @@ class StudyResult:
         return None if verdicts <= {"not tested"} else verdicts == {"equivalent"}
 
     @property
+    def adaptation_shown(self) -> bool | None:
+        """For the group: True if in any condition, False if ruled out in all, and else None."""
+        verdicts = {group.shown for group in self.adaptation}
+        return True if True in verdicts else False if verdicts == {False} else None
+
+    @property
     def inclusion_rule(self) -> str:
         return f"A trial counts unless it is flagged {', '.join(excluding_flags(self.study))}."
 
@@ -101,7 +117,7 @@ class StudyResult:
         _write(path, self.table(), overwrite)
 
     def participant_table(self) -> list[dict[str, Any]]:
-        """A row for each participant: their consent, what they said of themselves, and their model."""
+        """A row for each participant: their consent, what they said of themselves, adaptation and model."""
         fitted = {model.participant: model for model in self.models}
         rows = []
         for one in self.participants:
@@ -110,6 +126,8 @@ class StudyResult:
             row["trials_counted"] = sum(each.included for each in self.rows if each.participant == code)
             row["consent_utc"] = max(one.consents.values(), default=None)
             row |= {f"about_{name}": answer for name, answer in one.about.items()}
+            for group in self.adaptation:
+                row |= group.cells(code)
             if code in fitted:
                 row |= {key: estimate.value for key, estimate in fitted[code].estimates.items()}
                 row["vaf_held_out"] = fitted[code].held_out.vaf_command
@@ -142,6 +160,9 @@ class StudyResult:
             "ranking": [asdict(standing) for standing in self.ranking],
             "equivalence": [asdict(one) for one in self.equivalence],
             "model_matches": self.model_matches,
+            "adaptation_shown": self.adaptation_shown,
+            "adaptation": [group.to_dict() for group in self.adaptation],
+            "twins": asdict(self.twins) if self.twins else None,
             "warnings": self.warnings,
         }
 
@@ -161,16 +182,20 @@ def analyze_study(
         raise InputError(
             f"no one has flown in {folder}; name the folder with --data, or add --dry-run for a dry run's"
         )
-    rows, models, analysis = [], [], study.settings.analysis
+    rows, models, adapted, analysis = [], [], {}, study.settings.analysis
     for participant in participants:
         progress(participant.code.text)
         own = participant_rows(study, participant)
+        adapted[participant.code.text] = participant_adaptation(study, own, folder)
         if fit:
             models.append(fit_participant(participant.code.text, own, folder, analysis))
         rows += own
     comparisons, ranking = compare_conditions(study, rows), rank_models(models, analysis.alpha)
     equivalence = compare_model(study, rows) if fit else []
-    return StudyResult(study, folder, participants, rows, comparisons, models, ranking, equivalence)
+    groups, twins = group_adaptation(study, adapted), compare_twins(models, analysis.alpha)
+    return StudyResult(
+        study, folder, participants, rows, comparisons, models, ranking, equivalence, groups, twins
+    )
 
 
 def _write(path: str | Path, table: list[dict[str, Any]], overwrite: bool) -> None:

@@ -8,7 +8,7 @@ from logs.analysis.study.trials import FLAGS, Row
 from logs.study.load import Study
 from logs.study.order import order_count
 from logs.study.progress import Progress
-from logs.study.versions import history, unaccepted_changes
+from logs.study.versions import history, unaccepted_changes, upgrade_cautions
 from logs.study.words import counted, listed
 from rt_loop.aircraft.units import display_units
 
@@ -78,6 +78,7 @@ def design_doubts(study: Study, participants: list[Progress], rows: list[Row]) -
         yield f"the study file has changed since it was last flown: {'; '.join(changes)}"
     if len(versions := history(participants)) > 1:
         yield f"the study was changed while it ran, so it was flown in {len(versions)} versions"
+    yield from upgrade_cautions(participants)
     if len({(units.output, units.command) for units in map(display_units, study.scenarios.values())}) > 1:
         yield "the conditions' plants have different units, so their errors and commands cannot be compared"
     if len(set(counts := order_counts(study, rows))) > 1:

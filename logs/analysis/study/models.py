@@ -57,6 +57,17 @@ class Standing:
         return self.p_holm < alpha and (self.behind_first.mean or 0) > 0
 
 
+@dataclass(frozen=True)
+class Twins:
+    """The adaptive model against its frozen twin, in held-out VAF of the stick. One planned test."""
+
+    vaf_gained: dict[str, float]  # by participant
+    sample: Sample
+    p: float | None
+    adaptive_wins: bool | None  # None unless one of the two is shown to be better
+    left_out: list[str]  # on whose held-out trials either diverged
+
+
 def split_trials(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """To fit and to hold out: every second trial of each condition, so that learning falls on both sides."""
     usable, count = [row for row in rows if row.has_flight], Counter[str]()
@@ -125,6 +136,24 @@ def _model_values(flight: Flight, pilot: Pilot, measures: list[str]) -> dict[str
     for column, role in (("vaf_command", "command"), ("vaf_pitch", "output")):
         values[column] = pooled_vaf(list(flight.stacked(role)), list(model.stacked(role)))
     return values
+
+
+def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
+    vafs = {one.participant: {each.model: each.held_out.vaf_command for each in one.rivals} for one in models}
+    pairs = {
+        code: (own["adaptive"], own["frozen"])
+        for code, own in vafs.items()
+        if {"adaptive", "frozen"} <= own.keys()
+    }
+    if not pairs:
+        return None
+    gained = {code: a - f for code, (a, f) in pairs.items() if a is not None and f is not None}
+    test = paired_test(list(gained.values()), alpha)
+    wins = test.rises if test.p is not None and test.p < alpha else None
+    # Leaving out those on whom a model failed worst must not win it the contest.
+    if wins is not None and any(pair[0 if wins else 1] is None for pair in pairs.values()):
+        wins = None
+    return Twins(gained, test.difference, test.p, wins, [code for code in pairs if code not in gained])
 
 
 def rank_models(models: list[ParticipantModel], alpha: float) -> list[Standing]:

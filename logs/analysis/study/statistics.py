@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from rt_loop.arrays import FloatArray
 
@@ -97,8 +98,7 @@ def signed_rank_p(differences: Sequence[float]) -> float:
 
 def effect_size_interval(t: float, n: int, alpha: float) -> Interval:
     """Of Cohen's d_z: the noncentralities under which the observed t is at either tail's edge."""
-    # T = (Z + δ) / S. Averaging over S stays finite far out, where SciPy's noncentral t gives NaN.
-    spreads = np.sqrt(stats.chi2.ppf((np.arange(CHI_NODES) + 0.5) / CHI_NODES, n - 1) / (n - 1))
+    spreads = _spreads(n)
     reach = abs(t) * spreads[-1] + 10
 
     def noncentrality(tail: float) -> float:
@@ -125,6 +125,28 @@ def equivalence_test(
     if sample.mean is None or sample.standard_error is None:
         return sample, None
     return sample, float(stats.t.sf((margin - abs(sample.mean)) / sample.standard_error, sample.n - 1))
+
+
+def beyond_margin_p(sample: Sample, margin: float) -> float | None:
+    """Of a mean this far from zero, either way, if the true one is within ±margin."""
+    if sample.mean is None or sample.standard_error is None:
+        return None
+    distances = np.array([abs(sample.mean) - margin, abs(sample.mean) + margin]) / sample.standard_error
+    return float(stats.t.sf(distances, sample.n - 1).sum())
+
+
+def t_test_power(dz: float, n: int, alpha: float) -> float:
+    """The chance that a paired, two-sided t test on `n` participants finds an effect of size `dz`."""
+    if n < 2:
+        return 0.0
+    critical, shift = stats.t.isf(alpha / 2, n - 1) * _spreads(n), dz * math.sqrt(n)
+    return float(np.mean(special.ndtr(shift - critical) + special.ndtr(-shift - critical)))
+
+
+@lru_cache(maxsize=64)
+def _spreads(n: int) -> FloatArray:
+    """Even quantiles of S in T = (Z + δ) / S. Far out, where SciPy's noncentral t is NaN, these work."""
+    return np.sqrt(stats.chi2.ppf((np.arange(CHI_NODES) + 0.5) / CHI_NODES, n - 1) / (n - 1))
 
 
 def _ranks(differences: Sequence[float]) -> FloatArray:

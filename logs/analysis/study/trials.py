@@ -8,7 +8,7 @@ from typing import Any
 from logs.recording import Recording, read_recording
 from logs.study.load import Study, as_experienced
 from logs.study.measures import FLIGHT_MEASURES, flight_measures
-from logs.study.order import order_of, schedule, trial_scenario
+from logs.study.order import Trial, order_of, schedule, trial_scenario
 from logs.study.progress import Attempt, Progress
 from logs.study.ratings import rating_ranges, with_totals
 from logs.study.versions import current_digests
@@ -167,8 +167,7 @@ def _recorded_flags(
         or (attempt.settles_trial and recording.ended != attempt.ended)
     ):
         yield "altered"
-    is_planned = trial.condition in (study.practice_scenarios if trial.practice else study.scenarios)
-    if not is_planned or as_experienced(trial_scenario(study, trial)) != as_experienced(recording.scenario):
+    if not _is_as_planned(study, trial, recording):
         yield "other_scenario"
     cockpit = header.labels.get("cockpit")
     if isinstance(cockpit, dict) and cockpit.get("display") != study.settings.display:
@@ -181,6 +180,15 @@ def _recorded_flags(
         yield "paused"
     if any(event["kind"] == "beyond_linear_range" for event in recording.events):
         yield "beyond_linear_range"
+
+
+def _is_as_planned(study: Study, trial: Trial, recording: Recording) -> bool:
+    if trial.condition not in (study.practice_scenarios if trial.practice else study.scenarios):
+        return False
+    planned, flown = as_experienced(trial_scenario(study, trial)), as_experienced(recording.scenario)
+    # Gains that were not recorded cannot be compared, and the study may have set them to match.
+    unknown = {"display"} - recording.header.scenario.keys()
+    return all(planned.get(key) == flown.get(key) for key in (planned.keys() | flown.keys()) - unknown)
 
 
 def participant_means(rows: list[Row], condition: str, column: str) -> dict[str, float]:

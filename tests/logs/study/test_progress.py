@@ -11,6 +11,7 @@ from logs.recording import read_recording
 from logs.study.dry_run import dry_run
 from logs.study.progress import Progress, read_participants
 from logs.study.versions import history
+from logs.writer import RecordingWriter
 from rt_loop.errors import InputError, PilotloopError
 from support.studies import CONDITIONS, DATA, fly_next, record, sit, write_study
 
@@ -192,6 +193,20 @@ def test_people_and_models_are_never_mixed():
     shutil.copytree(simulated / "SIM01", DATA / "SIM01")
     with pytest.raises(InputError, match="both people and simulated"):
         read_participants(DATA)
+
+
+def test_a_study_begun_before_display_gains_is_warned_and_keeps_its_trials_when_it_sets_them():
+    with sit(write_study()) as sitting:
+        folder = DATA / "P01" / fly_next(sitting).recording
+    entries = [json.loads(line) for line in PROGRESS.read_text().splitlines()]
+    with RecordingWriter(folder) as writer:
+        for scenario in (writer.header["scenario"], *entries[1]["definition"]["condition"].values()):
+            del scenario["display"]
+        writer.close("finished")
+    PROGRESS.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
+    result = analyze_study(write_study(set={"duration_s": 2, "display.gain_px_per_deg": 20}), fit=False)
+    assert result.rows[0].flags == {"other_version"}
+    assert "followed the window's size" in "".join(result.warnings)
 
 
 def test_keys_that_came_after_a_study_was_flown_are_no_change_while_they_have_their_defaults():

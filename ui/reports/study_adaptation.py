@@ -1,0 +1,141 @@
+"""Whether the participants of a study adapted, and whether the adaptive model predicts them better for it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from logs.analysis.adaptation import Measured
+from logs.analysis.study.adaptation import GroupAdaptation, usual_reason
+from logs.analysis.study.analysis import StudyResult
+from logs.study.words import counted, listed
+from ui.reports.description import Block, Plot, Table, Verdict
+from ui.reports.study_figures import adaptation_figure
+from ui.reports.study_text import NONE, cell, level, mean_text, p_text, pilots
+
+ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+
+
+def adaptation_verdict(result: StudyResult) -> Verdict:
+    is_one = len(result.adaptation) == 1
+    sentences = [
+        f"{'' if len(result.study.scenarios) == 1 else f'Condition {one.condition}: '}{_finding(result, one)}"
+        for one in result.adaptation
+    ]
+    unshown = [one for group in result.adaptation if not group.shown for one in group.each.values()]
+    text = " ".join([*sentences, usual_reason(unshown)]).strip()
+    first = result.adaptation[0]
+    numbers = [
+        (f"gain after ÷ before ({level(result)})", mean_text(first.gain_ratio)),
+        (f"lead gained, deg ({level(result)})", mean_text(first.lead_deg)),
+        ("median time constant, s", cell(first.median_time_constant_s)),
+    ]
+    return Verdict(
+        text,
+        "caution" if result.adaptation_shown is None else "neutral",
+        [pair for pair in numbers if is_one and first.log_gain.n > 1 and pair[1] != NONE],
+    )
+
+
+def _finding(result: StudyResult, group: GroupAdaptation) -> str:
+    if not group.each:
+        return "No whole trial counts, so adaptation could not be measured."
+    if len(group.each) == 1:
+        (code,) = group.each
+        return {
+            True: f"{code} adapted to the failure. One pilot says nothing about others.",
+            False: f"{code} did not adapt to the failure.",
+            None: f"The flights cannot tell whether {code} adapted.",
+        }[group.shown]
+    whole = {
+        True: f"The {pilots(result)} adapted to the failure, on average.",
+        False: f"Most {pilots(result)} did not adapt to the failure.",
+        None: f"The flights cannot tell whether the {pilots(result)} adapt on average.",
+    }[group.shown]
+    parts = {True: "{} adapted", False: "{} did not adapt", None: "for {} the flights cannot tell"}
+    counts = [words.format(group.count(shown)) for shown, words in parts.items() if group.count(shown)]
+    return (
+        whole
+        if group.count(None) == len(group.each) and not group.shown
+        else f"{whole} Taken one by one, {listed(counts)}."
+    )
+
+
+def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Block]:
+    if not result.adaptation:
+        return
+    if with_verdict:
+        yield adaptation_verdict(result)
+    for place, group in enumerate(result.adaptation, start=1):
+        if group.log_gain.n:
+            caption = (
+                f"Gain and lead at 2 rad/s in {group.condition}, against their means before the failure. "
+                f"Each line is one of the {pilots(result)}: blue if they were shown to adapt, and grey if "
+                "not."
+            )
+            yield Plot(f"adaptation-{place}", partial(adaptation_figure, result, group), caption)
+            yield _table(result, group)
+    yield from _twin_blocks(result)
+
+
+def _table(result: StudyResult, group: GroupAdaptation) -> Table:
+    rows = [
+        [
+            code,
+            ANSWERS[one.shown],
+            *(
+                _measured(None if one.p is None else each)
+                for each in (one.gain_ratio, one.lead_deg, one.time_constant_s)
+            ),
+            p_text(one.p, result.alpha),
+        ]
+        for code, one in group.each.items()
+    ]
+    caption = (
+        f"Condition {group.condition}, with 95% intervals. No pilot model is assumed. The time constant is "
+        "how long it took to make 63% of the change."
+    )
+    if len(rows) > 1:
+        means = (mean_text(group.gain_ratio), mean_text(group.lead_deg), cell(group.median_time_constant_s))
+        rows.append(["the group", ANSWERS[group.shown], *means, p_text(group.p_holm, result.alpha)])
+        caption += (
+            f" A row's p is not corrected, so up to {result.alpha * 100:g}% of pilots who do not adapt get a "
+            f"yes. The group has the means with {level(result)} intervals, the median time, and a p that is "
+            "corrected for testing gain and lead in every condition."
+        )
+    header = ["code", "adapted", "gain after ÷ before", "lead gained (deg)", "time constant (s)", "p"]
+    return Table(header, rows, caption, text_columns=2)
+
+
+def _measured(value: Measured | None) -> str:
+    return cell(value.value, (value.low, value.high)) if value else NONE
+
+
+def _twin_blocks(result: StudyResult) -> Iterator[Block]:
+    twins = result.twins
+    if twins is None:
+        return
+    twin = "its frozen twin, which is the same model with its learning switched off"
+    if twins.p is None:
+        text = f"It takes two {pilots(result)} to test whether the adaptive model beats {twin}."
+    elif twins.adaptive_wins:
+        text = f"On held-out trials the adaptive model predicts the stick better than {twin}."
+        if not result.adaptation_shown:
+            text += " That does not show that anyone adapted: its learning can also make up for a poor fit."
+    elif twins.adaptive_wins is False:
+        text = f"On held-out trials the adaptive model predicts the stick worse than {twin}."
+    else:
+        text = (
+            "On held-out trials the adaptive model is not shown to predict the stick better or worse than "
+            f"{twin}."
+        )
+    if twins.left_out:
+        text += (
+            f" This leaves out {counted(len(twins.left_out), 'pilot')} on whose trials one of the two "
+            "diverged."
+        )
+    gains = twins.vaf_gained.values()
+    numbers = [
+        (f"VAF gained by learning ({level(result)})", mean_text(twins.sample)),
+        ("p", p_text(twins.p, result.alpha)),
+        ("ahead for", f"{sum(gain > 0 for gain in gains)} of {len(gains)}"),
+    ]
+    yield Verdict(text, numbers=numbers)
