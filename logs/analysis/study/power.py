@@ -87,7 +87,7 @@ def study_power(
     each, rows = study.settings.repetitions * len(study.scenarios), list[Row]()
     adapted: dict[str, list[Adaptation]] = {name: [] for name in failing_conditions(study)}
     for code in codes:
-        whole = defaultdict(list)
+        whole: dict[str, list[Flight]] = defaultdict(list)
         for row, flight in _flown(study, code, seed):
             progress(len(rows), each * len(codes))
             rows.append(row)
