@@ -184,9 +184,7 @@ class Loop:
         if not shown_ns or self.director.model_flies or perf_counter_ns() - shown_ns <= STALL_NS:
             return True
         if tick < self._scenario.ticks:
-            self.director.hold(
-                tick, "frozen", "The display stalled, so the pilot could not see the aircraft."
-            )
+            self.director.hold(tick, "frozen", "The display stalled and showed nothing new.")
         return False
 
     def _watch_recorder(self, tick: int) -> None:

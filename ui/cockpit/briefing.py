@@ -17,7 +17,7 @@ from ui.live.flight import LiveFlight
 LEAST_MOVEMENT = 0.2
 ONE_INPUT = {
     "joystick": "Pull back to raise {}.",
-    "keyboard": "↓ raises {0}, and ↑ lowers {0}.",
+    "keyboard": "↓ raises {}, and ↑ does the opposite.",
     "mouse": "Draw the mouse back to raise {}.",
 }
 

@@ -22,11 +22,14 @@ def six_inputs():
 
 @pytest.fixture
 def display(qtbot, until):
-    def make(scenario=None, mode=DisplayMode.PURSUIT, for_participant=True):
-        loaded = load_scenario(scenario)
+    def make(scenario=None, mode=DisplayMode.PURSUIT, for_participant=True, **settings):
+        loaded = load_scenario(scenario, {f"display.{key}": value for key, value in settings.items()})
         columns = closed_loop(loaded).columns
         made = PrimaryDisplay(
-            Signals(loaded, columns.axes, columns.names), mode, for_participant=for_participant
+            Signals(loaded, columns.axes, columns.names),
+            mode,
+            for_participant=for_participant,
+            flown_from=bool(settings),
         )
         qtbot.addWidget(made)
         made.resize(780, 640)
@@ -68,6 +71,38 @@ def test_the_bar_lies_above_the_wings_by_the_error_and_waits_at_the_edge(display
         [0, 5 * per_deg, -10 * per_deg], abs=1.5
     )
     assert 240 < heights[500] < 278
+
+
+@pytest.mark.parametrize(("gain", "error"), [(14, 5), (90, 1)])
+def test_the_display_gain_does_not_depend_on_the_size(display, gain, error):
+    shown = display(mode=DisplayMode.COMPENSATORY, gain_px_per_deg=gain, show_numbers=False)
+    for size in ((600, 480), (1400, 1000)):
+        shown.resize(*size)
+        showing(shown, 0, error)
+        height = shown.neutral_point().y() - rows_of(shown, theme.TARGET).mean()
+        assert height == pytest.approx(gain * error, abs=1.5)
+        assert shown.presentation()["gain_px_per_deg"] == [gain]
+
+
+@pytest.mark.parametrize("mode", DisplayMode)
+def test_the_numbers_and_the_clock_can_be_hidden(display, mode):
+    def colours_above_the_face(**settings):
+        shown = display(mode=mode, **settings)
+        showing(shown, 1, 4)
+        image = shown.grab().toImage()
+        return [len({image.pixel(x, 50) for x in across}) for across in (range(500), range(600, 780))]
+
+    numbers, clock = colours_above_the_face(show_numbers=False)
+    assert numbers == 1 < clock
+    numbers, clock = colours_above_the_face(show_clock=False)
+    assert clock == 1 < numbers
+
+
+def test_the_photodiode_patch_follows_the_stick(display):
+    shown = display(photodiode="stick")
+    for stick, expected in ((0.01, "#ffffff"), (0.0, "#000000"), (-1.0, "#000000")):
+        showing(shown, 0, 0, stick)
+        assert shown.grab().toImage().pixelColor(30, 610).name() == expected
 
 
 def test_saturation_and_the_linear_range_are_flagged(display):

@@ -1,6 +1,7 @@
 """A person who cannot see or cannot command is not left flying, and every start is from neutral."""
 
 import time
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -151,8 +152,13 @@ def test_a_joystick_is_named_must_be_let_go_and_flies_without_the_focus(cockpit,
     assert any("covered the display" in warning for warning in summary["warnings"])
 
 
-def test_on_one_monitor_both_windows_show_and_either_may_have_the_keys(cockpit, until, qtbot):
-    flight, pilots, second = cockpit("keyboard", options=CockpitOptions(View.BOTH, full_screen=True))
+def test_both_windows_share_a_monitor_and_the_keys_and_the_screen_stays_on(
+    cockpit, until, qtbot, monkeypatch
+):
+    screen_kept_on = MagicMock()
+    monkeypatch.setattr("ui.live.flight.keep_screen_on", lambda: screen_kept_on)
+    options = CockpitOptions(View.BOTH, full_screen=True)
+    flight, pilots, second = cockpit("keyboard", None, {"display.photodiode": "marker"}, options)
     until(lambda: title(pilots) == "Press Space to start")
     assert not pilots.frameGeometry().intersects(second.frameGeometry())
     qtbot.keyClick(pilots, Key.Key_Space)
@@ -162,3 +168,15 @@ def test_on_one_monitor_both_windows_show_and_either_may_have_the_keys(cockpit, 
     before = flight.ticks
     until(lambda: flight.ticks > before + 40 or pauses(flight, "focus"))
     assert not pauses(flight, "focus")
+
+    def patch():
+        return pilots.display.grab().toImage().pixelColor(9, pilots.display.height() - 9).name()
+
+    for before, after in (("#000000", "#ffffff"), ("#ffffff", "#000000")):
+        assert patch() == before
+        qtbot.keyClick(second, Key.Key_M)
+        until(lambda after=after: patch() == after)
+    assert screen_kept_on.__enter__.called
+    assert not screen_kept_on.__exit__.called
+    flight.finish()
+    assert screen_kept_on.__exit__.called
