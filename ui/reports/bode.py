@@ -1,16 +1,20 @@
 """Bode plots of measured points and model curves."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class BodeCurve:
 
 def bode_figure(curves: Sequence[BodeCurve], crossover_rad_s: float | None = None) -> Figure:
     """Gain above phase. Given a crossover, it is marked along with 0 dB and −180 deg."""
+    from matplotlib.ticker import MaxNLocator
+
     figure, (gain_axes, phase_axes) = new_figure(2)
     for curve, colour, marker in zip(curves, cycle(PALETTE), cycle("osD^v"), strict=False):
         frequency = curve.frequency_rad_s

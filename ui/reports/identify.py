@@ -1,175 +1,229 @@
 """The report of `identify`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from logs.analysis.frequency import Identification
-from logs.analysis.frequency.crossover import plant_response
-from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.arrays import FloatArray
-from ui.reports.bode import BodeCurve, bode_figure
-from ui.reports.figures import GREY, INK, VERMILION, add_legend, new_figure
-from ui.reports.identify_text import FLOWN_BY, action_name, model_rows, number, result_rows
-from ui.reports.page import Block, Limits, Plot, Report, Section, Table, Text, Verdict
+from logs.analysis.frequency.crossover import Interval
+from logs.analysis.frequency.result import Stretch
+from rt_loop.aircraft.units import labelled
+from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
+from ui.reports.identify_figures import prediction_figure, response_figure, signals_figure
+from ui.reports.numbers import number, percent, with_interval
 
 GOOD_VAF, FAIR_VAF = 0.7, 0.5
-TRACE_S = 40.0
+FLOWN_BY = {
+    "person": "a person",
+    "model": "a pilot model, not a person",
+    "mixed": "a person and a pilot model in turn",
+    "file": "a stick trace played from a file",
+    "script": "a script, not a person",
+    "imported": "another lab's pilot, imported from a file",
+}
 STANDING_LIMITS = (
-    "The model is linear and constant, and acts on the error alone. It describes this task, plant and run; "
-    "people adapt to each.",
-    "The delay includes that of the display and the stick, and any lag for which the model has no term.",
+    "The model is linear and constant, and acts on the error alone. It describes this task and plant; people "
+    "adapt to each.",
+    "The delay includes that of the display and the stick.",
 )
+_PARAMETERS = {
+    "lead_s": "lead T_L (s)",
+    "lag_s": "lag T_I (s)",
+    "leak_rad_s": "leak B (rad/s)",
+    "neuromuscular_rad_s": "limb frequency ω_nm (rad/s)",
+    "neuromuscular_damping": "limb damping ζ_nm",
+}
+_CROSSOVER_SOURCES = {
+    "measured": "between the measured points",
+    "model": "from the fitted pilot",
+    "extrapolated": "from the fitted pilot, beyond the measured band",
+}
 
 
 def identify_report(result: Identification) -> Report:
-    run, crossover = result.run, result.crossover
-    marked = crossover.frequency_rad_s if crossover and crossover.source != "extrapolated" else None
-    hollow = "Hollow points do not stand clear of the noise."
-    unit_plant = (result.response.plant == 1).all()  # Then the pilot is the open loop.
-    pilot = bode_figure(_curves(result, open_loop=False), marked if unit_plant else None)
-    bode: list[Block] = [Plot("pilot", pilot, f"The pilot's describing function. {hollow}")]
-    if np.isfinite(result.response.plant).any() and not unit_plant:
-        figure = bode_figure(_curves(result, open_loop=True), marked)
-        bode.append(Plot("open-loop", figure, f"The open loop: pilot times plant. {hollow}"))
+    run, others = result.run, len(result.runs) - 1
+    pooled = f" and {others} more run{'s' * (others > 1)}, pooled" if others else ""
     flown_by = f", flown by {FLOWN_BY[run.flown_by]}" if run.flown_by in FLOWN_BY else ""
-    limits = [*result.warnings, *STANDING_LIMITS]
+    limits = list(STANDING_LIMITS)
     if result.prediction and result.prediction.closed_loop:
         limits.append(
-            "VAF is that of the model flying the loop, which is high for any model that tracks well."
+            "The VAF is that of the model flying the loop, which is high for any model that tracks."
         )
+    signals = "The analysed window" + " of the first run" * bool(others) + "."
+    signals += " Shaded stretches were bridged." * bool(run.bridged)
     return Report(
         "Pilot identification",
-        f"{Path(run.name).name}{flown_by}",
+        f"{Path(run.name).name}{pooled}{flown_by}",
+        _verdict(result),
         [
-            Section("", [_verdict(result), Limits(limits)]),
-            Section("Results", [Table([], result_rows(result), text_columns=2)]),
-            Section("Frequency response", bode),
+            Section("", [Text(" ".join([*_about_intervals(result), *result.notes]))]),
+            Section("Before and after the change", [_stretch_table(result)]),
+            Section("What was analysed", [Table([], _facts(result), text_columns=2)]),
+            Section("Frequency response", list(_bode_plots(result))),
             Section("Pilot model", _model_blocks(result)),
-            Section("Signals", [Plot("signals", _signals_figure(result), "The analysed window.")]),
-            Section("Measured points", [_frequency_table(result)]),
+            Section("Signals", [Plot("signals", lambda: signals_figure(result), signals)]),
+            Section("Measured points", [Details(lambda: [_frequency_table(result)])]),
         ],
+        result.warnings,
+        limits,
     )
 
 
 def _verdict(result: Identification) -> Verdict:
-    numbers = [
-        ("crossover", number(result.crossover_rad_s, ".2f", "rad/s")),
-        ("phase margin", number(result.phase_margin_deg, ".0f", "deg")),
-        ("delay", number(result.delay_s, ".3f", "s")),
-        ("VAF", number(result.vaf, ".2f")),
-    ]
-    if result.validation:
-        numbers.append(("VAF, validation", number(result.vaf_validation, ".2f")))
-    if result.crossover and result.crossover.source == "extrapolated":
-        numbers[0] = ("crossover, extrapolated", numbers[0][1])
+    numbers = _headline(result)
     score = result.vaf_validation if result.validation else result.vaf
     if result.model is None or score is None:
-        return Verdict(
-            "No pilot model could be scored on these data. The limits below say why.", "poor", numbers
+        return Verdict("No pilot model could be scored on these data. The warnings say why.", "poor", numbers)
+    if result.doubts:
+        text = (
+            "These data break an assumption of the analysis, so do not quote the numbers. See the warnings."
         )
-    where = "a run that it was not fitted to" if result.validation else "the run that it was fitted to"
-    quality = "well" if score >= GOOD_VAF else "in part" if score >= FAIR_VAF else "poorly"
-    text = (
-        f"The {result.model.form} model describes this pilot {quality}: it accounts for {max(score, 0):.0%} "
-        f"of the {action_name(result)}'s variance in {where}."
-    )
-    if score < FAIR_VAF:
         return Verdict(text, "poor", numbers)
+    fitted = "the run that it was fitted to" if len(result.runs) == 1 else "the runs that it was fitted to"
+    where = "a run that it was not fitted to" if result.validation else fitted
+    text = (
+        f"The {result.model.form} model accounts for {percent(max(score, 0))} of the "
+        f"{result.run.action_name}'s variance in {where}."
+    )
+    if result.changes:
+        times = " and ".join(f"{change.time_s:g}" for change in result.changes)
+        text = (
+            f"The loop changes at {times} s, so these numbers hold only from {result.run.time_s[0]:.0f} to "
+            f"{result.run.end_s:.0f} s. {text}"
+        )
+    if score < FAIR_VAF:
+        text += " That is a poor match, though a noisy pilot may allow no better."
     if result.warnings:
-        return Verdict(f"{text} Read the limits before quoting these numbers.", "caution", numbers)
-    return Verdict(text, "good" if score >= GOOD_VAF else "caution", numbers)
+        text += " Read the warnings before you quote these numbers."
+    elif score >= GOOD_VAF and not (result.prediction and result.prediction.closed_loop):
+        return Verdict(f"{text} That is a close match.", "good", numbers)
+    return Verdict(text, "poor" if score < FAIR_VAF else "caution", numbers)
 
 
-def _curves(result: Identification, open_loop: bool) -> list[BodeCurve]:
-    response = result.response
-    measured = response.open_loop if open_loop else response.pilot
-    known = np.isfinite(measured)
-    frequency, measured = response.frequency_rad_s[known], measured[known]
-    phase_deg, model = _unwrapped_deg(measured), []
-    if result.model is not None:
-        grid = np.geomspace(frequency[0] / 1.3, frequency[-1] * 1.3, 400)
-        modelled = result.model.transfer.response(grid)
-        if open_loop:
-            modelled = modelled * plant_response(response, result.plant, grid)
-        grid, modelled = grid[np.isfinite(modelled)], modelled[np.isfinite(modelled)]
-        if len(grid):
-            model_deg = _unwrapped_deg(modelled)
-            # Sparse points do not show whole turns, so each takes the turn that is nearest to the model.
-            phase_deg += 360 * np.round((np.interp(frequency, grid, model_deg) - phase_deg) / 360)
-            model = [BodeCurve(f"{result.model.form} model", grid, modelled, phase_deg=model_deg)]
-    forcing, trusted = response.forcing[known], response.trusted[known]
-    points = [
-        BodeCurve(f"forced by {name}", frequency[own], measured[own], True, trusted[own], phase_deg[own])
-        for name in sorted(set(forcing), reverse=True)
-        if (own := forcing == name).any()
-    ]
-    return [*points, *model]
+def _headline(result: Identification) -> list[tuple[str, str]]:
+    crossover, margins = result.crossover, result.margins
+    extrapolated = ", extrapolated" if crossover and crossover.source == "extrapolated" else ""
+    values = {
+        f"crossover{extrapolated}": _ranged(
+            result.crossover_rad_s, crossover.frequency_interval_rad_s if crossover else None, "rad/s"
+        ),
+        f"phase margin{extrapolated}": _ranged(
+            result.phase_margin_deg, margins.phase_margin_interval_deg if margins else None, "deg"
+        ),
+        "gain margin": _ranged(result.gain_margin, margins.gain_margin_interval if margins else None),
+        _delay_name(result): _ranged(result.delay_s, result.delay_interval_s, "s"),
+        "VAF": number(result.vaf),
+    }
+    if result.validation:
+        values["VAF, validation"] = number(result.vaf_validation)
+    return list(values.items())
 
 
-def _unwrapped_deg(response: ComplexArray) -> FloatArray:
-    phase_deg = np.degrees(np.unwrap(np.angle(response)))
-    return phase_deg - 360 if phase_deg[0] > 90 else phase_deg
+def _ranged(value: float | None, interval: Interval | None, unit: str = "") -> str:
+    low, high = interval or (None, None)
+    return with_interval(value, low, high, unit)
+
+
+def _delay_name(result: Identification) -> str:
+    return "effective delay" if result.delay_is_effective else "delay"
+
+
+def _about_intervals(result: Identification) -> Iterator[str]:
+    if result.delay_interval_s and len(result.fits) == 1:
+        yield "Brackets give 95% intervals. Only one form of model was tried, so they take it as right."
+    elif result.delay_interval_s:
+        yield "Brackets give 95% intervals, which cover every form of model that was tried and fits."
+    if result.margins and result.gain_margin is None:
+        yield "There is no gain margin, because the phase does not reach −180 deg in the measured band."
+
+
+def _stretch_table(result: Identification) -> Table:
+    def row(stretch: Stretch) -> list[str]:
+        span = f"{stretch.start_s:.0f} to {stretch.end_s:.0f} s"
+        if stretch.result is None:
+            return [span, *["unknown"] * 3]
+        crossover, margin, _, delay = (value for _, value in _headline(stretch.result)[:4])
+        return [span, crossover, margin, delay + ", effective" * stretch.result.delay_is_effective]
+
+    return Table(["stretch", "crossover", "phase margin", "delay"], [row(one) for one in result.stretches])
+
+
+def _facts(result: Identification) -> list[tuple[str, str]]:
+    run, response, entry = result.run, result.response, result.disturbance_entry
+    band = response.frequency_rad_s[response.trusted]
+    kind = "sines" if result.method == "sines" else "spectral bands"
+    span = f"{band[0]:.2f} to {band[-1]:.2f} rad/s"
+    remnant, crossover = result.remnant_fraction, result.crossover
+    how = "flying the loop" if result.prediction and result.prediction.closed_loop else "answering the error"
+    rows = {
+        "runs": "; ".join(Path(one.name).name for one in result.runs) if len(result.runs) > 1 else None,
+        "columns": ", ".join(f"{role} = {name}" for role, name in run.columns.items()),
+        "window": f"{run.time_s[0]:.2f} to {run.end_s:.2f} s",
+        "clear of noise": f"{len(band)} of {len(response.trusted)} {kind}, {span}",
+        "disturbance": f"enters at the plant's {entry.at} with gain {entry.gain:.3g}" if entry else None,
+        "remnant": None if remnant is None else f"{percent(remnant)} of the {run.action_name}'s power",
+        "crossover": _CROSSOVER_SOURCES[crossover.source] if crossover else None,
+        "VAF": f"of the {run.action_name}, with the model {how}" if result.prediction else None,
+    }
+    return [(label, text) for label, text in rows.items() if text]
+
+
+def _bode_plots(result: Identification) -> Iterator[Plot]:
+    hollow = "Hollow points do not stand clear of the noise."
+    unit_plant = bool((result.response.plant == 1).all())  # Then the pilot is the open loop.
+    caption = f"The pilot's describing function. {hollow}"
+    yield Plot("pilot", lambda: response_figure(result, open_loop=unit_plant), caption)
+    if np.isfinite(result.response.plant).any() and not unit_plant:
+        caption = f"The open loop: pilot times plant. {hollow}"
+        yield Plot("open-loop", lambda: response_figure(result, open_loop=True), caption)
 
 
 def _model_blocks(result: Identification) -> list[Block]:
-    if result.model is None:
+    if (model := result.model) is None:
         return [Text("None was fitted.")]
-    tried = [
+    units = result.run.units
+    of_action, of_error = units.get(result.run.action_name), units.get("error") or units.get("target")
+    per_second = ", per s" if model.form == "integrator" else ""
+    names = _PARAMETERS | {
+        "gain": labelled(
+            "gain K", f"{of_action} per {of_error}{per_second}" if of_action and of_error else ""
+        ),
+        "delay_s": f"{_delay_name(result)} τ (s)",
+    }
+    errors = {name: number(error, digits=2) for name, error in model.standard_errors.items()}
+    errors["delay_s"] = "see its interval" if result.delay_interval_s else "unknown"
+    rows = [[names[name], number(value), errors[name]] for name, value in model.parameters.items()]
+    caption = "These standard errors take this form as right. Another form would give other values."
+    table = Table(["parameter", "value", "standard error"], rows, caption)
+    prediction = "The pilot and the model, at the end of the window."
+    return [
+        Text(f"{model.form}: {model.formula}"),
+        Table(table.header[:2], [row[:2] for row in rows]) if result.doubts else table,
+        Plot("prediction", lambda: prediction_figure(result), prediction),
+        Details(lambda: [_rival_table(result)]),
+    ]
+
+
+def _rival_table(result: Identification) -> Table:
+    rows = [
         [
             fit.form,
             "yes" if fit.neuromuscular else "no",
-            str(len(fit.parameters)),
-            f"{fit.parameters['gain']:.3g}",
+            number(fit.parameters["gain"]),
             f"{fit.parameters['delay_s']:.3f}",
+            f"{fit.limb_lag_s:.3f}" if fit.neuromuscular else "in the delay",
             f"{fit.misfit:.1f}",
+            f"{fit.weight:.0%}" if fit.weight >= 0.01 else "under 1%",
         ]
         for fit in result.fits
     ]
-    return [
-        Text(result.model.formula),
-        Table(["parameter", "value", "standard error"], model_rows(result)),
-        Plot("prediction", _prediction_figure(result), "The pilot and the model, at the end of the window."),
-        Table(
-            ["form", "neuromuscular", "parameters", "gain", "delay (s)", "χ²"],
-            tried,
-            "Every model tried, best first by misfit with a penalty for each parameter.",
-            text_columns=2,
-        ),
-    ]
-
-
-def _prediction_figure(result: Identification) -> Figure:
-    runs = {"fitted run": result.prediction, "validation run": result.validation}
-    shown = {name: prediction for name, prediction in runs.items() if prediction}
-    figure, all_axes = new_figure(len(shown), share_x=False)
-    for axes, (name, prediction) in zip(all_axes, shown.items(), strict=True):
-        end = prediction.time_s > prediction.time_s[-1] - TRACE_S
-        axes.plot(prediction.time_s[end], prediction.measured[end], color=GREY, lw=0.9, label="measured")
-        axes.plot(prediction.time_s[end], prediction.modelled[end], color=VERMILION, lw=0.9, label="model")
-        axes.set_ylabel(f"{action_name(result)}, {name}")
-    add_legend(all_axes[0])
-    all_axes[-1].set_xlabel("time (s)")
-    return figure
-
-
-def _signals_figure(result: Identification) -> Figure:
-    run = result.run
-    signals = run.signals()
-    moving = {name: values for name, values in signals.items() if np.ptp(values) > 0}
-    groups = [("target", "output"), ("error",), ("stick",), ("disturbance",)]
-    panels = [names for group in groups if (names := [name for name in group if name in moving])]
-    figure, all_axes = new_figure(len(panels), height_in=0.8 + 1.2 * len(panels))
-    for axes, names in zip(all_axes, panels, strict=True):
-        for name in names:
-            colour = {"color": INK} if name == "target" else {}
-            axes.plot(run.time_s, moving[name], lw=0.8, label=name, **colour)  # type: ignore[arg-type]
-        axes.set_ylabel(", ".join(names))
-        if len(names) > 1:
-            add_legend(axes)
-    all_axes[-1].set_xlabel("time (s)")
-    return figure
+    caption = (
+        "Every model tried, the chosen one first. Their delays differ because a delay stands in for any lag "
+        "that a form lacks, and grows to offset any lead that it adds. Without a limb it is an effective "
+        "delay. The weight is a model's share in the intervals."
+    )
+    return Table(["form", "limb", "gain", "delay (s)", "limb's lag (s)", "χ²", "weight"], rows, caption, 2)
 
 
 def _frequency_table(result: Identification) -> Table:
@@ -180,14 +234,16 @@ def _frequency_table(result: Identification) -> Table:
         "open_loop_gain": ("open-loop gain", "#.3g"),
         "open_loop_phase_deg": ("open-loop phase (deg)", ".0f"),
         "coherence": ("coherence", ".2f"),
-        "relative_error": ("standard error", ".0%"),
     }
     rows = [
         [
             row["forcing"],
-            *(number(row[key], digits) for key, (_, digits) in columns.items()),
+            *("unknown" if row[key] is None else f"{row[key]:{form}}" for key, (_, form) in columns.items()),
+            percent(row["relative_error"]),
             "yes" if row["trusted"] else "no",
         ]
         for row in result.frequencies()
     ]
-    return Table(["forcing", *(title for title, _ in columns.values()), "clear of noise"], rows)
+    return Table(
+        ["forcing", *(title for title, _ in columns.values()), "standard error", "clear of noise"], rows
+    )

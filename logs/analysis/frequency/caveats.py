@@ -1,60 +1,111 @@
-"""What a reader must know before quoting an identification's numbers."""
+"""What a reader must know before quoting an identification's numbers, and which numbers to withhold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from logs.analysis.frequency.fitting import NEUROMUSCULAR_SEEN_RAD_S
+from logs.analysis.frequency.measurement import single_sine
 from logs.analysis.frequency.result import Identification
+from logs.analysis.frequency.run import TrackingRun
+from logs.analysis.frequency.saturation import saturation
 from logs.analysis.frequency.transfer import UNITY
-from rt_loop.arrays import FloatArray
+from logs.analysis.frequency.window import forcing_peaks_rad_s
 
 SHORT_WINDOW_S = 30.0
 POOR_FIT = 4.0  # χ² for each degree of freedom.
 POOR_VAF = 0.5
 FEWEST_UNPREDICTABLE_SINES = 5
-SATURATION_ALLOWED = 0.03
-VAGUE_DELAY_S = 0.05
+FEWEST_TRUSTED = 4
+VAGUE_CROSSOVER = 3.0  # The ratio of its interval's ends.
+WITHHELD = "Because of that, no margins and no intervals are given."
 
 
-def caveats(result: Identification) -> list[str]:
-    return [*_about_the_data(result), *_about_the_crossover(result), *_about_the_model(result)]
+def judged(result: Identification) -> Identification:
+    """The result with all its warnings and notes, and without the numbers that they make unsafe."""
+    doubts = (*result.doubts, *_of_each_run(result, _doubts))
+    warnings = (
+        *(f"{doubt} {WITHHELD}" for doubt in doubts),
+        *result.warnings,
+        *_of_each_run(result, _about_a_run),
+        *_about_the_forcing(result),
+        *_about_the_crossover(result),
+        *_about_the_model(result),
+    )
+    notes = (*_of_each_run(result, lambda run: run.notes), *_notes(result))
+    result = replace(result, doubts=doubts, warnings=warnings, notes=notes)
+    if not doubts and not (result.model and result.model.held_stable):
+        return result
+    crossover = result.crossover and replace(
+        result.crossover, frequency_interval_rad_s=None, phase_margin_interval_deg=None
+    )
+    return replace(result, crossover=crossover, delay_interval_s=None)
 
 
-def _about_the_data(result: Identification) -> Iterator[str]:
-    run, response = result.run, result.response
-    for time_s, change in run.changes:
-        if run.time_s[0] < time_s < run.end_s:
-            yield (
-                f"At {time_s:g} s, inside the analysed window, {change}. The results blend the loop before "
-                "and after; --last takes what follows alone."
-            )
-    if run.duration_s < SHORT_WINDOW_S:
-        yield f"Only {run.duration_s:.3g} s were analysed. Good estimates take a minute or more."
+def _of_each_run(result: Identification, find: Callable[[TrackingRun], Iterable[str]]) -> list[str]:
+    """What holds for every run is said once. The rest is said with the runs' names."""
+    names: dict[str, list[str]] = {}
+    for run in result.runs:
+        for text in find(run):
+            names.setdefault(text, []).append(run.name)
+    return [
+        text if len(own) >= len(result.runs) else f"{'; '.join(own)}: {text}" for text, own in names.items()
+    ]
+
+
+def _doubts(run: TrackingRun) -> Iterator[str]:
+    yield from run.doubts
     if not run.forcings():
         yield (
             "With no target or disturbance to go by, the stick was compared with the error directly, which "
             "remnant biases towards −1/plant. Name the forcing with --target or --disturbance."
         )
+    if (found := saturation(run)) and found.heavy:
+        yield (
+            f"The {found.signal} saturates: it is at a limit {found.time_share:.1%} of the time, and those "
+            f"moments hold {found.power_share:.0%} of its power. A linear model then shows too little gain "
+            "and lead, and its delay may be wrong. Use a gentler task or a wider limit."
+        )
+
+
+def _about_a_run(run: TrackingRun) -> Iterator[str]:
+    yield from run.warnings
+    for time_s, change in run.changes:
+        if run.time_s[0] < time_s < run.end_s:
+            yield (
+                f"At {time_s:g} s, inside the analysed window, {change}. The data show no clear change "
+                "there, so the results blend before and after. Take one side with --until or --from."
+            )
+    if (found := saturation(run)) and not found.heavy:
+        yield (
+            f"The {found.signal} saturates a little: it is at a limit {found.time_share:.1%} of the time. "
+            "The pilot's gain and crossover may be somewhat higher than shown. A gentler task avoids this."
+        )
+
+
+def _about_the_forcing(result: Identification) -> Iterator[str]:
+    run, response = result.run, result.response
+    if (duration_s := sum(one.duration_s for one in result.runs)) < SHORT_WINDOW_S:
+        yield f"Only {duration_s:.3g} s were analysed. Good estimates take a minute or more."
     if run.stick is None and result.plant is UNITY:
         yield (
-            "With no stick and no plant given, the model describes pilot and plant together. "
-            "For a pointer that is the pilot."
+            "With no stick and no plant given, the model describes pilot and plant together. For a pointer "
+            "that is the pilot. Otherwise name the stick with --stick, or give --plant."
         )
-    if (saturated := _saturated_fraction(run.action())) > SATURATION_ALLOWED:
-        yield (
-            f"The pilot's control is at a limit {saturated:.0%} of the time, which a linear model cannot "
-            "describe. Use a gentler task."
-        )
+    sines = list(response.frequency_rad_s) if result.method == "sines" else forcing_peaks_rad_s(run)
     count, trusted = len(response.trusted), response.trusted.sum()
-    if result.method == "sines" and count < FEWEST_UNPREDICTABLE_SINES:
-        yield f"The forcing has only {count} sines. A person can anticipate it, which hides their delay."
-    if trusted < count / 2:
-        yield f"Coherence is low: only {trusted} of {count} frequencies stand clear of the noise."
-
-
-def _saturated_fraction(action: FloatArray) -> float:
-    return float(np.mean((action == action.max()) | (action == action.min())))
+    if len(sines) == 1:
+        yield f"In this run {single_sine(sines[0])}"
+    elif 1 < len(sines) < FEWEST_UNPREDICTABLE_SINES:
+        yield (
+            f"The forcing has only {len(sines)} sines. A person can anticipate it, which hides their delay. "
+            "Use five or more."
+        )
+    if trusted < min(FEWEST_TRUSTED, count):
+        yield (
+            f"Coherence is low: only {trusted} of {count} frequencies stand clear of the noise. Use a "
+            "stronger forcing, or pool several runs."
+        )
 
 
 def _about_the_crossover(result: Identification) -> Iterator[str]:
@@ -66,61 +117,91 @@ def _about_the_crossover(result: Identification) -> Iterator[str]:
     if result.plant is None and result.disturbance_entry is None and "disturbance" in response.forcing[known]:
         yield (
             "The data do not show where the disturbance enters. Crossover and margin assume that it is "
-            "added to the stick as it stands; give --plant if not."
+            "added to the stick as it stands. If it is not, give --plant."
         )
     frequency, gain = response.frequency_rad_s[known], np.abs(response.open_loop[known])
+    lowest_rad_s = response.frequency_rad_s[response.usable][0]
     if crossover is None or crossover.source == "extrapolated":
-        side = "higher" if gain[-1] > 1 else "lower"
+        side = "higher" if gain[-1] > 1 else "lower" if gain[0] < 1 else "more"
         yield (
-            f"The open loop does not cross over in the measured band, {frequency[0]:.2g} to "
+            f"The open loop does not cross over in the measured band, {lowest_rad_s:.2g} to "
             f"{frequency[-1]:.2g} rad/s. "
             f"{'The crossover is extrapolated from the model. ' if crossover else ''}To measure it, force "
             f"the loop at {side} frequencies."
         )
     elif crossover.phase_margin_deg <= 0:
         yield (
-            "The phase margin is not positive, which no stable linear loop has. Check the signs of the "
-            "columns; or the pilot oscillated, saturated the stick or acted on more than the error."
+            "The phase margin comes out below zero, which no steady linear loop has, so no margins are "
+            "given. The pilot may have oscillated or acted on more than the error. If not, check the signs."
+        )
+    elif crossover.frequency_interval_rad_s is None and not result.doubts:
+        yield (
+            "The open loop's gain barely reaches 1, so the crossover is too uncertain to have an interval. "
+            "Pool several runs, or force the loop at lower frequencies."
+        )
+    elif (span := crossover.frequency_interval_rad_s) and span[1] > VAGUE_CROSSOVER * span[0]:
+        yield (
+            f"The open loop's gain stays so close to 1 from {span[0]:.2g} to {span[1]:.2g} rad/s that the "
+            "crossover could be anywhere there. Quote the intervals, not the values, or pool several runs."
         )
 
 
 def _about_the_model(result: Identification) -> Iterator[str]:
     model = result.model
     if model is None:
-        yield "Too few frequencies stand clear of the noise to fit the model, so there is no delay or VAF."
+        yield (
+            "Too few frequencies stand clear of the noise to fit the model, so there is no delay or VAF. Use "
+            "more sines or a stronger forcing."
+        )
         return
     if model.held_stable:
         yield (
             "The best fit to the measured band would make the loop unstable, so the model was held at the "
-            "edge of stability. Its delay is the most that its gain allows, and the phase margin is unknown."
+            "edge of stability. Its delay is the most that its gain allows, and the margins are unknown. A "
+            "faster forcing would measure them."
         )
-    elif (error := model.standard_errors["delay_s"]) is None or error > VAGUE_DELAY_S:
-        yield "The data fix the delay only loosely: see its standard error. Higher forcing frequencies help."
-    highest_rad_s = result.response.frequency_rad_s[result.response.trusted][-1]
-    if not model.neuromuscular and not model.held_stable and highest_rad_s < NEUROMUSCULAR_SEEN_RAD_S:
+    if model.misfit > POOR_FIT * (2 * result.response.usable.sum() - len(model.parameters)):
         yield (
-            f"Measured only up to {highest_rad_s:.2g} rad/s, a limb's lag cannot be told from delay. "
-            "The delay is an effective one that includes it, and may well exceed the reaction time."
+            "The model misses the measured points by far more than their noise, so its delay may be far from "
+            "the pilot's own. Quote the measured points instead, or try another --form."
         )
-    if model.misfit > POOR_FIT * (2 * result.response.driven.sum() - len(model.parameters)):
-        yield (
-            "The model misses the measured points by far more than their noise. Its parameters are a summary "
-            "of them, and its delay may be far from the pilot's own."
-        )
-    for rival in result.fits[1:]:
-        as_good = len(rival.parameters) <= len(model.parameters) and rival.misfit < model.misfit + 4
-        if as_good and abs(rival.parameters["delay_s"] - model.parameters["delay_s"]) > VAGUE_DELAY_S:
-            yield (
-                f"The delay depends on the model: {rival.formula} fits about as well, "
-                f"with {rival.parameters['delay_s']:.3f} s."
-            )
-            break
     if bounded := model.on_bounds():
-        yield f"The fit reached the limit of its search for {', '.join(bounded)}. Try another --form."
+        yield (
+            f"The fit reached the limit of its search for {', '.join(bounded)}, so that value is not an "
+            "estimate. Try another --form."
+        )
     for name, prediction in (("this run", result.prediction), ("the validation run", result.validation)):
-        if prediction is None:
-            continue
-        if prediction.vaf is None:
+        if prediction is not None and prediction.vaf is None:
             yield f"There is no VAF for {name}: the pilot never moves in it, or the model diverges."
-        elif prediction.vaf < POOR_VAF:
-            yield f"The model explains under half of the pilot's action in {name}."
+    if (score := result.vaf_validation) is not None and score < min(POOR_VAF, (result.vaf or 1) - 0.15):
+        yield (
+            "The model explains under half of the pilot's action in the validation run, and less than in the "
+            "fitted one. Check that both are the same person on the same plant."
+        )
+
+
+def _notes(result: Identification) -> Iterator[str]:
+    """What helps to read the numbers, but is no fault of the run."""
+    model, crossings = result.model, result.crossings
+    if len(crossings) > 1:
+        yield (
+            f"The open loop's gain crosses 1 at {', '.join(f'{one:.2f}' for one, _ in crossings)} rad/s. The "
+            "crossover is the one with the least phase margin, of those before the phase reaches −180 deg."
+        )
+    if model is None:
+        return
+    if not result.delay_is_effective:
+        yield f"The delay was separated from the limb, whose lag adds {model.limb_lag_s:.2f} s to it."
+    elif model.neuromuscular:
+        yield (
+            "The data do not clearly separate the limb's lag from the delay, so take it as an effective "
+            f"delay. The model's own limb adds {model.limb_lag_s:.2f} s to it. More runs, or more forcing "
+            "between 8 and 20 rad/s, would separate them."
+        )
+    else:
+        yield (
+            "The delay is an effective delay: it includes any lag of the limb, which the model does not "
+            "separate from it. A person's reaction time may be shorter."
+        )
+    if model.parameters["gain"] < 0:
+        yield "The gain is negative because the stick, as it was logged, moves against the error."

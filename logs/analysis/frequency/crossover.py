@@ -1,102 +1,140 @@
-"""Crossover frequency and phase margin of an open loop."""
+"""The open loop between and beyond the measured points: its crossover, its margins and their intervals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import make_interp_spline
 
+from logs.analysis.frequency.margins import Margins, margins
+from logs.analysis.frequency.mcruer import Pilots
+from logs.analysis.frequency.measured_plant import MeasuredPlant
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.transfer import ComplexArray, Transfer
 from rt_loop.arrays import FloatArray
 
 FARTHEST_EXTRAPOLATION = 5.0  # Times the edge of the measured band.
+GRID_POINTS = 240
+POINT_TRIALS = 200
+
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Crossover:
+    """Intervals are 95%. The gain margin is a ratio, and is None unless ω180 was measured."""
+
     frequency_rad_s: float
     phase_margin_deg: float
     source: Literal["measured", "model", "extrapolated"] = "measured"
-    standard_errors: tuple[float, float] | None = None  # Of the two numbers above, roughly.
+    frequency_interval_rad_s: Interval | None = None
+    phase_margin_interval_deg: Interval | None = None
+    phase_crossover_rad_s: float | None = None
+    gain_margin: float | None = None
+    gain_margin_interval: Interval | None = None
+    crossings: tuple[tuple[float, float], ...] = ()  # The frequency and phase margin wherever the gain is 1.
+
+    @property
+    def standard_errors(self) -> tuple[float, float] | None:
+        """Of frequency and margin, from the longer side of each interval."""
+        if self.frequency_interval_rad_s is None or self.phase_margin_interval_deg is None:
+            return None
+        return (
+            max(abs(end - self.frequency_rad_s) for end in self.frequency_interval_rad_s) / 1.96,
+            max(abs(end - self.phase_margin_deg) for end in self.phase_margin_interval_deg) / 1.96,
+        )
 
 
-def first_crossover(frequency_rad_s: FloatArray, open_loop: ComplexArray) -> Crossover | None:
-    """Where the gain first falls through 1. A resonance may lift it again later; that is no crossover."""
-    log_gain = np.log(np.abs(open_loop))
-    falling = np.flatnonzero((log_gain[:-1] >= 0) & (log_gain[1:] < 0))
-    if not len(falling):
+def interval(value: float, trials: FloatArray) -> Interval | None:
+    """The middle 95% of the trials, reaching at least to `value`. None if many trials have no answer."""
+    if np.isfinite(trials).mean() < 0.8:
         return None
-    before = falling[0]
-    low, high = frequency_rad_s[before : before + 2]
-    crossing = low * (high / low) ** (log_gain[before] / (log_gain[before] - log_gain[before + 1]))
-    # Gain runs straight against log frequency, but a delay's phase runs straight against frequency.
-    turn = np.angle(open_loop[before + 1] / open_loop[before]) * (crossing - low) / (high - low)
-    margin_deg = np.degrees(np.angle(-open_loop[before] * np.exp(1j * turn)))
-    return Crossover(float(crossing), float(margin_deg))
+    low, high = np.nanquantile(trials, (0.025, 0.975))
+    return float(min(low, value)), float(max(high, value))
 
 
 def measured_crossover(response: Response) -> Crossover | None:
+    """By straight lines between the trusted points, with no model."""
     known = response.trusted & np.isfinite(response.plant)
-    return _with_errors(response, response.frequency_rad_s[known], response.open_loop[known], points=2)
-
-
-def _with_errors(
-    response: Response, frequency_rad_s: FloatArray, open_loop: ComplexArray, points: int
-) -> Crossover | None:
-    """The crossover, and how far it moves with the noise left after averaging the nearest `points`."""
-    crossover = first_crossover(frequency_rad_s, open_loop)
-    if crossover is None:
+    frequency, first = np.unique(response.frequency_rad_s[known], return_index=True)
+    if len(frequency) < 2:
         return None
-    relative = (response.spread / np.abs(response.pilot))[_nearest(response, crossover, points)]
-    noise = float(np.sqrt(np.mean(relative**2) / (2 * len(relative))))  # In gain and in phase alike.
-    lower, higher = (first_crossover(frequency_rad_s, open_loop * np.exp(shift)) for shift in (-noise, noise))
-    if lower is None or higher is None:
-        return crossover
-    frequency_error = abs(higher.frequency_rad_s - lower.frequency_rad_s) / 2
-    margin_error = np.hypot((higher.phase_margin_deg - lower.phase_margin_deg) / 2, np.degrees(noise))
-    return replace(crossover, standard_errors=(frequency_error, float(margin_error)))
+    points = response.open_loop[known][first]
+    found = margins(frequency, np.vstack([points, points * np.exp(_scatter(response)[:, known][:, first])]))
+    return _crossover(found, "measured", frequency[0], frequency[-1])
 
 
-def _nearest(response: Response, crossover: Crossover, count: int) -> NDArray[np.intp]:
-    trusted = np.flatnonzero(response.trusted)
-    return trusted[
-        np.argsort(np.abs(np.log(response.frequency_rad_s[trusted] / crossover.frequency_rad_s)))[:count]
-    ]
+def best_crossover(
+    response: Response, pilot: Transfer, trials: Pilots, plant: Transfer | MeasuredPlant
+) -> Crossover | None:
+    """From the fitted pilot, which averages out the points' noise, bent to meet them if it misses them.
+
+    Beyond the measured band a crossover is given only for a plant that is known there.
+    """
+    lowest, highest = response.frequency_rad_s[response.usable][0], response.highest_rad_s
+    for reach in (1.5, FARTHEST_EXTRAPOLATION):
+        grid = np.geomspace(lowest / reach, highest * FARTHEST_EXTRAPOLATION, GRID_POINTS)
+        loops = np.vstack([pilot.response(grid), trials.response(grid)]) * plant.response(grid)
+        if isinstance(plant, MeasuredPlant):
+            loops[1:] *= np.exp(_noise(len(loops) - 1, 1) * plant.roughness(grid))
+        if np.isfinite((found := margins(grid, loops)).crossover_rad_s).mean() > 0.98:
+            break
+    # The loop that was flown is stable, whatever noise has made of the fit.
+    stable, unstable = np.flatnonzero(found.phase_margin_deg > 0), found.phase_margin_deg <= 0
+    if unstable.any() and len(stable) > 0.2 * len(loops):
+        middle = stable[np.argsort(found.phase_margin_deg[stable])[len(stable) // 2]]
+        loops = loops[[middle if unstable[0] else 0, *np.flatnonzero(~unstable)]]
+        found = margins(grid, loops)
+    if np.isnan(frequency := found.crossover_rad_s[0]):
+        return measured_crossover(response)
+    if not lowest <= frequency <= highest:
+        return _crossover(found, "extrapolated", lowest, highest) if isinstance(plant, Transfer) else None
+    if (bends := _bends(response, pilot, frequency, grid)) is None:
+        return _crossover(found, "model", lowest, highest)
+    bent = pilot.response(grid) * plant.response(grid) * bends
+    return _crossover(margins(grid, np.vstack([bent, loops[1:]])), "measured", lowest, highest)
 
 
-def best_crossover(response: Response, pilot: Transfer | None, plant: Transfer | None) -> Crossover | None:
-    """From the fitted pilot where it agrees with the points nearby, since it averages out their noise."""
-    measured = measured_crossover(response)
-    frequency = response.frequency_rad_s[response.trusted]
-    if pilot is None or not len(frequency):
-        return measured
-    reach = FARTHEST_EXTRAPOLATION if measured is None else 1
-    grid = np.geomspace(frequency[0] / reach, frequency[-1] * reach, 1000)
-    modelled = _with_errors(
-        response, grid, pilot.response(grid) * plant_response(response, plant, grid), points=3
+def _bends(response: Response, pilot: Transfer, near_rad_s: float, grid: FloatArray) -> ComplexArray | None:
+    """Factors that take the model through the points, and trials of them. None if it fits the near ones."""
+    trusted = response.trusted
+    band, modelled = response.frequency_rad_s[trusted], pilot.response(response.frequency_rad_s)
+    misses = (np.abs(modelled - response.pilot) / response.spread)[trusted]
+    nearest = np.argsort(np.abs(np.log(band / near_rad_s)))[:3]
+    if np.mean(misses[nearest] ** 2) < 3 or not band[0] < near_rad_s < band[-1]:
+        return None
+    at, first = np.unique(np.log(band), return_index=True)
+    logs = np.log(response.pilot / modelled) + np.vstack([0 * modelled, _scatter(response)])
+    curves = make_interp_spline(at, logs[:, trusted][:, first], 1, axis=1)
+    return np.exp(curves(np.log(grid).clip(at[0], at[-1])))
+
+
+def _noise(trials: int, width: int) -> ComplexArray:
+    return np.random.default_rng(1).standard_normal((trials, 2 * width)).view(complex) / np.sqrt(2)
+
+
+def _scatter(response: Response) -> ComplexArray:
+    """Fresh noise for the logarithm of each point, a row for each trial."""
+    return _noise(POINT_TRIALS, len(response.pilot)) * response.spread / np.abs(response.pilot)
+
+
+def _crossover(
+    found: Margins, source: Literal["measured", "model", "extrapolated"], lowest: float, highest: float
+) -> Crossover | None:
+    """The first loop is the estimate, and the others are trials."""
+    frequency, margin, gain_margin = found.crossover_rad_s, found.phase_margin_deg, found.gain_margin
+    if np.isnan(frequency[0]):
+        return None
+    crossings = zip(found.crossing_rad_s[0].tolist(), found.crossing_margin_deg[0].tolist(), strict=True)
+    turns = found.phase_crossover_rad_s[0] <= highest
+    return Crossover(
+        float(frequency[0]),
+        float(margin[0]),
+        source,
+        interval(frequency[0], frequency[1:]),
+        interval(margin[0], margin[1:]),
+        float(found.phase_crossover_rad_s[0]) if turns else None,
+        float(gain_margin[0]) if turns else None,
+        interval(gain_margin[0], gain_margin[1:]) if turns else None,
+        tuple(one for one in crossings if lowest <= one[0] <= highest or one[0] == frequency[0]),
     )
-    if modelled is None:
-        return measured
-    if not frequency[0] <= modelled.frequency_rad_s <= frequency[-1]:
-        return replace(modelled, source="extrapolated", standard_errors=None)
-    misses = np.abs(pilot.response(response.frequency_rad_s) - response.pilot) / response.spread
-    agrees = np.mean(misses[_nearest(response, modelled, 3)] ** 2) < 4
-    return replace(modelled, source="model") if agrees else measured
-
-
-def plant_response(response: Response, plant: Transfer | None, frequency_rad_s: FloatArray) -> ComplexArray:
-    """The given plant, or else the measured one between its points, and NaN beyond them."""
-    if plant is not None:
-        return plant.response(frequency_rad_s)
-    known = response.driven & np.isfinite(response.plant)
-    measured_at, first = np.unique(np.log(response.frequency_rad_s[known]), return_index=True)
-    if len(measured_at) < 2:
-        return np.full(len(frequency_rad_s), np.nan, dtype=complex)
-    points = response.plant[known][first]
-    curve = PchipInterpolator(
-        measured_at, np.c_[np.log(np.abs(points)), np.unwrap(np.angle(points))], extrapolate=False
-    )
-    log_gain, phase = curve(np.log(frequency_rad_s)).T
-    return np.exp(log_gain) * (np.cos(phase) + 1j * np.sin(phase))

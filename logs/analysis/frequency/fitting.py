@@ -1,153 +1,146 @@
-"""Fit McRuer's models to a measured describing function, and choose among them."""
+"""Fit McRuer's models to a measured describing function, and weigh them against each other."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
-from logs.analysis.frequency.mcruer import BOUNDS, FORMS, NEUROMUSCULAR, PilotFit, unit_response
+from logs.analysis.frequency.least_squares import HIGHEST, LOWEST, SPREAD, USUAL, Problem
+from logs.analysis.frequency.mcruer import FORMS, NAMES, PilotFit, Pilots, powers, transfer
 from logs.analysis.frequency.response import Response
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from logs.analysis.frequency.transfer import Transfer
 from rt_loop.arrays import FloatArray
 
 NEUROMUSCULAR_SEEN_RAD_S = 6.0  # Below this the limb's lag looks like more delay.
 LEAST_MARGIN_DEG = 5.0
 MARGIN_GRID_RAD_S = np.geomspace(0.05, 100, 200)
-STARTS_SCREENED = 2000
-STARTS_POLISHED = 4
-SMALLEST_START = 0.03
+DELAY_RANGES_S = (0.02, 0.12, 0.2, 0.3, 0.45, 0.7, 1.4)  # Each form is started once in each.
+STARTS_SCREENED = 80  # In each of those ranges.
 SPARE_NUMBERS = 2  # Gains and phases measured, beyond the parameters fitted.
+TRIALS = 400
+# Real pilots follow none of the forms, so the evidence against a rival is taken at half its strength.
+DOUBT = 2.0
+LIMB_ODDS = 10.0  # For a limb in a person's model, before the data are seen. A pilot model gets even odds.
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Every form that was tried, the best first. Rivals with a limb may be more than the data can choose."""
+
+    models: list[PilotFit]
+    pilots: Pilots
+    problem: Problem
+
+    def trials(self) -> Pilots:
+        """The forms in proportion to their weights, each fitted again to the points with fresh noise.
+
+        A real limb also has a first-order lag, which the points rarely tell from delay. Some trials get one.
+        """
+        edges = np.cumsum([model.weight for model in self.models])
+        rows = np.searchsorted(edges, (np.arange(TRIALS // 2) + 0.5) / (TRIALS // 2)).repeat(2)
+        starts = self.pilots[rows]
+        lagged = (starts.powers[:, 3] > 0) & (np.arange(TRIALS) // 2 % 3 == 0)
+        starts.powers[lagged, 4], starts.values[lagged, -1] = 1, np.log(0.02)
+        return self.problem.with_fresh_noise(TRIALS, np.random.default_rng(0)).solve(starts, 12)
 
 
 def fit_forms(
-    response: Response, form: str | None, neuromuscular: bool | None, stable_with: Transfer | None
-) -> list[PilotFit]:
-    """Every allowed model that there are enough frequencies for, the best first.
+    response: Response,
+    form: str | None,
+    neuromuscular: bool | None,
+    stable_with: Transfer | None,
+    person: bool,
+) -> Fits | None:
+    """Every allowed model that there are enough frequencies for, or None if there is none.
 
     Given the plant as `stable_with`, each model must keep a phase margin with it.
     """
-    used = response.driven
-    numbers = 2 * int(used.sum())
-    points = _Points(
-        s=1j * response.frequency_rad_s[used],
-        pilot=response.pilot[used],
-        spread=response.spread[used] / np.sqrt(2),
-        plant=np.nan_to_num(response.plant[used]),
-    )
-    if neuromuscular is None and response.frequency_rad_s[used].max() < NEUROMUSCULAR_SEEN_RAD_S:
-        neuromuscular = False
-    fits = []
-    for candidate in [form] if form else FORMS:
-        for limb in (False, True) if neuromuscular is None else (neuromuscular,):
-            names = ("gain", "delay_s", *dict.fromkeys(FORMS[candidate][1]), *(NEUROMUSCULAR if limb else ()))
-            if len(names) + SPARE_NUMBERS <= numbers:
-                fits.append(_Problem(candidate, names, points, stable_with).solve())
-    # When even the best model misses by more than the noise, the others' misses count for that much less.
-    excess = max(min((fit.misfit / (numbers - len(fit.parameters)) for fit in fits), default=1), 1)
-    # Twice the Bayesian criterion's penalty: the noise is itself estimated, and a needless lag steals delay.
-    return sorted(fits, key=lambda fit: fit.misfit / excess + 2 * len(fit.parameters) * np.log(numbers))
+    problem = Problem.of(response)
+    numbers = 2 * len(problem.weight)
+    kinds = [
+        (name, limb)
+        for name in ([form] if form else FORMS)
+        for limb in ((False, True) if neuromuscular is None else (neuromuscular,))
+        if 2 + len(set(FORMS[name][1])) + 2 * limb + SPARE_NUMBERS <= numbers
+    ]
+    if not kinds:
+        return None
+    pilots = problem.solve(_starts(problem, kinds), 25)
+    costs = problem.cost(pilots).reshape(len(kinds), -1)
+    pilots = pilots[np.arange(len(kinds)) * costs.shape[1] + np.argmin(costs, axis=1)]
+    # When even the best model misses by more than the noise, all misses count for that much less.
+    excess = max(np.min(problem.misfit(pilots) / (numbers - pilots.used.sum(axis=1))), 1)
+    problem = replace(problem, weight=problem.weight / np.sqrt(excess))
+    pilots = problem.solve(pilots, 25)
+    held = [False] * len(kinds)
+    if stable_with is not None:
+        held = [_hold_stable(problem, pilots, row, name, stable_with) for row, (name, _) in enumerate(kinds)]
+    curvature = problem.linearised(pilots)[0]
+    # Laplace's approximation to −2 ln(evidence): a parameter costs as much as the data pin it down.
+    scores = problem.cost(pilots) + np.linalg.slogdet(curvature * np.outer(SPREAD, SPREAD))[1]
+    weights, misfits = special.softmax(-scores / (2 * DOUBT)), problem.misfit(pilots) * excess
+    errors = np.sqrt(np.abs(np.diagonal(np.linalg.inv(curvature), axis1=1, axis2=2)))
+    limb_unseen = response.highest_rad_s < NEUROMUSCULAR_SEEN_RAD_S
+    scores -= 2 * np.log(LIMB_ODDS) * pilots.powers[:, 3] * person
+    order = np.lexsort((scores, [limb and limb_unseen for _, limb in kinds]))
+    models = []
+    for row in order:
+        values = pilots.parameters(row)
+        standard_errors: dict[str, float | None] = {
+            name: float(errors[row, NAMES.index(name)] * (1 if name == "delay_s" else abs(value)))
+            for name, value in values.items()
+        }
+        found = (float(misfits[row]), held[row], float(weights[row]))
+        models.append(PilotFit(kinds[row][0], values, standard_errors, *found))
+    return Fits(models, pilots[order], problem)
 
 
-def margin_deg(form: str, parameters: Mapping[str, float], plant: Transfer) -> float:
+def margin_deg(pilot: Transfer, plant: Transfer) -> float:
     """The phase margin where the gain is last above 1, unwrapped so that it keeps falling as delay grows."""
-    pilot = parameters["gain"] * unit_response(form, {**parameters, "delay_s": 0}, 1j * MARGIN_GRID_RAD_S)
-    loop = pilot * plant.response(MARGIN_GRID_RAD_S)
+    loop = replace(pilot, delay_s=0).response(MARGIN_GRID_RAD_S) * plant.response(MARGIN_GRID_RAD_S)
     log_gain, phase = np.log(np.abs(loop) + 1e-300), np.unwrap(np.angle(loop))
-    phase -= MARGIN_GRID_RAD_S * parameters["delay_s"] + (2 * np.pi if phase[0] > np.pi / 2 else 0)
+    phase -= MARGIN_GRID_RAD_S * pilot.delay_s + (2 * np.pi if phase[0] > np.pi / 2 else 0)
     if log_gain.max() <= 0:
         return 180.0
     last = np.flatnonzero(log_gain > 0)[-1]
     return 180 + float(np.degrees(np.interp(0, -log_gain[last : last + 2], phase[last : last + 2])))
 
 
-@dataclass(frozen=True)
-class _Points:
-    s: ComplexArray
-    pilot: ComplexArray
-    spread: FloatArray  # In each of the real and imaginary parts.
-    plant: ComplexArray  # 0 where unknown.
+def _starts(problem: Problem, kinds: list[tuple[str, bool]]) -> Pilots:
+    """For each form and range of delay, the best of many random pilots, with the gain that suits it."""
+    random, ranges = np.random.default_rng(0), np.array(DELAY_RANGES_S)
+    shape = (len(kinds), len(ranges) - 1, STARTS_SCREENED)
+    values = np.clip(USUAL + SPREAD * random.standard_normal((*shape, len(USUAL))), LOWEST, HIGHEST)
+    values[..., 0], values[..., 1] = 0, random.uniform(ranges[:-1, None], ranges[1:, None], shape)
+    counts = np.repeat([powers(*kind) for kind in kinds], shape[1] * shape[2], axis=0)
+    pilots = Pilots(values.reshape(len(counts), -1), counts, np.ones(len(counts)))
+    shapes = pilots.response(problem.frequency_rad_s)
+    # Multiplied through by 1 + pilot·plant, the misses are linear in the gain.
+    opening = 1 - problem.closed_loop * problem.plant
+    sides, wanted = shapes * opening**2 * problem.weight, problem.closed_loop * opening * problem.weight
+    gains = (sides.conj() * wanted).real.sum(axis=1) / (np.abs(sides) ** 2).sum(axis=1)
+    costs = (np.abs(problem.misses(gains[:, None] * shapes)) ** 2).sum(axis=1).reshape(-1, STARTS_SCREENED)
+    pilots.values[:, 0], pilots.signs[:] = np.log(np.abs(gains) + 1e-200), np.where(gains < 0, -1, 1)
+    return pilots[np.arange(len(costs)) * STARTS_SCREENED + np.argmin(costs, axis=1)]
 
 
-@dataclass(frozen=True)
-class _Problem:
-    """Weighted complex least squares for one form, from the best of many starts."""
+def _hold_stable(problem: Problem, pilots: Pilots, row: int, form: str, plant: Transfer) -> bool:
+    """If this model has no phase margin, replace it by the best that has, and say so."""
+    pilot = pilots[[row]]
+    used = pilot.used[0]
 
-    form: str
-    names: tuple[str, ...]
-    points: _Points
-    stable_with: Transfer | None
+    def lacking_deg() -> float:
+        return max(LEAST_MARGIN_DEG - margin_deg(transfer(form, pilot.parameters(0)), plant), 0.0)
 
-    def solve(self) -> PilotFit:
-        starts = self._starts()
-        best = self._polish(self._misses, starts)
-        held_stable = self._margin_lacking_deg(best) > 0
-        if held_stable:
-            starts[:, self.names.index("delay_s")] = SMALLEST_START  # Likely to be stable.
-            best = self._polish(self._misses_and_margin, starts)
-        misfit = float(np.sum(self._misses_and_margin(best) ** 2))
-        excess = max(misfit / (2 * len(self.points.s) - len(best)), 1)
-        errors = self._named(self._standard_errors(best) * np.sqrt(excess))
-        finite = {name: error if np.isfinite(error) else None for name, error in errors.items()}
-        return PilotFit(self.form, self._named(best), finite, misfit, held_stable)
+    def misses(values: FloatArray) -> FloatArray:
+        pilot.values[0, used] = values
+        of_points = problem.misses(pilot.response(problem.frequency_rad_s)).view(float)
+        return np.concatenate([of_points[0], problem.oddness(pilot)[0], [lacking_deg()]])
 
-    def _named(self, values: FloatArray) -> dict[str, float]:
-        return dict(zip(self.names, values.tolist(), strict=True))
-
-    def _bounds(self) -> FloatArray:
-        return np.array([BOUNDS.get(name, (-np.inf, np.inf)) for name in self.names]).T
-
-    def _misses(self, values: FloatArray) -> FloatArray:
-        """Misses of the closed loop, 1/(1 + pilot·plant), where the noise is Gaussian.
-
-        Stick over error has heavy tails wherever good tracking leaves little error to divide by.
-        """
-        points = self.points
-        pilot = values[0] * unit_response(self.form, self._named(values), points.s)
-        closing = (1 + points.pilot * points.plant) / (1 + pilot * points.plant)
-        return ((pilot - points.pilot) / points.spread * closing).view(float)
-
-    def _margin_lacking_deg(self, values: FloatArray) -> float:
-        if self.stable_with is None:
-            return 0.0
-        return max(LEAST_MARGIN_DEG - margin_deg(self.form, self._named(values), self.stable_with), 0.0)
-
-    def _misses_and_margin(self, values: FloatArray) -> FloatArray:
-        return np.append(self._misses(values), self._margin_lacking_deg(values))
-
-    def _starts(self) -> FloatArray:
-        """The best few of a Latin hypercube, each with the gain, of either sign, that suits it."""
-        points, (low, high) = self.points, self._bounds()[:, 1:]
-        tried = np.geomspace(np.maximum(low * 1.01, SMALLEST_START), high * 0.99, STARTS_SCREENED, axis=1)
-        tried = np.random.default_rng(0).permuted(tried, axis=1)
-        columns = dict(zip(self.names[1:], tried[:, :, None], strict=True))
-        shapes, wanted = (
-            unit_response(self.form, columns, points.s) / points.spread,
-            points.pilot / points.spread,
-        )
-        gains = (shapes.conj() * wanted).real.sum(axis=1) / (np.abs(shapes) ** 2).sum(axis=1)
-        costs = (np.abs(gains[:, None] * shapes - wanted) ** 2).sum(axis=1)
-        return np.vstack([gains, tried]).T[np.argsort(costs)[:STARTS_POLISHED]]
-
-    def _polish(self, residuals: Callable[[FloatArray], FloatArray], starts: FloatArray) -> FloatArray:
-        def polished(start: FloatArray) -> tuple[float, FloatArray]:
-            scale = np.abs(start)  # The gain's size depends on the data's units.
-            result = optimize.least_squares(
-                lambda scaled: residuals(scaled * scale),
-                start / scale,
-                bounds=self._bounds() / scale,
-                max_nfev=60,
-                ftol=1e-6,
-            )
-            return result.cost, result.x * scale
-
-        return min(map(polished, starts), key=lambda result: result[0])[1]
-
-    def _standard_errors(self, values: FloatArray) -> FloatArray:
-        steps = 1e-6 * (np.abs(values) + [name != "gain" for name in self.names])
-        changes = np.column_stack(
-            [self._misses(values + step) - self._misses(values) for step in np.diag(steps)]
-        )
-        _, strengths, directions = np.linalg.svd(changes, full_matrices=False)
-        with np.errstate(all="ignore"):
-            return np.linalg.norm(directions.T / strengths, axis=1) * steps
+    if not lacking_deg():
+        return False
+    pilot.values[0, 1] = DELAY_RANGES_S[0]  # Likely to be stable.
+    bounds = (LOWEST[used] - 1e-9, HIGHEST[used] + 1e-9)
+    found = optimize.least_squares(misses, pilot.values[0, used], bounds=bounds, max_nfev=60, ftol=1e-5)
+    pilots.values[row, used] = np.clip(found.x, LOWEST[used], HIGHEST[used])
+    return True

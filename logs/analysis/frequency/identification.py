@@ -1,24 +1,30 @@
-"""From a tracking run to a describing function, a crossover and a pilot model."""
+"""From tracking runs to a describing function, a crossover and a pilot model."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logs.analysis.frequency.caveats import caveats
-from logs.analysis.frequency.crossover import best_crossover
-from logs.analysis.frequency.disturbance import Entry, find_entry
-from logs.analysis.frequency.fitting import fit_forms
-from logs.analysis.frequency.mcruer import FORMS, PilotFit
+from logs.analysis.frequency.caveats import judged
+from logs.analysis.frequency.crossover import best_crossover, interval, measured_crossover
+from logs.analysis.frequency.drift import pilot_change_s, unlike_pair
+from logs.analysis.frequency.fitting import Fits, fit_forms
+from logs.analysis.frequency.mcruer import FORMS
+from logs.analysis.frequency.measurement import Windowed, evenly_sampled, measure, prepared, with_plant
 from logs.analysis.frequency.prediction import predict
-from logs.analysis.frequency.response import LoopSignals, Response, at_sines, forcings_disagree, in_bands
-from logs.analysis.frequency.result import Identification
-from logs.analysis.frequency.run import TrackingRun, completed, moves
+from logs.analysis.frequency.response import Response, forcings_disagree
+from logs.analysis.frequency.result import Change, Identification, Stretch
+from logs.analysis.frequency.run import TrackingRun
+from logs.analysis.frequency.saturation import saturation
+from logs.analysis.frequency.stretches import named, summarised
 from logs.analysis.frequency.transfer import UNITY, Transfer, parse_plant
-from logs.analysis.frequency.window import Window, choose_window
 from rt_loop.errors import InputError
 
-PLANT_MISMATCH_ALLOWED = 0.25
+MOST_SPLITS = 3  # Each may split both of its sides again.
+SHORTEST_STRETCH_S = 15.0
+MANY_RUNS = 4
+BEFORE_CHANGE_S, AFTER_CHANGE_S = 0.5, 2.0  # Left out around a change.
 TWO_RESPONSES = (
     "The pilot answers the target and the disturbance differently, so acts on more than the error. These "
     "results are for the disturbance, which shows the feedback loop; --forcing target gives the other. "
@@ -38,44 +44,151 @@ def identify(
 ) -> Identification:
     """Measure a pilot's describing function and fit a McRuer model. What is left out is found from the data.
 
+    Several runs are pooled. A single run whose loop changes is split there, and its longest stretch is given.
     `plant` is "NUM/DEN" or (numerator, denominator). `forcing` keeps to the frequencies of the "target" or of
     the "disturbance". The model is scored on `validation` without being fitted to it.
     """
     if form is not None and form not in FORMS:
         raise InputError(f"There is no model form {form!r}. Choose from: {', '.join(FORMS)}.")
-    runs = [run] if isinstance(run, TrackingRun) else list(run)
-    if len(runs) != 1:
-        raise InputError(f"Give one run to identify, not {len(runs)}.")
-    run = completed(runs[0])
-    known_plant = _known_plant(run, plant)
-    window = choose_window(run, last_s)
-    analysed = _with_gaps_noted(run, window.length_s)
-    entry = _disturbance_entry(analysed)
-    response, remnant = _measure(analysed, window, entry, forcing)
-    if forcings_disagree(response):
-        response, remnant = _measure(analysed, window, entry, "disturbance")
-        analysed = replace(analysed, warnings=(*analysed.warnings, TWO_RESPONSES))
-    response, plant_warnings = _with_plant(response, analysed, known_plant, entry)
-    fits = _fit(response, None if plant_warnings else known_plant, form, neuromuscular)
-    checked = None if validation is None else _validation_window(validation, run, window)
-    result = Identification(
-        run=analysed,
-        method="sines" if window.cycles else "spectral",
-        response=response,
-        remnant_fraction=remnant,
-        plant=known_plant,
-        disturbance_entry=entry,
-        fits=fits,
-        crossover=best_crossover(response, fits[0].transfer if fits else None, known_plant),
-        prediction=predict(analysed, fits[0], known_plant) if fits else None,
-        validation=predict(checked, fits[0], known_plant) if fits and checked else None,
-    )
-    warnings = [*analysed.warnings, *plant_warnings, *caveats(result)]
-    if checked is not None:
-        warnings += [f"Validation run: {warning}" for warning in checked.warnings if warning not in warnings]
-        if np.array_equal(checked.action(), analysed.action()):
-            warnings.append("The validation run is the run that was fitted, so its VAF validates nothing.")
-    return replace(result, warnings=tuple(warnings))
+    runs = [prepared(one) for one in ([run] if isinstance(run, TrackingRun) else run)]
+    if not runs:
+        raise InputError("There is no run to identify. Give one, or a list of several.")
+    request = _Request(_known_plant(runs[0], plant), form, neuromuscular, forcing)
+    if len(runs) > 1:
+        result = request.pooled([Windowed.of(one, last_s) for one in runs])
+    else:
+        result = summarised(list(request.stretches(runs[0], last_s, MOST_SPLITS)))
+    return judged(result if validation is None else _validated(result, prepared(validation)))
+
+
+@dataclass(frozen=True)
+class _Request:
+    plant: Transfer | None
+    form: str | None
+    neuromuscular: bool | None
+    forcing: str | None
+
+    def stretches(self, run: TrackingRun, last_s: float | None, splits: int) -> Iterator[Stretch | Change]:
+        """The run's steady stretches in order, and the changes between them."""
+        part = Windowed.of(run, last_s)
+        change = _plant_change(part) if splits else None
+        if change is None:
+            result = self.steady([part])
+            change = self._pilot_change(part, result) if splits else None
+            if change is None:
+                yield Stretch(float(part.run.time_s[0]), part.run.end_s, result)
+                return
+        start_s = float((run if last_s is None else part.run).time_s[0])
+        yield from self._side(run, start_s, change.time_s - BEFORE_CHANGE_S, splits - 1)
+        yield change
+        yield from self._side(run, change.time_s + AFTER_CHANGE_S, run.end_s, splits - 1)
+
+    def _side(self, run: TrackingRun, start_s: float, end_s: float, splits: int) -> list[Stretch | Change]:
+        if end_s - start_s >= SHORTEST_STRETCH_S:
+            with suppress(InputError):  # The pilot may have let go, which spoils only this side.
+                return list(self.stretches(run.between(start_s, end_s), None, splits))
+        return [Stretch(start_s, end_s, None)]
+
+    def pooled(self, parts: list[Windowed]) -> Identification:
+        result = self.steady(parts)
+        doubts: list[str] = []
+        warnings = list(result.warnings)
+        for part in parts:
+            of_plant = _plant_change(part)
+            if change := of_plant or self._pilot_change(part, result):
+                # One run of many in which a person tires moves their mean but little.
+                (doubts if of_plant or len(parts) < MANY_RUNS else warnings).append(
+                    f"In {part.run.name}, at about {change.time_s:.0f} s, {change.cause}. The pooled results "
+                    "blend the loop before and after. Pool one side with --until or --from, or leave it out."
+                )
+        if not doubts and (unlike := self._unlike(parts, result)):
+            doubts.append(
+                f"The runs disagree: {unlike} by much more than noise explains. The pooled results blend "
+                "them. Identify each run alone, with --run N if they are in one file."
+            )
+        actions = [part.run.action() for part in parts]
+        if any(np.array_equal(one, other) for i, one in enumerate(actions) for other in actions[:i]):
+            doubts.append("The same run was given twice, which makes it look more certain. Give it once.")
+        return replace(result, doubts=tuple(doubts), warnings=tuple(warnings))
+
+    def steady(self, parts: list[Windowed]) -> Identification:
+        """The results if one loop holds throughout."""
+        forcing, warnings = self.forcing, []
+        measured, remnant = measure(parts, forcing)
+        if forcings_disagree(measured):
+            forcing, warnings = "disturbance", [TWO_RESPONSES]
+            measured, remnant = measure(parts, forcing)
+        response, plant, of_plant = with_plant(measured, parts, self.plant)
+        fits = self._fit(response, plant, parts[0].run)
+        if fits and remnant is None:
+            measured, _ = measure(
+                parts, forcing, _error_to_action(parts[0].run, fits.models[0].transfer, plant)
+            )
+            response, plant, of_plant = with_plant(measured, parts, self.plant)
+            fits = self._fit(response, plant, parts[0].run)
+        result = Identification(
+            run=parts[0].run,
+            method="spectral" if remnant is None else "sines",
+            response=response,
+            remnant_fraction=remnant,
+            plant=plant,
+            disturbance_entry=parts[0].entry,
+            fits=fits.models if fits else [],
+            crossover=None if fits else measured_crossover(response),
+            prediction=None,
+            validation=None,
+            warnings=(*warnings, *of_plant),
+            runs=tuple(part.with_plant_checked for part in parts),
+            fitted_plant=parts[0].fitted_plant,
+        )
+        if fits is None:
+            return result
+        model, trials, curve = fits.models[0], fits.trials(), result.plant_curve
+        predictions = tuple(predict(part.run, model, result.flown_plant) for part in parts)
+        return replace(
+            result,
+            crossover=best_crossover(response, model.transfer, trials, curve) if curve else None,
+            delay_interval_s=interval(model.parameters["delay_s"], trials.delay_s),
+            prediction=predictions[0],
+            predictions=predictions,
+        )
+
+    def _fit(self, response: Response, plant: Transfer | None, run: TrackingRun) -> Fits | None:
+        # Points below crossover alone barely show the delay, but the loop's evident stability bounds it.
+        below_crossover = (np.abs(response.open_loop[response.trusted]) > 1).all()
+        person = run.flown_by not in ("model", "script")
+        return fit_forms(response, self.form, self.neuromuscular, plant if below_crossover else None, person)
+
+    def _pilot_change(self, part: Windowed, result: Identification) -> Change | None:
+        # A stick that saturates now and then would pass for a changing gain.
+        if result.model is None or not part.run.forcings() or saturation(part.run):
+            return None
+        model = _error_to_action(part.run, result.model.transfer, result.plant)
+        after_s = pilot_change_s(part.loop(self.forcing), model)
+        who = "loop" if part.run.stick is None else "pilot"
+        cause = f"the {who}'s gain or delay changed"
+        return None if after_s is None else named(part.run, float(part.run.time_s[0]) + after_s, cause)
+
+    def _unlike(self, parts: list[Windowed], result: Identification) -> str | None:
+        first = parts[0]
+        for part in parts[1:]:
+            if first.equation and part.equation and first.equation.differs_from(part.equation):
+                return f"the plant, or the stick's unit, differs between {first.run.name} and {part.run.name}"
+        if result.model is None:
+            return None
+        model = _error_to_action(first.run, result.model.transfer, result.plant)
+        pair = unlike_pair([part.loop(self.forcing) for part in parts], model)
+        names = [parts[index].run.name for index in pair or ()]
+        return f"the pilot's gain or delay differs between {' and '.join(names)}" if names else None
+
+
+def _plant_change(part: Windowed) -> Change | None:
+    time_s = part.equation.change_s() if part.equation else None
+    return None if time_s is None else named(part.run, time_s, "the plant's response to the stick changed")
+
+
+def _error_to_action(run: TrackingRun, pilot: Transfer, plant: Transfer | None) -> Transfer:
+    return pilot * plant if run.stick is None and plant else pilot
 
 
 def _known_plant(
@@ -89,95 +202,13 @@ def _known_plant(
     return UNITY if pointer else None
 
 
-def _with_gaps_noted(run: TrackingRun, length_s: float) -> TrackingRun:
-    even = run.last(length_s)
-    steps = np.diff(run.time_s)[run.time_s[1:] > even.time_s[0]]
-    gaps = steps[steps > max(3 * run.step_s, 0.1)]
-    if gaps.sum() > length_s / 10:
-        raise InputError(
-            f"{run.name} lacks {gaps.sum():.3g} s of the {length_s:.4g} s to be analysed. "
-            "Use --last to take a stretch without gaps in time."
-        )
-    if not len(gaps):
-        return even
-    warning = f"Gaps in time were bridged by straight lines: {len(gaps)}, the longest {gaps.max():.2f} s."
-    return replace(even, warnings=(*even.warnings, warning))
-
-
-def _disturbance_entry(run: TrackingRun) -> Entry | None:
-    if run.disturbance is None or run.stick is None or run.output is None or not moves(run.disturbance):
-        return None
-    return run.disturbance_entry or find_entry(run.stick, run.output, run.disturbance)
-
-
-def _measure(
-    run: TrackingRun, window: Window, entry: Entry | None, forcing: str | None
-) -> tuple[Response, float | None]:
-    error, action, forcings = run.signals()["error"], run.action(), run.forcings()
-    for name, values in (("error", error), ("stick", run.stick), ("output", run.output)):
-        if values is not None and not moves(values):
-            raise InputError(f"The {name} never moves in the last {window.length_s:.4g} s of {run.name}.")
-    if forcing is not None:
-        if forcing not in forcings:
-            raise InputError(
-                f"{run.name} is not forced by {forcing!r}. It has: {', '.join(forcings) or 'neither'}."
-            )
-        forcings = {forcing: forcings[forcing]}
-    if not forcings and (run.target is not None or run.disturbance is not None):
-        raise InputError(
-            f"Neither a target nor a disturbance moves in the last {window.length_s:.4g} s of {run.name}, "
-            "so nothing tells the pilot's response from remnant. Use a task such as a sum of sines."
-        )
-    sides = None
-    if run.output is not None and run.stick is not None:
-        sides = (action, run.output)
-        if run.disturbance is not None:
-            sides = (entry or Entry()).plant_sides(action, run.output, run.disturbance)
-    loop = LoopSignals(run.step_s, forcings or {"error": error}, error, action, sides)
-    response, remnant = at_sines(loop, window.cycles) if window.cycles else (in_bands(loop), None)
-    if not response.trusted.any():
-        raise InputError(
-            f"In {run.name} the pilot's response cannot be told from noise at any frequency: coherence is "
-            "too low. Check the columns, and that the pilot was tracking; a longer run helps."
-        )
-    return response, remnant
-
-
-def _with_plant(
-    response: Response, run: TrackingRun, plant: Transfer | None, entry: Entry | None
-) -> tuple[Response, list[str]]:
-    """Settle the plant at each frequency, and warn if a given one is not the one in the data."""
-    doubtful = np.char.endswith(response.forcing, "disturbance") & (entry is None)
-    measured = np.where(doubtful, np.nan, response.plant)
-    if plant is None:
-        return response if doubtful.all() else replace(response, plant=measured), []
-    given = plant.response(response.frequency_rad_s)
-    if not (np.isfinite(given).all() and given.all()):
-        raise InputError("The plant's gain is zero or infinite at a forcing frequency. Check --plant.")
-    if run.stick is None:
-        pilot, standard_error = response.pilot / given, response.standard_error / np.abs(given)
-        return replace(response, pilot=pilot, standard_error=standard_error, plant=given), []
-    ratios = (measured / given)[response.trusted & np.isfinite(measured)]
-    warnings = []
-    if len(ratios) and np.median(np.abs(ratios - 1)) > PLANT_MISMATCH_ALLOWED:
-        warnings.append(
-            f"The given plant is not the one in the data, whose gain is {np.median(np.abs(ratios)):.3g} "
-            f"times as large and whose phase differs by {np.median(np.abs(np.angle(ratios, deg=True))):.0f} "
-            "deg. The crossover and margin rest on the given one; leave out --plant to use the measured one."
-        )
-    return replace(response, plant=given), warnings
-
-
-def _fit(
-    response: Response, plant: Transfer | None, form: str | None, neuromuscular: bool | None
-) -> list[PilotFit]:
-    # Points below crossover alone barely show the delay, but the loop's evident stability bounds it.
-    below_crossover = (np.abs(response.open_loop[response.trusted]) > 1).all()
-    return fit_forms(response, form, neuromuscular, stable_with=plant if below_crossover else None)
-
-
-def _validation_window(validation: TrackingRun, run: TrackingRun, window: Window) -> TrackingRun:
-    validation = completed(validation)
-    if (validation.stick is None) != (run.stick is None):
+def _validated(result: Identification, run: TrackingRun) -> Identification:
+    if (run.stick is None) != (result.run.stick is None):
         raise InputError("The run and its validation run must both have a stick, or both have none.")
-    return _with_gaps_noted(validation, min(window.length_s, validation.duration_s))
+    run = evenly_sampled(run, min(result.run.duration_s, run.duration_s))
+    known = {*result.run.warnings, *result.run.doubts}
+    warnings = [f"Validation run: {one}" for one in (*run.doubts, *run.warnings) if one not in known]
+    if any(np.array_equal(run.action(), fitted.action()) for fitted in result.runs):
+        warnings.append("The validation run is a run that was fitted, so its VAF validates nothing.")
+    scored = predict(run, result.model, result.flown_plant) if result.model else None
+    return replace(result, validation=scored, warnings=(*result.warnings, *warnings))

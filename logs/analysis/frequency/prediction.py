@@ -35,7 +35,7 @@ def predict(run: TrackingRun, model: PilotFit, plant: Transfer | None) -> Predic
     error, action = run.signals()["error"], run.action()
     if plant is None or (run.stick is not None and not plant.is_static):
         return Prediction(run.time_s, action, model.transfer.predict(error, action, run.step_s), False)
-    if margin_deg(model.form, model.parameters, plant) <= 0:
+    if margin_deg(model.transfer, plant) <= 0:
         return Prediction(run.time_s, action, np.full_like(action, np.nan), True)
     plant_gain = 1.0 if run.stick is None else plant.numerator[0] / plant.denominator[0]
     forcing = error + plant_gain * action  # The error that there would have been with no pilot.

@@ -10,6 +10,7 @@ from logs.analysis.frequency.run import TrackingRun
 from logs.recording import Recording
 from logs.summary import info
 from logs.tables.table import Column, Table
+from rt_loop.aircraft.units import display_units
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 
@@ -41,6 +42,7 @@ def recorded_run(recording: Recording, named: dict[str, str], axis: int) -> Trac
         columns=columns,
         flown_by="model" if ghost else recording.flown_by,
         disturbance_entry=None if "disturbance" in named else Entry("input", 1.0),
+        units={role: unit for role, unit in _units(recording, axis).items() if unit and role not in named},
         warnings=tuple(_warnings(recording, axis)),
         changes=tuple(
             (float(time_s[tick]), change)
@@ -48,6 +50,14 @@ def recorded_run(recording: Recording, named: dict[str, str], axis: int) -> Trac
             for tick in _starts_of_changes(recording[name])
         ),
     )
+
+
+def _units(recording: Recording, axis: int) -> dict[str, str]:
+    if recording.flown_by == "imported":
+        return recording.header.source.get("units", {})
+    units = display_units(recording.scenario, axis - 1)
+    of_output = dict.fromkeys(("target", "output", "error"), units.output)
+    return of_output | dict.fromkeys(("stick", "disturbance"), units.command)
 
 
 def _starts_of_changes(values: FloatArray) -> list[int]:

@@ -5,20 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.frequency.crossover import Crossover, measured_crossover
+from logs.analysis.frequency.crossover import Crossover, Interval, measured_crossover
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.mcruer import PilotFit
+from logs.analysis.frequency.measured_plant import MeasuredPlant
 from logs.analysis.frequency.prediction import Prediction
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.transfer import Transfer
+
+LIMB_SHOWN = 0.95  # The weight of the forms with a limb, above which the data are taken to show it.
+
+
+@dataclass(frozen=True)
+class Change:
+    time_s: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of a run between changes. It has no result if it is too short or too noisy."""
+
+    start_s: float
+    end_s: float
+    result: "Identification | None"
 
 
 @dataclass(frozen=True)
 class Identification:
     """A number that the data cannot support is None, and `warnings` says why."""
 
-    run: TrackingRun  # The analysed window, in even steps.
+    run: TrackingRun  # The analysed window, in even steps. Of several, the first.
     method: str  # "sines" or "spectral"
     response: Response
     remnant_fraction: float | None
@@ -29,20 +47,64 @@ class Identification:
     prediction: Prediction | None
     validation: Prediction | None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # What helps to read the numbers, but casts no doubt on them.
+    doubts: tuple[str, ...] = ()  # The causes, also among the warnings, of withheld margins and intervals.
+    delay_interval_s: Interval | None = None  # 95%, over all the forms that the data allow.
+    runs: tuple[TrackingRun, ...] = ()
+    predictions: tuple[Prediction, ...] = ()  # One for each run.
+    fitted_plant: Transfer | None = None
+    changes: tuple[Change, ...] = ()
+    stretches: tuple[Stretch, ...] = ()  # Empty unless the loop changes.
 
     @property
     def model(self) -> PilotFit | None:
         return self.fits[0] if self.fits else None
 
     @property
+    def plant_curve(self) -> Transfer | MeasuredPlant | None:
+        return self.plant or MeasuredPlant.of(self.response, self.fitted_plant)
+
+    @property
+    def flown_plant(self) -> Transfer | None:
+        """The given plant, or else the fitted one if that is a plain gain, as for a pointer."""
+        fitted = self.fitted_plant
+        return self.plant or (fitted if fitted and fitted.is_static else None)
+
+    @property
     def crossover_rad_s(self) -> float | None:
         return self.crossover.frequency_rad_s if self.crossover else None
 
     @property
+    def margins(self) -> Crossover | None:
+        """The crossover, if its margins can be believed."""
+        held_stable = self.model and self.model.held_stable  # The margin would be the one it was held to.
+        if self.doubts or held_stable or self.crossover is None or self.crossover.phase_margin_deg <= 0:
+            return None
+        return self.crossover
+
+    @property
     def phase_margin_deg(self) -> float | None:
-        if self.model and self.model.held_stable:
-            return None  # It would be the margin that the fit was held to.
-        return self.crossover.phase_margin_deg if self.crossover else None
+        return self.margins.phase_margin_deg if self.margins else None
+
+    @property
+    def gain_margin(self) -> float | None:
+        return self.margins.gain_margin if self.margins else None
+
+    @property
+    def crossings(self) -> list[tuple[float, float | None]]:
+        """The frequency and phase margin wherever the open loop's gain is 1."""
+        found = self.crossover.crossings if self.crossover else ()
+        return [(frequency, margin if self.margins else None) for frequency, margin in found]
+
+    @property
+    def delay_is_effective(self) -> bool:
+        """False only if the model has a limb, the data show it, and they reach to about its resonance."""
+        if self.model is None or not self.model.neuromuscular:
+            return True
+        shown = sum(fit.weight for fit in self.fits if fit.neuromuscular) > LIMB_SHOWN
+        return not (
+            shown and self.model.parameters["neuromuscular_rad_s"] < 1.25 * self.response.highest_rad_s
+        )
 
     @property
     def delay_s(self) -> float | None:
@@ -50,7 +112,9 @@ class Identification:
 
     @property
     def vaf(self) -> float | None:
-        return self.prediction.vaf if self.prediction else None
+        """Of several runs, the mean."""
+        scores = [score for prediction in self.predictions if (score := prediction.vaf) is not None]
+        return float(np.mean(scores)) if scores else None
 
     @property
     def vaf_validation(self) -> float | None:
@@ -59,25 +123,41 @@ class Identification:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `identify --json` prints them."""
         measured, entry = measured_crossover(self.response), self.disturbance_entry
-        errors = (self.crossover and self.crossover.standard_errors) or (None, None)
+        crossover, margins = self.crossover, self.margins
+        errors = (crossover and crossover.standard_errors) or (None, None)
         return {
             "crossover_rad_s": self.crossover_rad_s,
             "phase_margin_deg": self.phase_margin_deg,
+            "gain_margin": self.gain_margin,
+            "phase_crossover_rad_s": margins and margins.phase_crossover_rad_s,
+            "crossings": [
+                {"frequency_rad_s": at, "phase_margin_deg": margin} for at, margin in self.crossings
+            ],
+            "crossover_interval_rad_s": _listed(crossover.frequency_interval_rad_s if crossover else None),
+            "phase_margin_interval_deg": _listed(margins.phase_margin_interval_deg if margins else None),
+            "gain_margin_interval": _listed(margins.gain_margin_interval if margins else None),
             "crossover_standard_error_rad_s": errors[0],
-            "phase_margin_standard_error_deg": errors[1],
+            "phase_margin_standard_error_deg": errors[1] if margins else None,
             "crossover_source": self.crossover.source if self.crossover else None,
             "measured_crossover_rad_s": measured.frequency_rad_s if measured else None,
-            "measured_phase_margin_deg": measured.phase_margin_deg if measured else None,
+            "measured_phase_margin_deg": measured.phase_margin_deg if measured and not self.doubts else None,
             "delay_s": self.delay_s,
+            "delay_interval_s": _listed(self.delay_interval_s),
+            "delay_is_effective": self.delay_is_effective if self.model else None,
             "gain": self.model.parameters["gain"] if self.model else None,
             "vaf": self.vaf,
             "vaf_validation": self.vaf_validation,
             "vaf_is_closed_loop": self.prediction.closed_loop if self.prediction else None,
             "remnant_fraction": self.remnant_fraction,
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
+            "runs": [run.name for run in self.runs],
+            "changes": [{"time_s": change.time_s, "cause": change.cause} for change in self.changes],
+            "stretches": [_stretch(stretch) for stretch in self.stretches],
             "method": self.method,
             "window_s": [float(self.run.time_s[0]), self.run.end_s],
             "columns": self.run.columns,
+            "units": self.run.units,
             "flown_by": self.run.flown_by,
             "disturbance_entry": {"at": entry.at, "gain": entry.gain} if entry else None,
             "model": _model(self.model) if self.model else None,
@@ -106,6 +186,17 @@ class Identification:
         return rows
 
 
+def _listed(interval: Interval | None) -> list[float] | None:
+    return list(interval) if interval else None
+
+
+def _stretch(stretch: Stretch) -> dict[str, Any]:
+    found = stretch.result.to_dict() if stretch.result else {}
+    keys = ["crossover_rad_s", "crossover_interval_rad_s", "phase_margin_deg", "phase_margin_interval_deg"]
+    keys += ["gain", "delay_s", "delay_interval_s", "delay_is_effective", "warnings"]
+    return {"window_s": [stretch.start_s, stretch.end_s], **{key: found.get(key) for key in keys}}
+
+
 def _model(fit: PilotFit) -> dict[str, Any]:
     return {
         "form": fit.form,
@@ -113,4 +204,5 @@ def _model(fit: PilotFit) -> dict[str, Any]:
         "parameters": fit.parameters,
         "standard_errors": fit.standard_errors,
         "chi_squared": fit.misfit,
+        "weight": fit.weight,
     }

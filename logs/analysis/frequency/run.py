@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from logs.analysis.frequency.disturbance import Entry
 from rt_loop.arrays import FloatArray
@@ -36,6 +37,8 @@ class TrackingRun:
     changes: tuple[tuple[float, str], ...] = ()  # When the aircraft or the pilot changed, and how.
     units: dict[str, str] = field(default_factory=dict)  # Of the signals whose unit is known, such as "deg".
     notes: tuple[str, ...] = ()  # How the run was read, where that casts no doubt on the results.
+    doubts: tuple[str, ...] = ()  # Warnings so grave that no interval or margin is given.
+    bridged: tuple[tuple[float, float], ...] = ()  # The start and end of each stretch that was made up.
 
     @cached_property
     def step_s(self) -> float:
@@ -60,6 +63,10 @@ class TrackingRun:
         signals = self.signals()
         return {name: signals[name] for name in ("target", "disturbance") if moves(signals.get(name))}
 
+    @property
+    def action_name(self) -> str:
+        return "output" if self.stick is None else "stick"
+
     def action(self) -> FloatArray:
         """What the pilot did: the stick, or without one the output."""
         if self.stick is not None:
@@ -82,36 +89,37 @@ class TrackingRun:
         even = {name: np.interp(time_s, self.time_s, values) for name, values in self.signals().items()}
         return replace(self, time_s=time_s, **even)  # type: ignore[arg-type]
 
+    def between(self, start_s: float, end_s: float) -> "TrackingRun":
+        kept = (self.time_s >= start_s) & (self.time_s < end_s)
+        signals = {name: values[kept] for name, values in self.signals().items()}
+        return replace(self, time_s=self.time_s[kept], **signals)  # type: ignore[arg-type]
+
+    def distance_from_bridged_s(self) -> FloatArray:
+        """How far each sample lies from the nearest that was made up."""
+        real = np.ones(len(self.time_s), dtype=bool)
+        for start_s, end_s in self.bridged:
+            real[slice(*np.searchsorted(self.time_s, (start_s, end_s)))] = False
+        return (
+            np.full(len(real), np.inf) if real.all() else ndimage.distance_transform_edt(real) * self.step_s
+        )
+
+    def mended(self, warning: str, **signals: FloatArray) -> "TrackingRun":
+        return replace(self, warnings=(*self.warnings, warning), **signals)  # type: ignore[arg-type]
+
+    def doubted(self, doubt: str) -> "TrackingRun":
+        return replace(self, doubts=(*self.doubts, doubt))
+
 
 def moves(values: FloatArray | None) -> bool:
     return values is not None and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
-def completed(run: TrackingRun) -> TrackingRun:
-    """Check the signals, and derive those that the others imply."""
+def checked(run: TrackingRun) -> TrackingRun:
+    """The run with its signals as arrays, unless they cannot be a tracking run."""
     arrays = {name: np.asarray(values, dtype=float) for name, values in run.signals().items()}
     run = replace(run, time_s=np.asarray(run.time_s, dtype=float), **arrays)  # type: ignore[arg-type]
     _check_samples(run)
-    target, output, error = run.target, run.output, run.error
-    if error is None:
-        if output is None or (target is None and run.disturbance is None):
-            raise InputError(f"{run.name} gives no error: name two of the target, the output and the error.")
-        return replace(run, error=-output if target is None else target - output)
-    if output is None:
-        if target is None:
-            return replace(run, output=-error) if moves(run.disturbance) else run
-        return replace(run, output=target - error)
-    if target is None:
-        return replace(run, target=output + error if np.std(output + error) > 1e-3 * np.std(error) else None)
-    if np.std(target - output - error) <= 0.05 * np.std(error):
-        return run
-    if np.std(target - output + error) <= 0.05 * np.std(error):
-        warning = "The error column is output − target, so its sign was reversed."
-        return replace(run, error=-error, warnings=(*run.warnings, warning))
-    raise InputError(
-        f"In {run.name} the error is not target − output. Check the columns and their units, or name only "
-        "two."
-    )
+    return run
 
 
 def _check_samples(run: TrackingRun) -> None:
@@ -120,7 +128,7 @@ def _check_samples(run: TrackingRun) -> None:
             raise InputError(f"In {run.name} the {name} must be a vector with one value for each time.")
         if not (np.abs(values) < LARGEST_VALUE).all():
             raise InputError(
-                f"In {run.name} the {name} is not finite, or has diverged. Cut the run before that."
+                f"In {run.name} the {name} is not finite, or has diverged. End the run earlier with --until."
             )
     if (np.diff(run.time_s) <= 0).any():
         raise InputError(f"In {run.name} time must increase from each sample to the next.")
@@ -132,10 +140,12 @@ def _check_samples(run: TrackingRun) -> None:
     if run.step_s > LONGEST_STEP_S:
         raise InputError(
             f"{run.name} has a sample every {run.step_s:g} s, too slow to show a pilot. Time must be in "
-            "seconds; if it is in milliseconds, end its column's name in _ms."
+            "seconds. If it is in milliseconds, end its column's name in _ms. If it counts frames, give "
+            "--rate."
         )
     missing_s = run.duration_s - len(run.time_s) * run.step_s
     if missing_s > run.duration_s / 2:
         raise InputError(
-            f"{run.name} has gaps in time that add up to {missing_s:g} s. Keep one unbroken run."
+            f"{run.name} has gaps in time that add up to {missing_s:g} s. Choose an unbroken stretch with "
+            "--from and --until."
         )

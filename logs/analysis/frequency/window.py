@@ -46,6 +46,12 @@ def choose_window(run: TrackingRun, last_s: float | None) -> Window:
     return periodic
 
 
+def forcing_peaks_rad_s(run: TrackingRun) -> list[float]:
+    """The frequencies in rad/s of the forcing's peaks. Steps and noise have very many."""
+    peaks_hz = [hz for values in run.forcings().values() for hz in _peaks_hz(values, run.step_s)]
+    return [2 * np.pi * float(hz) for hz in peaks_hz]
+
+
 def _window(run: TrackingRun, length_s: float) -> Window:
     cycles = {name: _sines(values) for name, values in run.last(length_s).forcings().items()}
     return Window(length_s, cycles if all(map(len, cycles.values())) else {})

@@ -27,7 +27,7 @@ def test_a_spreadsheet_with_usual_names_needs_no_flags_and_gives_a_report():
     assert found["vaf"] > 0.9
     page = Path("out.html").read_text(encoding="utf-8")
     assert f"{found['crossover_rad_s']:.2f} rad/s" in page
-    assert "&lt;b&gt;stick" in page
+    assert "&lt;b&gt;stick" in page.lower()
     assert "<b>" not in page
     assert page.count("<svg") == len(list(Path("figures").glob("*.pdf"))) == 4
 

@@ -1,0 +1,50 @@
+"""A plant that nobody has stated, as a curve through its measured points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from logs.analysis.frequency.response import Response
+from logs.analysis.frequency.transfer import UNITY, ComplexArray, Transfer
+from rt_loop.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class MeasuredPlant:
+    """The fitted equation gives the shape between the points, such as a resonance. The points correct it."""
+
+    shape: Transfer
+    log_frequency: FloatArray
+    corrections: FloatArray  # The logarithm of the gain, and the phase, at each point.
+
+    @classmethod
+    def of(cls, response: Response, fitted: Transfer | None) -> "MeasuredPlant | None":
+        known = response.usable & np.isfinite(response.plant)
+        known &= response.frequency_rad_s <= response.highest_rad_s
+        frequency, first = np.unique(response.frequency_rad_s[known], return_index=True)
+        if len(frequency) < 2:
+            return None
+        shape = fitted or UNITY
+        ratios = response.plant[known][first] / shape.response(frequency)
+        return cls(shape, np.log(frequency), np.c_[np.log(np.abs(ratios)), np.unwrap(np.angle(ratios))])
+
+    def response(self, frequency_rad_s: FloatArray) -> ComplexArray:
+        at, wanted = self.log_frequency, np.log(frequency_rad_s)
+        log_gain, phase = PchipInterpolator(at, self.corrections)(wanted.clip(at[0], at[-1])).T
+        if self.shape is UNITY:  # Beyond the points the gain keeps its slope.
+            half = len(at) // 2
+            for end, other, beyond in ((0, half, wanted < at[0]), (-1, -1 - half, wanted > at[-1])):
+                slope = (self.corrections[end, 0] - self.corrections[other, 0]) / (at[end] - at[other])
+                log_gain += beyond * (wanted - at[end]) * slope
+        return self.shape.response(frequency_rad_s) * np.exp(log_gain + 1j * phase)
+
+    def roughness(self, frequency_rad_s: FloatArray) -> FloatArray:
+        """The curve's relative uncertainty, from each point's miss of the line between its neighbours."""
+        at, points = self.log_frequency, self.corrections
+        if len(at) < 3:
+            return np.zeros_like(frequency_rad_s)
+        share = ((at[1:-1] - at[:-2]) / (at[2:] - at[:-2]))[:, None]
+        misses = np.linalg.norm(points[1:-1] - (1 - share) * points[:-2] - share * points[2:], axis=1)
+        nearby = np.sqrt(np.convolve(np.pad(misses**2, 1, "edge"), np.ones(3) / 3, "valid"))
+        return np.interp(np.log(frequency_rad_s), at[1:-1], nearby)
