@@ -1,1 +1,1 @@
-"""The paper's equations as one would write them without pilotloop, for `speed.py` to time."""
+"""Simulations written without pilotloop, to time it and to check it against."""
