@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, Header
-from logs.writer import signal_schema, sync_folder, write_header
+from logs.writer import signal_schema, write_header
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.plugins.loading import source_of
+from rt_loop.scenario.blocks import keys_for, users_blocks
 from rt_loop.scenario.schema import Scenario
+from rt_loop.system.files import sync_folder
 
 DEFAULT_PARENT = Path("recordings")
 RECORDED_PACKAGES = ("pilotloop", "numpy", "scipy", "numba", "pyarrow", "pygame-ce", "PySide6-Essentials")
@@ -43,6 +46,9 @@ def create_recording(
         software=_software(),
         scenario=scenario.to_dict(),
         axes=plan.columns.axes,
+        equations_revision=plan.design.revision,
+        gains=plan.columns.gains,
+        plugins=_plugins(scenario),
         constants={name: value.tolist() for name, value in plan.constants.items()},
     )
     width = len(plan.columns.names)
@@ -103,6 +109,15 @@ def _require_space(folder: Path, needed_bytes: float) -> None:
         raise OSError(
             0, f"the disk is too full ({needed_bytes / 1e6:.1f} MB needed, {free_bytes / 1e6:.1f} free)"
         )
+
+
+def _plugins(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    described = {}
+    for role, block in users_blocks(scenario).items():
+        table = getattr(scenario, role)
+        keys = keys_for(block, role, table).model_dump(mode="json", exclude_none=True)
+        described[role] = {"name": table.model, "keys": keys, **source_of(block)}
+    return described
 
 
 def _software() -> dict[str, str]:

@@ -43,6 +43,11 @@ class Header(BaseModel):
     axes: list[Axis]
     # The step's own numbers. Another LAPACK designs them an ulp differently, and `verify` needs every bit.
     constants: dict[str, Any]
+    equations_revision: int = 1
+    # The columns of the "controller"'s and the "pilot"'s adaptive gains. Revision 1 does not list them.
+    gains: dict[str, list[str]] | None = None
+    # By role, each block of the user's: its name, keys, files and their digest. They are never run.
+    plugins: dict[str, dict[str, Any]] = {}
     priority: str | None = None
     display: DisplayTiming | None = None
     presentation: dict[str, Any] | None = None  # what the person saw and held

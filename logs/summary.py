@@ -7,6 +7,7 @@ from logs.recording import Recording, RecordingLike, read_recording
 from logs.spoilt import spoilt_reasons
 from logs.timing import timing_figures, timing_problems
 from rt_loop.aircraft.units import display_units
+from rt_loop.assessment.realism import realism_warnings
 from rt_loop.flight.result import Flight
 from rt_loop.live.source import device_name
 
@@ -38,7 +39,7 @@ def info(recording: RecordingLike) -> dict[str, Any]:
     }
     if header.source.get("kind") == "imported":
         summary["imported"] = header.source
-    warnings = flight_warnings(flight)
+    warnings = flight_warnings(flight) + realism_warnings(flight, summary)
     if header.live:
         figures = timing_figures(flight["lateness_us"], flight["work_us"], scenario.rate_hz)
         problems = timing_problems(figures, scenario.rate_hz, flight.events, header.display)

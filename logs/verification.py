@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from logs.format import HEADER_FILE
 from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
 from logs.summary import flight_warnings
 from rt_loop.arrays import FloatArray
+from rt_loop.design import EQUATIONS_REVISION
+from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
-from rt_loop.flight.forcing import INPUT_GROUPS, Forcing
+from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.stepper import Stepper
+from rt_loop.plugins.loading import source_of
+from rt_loop.scenario.blocks import users_blocks
+from rt_loop.step import INPUT_GROUPS
 
 BLOCK_TICKS = 500
 # Sines and designed gains differ in their last bits from one computer to the next. They are checked against
@@ -31,20 +37,36 @@ def verify(recording: RecordingLike) -> dict[str, Any]:
         "complete": flight.complete,
         "ticks": flight.ticks,
         "first_difference": difference,
-        "warnings": flight_warnings(flight),
+        "warnings": flight_warnings(flight) + _changed_plugins(flight),
     }
 
 
+def _changed_plugins(flight: Recording) -> list[str]:
+    return [
+        f"the {role} {stored.get('name')} is not from the same source as the one that flew; "
+        f"that source is kept in {flight.path / HEADER_FILE}"
+        for role, block in users_blocks(flight.scenario).items()
+        if (stored := flight.header.plugins.get(role)) and stored.get("sha256") != source_of(block)["sha256"]
+    ]
+
+
 def _as_recorded(flight: Recording) -> tuple[ClosedLoop, dict[str, Any] | None]:
-    plan, constants = closed_loop(flight.scenario), {}
+    revision = flight.header.equations_revision
+    if revision > EQUATIONS_REVISION:
+        raise InputError(
+            f"{flight.path} was flown with the equations of a later pilotloop; upgrade to verify it"
+        )
+    plan, constants = closed_loop(flight.scenario, revision), {}
     for name, designed in plan.constants.items():
+        stored_name = name.split(".", 1)[-1] if revision == 1 else name  # which did not name the block
         try:
-            stored = np.array(flight.header.constants.get(name, designed), dtype=float).reshape(
-                designed.shape
-            )
+            stored = np.array(flight.header.constants.get(stored_name, designed), dtype=float)
+            stored = stored.reshape(designed.shape)
         except (ValueError, TypeError, OverflowError):
             stored = np.full(designed.shape, np.nan)
-        if not np.abs(stored - designed).max() <= PORTABLE_TOLERANCE * np.abs(designed).max():
+        if not np.abs(stored - designed).max(initial=0) <= PORTABLE_TOLERANCE * np.abs(designed).max(
+            initial=0
+        ):
             return plan, {
                 "message": f"the recorded constant {name} does not follow from the recorded scenario"
             }
@@ -54,12 +76,15 @@ def _as_recorded(flight: Recording) -> tuple[ClosedLoop, dict[str, Any] | None]:
 
 def _first_difference(flight: Recording, plan: ClosedLoop) -> dict[str, Any] | None:
     names, stored_names = plan.columns.names, flight.signals.stream.names
+    unchecked = [names.index(name) for name in CLOCK_COLUMNS]
+    if flight.header.equations_revision == 1:  # it has no such columns, so any other stands in for them
+        unchecked += plan.columns.groups["commanded_elevator"]
+        names = ["time_s" if place in unchecked else name for place, name in enumerate(names)]
     if missing := [name for name in names if name not in stored_names]:
         return {"message": f"the column {missing[0]} is missing"}
     if flight.ticks > flight.scenario.ticks:
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
     given = [column for group in INPUT_GROUPS for column in plan.columns.groups[group]]
-    unchecked = [names.index(name) for name in CLOCK_COLUMNS]
     forcing = Forcing(flight.scenario_as_flown, plan.inputs)
     stepper = Stepper(plan, BLOCK_TICKS, with_twin=True)
 

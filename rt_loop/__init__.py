@@ -13,6 +13,7 @@ _HOMES = {
     "Sweep": "offline.sweeps.result",
     "builtin_scenarios": "scenario.load",
     "delay_margin": "assessment.margin",
+    "load_plugin": "plugins.loading",
     "load_scenario": "scenario.load",
     "paper_study": "assessment.paper",
     "read_sweep": "offline.sweeps.result",

@@ -11,3 +11,7 @@ class InputError(PilotloopError, ValueError):
     """A scenario, file or argument cannot be used. The command line exits with 2."""
 
     exit_code = 2
+
+
+class PluginMissing(InputError):
+    """A scenario names a controller or pilot that is neither built in nor registered."""

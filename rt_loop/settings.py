@@ -9,13 +9,19 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_MAGNITUDE
+from rt_loop.scenario.limits import MAX_DELAY_S, MAX_MAGNITUDE
 
 
 class Settings(BaseModel):
     """One table of a scenario. A key that it does not know is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Keys(Settings):
+    """A block's scenario keys: annotate each with its type and give it a default."""
+
+    model_config = ConfigDict(allow_inf_nan=False, validate_default=True)
 
 
 def _number(value: Any) -> Any:
@@ -78,6 +84,8 @@ Weight = Annotated[
     float | list[float] | list[list[float]],
     BeforeValidator(_nested(0, 1, 2, wanted="a number, a diagonal or a matrix")),
 ]
+Delay = Annotated[Number, Field(ge=0, le=MAX_DELAY_S)]
+Margin = Annotated[Number, Field(ge=1e-6)]
 Bounds = Annotated[
     Numbers, _require(lambda pair: len(pair) == 2 and pair[0] < pair[1], "[lowest, highest], in that order")
 ]

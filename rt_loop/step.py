@@ -1,128 +1,224 @@
-"""One tick of the whole system. Live flight, simulation, verification, fitting and sweeps all run this.
+"""One tick of the whole loop: target → pilot → stick → controller → elevator → aircraft.
 
-It knows no clock, file or device. What goes in and out is in display units; `g` (gains) and `s` (state)
-are in the plant's own. `rt_loop.kernel` compiles it: `begin_tick`, then `s.substeps` times
-`controller.runge_kutta`.
+Live flight, simulation, verification, fitting and sweeps all run this. It knows no clock, file or device.
+What goes in and out is in display units; the blocks compute in the plant's own. `rt_loop.kernel` compiles it.
 """
 
-import importlib
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from rt_loop.aircraft.dynamics import StateSpace
+from rt_loop.aircraft.plant import Plant
 from rt_loop.arrays import FloatArray
-from rt_loop.controllers import mrac as controller
-from rt_loop.design import Design, over_one_tick
-from rt_loop.kernel.lanes import clip, where
-from rt_loop.kernel.structure import Structure
-from rt_loop.parts import Memory, Parts, Past
-from rt_loop.pilots import limb
-from rt_loop.scenario.schema import Scenario
-from rt_loop.settings import each
+from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.elevator import Elevator
+from rt_loop.kernel.block import Block, delay_line, state
+from rt_loop.kernel.integrator import Integrator, States
+from rt_loop.kernel.lanes import NotCompilable, signals
+from rt_loop.kernel.stand_in import checked_rates, memory_of, returned
+from rt_loop.pilots.base import Pilot, View
+
+# The step's inputs in order, each with a column per axis but the last. A batch has only the first four.
+FORCING_GROUPS = ("reference", "disturbance", "remnant", "effectiveness")
+INPUT_GROUPS = (*FORCING_GROUPS, "stick_raw", "stick", "model_share")
+# A state this large, in the plant's own units, has diverged.
+LARGEST_STATE = 1e6
 
 
-def begin_tick(structure: Structure, g: Memory, s: Memory, past: Past, given: Any) -> dict[str, Any]:
-    """Decide the command and return the tick's row. In a batch there is no stick, and the model flies."""
-    x_p, x_r, x_m = s.x_p, s.x_r, s.x_m
-    share = None if given.stick is None else given.model_share[0]
+def input_slices(axes: int) -> dict[str, slice]:
+    """Where each group stands in a row of the step's inputs."""
+    slices = {group: slice(index * axes, (index + 1) * axes) for index, group in enumerate(INPUT_GROUPS)}
+    last = slices["model_share"].start
+    return slices | {"model_share": slice(last, last + 1)}
 
-    r = given.reference * g.per_output_scale
-    past.write(r=r)
-    pilot = importlib.import_module(structure.pilot)
-    hand, pilot_signals = pilot.step(g, s, past, r, None if share is None else share >= 1)
-    if structure.has_limb:
-        hand = limb.step(g, s, hand)
-    # The crossover-reference model: ẋ_m = A_m x_m + B_m r(t − τ).
-    s.x_m = g.A_m_tick @ x_m + g.B_m_tick @ past.read("r", "reaction")
 
-    # τ is inside the pilot, so a stick's value acts at once.
-    command = model_command = clip(hand * g.command_scale + given.remnant, -g.stick_limit, g.stick_limit)
-    if share is not None:
-        blend = given.stick + share * (model_command - given.stick)
-        command = clip(where(share >= 1, model_command, blend), -g.stick_limit, g.stick_limit)
-    arrived = command
-    if structure.has_transport_delay:
-        past.write(command=command)
-        arrived = past.read("command", "transport")
-    s.L_r_y = g.L_r @ ((arrived + given.disturbance) * g.per_command_scale)
-    s.Lambda = given.effectiveness
+class Stick(Block):
+    """The stick's limit and its way to the controller, and the scales between display and plant units."""
 
-    # Once diverged, always diverged: no sub-steps, and the count of ticks stops.
-    substeps = where(s.substeps > 0, controller.count_substeps(g, s), 0.0)
-    s.substeps = substeps
-    s.substep_s = g.tick_s / substeps
-    s.ticks_flown = s.ticks_flown + where(substeps > 0, 1.0, 0.0)
+    def __init__(self, plant: Plant, limit: FloatArray, transport_delay_s: float, rate_hz: float) -> None:
+        self.rate_hz, self.stick_limit = rate_hz, limit
+        self.state_scale, self.input_scale = plant.state_scale, plant.input_scale
+        self.command_scale, self.output_scale = plant.command_scale, plant.output_scale
+        self.per_command_scale, self.per_output_scale = 1 / plant.command_scale, 1 / plant.output_scale
+        # The stick in display units, and what reaches the controller and the pilot in the plant's.
+        self.held, self.command, self.target = (state(np.zeros(plant.m)) for _ in range(3))
+        self.is_delayed = transport_delay_s > 0
+        if self.is_delayed:
+            self.transport = delay_line(plant.m, transport_delay_s)
 
-    u_p = controller.control(g, s, x_p, s.K_x, s.lambda_1, 0.0, limited=False)
-    if structure.has_elevator_limits:
-        # Without a rate limit the elevator jumps with the command; with one it is still where it was.
-        free = clip(u_p, -g.elevator_limit, g.elevator_limit)
-        s.elevator = u_p = np.array(
-            [
-                where(limit < controller.NO_LIMIT, held, jumped)
-                for limit, held, jumped in zip(g.elevator_rate_limit, s.elevator, free, strict=True)
-            ]
+
+@dataclass(frozen=True)
+class Wanted:
+    """The signals to give back: the columns of each group. Without a stick, the model always flies."""
+
+    axes: int
+    columns: tuple[tuple[str, tuple[int, ...]], ...]
+    with_stick: bool
+
+
+class Step:
+    """The equations that join the blocks. It is handed their stand-ins, whose attributes are signals."""
+
+    def __init__(self, blocks: dict[str, Any], wanted: Wanted) -> None:
+        self._blocks, self._wanted, self._columns = blocks, wanted, dict(wanted.columns)
+        self._stick: Stick = blocks["stick"]
+        self._pilot: Pilot = blocks["pilot"]
+        self._controller: Controller = blocks["controller"]
+        self._elevator: Elevator = blocks["elevator"]
+        self._aircraft: StateSpace = blocks["aircraft"]
+        self._integrator: Integrator = blocks["integrator"]
+
+    def first_half(self, tick: Any, read: Callable[[int], Any]) -> dict[int, Any]:
+        """The pilot or the person decides the command."""
+        given, stick, aircraft = self._inputs(read), self._stick, self._aircraft
+        aircraft.begin_tick(tick, given["effectiveness"])
+        share = given["model_share"][0] if self._wanted.with_stick else None
+        stick.target = r = given["reference"] * stick.per_output_scale
+        x_m, output, gains = self._blocks["crossover_model"].step(r), aircraft.output(), self._gains("pilot")
+        seen = View(
+            r,
+            output,
+            r - output,
+            aircraft.x_p,
+            tick / stick.rate_hz,
+            x_m,
+            None if share is None else share >= 1,
         )
-    flown = {
-        "output": x_p @ g.C_2 * g.output_scale,
-        "response": x_p @ g.C_1 * g.command_scale,
-        "command": command,
-        "elevator": u_p * g.input_scale,
-    }
-    return {
-        **vars(given),
-        **flown,
-        # Where the model flies alone it is its own ghost; otherwise the twin's step overwrites these.
-        **{f"ghost_{name}": value for name, value in flown.items()},
-        **pilot_signals,
-        "time": given.tick / g.rate_hz,
-        "error": given.reference - flown["output"],
-        "model_command": model_command,
-        "crossover_output": x_m @ g.C_2 * g.output_scale,
-        "x_p": x_p * g.state_scale,
-        "x_r": x_r * g.state_scale,
-        "x_m": x_m * g.state_scale,
-        "e_1": (x_p - x_r) @ g.C_1 * g.command_scale,
-        "K_x": s.K_x,
-        "lambda_1": s.lambda_1,
-        "clock": np.zeros(3),
-    }
+        hand = returned(self._pilot.step, seen, (self._wanted.axes,))
+        if "limb" in self._blocks:
+            hand = self._blocks["limb"].step(hand)
 
+        # τ is inside the pilot, so a stick's value acts at once.
+        limit = stick.stick_limit
+        command = model_command = np.clip(hand * stick.command_scale + given["remnant"], -limit, limit)
+        if share is not None:
+            blend = given["stick"] + share * (model_command - given["stick"])
+            command = np.clip(np.where(share >= 1, model_command, blend), -limit, limit)
+        stick.held = command
+        arrived = stick.transport(command) if stick.is_delayed else command
+        stick.command = (arrived + given["disturbance"]) * stick.per_command_scale
+        decided = {
+            "model_command": model_command,
+            "x_m": x_m * stick.state_scale,
+            "crossover_output": x_m @ aircraft.C_2 * stick.output_scale,
+        }
+        return self._placed(given | decided | gains | self._noted("pilot")) if share is not None else {}
 
-def parts(scenario: Scenario, design: Design) -> Parts:
-    plant = design.plant
-    stick_limit = each(scenario.stick.limit_deg_s, plant.m, "stick.limit_deg_s")
-    A_m_tick, B_m_tick = _crossover_model(design, scenario.rate_hz)
-    declared = Parts(
-        gains={
-            "rate_hz": scenario.rate_hz,
-            "tick_s": 1 / scenario.rate_hz,
-            "C_1": plant.C_1,
-            "C_2": plant.C_2,
-            "A_m_tick": A_m_tick,
-            "B_m_tick": B_m_tick,
-            "stick_limit": stick_limit,
-            # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
-            "y_o": np.nextafter(stick_limit / plant.command_scale, np.inf),
-            "state_scale": plant.state_scale,
-            "input_scale": plant.input_scale,
-            "command_scale": plant.command_scale,
-            "output_scale": plant.output_scale,
-            "per_command_scale": 1 / plant.command_scale,
-            "per_output_scale": 1 / plant.output_scale,
-        },
-        state={"x_m": np.zeros(plant.n), "substeps": 1.0, "ticks_flown": 0.0},
-        remembered={"r": plant.m},
-        lags_s={"reaction": scenario.pilot.delay_s},
-    )
-    if scenario.stick.transport_delay_s:
-        declared |= Parts(
-            remembered={"command": plant.m}, lags_s={"transport": scenario.stick.transport_delay_s}
+    def second_half(self, tick: Any, read: Callable[[int], Any]) -> tuple[dict[int, Any], Any]:
+        """The controller answers. Gives the tick's row, and the number of sub-steps that it needs."""
+        stick, controller, aircraft = self._stick, self._controller, self._aircraft
+        gains = self._gains("controller")
+        controller.sample(self._measured(tick, 0.0))
+        seen = self._measured(tick, 0.0)
+        with memory_of(controller).at_stage({}):
+            u_c = returned(controller.control, seen, (self._wanted.axes,))
+        delta = self._elevator.begin_tick(u_c)
+        output, response = aircraft.apply(delta)
+        substeps = self._plan(Applied(**vars(seen), u_c=u_c, elevator=delta))
+
+        flown = {
+            "output": output * stick.output_scale,
+            "response": response * stick.command_scale,
+            "command": stick.held,
+            "elevator": delta * stick.input_scale,
+        }
+        row = {
+            "x_p": seen.x_p * stick.state_scale,
+            **flown,
+            "error": self._inputs(read)["reference"] - flown["output"],
+        }
+        if "tally" in self._blocks:
+            self._blocks["tally"].add_tick(
+                tick, row["error"], flown["output"], flown["command"], flown["elevator"]
+            )
+        if self._wanted.with_stick:
+            # Where the model flies alone it is its own ghost; otherwise the twin's step overwrites these.
+            row |= {f"ghost_{name}": value for name, value in flown.items()}
+            row |= {"time": seen.time_s, "commanded_elevator": u_c * stick.input_scale, "clock": np.zeros(3)}
+            row |= gains | self._noted("controller") | self._model_following(seen)
+        return self._placed(row), substeps
+
+    def substep(self, tick: Any, number: Any) -> None:
+        """Move every continuous state on by one Runge-Kutta step."""
+        integrator, elevator, controller = self._integrator, self._elevator, self._controller
+        h, start_s = integrator.length_s(number), number * integrator.substep_s
+
+        def rates(since_s: Any) -> States:
+            seen = self._measured(tick, start_s + since_s)
+            u_c = returned(controller.control, seen, (self._wanted.axes,))
+            delta = elevator.deliver(u_c, since_s)
+            r = self._stick.target
+            return {
+                memory_of(self._aircraft): self._aircraft.rates(delta),
+                memory_of(elevator): elevator.rates(u_c),
+                memory_of(controller): checked_rates(
+                    controller, Applied(**vars(seen), u_c=u_c, elevator=delta)
+                ),
+                memory_of(self._pilot): checked_rates(
+                    self._pilot, View(r, seen.output, r - seen.output, seen.x_p, seen.time_s)
+                ),
+            }
+
+        integrator.advance(
+            [memory_of(block) for block in (self._aircraft, elevator, controller, self._pilot)], rates, h
         )
-    return declared
+        if not (elevator.is_ideal or elevator.has_lag):
+            elevator.delta = elevator.deliver(controller.control(self._measured(tick, start_s + h)), h)
 
+    def _measured(self, tick: Any, since_s: Any) -> Measured:
+        aircraft, x_p = self._aircraft, self._aircraft.x_p
+        time_s = tick / self._stick.rate_hz + since_s
+        return Measured(x_p, x_p @ aircraft.C_2, x_p @ aircraft.C_1, self._stick.command, time_s)
 
-@lru_cache(maxsize=256)
-def _crossover_model(design: Design, rate_hz: float) -> tuple[FloatArray, FloatArray]:
-    return over_one_tick(design.A_m, design.B_m, rate_hz)
+    def _plan(self, seen: Applied) -> Any:
+        fastest = self._controller.fastest_squared(seen)
+        if fastest is None:
+            fastest = 2 * self._aircraft.fastest_rad_s**2
+        is_bounded = self._aircraft.size_squared() < LARGEST_STATE**2
+        for u_c in seen.u_c:  # a NaN would otherwise stand in the row before it reaches the state
+            is_bounded = is_bounded & (abs(u_c) < np.inf)
+        corners = self._controller.corners_squared(seen)
+        return self._integrator.plan(fastest + self._elevator.fastest_squared(), corners, is_bounded)
+
+    def _model_following(self, seen: Measured) -> dict[str, Any]:
+        if "reference_model" not in self._blocks:
+            return {}
+        x_r = self._controller.reference_state()
+        x_r = self._blocks["reference_model"].step(seen.command) if x_r is None else x_r
+        e_1 = (seen.x_p - x_r) @ self._aircraft.C_1 * self._stick.command_scale
+        return {"x_r": x_r * self._stick.state_scale, "e_1": e_1}
+
+    def _inputs(self, read: Callable[[int], Any]) -> dict[str, Any]:
+        places = input_slices(self._wanted.axes)
+        return {
+            group: signals(
+                np.array([read(column) for column in range(places[group].start, places[group].stop)])
+            )
+            for group in (INPUT_GROUPS if self._wanted.with_stick else FORCING_GROUPS)
+        }
+
+    def _gains(self, role: str) -> dict[str, Any]:
+        memory = memory_of(self._blocks[role])
+        return {
+            f"{role}.{name}": memory.load(name) for name in memory.layout.gains if self._wanted.with_stick
+        }
+
+    def _noted(self, role: str) -> dict[str, Any]:
+        memory = memory_of(self._blocks[role])
+        noted, memory.noted = memory.noted, {}
+        if missing := [name for name in memory.layout.columns if name not in (*noted, *memory.layout.gains)]:
+            raise NotCompilable(
+                f"self.{missing[0]} is declared as recorded, but `step` or `sample` never assigns it."
+            )
+        return {f"{role}.{name}": value for name, value in noted.items()}
+
+    def _placed(self, groups: dict[str, Any]) -> dict[int, Any]:
+        return {
+            column: value
+            for group, values in groups.items()
+            if group in self._columns
+            for column, value in zip(self._columns[group], np.ravel(values), strict=True)
+        }

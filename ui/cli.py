@@ -5,6 +5,7 @@ import io
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -12,6 +13,7 @@ import ui.commands
 from rt_loop.errors import PilotloopError
 from ui.commands.common import print_json, tell
 from ui.commands.flying import launch
+from ui.plugin_option import add_plugin_option
 
 
 def build_app() -> typer.Typer:
@@ -19,7 +21,12 @@ def build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
     @app.callback(invoke_without_command=True)
-    def pilotloop(context: typer.Context) -> None:
+    def pilotloop(
+        context: typer.Context,
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
         """Fly a Boeing 747 under adaptive control, by hand or by a pilot model, and compare the two."""
         if context.invoked_subcommand is None:
             launch()
@@ -31,13 +38,23 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"pilotloop {metadata.version('pilotloop')}")
+        raise typer.Exit
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
+    command = typer.main.get_command(build_app())
+    add_plugin_option(command)
     try:
-        build_app()(prog_name="pilotloop")
+        command(prog_name="pilotloop")
     except PilotloopError as error:
         _fail(str(error), error.exit_code)
     except OSError as error:

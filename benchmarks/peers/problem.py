@@ -6,8 +6,9 @@ import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.flight.forcing import FORCING_GROUPS, Forcing, input_slices
+from rt_loop.flight.forcing import Forcing
 from rt_loop.scenario.schema import Scenario
+from rt_loop.step import FORCING_GROUPS, input_slices
 
 
 class Gains(NamedTuple):
@@ -53,7 +54,8 @@ class Problem(NamedTuple):
 
 def pose(scenario: Scenario) -> Problem:
     plan = closed_loop(scenario)
-    values = [plan.constants[name] for name in Gains._fields]
+    constants = {name.split(".", 1)[-1]: value for name, value in plan.constants.items()}
+    values = [constants[name] for name in Gains._fields]
     gains = Gains(*(np.ascontiguousarray(value) if value.ndim else float(value) for value in values))
     axes = plan.inputs
     rows = np.empty((scenario.ticks, len(FORCING_GROUPS) * axes))

@@ -23,10 +23,10 @@ from logs.analysis.pio import PioThresholds, pio_thresholds
 from logs.analysis.recovery import RECOVERY_CRITERION, failure_times
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.flight.forcing import first_tick_at
-from rt_loop.pilots import with_pilot_resolved
+from rt_loop.scenario.blocks import with_pilot_resolved
 from rt_loop.scenario.load import ScenarioLike, load_scenario
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.tasks.task import first_tick_at
 
 SHORTEST_SPAN_S = 0.5
 

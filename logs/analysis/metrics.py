@@ -14,9 +14,9 @@ from logs.analysis.reaction import Reaction, reactions
 from logs.analysis.recovery import Recovery, failure_times, recoveries
 from logs.analysis.workload import MOVING_SHARE_OF_LIMIT_S, WORKLOAD_RATE_HZ, stick_rate
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import Scorer
-from rt_loop.flight.forcing import first_tick_at
+from rt_loop.assessment.scores import signal_scores
 from rt_loop.flight.result import Flight
+from rt_loop.tasks.task import first_tick_at
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,7 @@ def _scores(subject: Subject, parts: list[tuple[int, int]]) -> dict[str, Any]:
     flight, scores = subject.flight, []
     traces = [flight.stacked(role) for role in ("error", "output", "command")]
     for first, last in parts:
-        scorer = Scorer(flight.scenario, len(flight.axes))
-        scorer.add(*(trace[:, first:last] for trace in traces))
-        scores.append(scorer.scores())
+        scores.append(signal_scores(flight.scenario, *(trace[:, first:last] for trace in traces)))
     lengths = [last - first for first, last in parts]
 
     def mean(name: str, power: int = 1) -> float:

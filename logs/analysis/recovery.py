@@ -9,7 +9,7 @@ from logs.analysis.flights import Mask, Subject, averaged, stretches
 from logs.analysis.workload import WORKLOAD_RATE_HZ, stick_rate
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import OSCILLATION_LONGEST_SWING_S, OSCILLATION_SWINGS, turning_points
-from rt_loop.flight.forcing import first_tick_at
+from rt_loop.tasks.task import first_tick_at
 
 WINDOW_S = 5.0
 ALLOWANCE = 1.25

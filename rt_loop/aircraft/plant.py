@@ -1,50 +1,26 @@
-"""The plant, ẋ_p = A_p x_p + B_p Λ u_p with y_1 = C_1ᵀ x_p and y_2 = C_2ᵀ x_p (paper, section 3).
+"""The plant, ẋ_p = A_p x_p + B_p Λ δ with y_1 = C_1ᵀ x_p and y_2 = C_2ᵀ x_p (paper, section 3).
 
-The 747 is section 5's: level at 40,000 ft and 774 ft/s. Its states are in ft/s, ft/s, crad/s and crad,
-and its elevator is in crad. The learning rates hold only in those units, so the step computes in them.
-A scale is the number of display units in one of them.
+This is what controllers and pilots are designed on; `dynamics` flies it. The step computes in the units of
+the matrices. A scale is the number of display units in one of them.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from rt_loop.aircraft.b747 import as_747
+from rt_loop.aircraft.keys import PlantKeys
+from rt_loop.aircraft.transfer_function import TransferFunction, parse_transfer_function
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.scenario.limits import MAX_INPUTS, MAX_STATES
-from rt_loop.scenario.schema import Aircraft
 from rt_loop.settings import each, matrix
 
-DEG_PER_CRAD = math.degrees(0.01)
-
-B747 = Aircraft(
-    A_n=[
-        [-0.0030, 0.0390, 0.0, -0.3220],
-        [-0.0650, -0.3190, 7.7400, 0.0],
-        [0.0200, -0.1010, -0.4290, 0.0],
-        [0.0, 0.0, 1.0, 0.0],
-    ],
-    A_p=[
-        [-0.0029, 0.0389, -0.0047, -0.3220],
-        [-0.0661, -0.3171, 7.8254, 0.0008],
-        [0.0129, -0.0888, 0.1210, 0.0051],
-        [0.0, 0.0, 1.0, 0.0],
-    ],
-    B_p=[0.0100, -0.1800, -1.1600, 0.0],
-    C_1=[0.0, 0.0, 1.0, 0.0],
-    C_2=[0.0, 0.0, 0.0, 1.0],
-    states=["forward_speed_ft_s", "heave_speed_ft_s", "pitch_rate_deg_s", "pitch_deg"],
-    inputs=["elevator_deg"],
-    commands=["command_deg_s"],
-    state_scale=[1.0, 1.0, DEG_PER_CRAD, DEG_PER_CRAD],
-    input_scale=DEG_PER_CRAD,
-    short_period_states=["heave_speed_ft_s", "pitch_rate_deg_s"],
-    linear_range_deg=20.0,
-)
-# The paper's text gives A_p these eigenvalues; its printed matrix does not have them.
-UNSTABLE_POLES_RAD_S = [0.1, 0.2, 0.3, 0.4]
+# What a transfer function passes straight through has no state. State feedback sees it through this lag.
+SENSED_RAD_S = 20.0
+_KEYS = set(PlantKeys.model_fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +42,7 @@ class Plant:
     short_period: list[int]
     linear_range: float | None
     is_747: bool
+    transfer_function: TransferFunction | None = None
 
     @property
     def n(self) -> int:
@@ -76,17 +53,19 @@ class Plant:
         return len(self.inputs)
 
 
-def build_plant(settings: Aircraft) -> Plant:
+def build_plant(settings: PlantKeys) -> Plant:
     """Equal settings give the same object, so that what is designed for a plant can be cached by it."""
-    return _build_plant(settings.model_dump_json(exclude={"elevator_limit_deg", "elevator_rate_limit_deg_s"}))
+    return _build_plant(settings.model_dump_json(include=_KEYS))
 
 
 @lru_cache(maxsize=64)
 def _build_plant(settings_json: str) -> Plant:
-    settings = Aircraft.model_validate_json(settings_json)
+    settings = PlantKeys.model_validate_json(settings_json)
+    if settings.transfer_function is not None:
+        return _from_transfer_function(settings)
     is_747 = settings.model != "custom"
     if is_747:
-        settings = _as_747(settings)
+        settings = as_747(settings)
     n, m = _sizes(settings)
     C_1 = matrix(settings.C_1, (n, m), "aircraft.C_1", "states × inputs")
     C_2 = matrix(settings.C_2, (n, m), "aircraft.C_2", "states × inputs")
@@ -117,30 +96,51 @@ def _build_plant(settings_json: str) -> Plant:
     )
 
 
-def _as_747(settings: Aircraft) -> Aircraft:
-    given = settings.model_dump(exclude_defaults=True, exclude={"model"})
-    if fixed := sorted(given.keys() - {"A_p", "linear_range_deg"}):
-        raise InputError(f'aircraft.{fixed[0]} is fixed on a 747; set aircraft.model = "custom" to give it')
-    if settings.model == "b747-nominal":
-        given.setdefault("A_p", B747.A_n)
-    if settings.model == "b747-unstable":
-        A_n, B_p = np.array(B747.A_n), np.array(B747.B_p)
-        given.setdefault("A_p", (A_n - np.outer(B_p, _placing_gain(A_n, B_p))).tolist())
-    return B747.model_copy(update=given)
+def _from_transfer_function(settings: PlantKeys) -> Plant:
+    allowed = {"model", "transfer_function", "linear_range_deg"}
+    if others := sorted(settings.model_dump(exclude_defaults=True).keys() - allowed):
+        raise InputError(
+            f"aircraft.{others[0]} cannot be given with aircraft.transfer_function; keep one of them"
+        )
+    transfer = parse_transfer_function(settings.transfer_function or "")
+    system = transfer.realise(derivative_unit_rad_s(transfer))
+    A, B, C = system.A, system.B, system.C.T
+    if system.D.any():
+        A, B, C = block_diag(A, -SENSED_RAD_S), np.vstack([B, SENSED_RAD_S * system.D]), np.vstack([C, 1.0])
+    one = np.ones(1)
+    return Plant(
+        A_p=A,
+        A_n=A,
+        B_p=B,
+        C_1=A.T @ C,
+        C_2=C,
+        states=_names(None, len(A), "states"),
+        inputs=["elevator_deg"],
+        commands=["command_deg_s"],
+        responses=["pitch_rate_deg_s"],
+        outputs=["pitch_deg"],
+        state_scale=np.ones(len(A)),
+        input_scale=one,
+        command_scale=one,
+        output_scale=one,
+        short_period=list(range(len(A))),
+        linear_range=settings.linear_range_deg,
+        is_747=False,
+        transfer_function=transfer,
+    )
 
 
-def _placing_gain(A_n: FloatArray, B_p: FloatArray) -> FloatArray:
-    """Ackermann's formula. Importing scipy.signal for `place_poles` would add half a second to take-off."""
-    powers = [np.linalg.matrix_power(A_n, power) for power in range(len(A_n) + 1)]
-    controllability = np.column_stack([power @ B_p for power in powers[:-1]])
-    polynomial = np.tensordot(np.poly(UNSTABLE_POLES_RAD_S)[::-1], powers, axes=1)
-    return np.linalg.solve(controllability, polynomial)[-1].astype(float)
+def derivative_unit_rad_s(transfer: TransferFunction) -> float:
+    return max(1.0, transfer.fastest_rad_s)
 
 
-def _sizes(settings: Aircraft) -> tuple[int, int]:
+def _sizes(settings: PlantKeys) -> tuple[int, int]:
     for key in ("A_p", "B_p", "C_1", "C_2"):
         if getattr(settings, key) is None:
-            raise InputError(f"aircraft.{key} is missing; a custom aircraft needs A_p, B_p, C_1 and C_2")
+            raise InputError(
+                f"aircraft.{key} is missing; a custom aircraft needs A_p, B_p, C_1 and C_2, "
+                "or a transfer_function"
+            )
     n = len(settings.A_n or settings.A_p or [])
     B_p = np.array(settings.B_p)
     m = B_p.shape[1] if B_p.ndim == 2 else 1

@@ -97,17 +97,27 @@ def _delay_terms(b: SignalBounds, rates: Rates) -> tuple[float, float]:
 def not_covered(flight: Flight) -> list[str]:
     """Why the theorem says nothing of this flight. Empty if it does."""
     scenario, designed = flight.scenario, design(flight.scenario)
-    pilot, structure = scenario.pilot, closed_loop(scenario).structure
+    pilot, controller, blocks = scenario.pilot, scenario.controller, closed_loop(scenario).blocks
     if pilot.model != "adaptive":
         return [f"it is about the adaptive pilot, not the {pilot.model} one"]
+    if controller.model != "mrac":
+        return [f"it is about the mrac controller, not the {controller.model} one"]
     mismatch = designed.plant.A_p - designed.A_r
     unmatched = np.linalg.norm(mismatch - designed.plant.B_p @ _Lambda_K_x_star(designed))
+    aircraft = scenario.aircraft
     beyond_its_system = {
-        "it has no neuromuscular lag": structure.has_limb,
+        "it has no neuromuscular lag": "limb" in blocks,
         "it has no remnant": np.any(pilot.remnant_rms_deg_s),
         "it has no disturbance": _signal(flight, "disturbance").any(),
-        "it has no transport delay": structure.has_transport_delay,
-        "it has no elevator limits": structure.has_elevator_limits,
+        "it has no transport delay": scenario.stick.transport_delay_s,
+        "it has no elevator limits": np.any(aircraft.elevator_limit_deg)
+        or np.any(aircraft.elevator_rate_limit_deg_s),
+        "it has no elevator lag": aircraft.elevator_bandwidth_rad_s,
+        "it has no reference feedback, hedging or leakage": (
+            controller.reference_feedback_rad_s or controller.hedging or controller.leakage_per_s
+        ),
+        "it has no change of dynamics": any(failure.changes_dynamics for failure in scenario.failures),
+        "its plant is given by matrices": aircraft.transfer_function,
         "this aircraft misses its matching condition": (
             unmatched > MATCHING_TOLERANCE * np.linalg.norm(mismatch)
         ),
@@ -120,7 +130,7 @@ def not_covered(flight: Flight) -> list[str]:
 
 
 def pilot_rates(flight: Flight) -> Rates:
-    rates = learning_rates(flight.scenario, design(flight.scenario))
+    rates = learning_rates(flight.scenario.pilot, design(flight.scenario).plant)
     least, most = float(rates["gamma_phi1"].min()), float(rates["gamma_phi1"].max())
     return Rates(rates["gamma_2"], rates["gamma_3"], least, most, rates["gamma_phi2"])
 
@@ -135,13 +145,13 @@ def signal_bounds(flight: Flight) -> SignalBounds:
         mu=float(_signal(flight, "effectiveness").max() * flight.scenario.controller.lambda_bounds[1]) ** 2,
         alpha_1=_largest(_signal(flight, "x_p") / plant.state_scale) ** 2,
         alpha_2=_largest(_signal(flight, "command") / plant.command_scale @ L_r.T) ** 2,
-        alpha_3=float(np.abs(_signal(flight, "G") / plant.command_scale @ L_r.T).max()) ** 2,
+        alpha_3=float(np.abs(_signal(flight, "pilot.G") / plant.command_scale @ L_r.T).max()) ** 2,
     )
 
 
 def largest_augmented_error(flight: Flight) -> float:
     """The largest ‖e_y‖ of the flight, in the plant's own units."""
-    return _largest(_signal(flight, "e_y") / design(flight.scenario).plant.state_scale)
+    return _largest(_signal(flight, "pilot.e_y") / design(flight.scenario).plant.state_scale)
 
 
 def ideal_bounds(flight: Flight, tau: float) -> IdealBounds | None:
@@ -153,8 +163,10 @@ def ideal_bounds(flight: Flight, tau: float) -> IdealBounds | None:
     designed, pilot, rate_hz = design(flight.scenario), flight.scenario.pilot, flight.scenario.rate_hz
     n, m = designed.plant.n, designed.plant.m
     Lambda = _signal(flight, "effectiveness")
-    H_T = _Lambda_K_x_star(designed) - Lambda[:, :, None] * _signal(flight, "K_x").reshape(-1, m, n)
-    Lambda_2 = Lambda * _signal(flight, "lambda_1")
+    H_T = _Lambda_K_x_star(designed) - Lambda[:, :, None] * _signal(flight, "controller.K_x").reshape(
+        -1, m, n
+    )
+    Lambda_2 = Lambda * _signal(flight, "controller.lambda_1")
     failures = np.flatnonzero(np.diff(Lambda, axis=0).any(axis=1)) + 1
 
     found: dict[str, list[list[float]]] = {"lambda_2": [], "lambda_3": [], "phi1": [], "phi2": []}

@@ -139,7 +139,7 @@ def _with_scaled_rates(scenario: Scenario, scales: Sequence[float]) -> dict[floa
         raise InputError("--scale must be a number above 0")
     if scenario.pilot.model != "adaptive":
         return {}
-    rates = learning_rates(scenario, design(scenario))
+    rates = learning_rates(scenario.pilot, design(scenario).plant)
     gamma_out = ("gamma_2", "gamma_phi1", "gamma_phi2")
     return {
         scale: load_scenario(scenario, {f"pilot.{name}": scale * rates[name] for name in gamma_out})

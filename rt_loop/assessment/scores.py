@@ -1,4 +1,4 @@
-"""The scores of a flight, gathered block by block so that no trace need be kept."""
+"""The scores of a flight, from running totals and the stick at 50 Hz, so that a sweep need keep no trace."""
 
 import math
 import sys
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment import tally
+from rt_loop.assessment.tally import Tally
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 
@@ -20,6 +20,9 @@ SCORE_NAMES = (
     "stick_travel_deg_s",
     "saturated_fraction",
     "oscillation_fraction",
+    "elevator_peak_deg",
+    "elevator_rate_rms_deg_s",
+    "elevator_limited_fraction",
 )
 
 # Travel and oscillation are taken from the stick at this rate, so that they do not grow with the loop's.
@@ -30,52 +33,59 @@ OSCILLATION_SWINGS = 5
 OSCILLATION_LONGEST_SWING_S = math.pi
 
 
-class Scorer:
-    """Several axes are pooled: RMS values and fractions over all of them, travel as their sum."""
+def signal_scores(
+    scenario: Scenario,
+    error: FloatArray,
+    output: FloatArray,
+    command: FloatArray,
+    elevator: FloatArray | None = None,
+) -> dict[str, Any]:
+    """Of any stretch of signals, each with a row for each axis. Without `elevator` its scores are None."""
+    ticks = command.shape[1]
+    if not ticks:
+        return no_scores(diverged=False)
+    totals = Tally(scenario, len(command)).totals_of(
+        error, output, command, 0 * command if elevator is None else elevator
+    )
+    found = scores(scenario, ticks, *totals, command[:, sampled_ticks(0, ticks, scenario.rate_hz)])
+    return found | {name: None for name in SCORE_NAMES if elevator is None and name.startswith("elevator")}
 
-    def __init__(self, scenario: Scenario, axes: int) -> None:
-        self._limit = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s")
-        self._rate_hz = scenario.rate_hz
-        self._stick: list[FloatArray] = []
-        self.saturated_from = self._limit * (1 - 1e-9)
-        self.totals = np.zeros((tally.TOTALS, axes))
-        self.ticks = 0
 
-    def add(self, error: FloatArray, output: FloatArray, command: FloatArray) -> None:
-        """The next ticks. Each array has a row for each axis."""
-        if error.size:
-            tally.add_block(self.totals, self.saturated_from, error, output, command)
-            self.add_stick(command)
+def scores(
+    scenario: Scenario, ticks: int, sums: FloatArray, peaks: FloatArray, stick: FloatArray
+) -> dict[str, Any]:
+    """From a `Tally`'s totals, and the command at `sampled_ticks` with a row for each axis.
 
-    def add_stick(self, command: FloatArray) -> None:
-        """In place of `add`, for a caller that fills in `totals` itself."""
-        self._stick.append(command[:, _sampled_ticks(self.ticks, command.shape[1], self._rate_hz)])
-        self.ticks += command.shape[1]
+    Several axes are pooled: RMS values and fractions over all of them, travel as their sum.
+    """
+    values, limits = ticks * len(stick), each(scenario.stick.limit_deg_s, len(stick), "stick.limit_deg_s")
+    error_squares, command_squares, saturated, move_squares, limited = map(sum, sums.tolist())
+    if not math.isfinite(error_squares + command_squares + move_squares):
+        return no_scores(diverged=False)
+    stick = np.ascontiguousarray(stick)
+    oscillating = [oscillating_samples(axis, limit) for axis, limit in zip(stick, limits, strict=True)]
+    peak_output, peak_elevator = map(max, peaks.tolist())
+    return {
+        "rms_error_deg": math.sqrt(error_squares / values),
+        "peak_pitch_deg": peak_output,
+        "rms_command_deg_s": math.sqrt(command_squares / values),
+        "stick_travel_deg_s": float(np.abs(stick[:, 1:] - stick[:, :-1]).sum()),
+        "saturated_fraction": saturated / values,
+        "oscillation_fraction": sum(oscillating) / stick.size,
+        "elevator_peak_deg": peak_elevator,
+        "elevator_rate_rms_deg_s": math.sqrt(move_squares / values) * scenario.rate_hz,
+        "elevator_limited_fraction": limited / values,
+        "diverged": False,
+    }
 
-    def scores(self, *, diverged: bool = False) -> dict[str, Any]:
-        """Each score is None if the flight diverged or has no ticks: what it had gathered would mislead."""
-        values = self.ticks * len(self._limit)
-        error_squares, command_squares, peak, saturated = self.totals.tolist()
-        if diverged or values == 0 or not math.isfinite(sum(error_squares + command_squares)):
-            return {**dict.fromkeys(SCORE_NAMES), "diverged": diverged}
-        stick = np.ascontiguousarray(np.concatenate(self._stick, axis=1))
-        self._stick = [stick]
-        oscillating = [
-            oscillating_samples(axis, limit) for axis, limit in zip(stick, self._limit, strict=True)
-        ]
-        return {
-            "rms_error_deg": math.sqrt(sum(error_squares) / values),
-            "peak_pitch_deg": max(peak),
-            "rms_command_deg_s": math.sqrt(sum(command_squares) / values),
-            "stick_travel_deg_s": float(np.abs(np.diff(stick)).sum()),
-            "saturated_fraction": sum(saturated) / values,
-            "oscillation_fraction": sum(oscillating) / stick.size,
-            "diverged": False,
-        }
+
+def no_scores(*, diverged: bool) -> dict[str, Any]:
+    """For a flight that diverged or has no ticks: what it had gathered would mislead."""
+    return {**dict.fromkeys(SCORE_NAMES), "diverged": diverged}
 
 
 @lru_cache(maxsize=256)
-def _sampled_ticks(first_tick: int, count: int, rate_hz: float) -> NDArray[np.int_]:
+def sampled_ticks(first_tick: int, count: int, rate_hz: float) -> NDArray[np.int_]:
     """Which of `count` ticks, counted from `first_tick`, hold the stick's 50 Hz samples."""
     step = rate_hz / STICK_SAMPLE_RATE_HZ
     samples = np.arange(max(int(first_tick / step) - 1, 0), (first_tick + count) / step + 1)

@@ -1,6 +1,6 @@
-"""The running totals behind the scores: for each axis Σ error², Σ command², the peak and the saturated ticks.
+"""The running totals behind the scores, for each axis.
 
-A sweep keeps them inside the kernel, a tick at a time; stored signals are added a block at a time.
+A sweep keeps them inside the kernel, a tick at a time; stored signals are added all at once.
 Both add in the order of the ticks, so they give the same bits.
 """
 
@@ -9,36 +9,48 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.kernel.lanes import where
-from rt_loop.kernel.structure import Shapes
-from rt_loop.parts import Memory
+from rt_loop.kernel.block import Block, state
+from rt_loop.scenario.schema import Scenario
+from rt_loop.settings import each
 
-TOTALS = 4
-
-
-def shapes(axes: int) -> Shapes:
-    """What lies before the commands in the `rows` of a kernel that only scores."""
-    return ("ticks", ()), ("saturated_from", (axes,)), ("totals", (TOTALS, axes))
+SUMS = ("error_squares", "command_squares", "saturated", "move_squares", "limited")
+PEAKS = ("peak_output", "peak_elevator")
+# A lagging elevator only ever nears its stop, so within this share of a limit it counts as at the limit.
+AT_ELEVATOR_LIMIT = 0.99
 
 
-def add_tick(t: Memory, tick: Any, error: Any, output: Any, command: Any) -> None:
-    # A lane flies on past its own end until the longest of its batch is done.
-    error, output, command = (where(tick < t.ticks, signal, 0.0) for signal in (error, output, command))
-    error_squares, command_squares, peak, saturated = t.totals
-    t.totals = [
-        error_squares + error * error,
-        command_squares + command * command,
-        [where(abs(value) > most, abs(value), most) for value, most in zip(output, peak, strict=True)],
-        saturated + [where(abs(c) >= at, 1.0, 0.0) for c, at in zip(command, t.saturated_from, strict=True)],
-    ]
+class Tally(Block):
+    def __init__(self, scenario: Scenario, axes: int) -> None:
+        def limit(key: str) -> FloatArray:
+            given = each(getattr(scenario.aircraft, key), axes, f"aircraft.{key}")
+            return np.where(given > 0, AT_ELEVATOR_LIMIT * given, 1e300)
 
+        self.ticks = float(scenario.ticks)
+        self.saturated_from = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s") * (1 - 1e-9)
+        self.travel, self.longest_move = (
+            limit("elevator_limit_deg"),
+            limit("elevator_rate_limit_deg_s") / scenario.rate_hz,
+        )
+        self.sums, self.peaks = state(np.zeros((len(SUMS), axes))), state(np.zeros((len(PEAKS), axes)))
+        self.elevator = state(np.zeros(axes))
 
-def add_block(
-    totals: FloatArray, saturated_from: FloatArray, error: FloatArray, output: FloatArray, command: FloatArray
-) -> None:
-    """Each signal has a row for each axis."""
-    with np.errstate(over="ignore"):
-        for total, signal in zip(totals[:2], (error, command), strict=True):
-            total[:] = np.cumsum(np.column_stack([total, signal * signal]), axis=1)[:, -1]
-    totals[2] = np.maximum(totals[2], np.abs(output).max(axis=1))
-    totals[3] += np.count_nonzero(np.abs(command) >= saturated_from[:, None], axis=1)
+    def add_tick(self, tick: Any, error: Any, output: Any, command: Any, elevator: Any) -> None:
+        # A lane flies on past its own end until the longest of its batch is done.
+        counts = tick < self.ticks
+        terms = self._terms(error, command, elevator, np.where(tick > 0, elevator - self.elevator, 0.0))
+        self.sums = np.where(counts, self.sums + np.array(terms), self.sums)
+        self.peaks = np.where(counts, np.maximum(self.peaks, abs(np.vstack([output, elevator]))), self.peaks)
+        self.elevator = elevator
+
+    def totals_of(
+        self, error: FloatArray, output: FloatArray, command: FloatArray, elevator: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The sums and peaks of whole signals, each with a row for each axis."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self._terms(error.T, command.T, elevator.T, np.diff(elevator, prepend=elevator[:, :1]).T)
+            sums = np.array([np.cumsum(term, axis=0, dtype=float)[-1] for term in terms])
+        return sums, np.array([np.abs(signal).max(axis=1) for signal in (output, elevator)])
+
+    def _terms(self, error: Any, command: Any, elevator: Any, move: Any) -> list[Any]:
+        limited = (abs(elevator) >= self.travel) | (abs(move) >= self.longest_move)
+        return [error * error, command * command, abs(command) >= self.saturated_from, move * move, limited]

@@ -1,1 +1,1 @@
-"""The controllers."""
+"""The controllers. `catalogue` has them by `controller.model`."""

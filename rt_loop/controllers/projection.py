@@ -7,7 +7,7 @@ import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.kernel.lanes import clip, only_if_any, where
+from rt_loop.kernel.lanes import only_if_any, where
 
 
 def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, key: str) -> FloatArray:
@@ -16,7 +16,7 @@ def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, k
     if high - low <= 2 * margin:
         table = key.partition(".")[0]
         raise InputError(f"{key} must be more than twice {table}.projection_margin ({margin:g}) apart")
-    if not low <= min(initial.flat) <= max(initial.flat) <= high:
+    if not low <= initial.min() <= initial.max() <= high:
         raise InputError(
             f"{key} must hold the gain's initial values, {initial.min():.4g} to {initial.max():.4g}; widen it"
         )
@@ -35,12 +35,9 @@ def project(theta: Any, Y: Any, bounds: Any) -> Any:
         f = above * below * steepness
         return where((f > 0) & (Y * (above + below) > 0), Y * (1 - f), Y)
 
-    lowest = reduce(lambda a, b: where(a < b, a, b), theta.flat)
-    highest = reduce(lambda a, b: where(a > b, a, b), theta.flat)
+    lowest = reduce(lambda a, b: where(a < b, a, b), np.asarray(theta).flat)
+    highest = reduce(lambda a, b: where(a > b, a, b), np.asarray(theta).flat)
     in_a_margin = (lowest < inner_low) | (highest > inner_high)
-    return only_if_any(in_a_margin, lambda: np.frompyfunc(element, 2, 1)(theta, Y), otherwise=Y)
-
-
-def within(theta: Any, bounds: Any) -> Any:
-    """Projection holds the bounds in continuous time; a finite step needs this as well."""
-    return clip(theta, bounds[0], bounds[1])
+    return only_if_any(
+        in_a_margin, lambda: np.frompyfunc(element, 2, 1)(*map(np.asarray, (theta, Y))), otherwise=Y
+    )

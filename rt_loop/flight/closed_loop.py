@@ -1,100 +1,207 @@
-"""A scenario reduced to what the kernel needs: its structure, and the numbers that fill it."""
+"""A scenario's blocks, designed and joined: what the kernel compiles, and the numbers that fill it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import pickle
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rt_loop import step
-from rt_loop.aircraft.plant import Plant
+from rt_loop.aircraft.dynamics import aircraft_block, phases
+from rt_loop.aircraft.plant import build_plant
 from rt_loop.arrays import FloatArray
-from rt_loop.controllers import mrac as controller
-from rt_loop.design import design
+from rt_loop.controllers.base import Controller
+from rt_loop.controllers.linearised import law_at_take_off, linear_loop
+from rt_loop.controllers.nominal import Nominal, ReferenceModel, nominal_loop
+from rt_loop.design import EQUATIONS_REVISION, Design, design_pilot, inner_loop
+from rt_loop.elevator import Elevator
 from rt_loop.errors import InputError
 from rt_loop.flight.columns import Columns, name_columns
-from rt_loop.kernel.structure import Shapes, Structure
-from rt_loop.pilots import PILOTS, limb, with_pilot_resolved
+from rt_loop.kernel.block import Block, Layout
+from rt_loop.kernel.integrator import Integrator
+from rt_loop.kernel.trace import Structure, trace
+from rt_loop.pilots.base import Pilot, own_mode_rad_s
+from rt_loop.pilots.crossover_model import CrossoverModel
+from rt_loop.pilots.functions import Functions
+from rt_loop.pilots.limb import Limb
+from rt_loop.plugins.shipping import by_value, edition
+from rt_loop.plugins.sources import blaming_the_user, is_built_in
+from rt_loop.scenario.blocks import block_named, keys_for, resolved_pilot
 from rt_loop.scenario.schema import Scenario
+from rt_loop.settings import each
+from rt_loop.step import Step, Stick, Wanted
+
+# The signals that a batch keeps, each with one trace per axis.
+BATCH_GROUPS = ("error", "output", "response", "command", "elevator")
+MOST_BLOCKS_KEPT = 2048
+_NOISE_KEYS = {"remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed"}
+
+Made = TypeVar("Made")
+_made: dict[Hashable, Any] = {}
 
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    structure: Structure
+    blocks: dict[str, Block]
+    nominal: Nominal
+    design: Design
     columns: Columns
-    constants: dict[str, FloatArray]  # the gains, then the initial state
-    lags_ticks: FloatArray
+    # The blocks' constants and initial states, as "controller.gamma_x". The stick's have no such prefix.
+    constants: dict[str, FloatArray]
+    delays_ticks: FloatArray
+    structure: Structure = field(repr=False)  # for one run with all its signals
 
     @property
     def inputs(self) -> int:
-        return self.structure.inputs
+        return self.design.plant.m
+
+    def structure_for(self, lanes: int) -> Structure:
+        """Several runs side by side keep only `BATCH_GROUPS`, or with a tally only the command."""
+        if lanes == 1:
+            return self.structure
+        groups, axes = ("command",) if "tally" in self.blocks else BATCH_GROUPS, self.inputs
+        columns = tuple(
+            (group, tuple(range(index * axes, (index + 1) * axes))) for index, group in enumerate(groups)
+        )
+        return replace(
+            self.structure, options=Wanted(axes, columns, False), by_lane="tally" not in self.blocks
+        )
+
+    def with_block(self, role: str, block: Block) -> "ClosedLoop":
+        """One more block, which has no delay lines."""
+        structure = replace(self.structure, blocks=(*self.structure.blocks, (role, block.declared.layout)))
+        constants = self.constants | _named_numbers(role, block)
+        return replace(self, blocks=self.blocks | {role: block}, constants=constants, structure=structure)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With a user's blocks by value, since the live loop's process does not load their files."""
+        users = [type(block) for block in self.blocks.values() if not is_built_in(type(block))]
+        return _unpickled, (by_value(vars(self), users) if users else pickle.dumps(vars(self)),)
 
 
-def closed_loop(scenario: Scenario) -> ClosedLoop:
+def _unpickled(fields: bytes) -> ClosedLoop:
+    return ClosedLoop(**pickle.loads(fields))
+
+
+def closed_loop(scenario: Scenario, revision: int = EQUATIONS_REVISION) -> ClosedLoop:
     """Raises `InputError` if the keys do not fit together. Needs no numba, so that checking is quick."""
-    return _closed_loop(_Keyed(scenario))
+    with blaming_the_user(), np.errstate(all="ignore"):
+        blocks, nominal, design = _make_blocks(scenario, revision)
+        layouts = tuple((role, block.declared.layout) for role, block in blocks.items())
+        columns, structure = _lay_out(design.plant, layouts)
+    constants: dict[str, FloatArray] = {}
+    for role, block in blocks.items():
+        constants |= _named_numbers(role, block)
+    delays_s = np.array([delay_s for block in blocks.values() for delay_s in block.declared.delays_s])
+    # 0.3 s × 200 Hz is meant to be 60 ticks, whatever binary fractions make of it.
+    return ClosedLoop(
+        blocks, nominal, design, columns, constants, (delays_s * scenario.rate_hz).round(9), structure
+    )
 
 
-class _Keyed:
-    """A scenario as a cache key: it is checked when loaded and needed again when flown."""
+def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], Nominal, Design]:
+    rate_hz, aircraft, table = scenario.rate_hz, scenario.aircraft, scenario.controller
+    plant = _once(("plant", aircraft_key := aircraft.model_dump_json()), lambda: build_plant(aircraft))
+    flown = phases(plant, scenario.failures, rate_hz)
+    nominal = nominal_loop(plant, flown, rate_hz, table.L_x, table.L_r)
+    law = block_named("controller", table.model)
+    controller: Controller = _once(
+        (law, edition(law), nominal, table.model_dump_json()),
+        lambda: law(keys_for(law, "controller", table), nominal),
+    )
+    if controller.declared.layout.lines:
+        raise InputError(
+            f"the {table.model} controller has a delay line, which only a pilot can have; "
+            "set stick.transport_delay_s"
+        )
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self._key = scenario.model_dump_json(include={"rate_hz", "aircraft", "stick", "controller", "pilot"})
+    limit, transport_s = scenario.stick.limit_deg_s, scenario.stick.transport_delay_s
+    stick = _once(
+        (Stick, plant, rate_hz, str(limit), transport_s),
+        lambda: Stick(plant, each(limit, plant.m, "stick.limit_deg_s"), transport_s, rate_hz),
+    )
+    inner = inner_loop(controller, nominal, aircraft.elevator_bandwidth_rad_s)
+    model = block_named("pilot", scenario.pilot.model)
 
-    def __hash__(self) -> int:
-        return hash(self._key)
+    def make_pilot() -> tuple[Design, dict[str, Block]]:
+        keys = resolved_pilot(scenario.pilot)
+        # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
+        design = design_pilot(
+            inner, np.nextafter(stick.stick_limit / plant.command_scale, np.inf), keys, revision
+        )
+        own = (
+            scenario.model_copy(update={"pilot": keys})
+            if issubclass(model, Functions)
+            else keys_for(model, "pilot", keys)
+        )
+        limb: dict[str, Block] = {"limb": Limb(keys, design)} if keys.neuromuscular_rad_s else {}
+        return design, {
+            "crossover_model": CrossoverModel(design, keys.delay_s),
+            "pilot": model(own, design),
+            **limb,
+        }
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Keyed) and self._key == other._key
+    seen = (
+        scenario.model_dump_json()
+        if issubclass(model, Functions)
+        else scenario.pilot.model_dump_json(exclude=_NOISE_KEYS)
+    )
+    design, pilot = _once((model, edition(model), inner, stick, revision, seen), make_pilot)
+    least_rad_s = _unbounded_mode_rad_s(controller, pilot["pilot"], nominal)
+    blocks = {
+        "stick": stick,
+        **pilot,
+        "controller": controller,
+        "elevator": _once((Elevator, aircraft_key), lambda: Elevator(aircraft, plant)),
+        "aircraft": aircraft_block(plant, flown),
+        "integrator": _once((Integrator, rate_hz, least_rad_s), lambda: Integrator(rate_hz, least_rad_s)),
+    }
+    if nominal.has_reference_model:
+        blocks["reference_model"] = _once((ReferenceModel, nominal), lambda: ReferenceModel(nominal))
+    return blocks, nominal, design
+
+
+def _unbounded_mode_rad_s(controller: Controller, pilot: Any, nominal: Nominal) -> float | None:
+    """At take-off, the fastest mode of the blocks that give no bound on theirs. None if all do."""
+    modes_rad_s = []
+    if type(controller).fastest_squared is Controller.fastest_squared:
+        law, flown = law_at_take_off(controller, nominal), nominal.phases
+        modes_rad_s += [
+            linear_loop(law, one, flown.sensed, 0.0).closed.fastest_rad_s for one in flown.systems
+        ]
+    if type(pilot).rates is not Pilot.rates:
+        modes_rad_s.append(own_mode_rad_s(pilot, nominal.plant))
+    return max(modes_rad_s, default=None)
+
+
+def _once(key: Hashable, make: Callable[[], Made]) -> Made:
+    """The runs of a sweep share most of their blocks."""
+    made = _made.get(key)
+    if made is None:
+        if len(_made) >= MOST_BLOCKS_KEPT:
+            _made.clear()
+        made = _made[key] = make()
+    return made
+
+
+@lru_cache(maxsize=MOST_BLOCKS_KEPT)
+def _named_numbers(role: str, block: Block) -> dict[str, FloatArray]:
+    numbers = block.declared.numbers
+    if numbers and not np.isfinite(np.concatenate(list(numbers.values()), axis=None)).all():
+        name = next(name for name, value in numbers.items() if not np.isfinite(value).all())
+        raise InputError(
+            f"the design overflows: the {role}'s {name} is not finite. Check the keys that it follows from, "
+            "or rescale the aircraft's matrices and scales to be nearer 1"
+        )
+    return numbers if role == "stick" else {f"{role}.{name}": value for name, value in numbers.items()}
 
 
 @lru_cache(maxsize=256)
-def _closed_loop(keyed: _Keyed) -> ClosedLoop:
-    scenario = with_pilot_resolved(keyed.scenario)
-    designed, equations = design(scenario), PILOTS[scenario.pilot.model].equations
-    plant, has_limb = designed.plant, scenario.pilot.neuromuscular_rad_s > 0
-    with np.errstate(all="ignore"):
-        parts = step.parts(scenario, designed) | controller.parts(scenario, designed)
-        parts |= equations.parts(scenario, designed)
-        if has_limb:
-            parts |= limb.parts(scenario.pilot, plant.m, scenario.rate_hz)
-
-    gains, state, lags_s = _arrays(parts.gains), _arrays(parts.state), _arrays(parts.lags_s)
-    constants = gains | state
-    if not np.isfinite(np.concatenate(list(constants.values()), axis=None)).all():
-        raise InputError("aircraft: the design overflows; rescale the matrices and scales to be nearer 1")
-    columns = _columns(plant, tuple((group, tuple(names)) for group, names in parts.columns.items()))
-    structure = Structure(
-        inputs=plant.m,
-        pilot=equations.__name__,
-        has_limb=has_limb,
-        has_elevator_limits=controller.has_elevator_limits(scenario),
-        has_transport_delay=scenario.stick.transport_delay_s > 0,
-        gains=_shapes(gains),
-        fixed=tuple(
-            (name, tuple(value if value in (0, 1) else None for value in gains[name].ravel().tolist()))
-            for name in ("A_p", "A_r", "B_p", "C_1", "C_2")
-        ),
-        state=_shapes(state),
-        remembered=tuple((name, (length,)) for name, length in parts.remembered.items()),
-        lags=_shapes(lags_s),
-        columns=tuple((group, tuple(places)) for group, places in columns.groups.items()),
-    )
-    # 0.3 s × 200 Hz is meant to be 60 ticks, whatever binary fractions make of it.
-    lags_ticks = np.round(np.concatenate(list(lags_s.values()), axis=None) * scenario.rate_hz, 9)
-    return ClosedLoop(structure, columns, constants, lags_ticks)
-
-
-@lru_cache(maxsize=64)
-def _columns(plant: Plant, pilot_groups: tuple[tuple[str, tuple[str, ...]], ...]) -> Columns:
-    return name_columns(plant, {group: list(names) for group, names in pilot_groups})
-
-
-def _arrays(values: Mapping[str, ArrayLike]) -> dict[str, FloatArray]:
-    return {name: np.asarray(value, dtype=float) for name, value in values.items()}
-
-
-def _shapes(arrays: Mapping[str, FloatArray]) -> Shapes:
-    return tuple((name, array.shape) for name, array in arrays.items())
+def _lay_out(plant: Any, layouts: tuple[tuple[str, Layout], ...]) -> tuple[Columns, Structure]:
+    columns = name_columns(plant, dict(layouts))
+    groups = tuple((group, tuple(places)) for group, places in columns.groups.items())
+    structure = Structure(Step, layouts, Wanted(plant.m, groups, with_stick=True))
+    if not all(is_built_in(layout.kind) for _, layout in layouts):
+        trace(structure, 1)  # a mistake in a user's equations is then told before anything starts
+    return columns, structure

@@ -1,10 +1,16 @@
 """The names of a flight's signals, and their order in a row."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
+
+if TYPE_CHECKING:  # the recorder's process needs `Axis`, and none of the equations
+    from rt_loop.aircraft.plant import Plant
+    from rt_loop.kernel.block import Layout
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,11 @@ class Axis:
     ghost_command: str
     ghost_elevator: str
 
+    @property
+    def commanded_elevator(self) -> str:
+        """u_c. A recording of the first revision of the equations lacks this column."""
+        return f"commanded_{self.elevator}"
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -36,43 +47,45 @@ class Columns:
     axes: list[Axis]
     # Where each element of a group of signals stands in a row.
     groups: dict[str, list[int]]
+    gains: dict[str, list[str]]  # the adaptive gains of the "controller" and of the "pilot"
 
 
-def name_columns(plant: Plant, pilot_groups: Mapping[str, list[str]]) -> Columns:
-    axes = [_axis(plant, index) for index in range(plant.m)]
+def name_columns(plant: Plant, layouts: Mapping[str, Layout]) -> Columns:
+    def declared_by(role: str) -> dict[str, list[str]]:
+        return {f"{role}.{name}": list(names) for name, names in layouts[role].columns.items()}
+
+    axes, has_reference = [_axis(plant, index) for index in range(plant.m)], "reference_model" in layouts
     named = {"time": ["time_s"]}
     named |= {role: [getattr(axis, role) for axis in axes] for role in vars(axes[0])}
     named |= {
         "x_p": plant.states,
-        "x_r": [f"reference_model_{state}" for state in plant.states],
+        "x_r": [f"reference_model_{state}" for state in plant.states if has_reference],
         "x_m": [f"crossover_{state}" for state in plant.states],
-        "e_1": [f"inner_error_{response}" for response in plant.responses],
-        "K_x": gain_names("K_x", plant.m, plant.n),
-        "lambda_1": gain_names("lambda", plant.m),
-        **pilot_groups,
+        "e_1": [f"inner_error_{response}" for response in plant.responses if has_reference],
+        **declared_by("controller"),
+        **declared_by("pilot"),
         "model_share": ["model_share"],
         "clock": ["wall_time_s", "lateness_us", "work_us"],
+        "commanded_elevator": [axis.commanded_elevator for axis in axes],
     }
     every_name = [name for group in named.values() for name in group]
     _require_distinct(every_name, plant)
     position = {name: index for index, name in enumerate(dict.fromkeys(every_name))}
-    groups = {group: [position[name] for name in names] for group, names in named.items()}
-    return Columns(list(position), axes, groups)
-
-
-def gain_names(stem: str, *shape: int) -> list[str]:
-    """`gain_K_x_1_3` is row 1, column 3 of K_x: counted from 1, as in the paper."""
-    names = [f"gain_{stem}"]
-    for size in shape:
-        names = [f"{name}_{number}" for name in names for number in range(1, size + 1)]
-    return names
+    groups = {group: [position[name] for name in names] for group, names in named.items() if names}
+    gains = {
+        role: [column for name in layouts[role].gains for column in layouts[role].columns[name]]
+        for role in ("controller", "pilot")
+    }
+    return Columns(list(position), axes, groups, gains)
 
 
 def _axis(plant: Plant, index: int) -> Axis:
     output, response = plant.outputs[index], plant.responses[index]
     command, elevator = plant.commands[index], plant.inputs[index]
     of_output, of_command, number = (
-        ("deg", "deg_s", "") if plant.is_747 else (output, command, f"_{index + 1}")
+        ("deg", "deg_s", "")
+        if plant.is_747 or plant.transfer_function
+        else (output, command, f"_{index + 1}")
     )
     return Axis(
         reference=f"reference_{of_output}",
@@ -108,6 +121,7 @@ def _require_distinct(every_name: list[str], plant: Plant) -> None:
         if name in seen:
             raise InputError(
                 f"two signals would be recorded as {name}; "
-                "rename one in aircraft.states, aircraft.inputs or aircraft.commands"
+                "rename one in aircraft.states, aircraft.inputs or aircraft.commands, "
+                "or in the plug-in that declares it"
             )
         seen.add(name)

@@ -8,8 +8,8 @@ import numpy as np
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.columns import Columns
-from rt_loop.flight.forcing import first_tick_at
 from rt_loop.scenario.schema import Failure, Scenario
+from rt_loop.tasks.task import first_tick_at
 
 Event = dict[str, Any]
 

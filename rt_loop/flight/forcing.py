@@ -1,32 +1,14 @@
 """What a scenario feeds the step in each tick: target, disturbance, remnant and control effectiveness."""
 
-import math
-
 import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.scenario.schema import Failure, Pilot, Scenario
 from rt_loop.settings import each
-from rt_loop.tasks.task import TIME_SLACK_S, Signal, held
-
-# The step's inputs in order, each with a column per axis but the last. `Forcing` gives the first four.
-FORCING_GROUPS = ("reference", "disturbance", "remnant", "effectiveness")
-INPUT_GROUPS = (*FORCING_GROUPS, "stick_raw", "stick", "model_share")
+from rt_loop.tasks.task import Signal, held
 
 # Remnant is drawn on its own grid, so that a seed gives the same noise at any loop rate.
 REMNANT_RATE_HZ = 200.0
-
-
-def input_slices(axes: int) -> dict[str, slice]:
-    """Where each group stands in a row of the step's inputs."""
-    slices = {group: slice(index * axes, (index + 1) * axes) for index, group in enumerate(INPUT_GROUPS)}
-    last = slices["model_share"].start
-    return slices | {"model_share": slice(last, last + 1)}
-
-
-def first_tick_at(time_s: float, rate_hz: float) -> int:
-    """The tick at which something that is due at `time_s` takes effect."""
-    return max(0, math.ceil((time_s - TIME_SLACK_S) * rate_hz))
 
 
 class Forcing:

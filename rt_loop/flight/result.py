@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import Scorer
+from rt_loop.assessment.scores import no_scores, signal_scores
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
 from rt_loop.scenario.schema import Scenario
@@ -44,7 +44,7 @@ class Flight:
         return np.array([self[getattr(axis, role)] for axis in self.axes])
 
     def scores(self) -> dict[str, Any]:
-        """Tracking error, stick effort, saturation and oscillation, as `pilotloop info` gives them."""
-        scorer = Scorer(self.scenario, len(self.axes))
-        scorer.add(*(self.stacked(role) for role in ("error", "output", "command")))
-        return scorer.scores(diverged=self.ended == "diverged")
+        """Tracking error, the stick's effort and oscillation, the elevator's work, as `info` gives them."""
+        if self.ended == "diverged":
+            return no_scores(diverged=True)
+        return signal_scores(self.scenario, *map(self.stacked, ("error", "output", "command", "elevator")))

@@ -4,8 +4,8 @@ import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import ClosedLoop
-from rt_loop.flight.forcing import input_slices
 from rt_loop.kernel.machine import Machine
+from rt_loop.step import input_slices
 
 
 class Stepper:

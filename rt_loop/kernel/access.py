@@ -1,17 +1,16 @@
-"""How the equations reach the kernel's arrays while they are being compiled."""
+"""How the equations reach the kernel's arrays while they are being traced."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from rt_loop.kernel.lanes import Lanes, lane_type
-from rt_loop.kernel.structure import Shapes, Structure, count_slots
+from rt_loop.kernel.block import Layout, Shapes, count_slots
+from rt_loop.kernel.lanes import Lanes, NotCompilable, join, lane_type, signals
+from rt_loop.kernel.stand_in import fitted
 
 INDEX = ir.IntType(64)
-LANE = ir.IntType(32)
 
 
 def offsets(shapes: Shapes) -> dict[str, Any]:
@@ -28,112 +27,128 @@ class Slots:
 
     def __init__(self, builder: Any, pointer: Any, width: int) -> None:
         self.builder, self.pointer, self.width = builder, pointer, width
+        self._vectors = builder.bitcast(pointer, lane_type(width).as_pointer())
 
     def at(self, start: Any) -> "Slots":
         """The same array from the double at `start`, which is known only at run time."""
         return Slots(self.builder, self.builder.gep(self.pointer, [start]), self.width)
 
-    def after(self, shapes: Shapes) -> "Slots":
-        """The slots that follow those of `shapes`."""
-        return self.at(INDEX(count_slots(shapes) * self.width))
+    def after(self, slots: int) -> "Slots":
+        return self.at(INDEX(slots * self.width))
 
     def load(self, slot: int) -> Lanes:
-        return Lanes(self.builder, self.builder.load(self._vector(slot), align=8))
+        return Lanes(self.builder, self.builder.load(self.builder.gep(self._vectors, [INDEX(slot)]), align=8))
 
     def store(self, slot: int, value: Any) -> None:
-        self.builder.store(self.constant(0.0).like(value).value, self._vector(slot), align=8)
+        self.builder.store(self.number(value).value, self.builder.gep(self._vectors, [INDEX(slot)]), align=8)
 
-    def constant(self, value: float) -> Lanes:
-        return Lanes(self.builder, ir.Constant(lane_type(self.width), value))
+    def number(self, value: Any) -> Lanes:
+        return Lanes(self.builder, ir.Constant(lane_type(self.width), 0.0)).like(value)
 
-    def element(self, index: int) -> Any:
-        return self.builder.gep(self.pointer, [INDEX(index)])
-
-    def join(self, doubles: list[Any]) -> Lanes:
-        """One double for each lane, as a `Lanes`."""
-        if self.width == 1:
-            return Lanes(self.builder, doubles[0])
-        vector = self.constant(0.0).value
-        for lane, double in enumerate(doubles):
-            vector = self.builder.insert_element(vector, double, LANE(lane))
-        return Lanes(self.builder, vector)
-
-    def split(self, value: Lanes | float) -> list[Any]:
-        value = self.constant(0.0).like(value)
-        if self.width == 1:
-            return [value.value]
-        return [self.builder.extract_element(value.value, LANE(lane)) for lane in range(self.width)]
-
-    def _vector(self, slot: int) -> Any:
-        return self.builder.bitcast(self.element(slot * self.width), lane_type(self.width).as_pointer())
+    def double(self, index: int) -> Any:
+        return self.builder.load(self.builder.gep(self.pointer, [INDEX(index)]))
 
 
 class Named:
-    """Slots by name: reading an attribute loads an array of `Lanes`, and assigning one stores it."""
+    """A block's slots by name."""
 
-    def __init__(self, slots: Slots, shapes: Shapes, fixed: Iterable[tuple[str, Any]] = ()) -> None:
-        vars(self).update(_slots=slots, _placed=offsets(shapes), _fixed=dict(fixed))
+    def __init__(self, slots: Slots, layout: Layout) -> None:
+        self._slots, self._placed, self._sparse = slots, offsets(layout.numbers), layout.sparse
 
-    def __getattr__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Any:
         # This emits nothing. It stops LLVM from loading early and then spilling, which costs a tenth.
         self._slots.builder.fence("acq_rel", "singlethread")
-        loaded = np.frompyfunc(self._slots.load, 1, 1)(self._placed[name])
-        for index, value in enumerate(self._fixed.get(name, ())):
-            if value is not None:
-                loaded.flat[index] = value
-        return loaded
-
-    def __setattr__(self, name: str, value: Any) -> None:
         placed = self._placed[name]
-        for slot, element in zip(placed.flat, np.broadcast_to(value, placed.shape).flat, strict=True):
+        loaded = np.empty(placed.shape, object)
+        known = self._sparse.get(name, [None] * placed.size)
+        for index, (slot, value) in enumerate(zip(placed.flat, known, strict=True)):
+            loaded.flat[index] = self._slots.load(int(slot)) if value is None else value
+        return signals(loaded) if placed.ndim else loaded[()]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        for slot, element in zip(self._placed[name].flat, np.asarray(value).flat, strict=True):
             self._slots.store(int(slot), element)
 
 
-class DelayLines:
-    """A ring with a row for each tick. Each lane reaches back by its own lags.
+class Ring:
+    """The past of all delayed signals, with a row for each tick. Each lane reaches back by its own delays.
 
-    `whole` has each lag's whole ticks, counted in doubles of the ring. `memory` has each lag's fraction of a
-    tick, and then what each lag read a tick ago: that is the older of the two values to interpolate between.
+    `whole` has each delay's whole ticks, counted in doubles of the ring. `memory` has each delay's fraction
+    of a tick, and then what each read a tick ago: that is the older of the two values to interpolate between.
     """
 
     def __init__(
-        self, structure: Structure, ring: Slots, ring_rows: Any, tick: Any, whole: Any, memory: Slots
+        self, rows: Slots, row_slots: int, length: Any, tick: Any, whole: Any, memory: Slots
     ) -> None:
-        self._remembered, self._ring, self._whole = structure.remembered, ring, whole
-        self._signals, self._lags = offsets(structure.remembered), offsets(structure.lags)
-        self._fractions, self._carried = memory, memory.after(structure.lags)
-        self._already_read: dict[tuple[str, str], Any] = {}
-        builder, row_doubles = ring.builder, INDEX(structure.ring_row_slots * ring.width)
-        self._mask = builder.sub(builder.mul(ring_rows, row_doubles), INDEX(1))
+        builder, row_doubles = rows.builder, INDEX(row_slots * rows.width)
+        self._rows, self._whole, self.memory = rows, whole, memory
+        self._mask = builder.sub(builder.mul(length, row_doubles), INDEX(1))
         self._now = builder.mul(tick, row_doubles)
+        self.is_open, self.lockstep = True, False
 
-    def write(self, **signals: Any) -> None:
-        now = Named(self._row(self._now), self._remembered)
-        for name, value in signals.items():
-            setattr(now, name, value)
-
-    def read(self, signal: str, lag: str) -> Any:
-        if (signal, lag) not in self._already_read:
-            taps = self._lags[lag]
-            rows = [self._interpolate(self._signals[signal], int(tap)) for tap in taps.flat]
-            self._already_read[signal, lag] = np.array(rows) if taps.ndim else rows[0]
-        return self._already_read[signal, lag]
-
-    def _interpolate(self, slots: Any, tap: int) -> Any:
-        ring, builder, width = self._ring, self._ring.builder, self._ring.width
-        lags = [builder.gep(self._whole, [INDEX(tap * width + lane)]) for lane in range(width)]
-        rows = [self._row(builder.sub(self._now, builder.load(lag))) for lag in lags]
-
-        def interpolate(slot: int) -> Lanes:
-            newer = ring.join(
-                [builder.load(row.element(slot * width + lane)) for lane, row in enumerate(rows)]
+    def row(self, tap: int | None = None, lane: int = 0) -> Slots:
+        """The row that a lane's delay reaches back to; with no `tap`, this tick's."""
+        if not self.is_open:
+            raise NotCompilable(
+                "a delay line is used once in a tick, in `step`, and cannot be used in `rates`."
             )
-            carried = tap * count_slots(self._remembered) + slot
-            older = self._carried.load(carried)
-            self._carried.store(carried, newer)
-            return newer + self._fractions.load(tap) * (older - newer)
+        builder, start = self._rows.builder, self._now
+        if tap is not None:
+            place = builder.gep(self._whole, [INDEX(tap * self._rows.width + lane)])
+            start = builder.sub(start, builder.load(place))
+        return self._rows.at(builder.and_(start, self._mask))
 
-        return np.frompyfunc(interpolate, 1, 1)(slots)
 
-    def _row(self, start: Any) -> Slots:
-        return self._ring.at(self._ring.builder.and_(start, self._mask))
+class Line:
+    """One `DelayLine`: some slots of the ring's rows, from `slot`, read by the delays from `tap` on."""
+
+    def __init__(self, ring: Ring, size: int, delays: Shapes, slot: int, tap: int, carried: int) -> None:
+        self._ring, self._slots, self._first_tap, self._carried = ring, range(slot, slot + size), tap, carried
+        self._taps, self._already_read = offsets(delays), dict[str, Any]()
+
+    def __call__(self, value: Any) -> Any:
+        self.write(value)
+        return self.read()
+
+    def write(self, value: Any) -> None:
+        now, values = self._ring.row(), fitted(value, (len(self._slots),), "the signal of a delay line")
+        for slot, element in zip(self._slots, values, strict=True):
+            now.store(slot, element)
+
+    def read(self, delay: str = "delay_s") -> Any:
+        if delay not in self._taps:
+            raise NotCompilable(f"this delay line has no delay {delay!r}; it has {', '.join(self._taps)}.")
+        if delay not in self._already_read or not self._ring.is_open:
+            taps = self._taps[delay]
+            rows = np.array([self._interpolate(int(tap)) for tap in taps.flat])
+            self._already_read[delay] = signals(rows.reshape(*taps.shape, -1))
+        return self._already_read[delay]
+
+    def _interpolate(self, tap: int) -> list[Lanes]:
+        memory, width = self._ring.memory, self._ring.memory.width
+        rows = [
+            self._ring.row(self._first_tap + tap, lane) for lane in range(1 if self._ring.lockstep else width)
+        ]
+        values = []
+        for carried, slot in enumerate(self._slots, self._carried + tap * len(self._slots)):
+            if self._ring.lockstep:
+                newer = rows[0].load(slot)
+            else:
+                newer = join(
+                    memory.builder, [row.double(slot * width + lane) for lane, row in enumerate(rows)]
+                )
+            older = memory.load(carried)
+            memory.store(carried, newer)
+            values.append(newer + memory.load(self._first_tap + tap) * (older - newer))
+        return values
+
+
+def count_line_slots(layouts: list[Layout]) -> tuple[int, int, int]:
+    """The delays, the values that they carry from tick to tick, and the length of a row of the ring.
+
+    That length is a power of two, so that a mask finds any tick's row.
+    """
+    lines = [line for layout in layouts for line in layout.lines.values()]
+    taps = sum(count_slots(delays) for _, delays in lines)
+    carried = sum(size * count_slots(delays) for size, delays in lines)
+    return taps, carried, 1 << max(sum(size for size, _ in lines) - 1, 0).bit_length()

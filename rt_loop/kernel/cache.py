@@ -1,4 +1,4 @@
-"""numba's disk cache, keyed on all the sources, and safe against a damaged or unwritable folder."""
+"""numba's disk cache, keyed on the traced equations, and safe against a damaged or unwritable folder."""
 
 import contextlib
 import hashlib
@@ -13,39 +13,24 @@ from typing import Any
 
 import platformdirs
 
-from rt_loop.kernel.structure import Structure
+from rt_loop.kernel.trace import Structure, trace
 
-PACKAGE = Path(__file__).parents[1]
-EQUATION_SOURCES = (
-    "step.py",
-    "controllers/*.py",
-    "flight/forcing.py",
-    "assessment/tally.py",
-    "pilots/*.py",
-    "kernel/*.py",
-)
+
+def kernel_key(text: str) -> str:
+    """The traced text holds every equation, whichever file it came from, so none can go stale."""
+    return hashlib.sha256((_compiler() + text).encode()).hexdigest()[:20]
 
 
 @cache
-def sources_digest() -> str:
-    """numba looks only at the file of the function it compiles, and would keep stale equations."""
-    digest = hashlib.sha256()
-    # numba also starts afresh for another Python or another numba.
-    digest.update(f"{sys.version} {metadata.version('numba')}".encode())
-    for pattern in EQUATION_SOURCES:
-        for path in sorted(PACKAGE.glob(pattern)):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def kernel_key(structure: Structure, width: int) -> str:
-    return hashlib.sha256(repr((sources_digest(), structure, width)).encode()).hexdigest()[:20]
+def _compiler() -> str:
+    caller = Path(__file__).with_name("compile.py").read_text(encoding="utf-8")
+    return f"{sys.version} {metadata.version('numba')} {caller}"
 
 
 def is_cached(structure: Structure, width: int) -> bool:
     """Whether the kernel will load without compiling. Needs no numba."""
     try:
-        return any(cache_folder(kernel_key(structure, width)).rglob("*.nbc"))
+        return any(cache_folder(kernel_key(trace(structure, width))).rglob("*.nbc"))
     except OSError:
         return False
 

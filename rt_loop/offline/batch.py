@@ -5,19 +5,21 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment import tally
-from rt_loop.assessment.scores import Scorer
-from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
-from rt_loop.flight.forcing import FORCING_GROUPS, Forcing, forcing_key
+from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
+from rt_loop.assessment.tally import PEAKS, SUMS, Tally
+from rt_loop.flight.closed_loop import BATCH_GROUPS, ClosedLoop, closed_loop
+from rt_loop.flight.forcing import Forcing, forcing_key
+from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.machine import BLOCK_TICKS, Machine
-from rt_loop.kernel.structure import BATCH_GROUPS, count_slots
 from rt_loop.scenario.schema import Scenario
+from rt_loop.step import FORCING_GROUPS
 
 LANES, AVX512_LANES = 4, 8
 # Runs often share their forcing, and a sum of sines costs more than the step. This much of it is kept.
@@ -39,74 +41,93 @@ def score_lanes() -> int:
         return LANES
 
 
-def batch_scores(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+def batch_scores(
+    scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
+) -> list[dict[str, Any]]:
     """`ticks` and the scores of each scenario, in order. Only the stick at 50 Hz is held meanwhile."""
-    return _in_batches(scenarios, score_lanes(), _scores)
+    return _in_batches(scenarios, loops, score_lanes(), _scores)
 
 
-def batch_traces(scenarios: Sequence[Scenario]) -> list[dict[str, FloatArray]]:
-    """For each scenario its "error", "output", "response" and "command", as arrays of axes × ticks.
+def is_compiled(scenario: Scenario) -> bool:
+    """Whether `batch_scores` has flown the like of it on this computer."""
+    loop = closed_loop(scenario)
+    structure = loop.with_block("tally", Tally(scenario, loop.inputs)).structure_for(score_lanes())
+    return is_cached(replace(structure, lockstep=True), score_lanes())
+
+
+def batch_traces(
+    scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
+) -> list[dict[str, FloatArray]]:
+    """For each scenario its `BATCH_GROUPS`, such as "command", as arrays of axes × ticks.
 
     The traces of a run that diverged are shorter than `scenario.ticks`.
     """
-    return _in_batches(scenarios, LANES, _traces)
+    return _in_batches(scenarios, loops, LANES, _traces)
 
 
 def _in_batches(
-    scenarios: Sequence[Scenario], lanes: int, fly: Callable[[list[Scenario], list[ClosedLoop]], list[Result]]
+    scenarios: Sequence[Scenario],
+    loops: Sequence[ClosedLoop] | None,
+    lanes: int,
+    fly: Callable[[list[Scenario], list[ClosedLoop]], list[Result]],
 ) -> list[Result]:
-    plans, alike = [closed_loop(scenario) for scenario in scenarios], defaultdict(list)
+    loops, alike = loops or [closed_loop(scenario) for scenario in scenarios], defaultdict(list)
     results: dict[int, Result] = {}
-    for index, plan in enumerate(plans):
-        alike[plan.structure].append(index)
+    for index, loop in enumerate(loops):
+        alike[loop.structure.blocks].append(index)
     for members in alike.values():
         for start in range(0, len(members), lanes):
             batch = members[start : start + lanes]
             results |= dict(
-                zip(batch, fly([scenarios[i] for i in batch], [plans[i] for i in batch]), strict=True)
+                zip(batch, fly([scenarios[i] for i in batch], [loops[i] for i in batch]), strict=True)
             )
     return [results[index] for index in range(len(scenarios))]
 
 
-def _scores(scenarios: list[Scenario], plans: list[ClosedLoop]) -> list[dict[str, Any]]:
-    axes, lanes = plans[0].inputs, score_lanes()
-    scorers, head = [Scorer(scenario, axes) for scenario in scenarios], count_slots(tally.shapes(axes))
-    rows = np.empty((head + BLOCK_TICKS * axes, lanes))
-    rows[:head] = 0.0
-    commands, totals = rows[head:].reshape(BLOCK_TICKS, axes, lanes), rows[1 + axes : head]
-    for lane, (scenario, scorer) in enumerate(zip(scenarios, scorers, strict=True)):
-        rows[: 1 + axes, lane] = scenario.ticks, *scorer.saturated_from
-    for lane, ticks in _fly(scenarios, plans, rows, lanes, scores_only=True):
-        scorers[lane].add_stick(commands[:ticks, :, lane].T)
-    for lane, scorer in enumerate(scorers):
-        scorer.totals[:] = totals[:, lane].reshape(tally.TOTALS, axes)
-    return [
-        {"ticks": scorer.ticks, **scorer.scores(diverged=scorer.ticks < scenario.ticks)}
-        for scenario, scorer in zip(scenarios, scorers, strict=True)
-    ]
+def _scores(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str, Any]]:
+    axes, lanes = loops[0].inputs, score_lanes()
+    tallied = [loop.with_block("tally", Tally(one, axes)) for one, loop in zip(scenarios, loops, strict=True)]
+    machine, commands = _machine(tallied, lanes), np.empty((BLOCK_TICKS, axes, lanes))
+    sticks: list[list[FloatArray]] = [[] for _ in scenarios]
+    for lane, first, ticks in _fly(scenarios, axes, machine, commands.reshape(BLOCK_TICKS, -1)):
+        sticks[lane].append(commands[sampled_ticks(first, ticks, scenarios[lane].rate_hz), :, lane])
+    sums = machine.view("tally", "sums").reshape(len(SUMS), axes, lanes)
+    peaks = machine.view("tally", "peaks").reshape(len(PEAKS), axes, lanes)
+
+    def of_lane(lane: int, scenario: Scenario) -> dict[str, Any]:
+        ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
+        if ticks < scenario.ticks:
+            return {"ticks": ticks, **no_scores(diverged=True)}
+        stick = np.concatenate(sticks[lane]).T
+        return {"ticks": ticks, **scores(scenario, ticks, sums[..., lane], peaks[..., lane], stick)}
+
+    return [of_lane(*numbered) for numbered in enumerate(scenarios)]
 
 
-def _traces(scenarios: list[Scenario], plans: list[ClosedLoop]) -> list[dict[str, FloatArray]]:
-    axes = plans[0].inputs
+def _traces(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str, FloatArray]]:
+    axes = loops[0].inputs
     # The spare cache line keeps the traces from all mapping to the same cache set.
     rows = np.empty((LANES * len(BATCH_GROUPS) * axes, BLOCK_TICKS + 8))
     traces = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
     blocks: list[list[FloatArray]] = [[] for _ in scenarios]
-    for lane, ticks in _fly(scenarios, plans, rows, LANES, scores_only=False):
+    for lane, _, ticks in _fly(scenarios, axes, _machine(loops, LANES), rows):
         blocks[lane].append(traces[lane, :, :, :ticks].copy())
     return [dict(zip(BATCH_GROUPS, np.concatenate(run, axis=2), strict=True)) for run in blocks]
 
 
+def _machine(loops: list[ClosedLoop], lanes: int) -> Machine:
+    return Machine(loops + loops[-1:] * (lanes - len(loops)))
+
+
 def _fly(
-    scenarios: list[Scenario], plans: list[ClosedLoop], rows: FloatArray, lanes: int, *, scores_only: bool
-) -> Iterator[tuple[int, int]]:
-    """Fly block after block into `rows`. After each, every lane and how many ticks of it are its own."""
-    spare, axes = lanes - len(plans), plans[0].inputs
-    machine = Machine(plans + plans[-1:] * spare, scores_only=scores_only)
+    scenarios: list[Scenario], axes: int, machine: Machine, rows: FloatArray
+) -> Iterator[tuple[int, int, int]]:
+    """Fly block after block into `rows`. After each: every lane, the first tick, and how many are its own."""
     keys = [forcing_key(scenario) for scenario in scenarios]
     forcings = {key: _LazyForcing(scenario, axes, key) for key, scenario in zip(keys, scenarios, strict=True)}
     tracks = [list(forcings).index(key) for key in keys]
-    machine.first_input_rows[:] = np.array(tracks + tracks[-1:] * spare) * BLOCK_TICKS
+    machine.first_input_rows[: len(tracks)] = np.array(tracks) * BLOCK_TICKS
+    machine.first_input_rows[len(tracks) :] = tracks[-1] * BLOCK_TICKS
 
     lengths = [scenario.ticks for scenario in scenarios]
     for first in range(0, max(lengths), BLOCK_TICKS):
@@ -114,7 +135,7 @@ def _fly(
         blocks = [forcing.block(first) for forcing in forcings.values()]
         flown = machine.advance(blocks[0] if len(blocks) == 1 else np.vstack(blocks), rows, count)
         for lane, length in enumerate(lengths):
-            yield lane, max(min(int(machine.ticks_flown[lane]), length) - first, 0)
+            yield lane, first, max(min(int(machine.ticks_flown[lane]), length) - first, 0)
         if flown < count:
             return
 

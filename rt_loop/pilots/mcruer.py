@@ -1,49 +1,106 @@
 """McRuer's quasi-linear pilot, which sees only the error: K (T_L s + 1) / (T_I s + 1) e^(−τs) on each axis.
 
-K is not set but follows from `pilot.crossover_rad_s`: it gives the open loop with the nominal aircraft
-a magnitude of 1 there, so the same keys fly any plant.
+K is not set but follows from `pilot.crossover_rad_s`: it gives the loop that is flown a magnitude of 1 there.
 """
 
-from typing import Any
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
+from rt_loop.arrays import FloatArray
 from rt_loop.design import Design
 from rt_loop.errors import InputError
-from rt_loop.kernel.lanes import clip
-from rt_loop.parts import Memory, Parts, Past
+from rt_loop.kernel.block import delay_line, state
+from rt_loop.linear import LinearSystem
 from rt_loop.pilots import limb
-from rt_loop.scenario.schema import Scenario
+from rt_loop.pilots.base import Pilot, View
+from rt_loop.settings import Number
+
+# What is slower than this, such as a phugoid or the back of the power curve, does not set a pilot's sign.
+SLOWEST_FELT_RAD_S = 0.17
+# Where the plant's gain does not fall, the pilot must supply the slope of an integrator, with this lag.
+FLAT_PLANT_LAG_S = 5.0
 
 
-def step(g: Memory, s: Memory, past: Past, r: Any, in_control: Any) -> tuple[Any, dict[str, Any]]:
-    error = r - s.x_p @ g.C_2
-    # The lead-lag by Tustin's rule, in transposed direct form.
-    b_0, b_1, a_1 = g.equaliser
-    equalised = b_0 * error + s.equaliser_memory
-    s.equaliser_memory = b_1 * error - a_1 * equalised
-    past.write(y_h=clip(g.K_p * equalised, -g.y_o, g.y_o))
-    return past.read("y_h", "reaction"), {}
+class Precision(Pilot):
+    name = "precision"
+    keys: ClassVar[tuple[str, ...]] = ("delay_s", "crossover_rad_s", "lead_s", "lag_s")
+    main_keys: ClassVar[tuple[str, ...]] = (*keys, "neuromuscular_rad_s")
+    instead_of_zero = {"neuromuscular_rad_s": 10.0}
+
+    class Keys(Pilot.Keys):
+        crossover_rad_s: Annotated[Number, Field(ge=0.01, le=100)] = 2.0
+        lead_s: Annotated[Number, Field(ge=0, le=100)] = 1.5
+        lag_s: Annotated[Number, Field(ge=0.001, le=100)] = 0.1
+
+    def __init__(self, keys: Keys, design: Design) -> None:
+        s, lag_s = 1j * keys.crossover_rad_s, self._lag_s(keys, design)
+        open_loop = np.diag(design.flown.response(s)) * (keys.lead_s * s + 1) / (lag_s * s + 1)
+        if not np.abs(open_loop).min() >= 1e-12:
+            raise InputError(
+                f"pilot.model {self.name} needs each command to move the output of the same number; "
+                "reorder aircraft.C_2"
+            )
+        self.clips_intent = design.revision == 1
+        if self.clips_intent:
+            self.y_o = design.y_o
+            sign = np.where((open_loop * np.exp(-1j * np.pi / 8)).imag < 0, 1.0, -1.0)
+        else:
+            sign = feedback_sign(design.flown)
+        self.K_p = sign / np.abs(open_loop * limb.response(keys, s))
+        lead, lag = 2 * design.rate_hz * keys.lead_s, 2 * design.rate_hz * lag_s
+        self.equaliser = np.array([1 + lead, 1 - lead, 1 - lag]) / (1 + lag)
+        self.equaliser_memory = state(np.zeros(design.plant.m))
+        self.reaction = delay_line(design.plant.m, keys.delay_s)
+
+    def step(self, seen: View) -> Any:
+        # The lead-lag by Tustin's rule, in transposed direct form.
+        b_0, b_1, a_1 = self.equaliser
+        equalised = b_0 * seen.error + self.equaliser_memory
+        self.equaliser_memory = b_1 * seen.error - a_1 * equalised
+        intent = self.K_p * equalised
+        return self.reaction(np.clip(intent, -self.y_o, self.y_o) if self.clips_intent else intent)
+
+    def _lag_s(self, keys: Keys, design: Design) -> float:
+        return keys.lag_s
 
 
-def parts(scenario: Scenario, design: Design) -> Parts:
-    pilot, plant = scenario.pilot, design.plant
-    s = 1j * pilot.crossover_rad_s
-    aircraft = np.diag(plant.C_2.T @ np.linalg.solve(s * np.eye(plant.n) - design.A_r, design.B_r))
-    open_loop = aircraft * (pilot.lead_s * s + 1) / (pilot.lag_s * s + 1)
-    if np.abs(open_loop).min() < 1e-12:
-        raise InputError(
-            f"pilot.model {pilot.model} needs each command to move the output of the same number; "
-            "reorder aircraft.C_2"
-        )
-    # Of the two signs, negative feedback is the one that lags at crossover: its phase is near −90°.
-    sign = np.where((open_loop * np.exp(-1j * np.pi / 8)).imag < 0, 1.0, -1.0)
-    lead, lag = 2 * scenario.rate_hz * pilot.lead_s, 2 * scenario.rate_hz * pilot.lag_s
-    return Parts(
-        gains={
-            "K_p": sign / np.abs(open_loop * limb.response(pilot, s)),
-            "equaliser": np.array([1 + lead, 1 - lead, 1 - lag]) / (1 + lag),
-        },
-        state={"equaliser_memory": np.zeros(plant.m)},
-        remembered={"y_h": plant.m},
+class Crossover(Precision):
+    name = "crossover"
+    keys = main_keys = ("delay_s", "crossover_rad_s", "lead_s")
+    instead_of_zero = {}
+    # A pure lead has no meaning on a target that steps; 0.02 s costs 2° at a crossover of 2 rad/s.
+    fixed = {"lag_s": 0.02}
+
+    def _lag_s(self, keys: Precision.Keys, design: Design) -> float:
+        transfer = design.plant.transfer_function
+        return FLAT_PLANT_LAG_S if transfer and usual_equaliser(transfer).get("lag_s") else keys.lag_s
+
+
+def usual_equaliser(transfer: Any) -> dict[str, float]:
+    """McRuer's adjustment: a lag on a plant like a gain, nothing on one like 1/s, the usual lead on 1/s²."""
+    s = 1j * Precision.Keys().crossover_rad_s * np.array([0.5, 2.0])
+    with np.errstate(all="ignore"):
+        low, high = np.abs(np.polyval(transfer.numerator, s) / np.polyval(transfer.denominator, s))
+        slope = np.log(high / low) / np.log(4)
+    return (
+        {"lead_s": 0.0, "lag_s": FLAT_PLANT_LAG_S}
+        if slope > -0.4
+        else {"lead_s": 0.0}
+        if slope > -1.4
+        else {}
     )
+
+
+@lru_cache(maxsize=256)
+def feedback_sign(flown: LinearSystem) -> FloatArray:
+    """Which way each axis must be pushed: the sign of its transfer function's numerator at a small real s.
+
+    That is the sign of the gain there, turned over by each unstable real pole that the axis has beyond it.
+    """
+    poles = np.linalg.eigvals(flown.A)
+    beyond = np.unique(poles.real[(np.abs(poles.imag) < 1e-4) & (poles.real > SLOWEST_FELT_RAD_S)].round(3))
+    around = [SLOWEST_FELT_RAD_S, *(beyond - 2e-3), *(beyond + 2e-3)]
+    return np.where(np.diagonal(flown.response(around).real, axis1=1, axis2=2) < 0, -1.0, 1.0).prod(axis=0)

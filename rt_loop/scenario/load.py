@@ -9,8 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from rt_loop.errors import InputError
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
 from rt_loop.flight.forcing import check_forcing
+from rt_loop.plugins.shipping import notice_edits
+from rt_loop.scenario.blocks import check_block_keys, users_blocks
 from rt_loop.scenario.limits import MAX_SIGNAL_BYTES
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import apply_overrides, plain
@@ -40,23 +42,29 @@ def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | 
         table = {"name": path.stem, **read_toml(path)}
     apply_overrides(table, overrides or {})
     loaded = parse_scenario(table)
+    for block in users_blocks(loaded).values():
+        notice_edits(block)
     _check_can_fly(loaded)
     return loaded
 
 
 def varied(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """As `load_scenario`, but quicker: the tables that `overrides` leaves alone are not parsed again."""
+    return varied_loop(checked, overrides)[0]
+
+
+def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}
-    table = {key: value for key, value in checked if key not in changed}
-    table |= checked.model_dump(include=changed, exclude_none=True)
+    if "aircraft" in changed:  # some of their defaults depend on the kind of plant
+        changed |= {"controller", "pilot"}
+    table = vars(checked) | checked.model_dump(include=changed, exclude_none=True)
     apply_overrides(table, overrides)
     loaded = parse_scenario(table)
-    _check_can_fly(loaded)
-    return loaded
+    return loaded, _check_can_fly(loaded)
 
 
 def parse_scenario(table: Mapping[str, Any]) -> Scenario:
-    """Check each key by itself, without designing the controller."""
+    """Check each standing key by itself. A stored scenario passes this without the plug-ins that it names."""
     try:
         return Scenario.model_validate({**table, "task": _parse_task(table.get("task", {}))})
     except ValidationError as error:
@@ -95,14 +103,16 @@ def _parse_task(table: Any) -> Task:
         raise InputError(explain(error, TASKS[kind], ["task"])) from None
 
 
-def _check_can_fly(scenario: Scenario) -> None:
+def _check_can_fly(scenario: Scenario) -> ClosedLoop:
+    check_block_keys(scenario)
     if scenario.ticks < 1:
         raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
-    columns = closed_loop(scenario).columns
-    size_bytes = scenario.ticks * len(columns.names) * 8
+    loop = closed_loop(scenario)
+    size_bytes = scenario.ticks * len(loop.columns.names) * 8
     if size_bytes > MAX_SIGNAL_BYTES:
         raise InputError(
             f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
             f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
         )
-    check_forcing(scenario, len(columns.axes))
+    check_forcing(scenario, loop.inputs)
+    return loop

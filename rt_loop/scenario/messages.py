@@ -28,7 +28,7 @@ def _sentence(problem: Any, root: type[BaseModel], prefix: Sequence[str]) -> str
     path = [str(part) for part in problem["loc"]]
     key = ".".join([*prefix, *path])
     if problem["type"] == "extra_forbidden":
-        return f"{key} is not a known key; {_other_key(root, path, prefix)}"
+        return unknown_key(root, path, prefix)
     if problem["type"] == "value_error":
         text = str(problem["ctx"]["error"])
         names_its_own_key = isinstance(problem["input"], dict) and not text.startswith("must ")
@@ -42,7 +42,14 @@ def _sentence(problem: Any, root: type[BaseModel], prefix: Sequence[str]) -> str
     return f"{key} {problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.40}"
 
 
-def _other_key(root: type[BaseModel], path: list[str], prefix: Sequence[str]) -> str:
+def unknown_key(
+    root: type[BaseModel], path: list[str], prefix: Sequence[str] = (), others: Iterable[str] = ()
+) -> str:
+    """`others` are further keys that the table may hold."""
+    return f"{'.'.join([*prefix, *path])} is not a known key; {_other_key(root, path, prefix, others)}"
+
+
+def _other_key(root: type[BaseModel], path: list[str], prefix: Sequence[str], others: Iterable[str]) -> str:
     table = root
     for part in path[:-1]:
         if part in table.model_fields:
@@ -57,7 +64,7 @@ def _other_key(root: type[BaseModel], path: list[str], prefix: Sequence[str]) ->
     if path[-1] in root.model_fields:
         return f"put {path[-1]} at the top, before the first table"
     here = "".join(f"{part}." for part in [*prefix, *path[:-1]])
-    return suggest(path[-1], table.model_fields).replace("did you mean ", f"did you mean {here}")
+    return suggest(path[-1], [*table.model_fields, *others]).replace("did you mean ", f"did you mean {here}")
 
 
 def _tables(annotation: Any) -> Iterator[type[BaseModel]]:

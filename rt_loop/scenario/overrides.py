@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rt_loop.errors import InputError
+from rt_loop.scenario.schema import Pilot
 from rt_loop.tasks import TASKS
 
 
@@ -50,8 +51,28 @@ def apply_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> None
     if isinstance(kind, str) and kind in TASKS and isinstance(task, dict) and kind != task.get("kind"):
         # The old kind's other keys would be errors in the new one.
         table["task"] = {key: value for key, value in task.items() if key in TASKS[kind].model_fields}
+    _change_kind_of_plant(table, flat)
     for key, value in flat.items():
         _assign(table, key, plain(value))
+
+
+def _change_kind_of_plant(table: dict[str, Any], flat: dict[str, Any]) -> None:
+    """Going to a transfer function or from one brings back the defaults that differ between the two."""
+    aircraft, controller, pilot = (table.get(name) for name in ("aircraft", "controller", "pilot"))
+    had_one = isinstance(aircraft, dict) and aircraft.get("transfer_function") is not None
+    leaves = had_one and flat.get("aircraft.model", "custom") != "custom"
+    if leaves and isinstance(aircraft, dict):
+        del aircraft["transfer_function"]
+    takes = not had_one and "aircraft.transfer_function" in flat
+    if (
+        isinstance(controller, dict)
+        and controller.get("model") == ("fixed" if leaves else "mrac")
+        and (leaves or takes)
+    ):
+        del controller["model"]
+    for key in ("lead_s", "lag_s"):
+        if takes and isinstance(pilot, dict) and pilot.get(key) == Pilot.model_fields[key].default:
+            del pilot[key]
 
 
 def plain(value: Any) -> Any:

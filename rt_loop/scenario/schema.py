@@ -1,67 +1,27 @@
-"""Every key of a scenario, with its default. The defaults are the paper's section 5."""
+"""A scenario's tables. Each block declares its own keys; the defaults are the paper's section 5."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import tomli_w
-from pydantic import AfterValidator, Field, SerializeAsAny, model_validator
+from pydantic import ConfigDict, Field, SerializeAsAny, model_validator
 
+from rt_loop.aircraft.keys import Effectiveness, Failure, PlantKeys
+from rt_loop.aircraft.transfer_function import checked_text, parse_transfer_function
+from rt_loop.controllers.mrac import Mrac
+from rt_loop.elevator import ElevatorKeys
+from rt_loop.pilots.adaptive import Adaptive
+from rt_loop.pilots.mcruer import Precision, usual_equaliser
 from rt_loop.scenario.display import Display
-from rt_loop.scenario.limits import MAX_DELAY_S, MAX_DURATION_S, MAX_NODES, MAX_RATE_HZ, MIN_RATE_HZ
-from rt_loop.settings import (
-    FRACTION,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Bounds,
-    Each,
-    Matrix,
-    NotNegative,
-    Number,
-    Positive,
-    Rows,
-    Settings,
-    Weight,
-    Whole,
-)
+from rt_loop.scenario.limits import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
+from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Delay, Each, Number, Settings, Whole
 from rt_loop.tasks import Square, Task
 
-
-def _signal_names(names: list[str]) -> list[str]:
-    for name in names:
-        # 40 characters leave room for a prefix within MATLAB's 63.
-        if not (name.isascii() and name.isidentifier() and name[0].isalpha() and len(name) <= 40):
-            raise ValueError(f"has {name!r:.50}; use a letter, then up to 39 letters, digits or _")
-    if len(set(names)) != len(names):
-        raise ValueError("has a name twice; give each signal its own")
-    return names
+# The keys of the other controllers and pilots are checked by `rt_loop.scenario.blocks`.
+_WITH_OTHER_BLOCKS_KEYS = ConfigDict(extra="allow", validate_default=False)
 
 
-Names = Annotated[list[str], AfterValidator(_signal_names)]
-Delay = Annotated[Number, Field(ge=0, le=MAX_DELAY_S)]
-Rate = Annotated[Each, NOT_NEGATIVE]
-Effectiveness = Annotated[Each, FRACTION]
-
-
-class Aircraft(Settings):
-    model: Literal["b747", "b747-unstable", "b747-nominal", "custom"] = "b747"
-    A_p: Matrix | None = None
-    A_n: Matrix | None = None
-    B_p: Rows | None = None
-    C_1: Rows | None = None
-    C_2: Rows | None = None
-    states: Names | None = None
-    inputs: Names | None = None
-    commands: Names | None = None
-    state_scale: Annotated[Each, POSITIVE] | None = None
-    input_scale: Annotated[Each, POSITIVE] | None = None
-    short_period_states: Names | None = None
-    linear_range_deg: Positive | None = None
-    elevator_limit_deg: Rate = 0.0
-    elevator_rate_limit_deg_s: Rate = 0.0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _own_matrices_mean_custom(cls, table: Any) -> Any:
-        return {"model": "custom", **table} if isinstance(table, dict) and table.get("B_p") else table
+class Aircraft(ElevatorKeys, PlantKeys):
+    pass
 
 
 class Stick(Settings):
@@ -69,50 +29,23 @@ class Stick(Settings):
     transport_delay_s: Delay = 0.0
 
 
-class Controller(Settings):
-    gamma_x: NotNegative = 1.0
-    gamma_lambda: NotNegative = 1.0
-    q1: Weight = 0.001
-    L_x: Rows | None = None
-    L_r: Rows | None = None
-    initial_K_x: Rows | None = None
-    initial_lambda: Each = 1.0
-    lambda_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
-    projection_margin: Annotated[Number, Field(ge=1e-6)] = 0.05
+class _Named(Settings):
+    model: str
 
 
-class Pilot(Settings):
+class Controller(Mrac.Keys, _Named):
+    model_config = _WITH_OTHER_BLOCKS_KEYS
+
+    model: str = "mrac"
+
+
+class Pilot(Precision.Keys, Adaptive.Keys, _Named):
+    model_config = _WITH_OTHER_BLOCKS_KEYS
+
     model: str = "adaptive"
-    delay_s: Delay = 0.3
-
-    lqr_q: Weight = 3.0
-    lqr_r: Weight = 3.0
-    q2: Weight = 0.001
-    nodes: Annotated[Whole, Field(ge=1, le=MAX_NODES)] = 5
-    gamma_2: NotNegative = 1.0
-    gamma_3: NotNegative = 5.0
-    gamma_phi1: Rate | None = None  # the paper's diagonal on a 747, else 0.01
-    gamma_phi2: NotNegative = 0.1
-    lambda_2_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
-    lambda_3_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
-    phi1_bounds: Bounds = [-10.0, 10.0]
-    phi2_bounds: Bounds = [-10.0, 10.0]
-    projection_margin: Annotated[Number, Field(ge=1e-6)] = 0.05
-
-    crossover_rad_s: Annotated[Number, Field(ge=0.01, le=100)] = 2.0
-    lead_s: Annotated[Number, Field(ge=0, le=100)] = 1.5
-    lag_s: Annotated[Number, Field(ge=0.001, le=100)] = 0.1
-
-    neuromuscular_rad_s: Annotated[Number, Field(ge=0, le=1000)] = 0.0
-    neuromuscular_damping: Annotated[Number, Field(gt=0, le=10)] = 0.5
-    remnant_rms_deg_s: Rate = 0.0
+    remnant_rms_deg_s: Annotated[Each, NOT_NEGATIVE] = 0.0
     remnant_bandwidth_rad_s: Annotated[Number, Field(ge=0.5, le=100)] = 10.0
     seed: Whole = 0
-
-
-class Failure(Settings):
-    time_s: NotNegative = 35.0
-    effectiveness: Effectiveness = 0.6
 
 
 class Live(Settings):
@@ -132,14 +65,34 @@ class Scenario(Settings):
     controller: Controller = Controller()
     pilot: Pilot = Pilot()
     task: SerializeAsAny[Task] = Square()
-    failures: list[Failure] = []
+    failures: list[Failure] = Field(default_factory=list)
     live: Live = Live()
     display: Display = Display()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_transfer_function_is_flown_directly(cls, table: Any) -> Any:
+        aircraft = table.get("aircraft") if isinstance(table, dict) else None
+        text = aircraft.get("transfer_function") if isinstance(aircraft, dict) else None
+        if text is None:
+            return table
+        try:
+            equaliser = usual_equaliser(parse_transfer_function(checked_text(text)))
+        except ValueError:
+            return table  # the key itself says what is wrong
+        defaults: dict[str, dict[str, Any]] = {"controller": {"model": "fixed"}, "pilot": equaliser}
+        given = {name: table.get(name, {}) for name in defaults}
+        return table | {name: defaults[name] | keys for name, keys in given.items() if isinstance(keys, dict)}
 
     @property
     def ticks(self) -> int:
         """The number of rows in a whole flight."""
         return round(self.duration_s * self.rate_hz)
+
+    def default_pilot(self, model: str) -> Pilot:
+        """A pilot model with the defaults for this scenario's plant, and nothing of its table [pilot]."""
+        text = self.aircraft.transfer_function
+        return Pilot(model=model, **(usual_equaliser(parse_transfer_function(text)) if text else {}))  # type: ignore[arg-type]
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, as nested dictionaries."""

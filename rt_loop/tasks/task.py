@@ -1,5 +1,6 @@
 """What every tracking task provides."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -25,6 +26,11 @@ class Task(Settings):
     def disturbance(self, axes: int) -> Signal:
         """What is added to the command on its way to the controller, in the command's unit."""
         return lambda times_s: np.zeros((len(times_s), axes))
+
+
+def first_tick_at(time_s: float, rate_hz: float) -> int:
+    """The tick at which something that is due at `time_s` takes effect."""
+    return max(0, math.ceil((time_s - TIME_SLACK_S) * rate_hz))
 
 
 def held(change_times_s: FloatArray, values: FloatArray, before: float = 0.0) -> Signal:

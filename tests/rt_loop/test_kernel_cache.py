@@ -30,8 +30,8 @@ def test_the_cache_is_used_survives_damage_and_notices_an_edited_equation(tmp_pa
     os.truncate(index, index.stat().st_size // 2)
     assert final_pitch(cache) == first
 
-    source = Path("rt_loop/controllers/mrac.py")
-    source.write_text(source.read_text("utf-8").replace("(s.Lambda * u_p)", "(0.5 * u_p)"), "utf-8")
+    source = Path("rt_loop/aircraft/dynamics.py")
+    source.write_text(source.read_text("utf-8").replace("(self.Lambda * delta)", "(0.5 * delta)"), "utf-8")
     assert final_pitch(cache) != first
 
 

@@ -6,6 +6,7 @@ import pytest
 from logs import read_recording
 from rt_loop import load_scenario, simulate
 from rt_loop.design import design
+from rt_loop.flight.closed_loop import closed_loop
 from support.cli import run
 from support.flights import REFERENCE
 
@@ -52,7 +53,7 @@ def test_the_design_values():
         (designed.L_r, -2.610672),
         (designed.theta_x, [0.005107, -0.027998, 0.591395, 1.000137]),
         (designed.theta_r, 1.076458),
-        (designed.P_1 @ designed.plant.B_p, [-0.040987, 0.557578, -1.832310, -5.102619]),
+        (closed_loop(scenario).constants["controller.P_1_B_p"], [-0.040987, 0.557578, -1.832310, -5.102619]),
         (designed.P_2 @ designed.plant.B_p, [0.004951, -0.000510, -0.004789, -0.006372]),
         (
             [first_row[f"gain_Phi_1_1_{j}"][0] for j in (1, 2, 3, 4)],

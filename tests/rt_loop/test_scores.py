@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rt_loop import load_scenario, simulate
-from rt_loop.assessment.scores import Scorer, turning_points
+from rt_loop import simulate
+from rt_loop.assessment.scores import turning_points
 
 
 def flown(command_of_time, rate_hz=200):
@@ -45,10 +45,15 @@ def test_the_short_cut_for_a_stick_within_its_limit_finds_the_same_turns():
         assert turning_points(stick, 4) == turning_points(stick + 64, 4)
 
 
-def test_scores_do_not_depend_on_the_blocks():
-    flight = simulate("paper-slow", {"rate_hz": 333})
-    scorer = Scorer(load_scenario(flight.scenario), 1)
-    traces = [flight.stacked(role) for role in ("error", "output", "command")]
-    for first in range(0, flight.ticks, 17):
-        scorer.add(*(trace[:, first : first + 17] for trace in traces))
-    assert scorer.scores() == flight.scores()
+def test_the_elevator_scores_follow_from_its_column():
+    limits = {"aircraft.elevator_limit_deg": 4, "aircraft.elevator_rate_limit_deg_s": 5}
+    stick = 8 * np.sin(1.3 * np.arange(4000) / 200)
+    flight = simulate({"duration_s": 20}, {"controller.model": "fixed", **limits}, stick=stick)
+    elevator_deg, scores = flight["elevator_deg"], flight.scores()
+    assert scores["elevator_peak_deg"] == pytest.approx(4)
+    rate_deg_s = np.diff(elevator_deg) * 200
+    assert scores["elevator_rate_rms_deg_s"] == pytest.approx(np.sqrt(np.mean(rate_deg_s**2)), rel=1e-3)
+    # Asked for ±21 deg, it is always either at its stop or on its way to the other at full speed.
+    assert scores["elevator_limited_fraction"] > 0.99
+    gentle = simulate(flight.scenario, stick=stick / 10).scores()
+    assert gentle["elevator_limited_fraction"] == 0

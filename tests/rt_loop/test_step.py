@@ -5,8 +5,9 @@ import pytest
 from scipy.linalg import block_diag
 
 from rt_loop import builtin_scenarios, load_scenario, simulate
-from rt_loop.aircraft.plant import B747, DEG_PER_CRAD
+from rt_loop.aircraft.b747 import B747, DEG_PER_CRAD
 from rt_loop.design import design
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.pilots import PILOTS
 from support.flights import DIVERGING, assert_same_signals
 
@@ -38,7 +39,7 @@ def test_the_inner_lyapunov_function_does_not_rise_on_a_matched_plant(gamma_x):
         plant.A_p - designed.A_r
     )
     lambda_error = flight["gain_lambda_1"] - 1 / effectiveness
-    V = np.einsum("ti,ij,tj->t", e_1, designed.P_1, e_1)
+    V = np.einsum("ti,ij,tj->t", e_1, closed_loop(scenario).nominal.lyapunov(0.001), e_1)
     V += effectiveness * ((K_x_error**2).sum(axis=1) / gamma_x + lambda_error**2)
 
     assert np.diff(V).max() < 1e-9 * V[0]

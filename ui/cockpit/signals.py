@@ -9,7 +9,8 @@ import numpy as np
 
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.aircraft.units import unit_of
-from rt_loop.flight.columns import Axis, gain_names
+from rt_loop.flight.columns import Axis
+from rt_loop.kernel.block import gain_names
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 

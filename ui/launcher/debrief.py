@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
 
 from logs.recording import Recording, read_recording
 from logs.summary import info
-from rt_loop.assessment.scores import Scorer
+from rt_loop.assessment.scores import signal_scores
 from rt_loop.errors import PilotloopError
 from ui.cockpit.application import run_window, show_window
 from ui.cockpit.replay import ReplayWindow
@@ -101,9 +101,10 @@ def run_debrief(folder: Path, error: PilotloopError | None, interrupted: Callabl
 
 
 def _ghost_scores(recording: Recording) -> dict[str, Any]:
-    scorer, output = Scorer(recording.scenario, len(recording.axes)), recording.stacked("ghost_output")
-    scorer.add(recording.stacked("reference") - output, output, recording.stacked("ghost_command"))
-    return scorer.scores()
+    output, command, elevator = map(recording.stacked, ("ghost_output", "ghost_command", "ghost_elevator"))
+    return signal_scores(
+        recording.scenario, recording.stacked("reference") - output, output, command, elevator
+    )
 
 
 def _tiles(recording: Recording, scores: dict[str, Any], ghost: dict[str, Any] | None) -> list[QFrame]:

@@ -13,7 +13,8 @@ from pydantic import ValidationError
 from rt_loop.arrays import FloatArray
 from rt_loop.design import design
 from rt_loop.errors import InputError
-from rt_loop.pilots import PILOTS, adaptive, with_pilot_resolved
+from rt_loop.pilots import PILOTS, adaptive
+from rt_loop.scenario.blocks import with_pilot_resolved
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import apply_overrides
 from rt_loop.scenario.schema import Pilot, Scenario
@@ -177,7 +178,7 @@ def _as_list(scenario: Scenario, key: str) -> Any:
     value, designed = getattr(scenario.pilot, key), design(scenario)
     plant = designed.plant
     if key == "gamma_phi1":
-        return adaptive.learning_rates(scenario, designed)[key].tolist()
+        return adaptive.learning_rates(scenario.pilot, plant)[key].tolist()
     diagonals = {"lqr_q": (plant.C_2**2).sum(axis=1), "lqr_r": np.ones(plant.m), "q2": np.ones(plant.n)}
     return (value * diagonals[key]).tolist() if key in diagonals and np.ndim(value) == 0 else value
 

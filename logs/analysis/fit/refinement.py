@@ -17,12 +17,12 @@ from scipy.special import chdtri
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, look_around
 from rt_loop.arrays import FloatArray
-from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.flight.forcing import FORCING_GROUPS, Forcing, input_slices
+from rt_loop.flight.closed_loop import BATCH_GROUPS, closed_loop
+from rt_loop.flight.forcing import Forcing
 from rt_loop.kernel.machine import Machine
-from rt_loop.kernel.structure import BATCH_GROUPS
 from rt_loop.offline.batch import LANES
 from rt_loop.scenario.schema import Pilot
+from rt_loop.step import FORCING_GROUPS, input_slices
 
 # The watching pilot's command is scaled by this on its way out. It then moves no bit of the aircraft's
 # state, and since this is a power of two it can be read back exactly.

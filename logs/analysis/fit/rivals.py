@@ -22,7 +22,7 @@ Free = Mapping[str, tuple[float, float] | None]
 
 def default_free(model: str) -> list[str]:
     """The paper gives values for the rest of its model. McRuer's models have none but those fitted."""
-    if PILOTS[model].equations is adaptive:
+    if issubclass(PILOTS[model], adaptive.Adaptive):
         return ["delay_s"] if uses(model, "delay_s") else ["lqr_q"]
     return _usual_keys(model)
 
@@ -32,13 +32,13 @@ def rival_free(rival: str, chosen: str, free: Free, fixed: Collection[str]) -> F
     shared = {name: limits for name, limits in free.items() if uses(rival, name)}
     if "neuromuscular_rad_s" not in (*free, *fixed):
         shared.pop("neuromuscular_damping", None)
-    if PILOTS[rival].equations is PILOTS[chosen].equations is adaptive:
+    if all(issubclass(PILOTS[model], adaptive.Adaptive) for model in (rival, chosen)):
         return shared
     return {name: None for name in _usual_keys(rival) if name not in fixed} | shared
 
 
 def _usual_keys(model: str) -> list[str]:
-    if PILOTS[model].equations is adaptive:
+    if issubclass(PILOTS[model], adaptive.Adaptive):
         return [name for name in ("delay_s", "lqr_q") if uses(model, name)]
     return [*PILOTS[model].keys, *PILOTS[model].instead_of_zero]
 

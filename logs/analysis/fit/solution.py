@@ -13,7 +13,7 @@ from logs.analysis.fit.search import BLUR_BINS, Candidate, descend, evaluate, se
 from logs.analysis.fit.split import Split
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import Scorer
+from rt_loop.assessment.scores import signal_scores
 from rt_loop.pilots import PILOTS, adaptive
 
 # In the unit cube: this near an end is on it, and an interval this wide says little.
@@ -39,7 +39,7 @@ class Solution:
 
 def train(problem: Problem) -> Candidate:
     """The closed-loop best, with no intervals."""
-    if PILOTS[problem.space.table["model"]].equations is not adaptive and problem.space.parameters:
+    if not issubclass(PILOTS[problem.space.table["model"]], adaptive.Adaptive) and problem.space.parameters:
         return search(problem, [])[0]  # a linear pilot has no narrow valley to follow from the opening
     return _search(problem)[0][0]
 
@@ -108,10 +108,8 @@ def _distrust(problem: Problem, best: Candidate) -> str | None:
 
 
 def _oscillates(stretch: Stretch) -> bool:
-    scorer = Scorer(stretch.subject.flight.scenario, len(stretch.stick))
     stick = stretch.stick[:, stretch.used[: stretch.ticks]]
-    scorer.add(stick, stick, stick)
-    return bool(scorer.scores()["oscillation_fraction"])
+    return bool(signal_scores(stretch.subject.flight.scenario, stick, stick, stick)["oscillation_fraction"])
 
 
 def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list[tuple[float, float]]]:

@@ -19,7 +19,7 @@ from logs.study.measures import flight_measures
 from logs.study.schema import Analysis
 from rt_loop.errors import PilotloopError
 from rt_loop.flight.result import Flight
-from rt_loop.pilots import with_pilot_resolved
+from rt_loop.scenario.blocks import with_pilot_resolved
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot
 

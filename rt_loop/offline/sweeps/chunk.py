@@ -8,9 +8,12 @@ from typing import Any
 
 from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
+from rt_loop.linear import one_blas_thread
 from rt_loop.offline.batch import AVX512_LANES, batch_scores
 from rt_loop.offline.sweeps.plan import Plan
-from rt_loop.scenario.load import parse_scenario, varied
+from rt_loop.plugins.loading import source_of
+from rt_loop.plugins.shipping import pack, unpacked
+from rt_loop.scenario.load import parse_scenario, varied_loop
 
 RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
 # About a quarter of a second's work: long beside handing it over, and little to lose to an interruption.
@@ -20,10 +23,22 @@ CHUNK_MULTIPLE, LARGEST_CHUNK = AVX512_LANES, 128
 
 PACKAGE = Path(__file__).parents[2]
 RESULT_SOURCES = (
-    *("aircraft/*", "controllers/*", "pilots/*", "tasks/*", "elevator", "step", "design", "settings"),
+    *(
+        "aircraft/*",
+        "controllers/*",
+        "pilots/*",
+        "tasks/*",
+        "elevator",
+        "step",
+        "design",
+        "linear",
+        "settings",
+    ),
     *("flight/*", "kernel/*", "scenario/schema", "assessment/scores", "assessment/tally"),
     *("offline/batch", "offline/sweeps/chunk"),
 )
+# In the table that a worker is given, beside the scenario's own.
+PLUGINS_KEY = "plug-ins"
 
 Row = dict[str, Any]
 Chunk = list[Row]  # the varied keys of each run
@@ -39,17 +54,28 @@ def chunks(plan: Plan, first_run: int, size: int) -> Iterator[Chunk]:
         yield [plan.values(run) for run in range(start, min(start + size, plan.count))]
 
 
+def worker_table(plan: Plan) -> Row:
+    """What `fly_chunk` needs beside a chunk."""
+    return plan.base.to_dict() | {PLUGINS_KEY: pack(plan.users_blocks())}
+
+
 def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     """Each run's keys and `RESULT_NAMES`. Where the scores are None, "problem" says why."""
-    base, rows, flyable = parse_scenario(table), [], []
-    for values in chunk:
-        row: Row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
-        try:
-            flyable.append((row, varied(base, values)))
-        except InputError as problem:
-            row["problem"] = "cannot fly: " + " ".join(str(problem).split())
-        rows.append(row)
-    for (row, scenario), scores in zip(flyable, batch_scores([pair[1] for pair in flyable]), strict=True):
+    rows, flyable, scenarios, loops = [], [], [], []
+    with unpacked(table.get(PLUGINS_KEY)), one_blas_thread():
+        base = parse_scenario({key: value for key, value in table.items() if key != PLUGINS_KEY})
+        for values in chunk:
+            row: Row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
+            rows.append(row)
+            try:
+                scenario, loop = varied_loop(base, values)
+            except InputError as problem:
+                row["problem"] = "cannot fly: " + " ".join(str(problem).split())
+                continue
+            flyable.append(row)
+            scenarios.append(scenario)
+            loops.append(loop)
+    for row, scenario, scores in zip(flyable, scenarios, batch_scores(scenarios, loops), strict=True):
         row |= scores
         if row["diverged"]:
             row["problem"] = f"diverged at {row['ticks'] / scenario.rate_hz:.2f} s"
@@ -66,3 +92,10 @@ def results_digest() -> str:
         for path in sorted(PACKAGE.glob(f"{pattern}.py")):
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:16]
+
+
+def plan_digest(plan: Plan) -> str:
+    """`results_digest`, and the digest of each plug-in that the sweep flies."""
+    return "+".join(
+        [results_digest(), *(str(source_of(block)["sha256"])[:16] for block in plan.users_blocks())]
+    )

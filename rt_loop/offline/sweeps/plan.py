@@ -9,7 +9,8 @@ from typing import Any
 
 from rt_loop.errors import InputError
 from rt_loop.offline.sweeps.values import MAX_RUNS, Distribution, Grid, parse_values
-from rt_loop.pilots import PILOTS, with_pilot_resolved
+from rt_loop.plugins.sources import is_built_in
+from rt_loop.scenario.blocks import CATALOGUES, check_block_keys
 from rt_loop.scenario.load import load_scenario, parse_scenario
 from rt_loop.scenario.overrides import apply_overrides, plain
 from rt_loop.scenario.schema import Scenario
@@ -75,13 +76,16 @@ class Plan:
             load_scenario(self.base, first)  # says why not
         return flyable
 
-    def idle_keys(self) -> list[str]:
-        """Varied keys of [pilot] that the scenario's pilot model ignores."""
-        if "pilot.model" in self.keys:
-            return []
-        others = {key for model in PILOTS.values() for key in model.keys}
-        ignored = {f"pilot.{key}" for key in others - set(PILOTS[self.base.pilot.model].keys)}
-        return [key for key in self.keys if key in ignored]
+    def users_blocks(self) -> list[type]:
+        """The plug-ins that some run flies."""
+        blocks = []
+        for role, catalogue in CATALOGUES.items():
+            grid = self.grids.get(f"{role}.model")
+            names = (
+                [grid.at(index) for index in range(grid.count)] if grid else [getattr(self.base, role).model]
+            )
+            blocks += [catalogue[name] for name in map(str, names) if name in catalogue]
+        return [block for block in dict.fromkeys(blocks) if not is_built_in(block)]
 
     def _check_value(self, key: str, value: Any, companies: list[dict[str, Any]]) -> None:
         """A value may be right only beside another key's, as a task's keys are beside `task.kind`."""
@@ -90,7 +94,7 @@ class Plan:
             table = self.base.to_dict()
             try:
                 apply_overrides(table, {**company, key: value})
-                with_pilot_resolved(parse_scenario(table))
+                check_block_keys(parse_scenario(table))
                 return
             except InputError as problem:
                 problems.append(problem)

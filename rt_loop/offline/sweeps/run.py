@@ -4,20 +4,19 @@ import math
 import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.kernel.cache import is_cached
 from rt_loop.offline import batch
-from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks
+from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, worker_table
 from rt_loop.offline.sweeps.cluster import connect, fly_on_cluster
 from rt_loop.offline.sweeps.local import MAX_JOBS, fly_locally, usable_cores
 from rt_loop.offline.sweeps.plan import Plan, Vary
 from rt_loop.offline.sweeps.result import Sweep
 from rt_loop.offline.sweeps.store import Store
+from rt_loop.scenario.blocks import idle_keys
 from rt_loop.scenario.load import ScenarioLike, load_scenario
 from rt_loop.scenario.schema import Scenario
 
@@ -54,14 +53,16 @@ def sweep(
     if scheduler is not None and jobs is not None:
         raise InputError("--jobs counts this computer's cores, and --scheduler uses none; give one of them")
     jobs = checked_jobs(jobs)
-    warnings = [f"the {plan.base.pilot.model} pilot does not use {key}" for key in plan.idle_keys()]
+    warnings = [f"{block} does not use {key}" for key, block in idle_keys(plan.base, list(plan.keys)).items()]
     kept: list[Row] = []
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
         store = None if out is None else stack.enter_context(closing(Store(Path(out), plan, overwrite)))
         done = store.rows if store else 0
         if store and not store.same_equations:
-            warnings.append(f"{out} was flown by another version of pilotloop; --overwrite flies it again")
+            warnings.append(
+                f"{out} was flown by another version of pilotloop or of a plug-in; --overwrite flies it again"
+            )
         if progress:
             progress(done, plan.count)
         try:
@@ -95,7 +96,7 @@ def fly_runs(
 ) -> Generator[list[Row], None, None]:
     """The numbered rows from `first_run` on, a few at a time. `sample` is what `plan.check` returned."""
     ticks = sum(scenario.ticks for scenario in sample) // len(sample)
-    size, table = chunk_size(ticks), plan.base.to_dict()
+    size, table = chunk_size(ticks), worker_table(plan)
     work, count = chunks(plan, first_run, size), math.ceil((plan.count - first_run) / size)
     if client is not None and count:
         flown = fly_on_cluster(client, table, work)
@@ -111,6 +112,6 @@ def fly_runs(
 
 def _compile_missing(sample: list[Scenario]) -> None:
     """Before any worker starts, so that each finds the kernels in the cache."""
-    for structure, scenario in {closed_loop(scenario).structure: scenario for scenario in sample}.items():
-        if not is_cached(replace(structure, scores_only=True), batch.score_lanes()):
+    for scenario in {closed_loop(scenario).structure: scenario for scenario in sample}.values():
+        if not batch.is_compiled(scenario):
             batch.batch_scores([load_scenario(scenario, {"duration_s": 1 / scenario.rate_hz})])

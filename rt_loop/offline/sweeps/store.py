@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.offline.sweeps.chunk import RESULT_NAMES, Row, results_digest
+from rt_loop.offline.sweeps.chunk import RESULT_NAMES, Row, plan_digest
 from rt_loop.offline.sweeps.plan import Plan
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.overrides import flatten
@@ -117,7 +117,7 @@ class Store:
             # While the table is empty its plan counts for nothing, so no interruption can mismatch them.
             self.rows, self.same_equations = 0, True
             with plan_path(self._path).open("w", encoding="utf-8") as side:
-                stored = {"format": FORMAT, "equations": results_digest(), **_described(self._plan)}
+                stored = {"format": FORMAT, "equations": plan_digest(self._plan), **_described(self._plan)}
                 side.write(json.dumps(stored, indent=2) + "\n")
                 side.flush()
                 sync_file(side.fileno())
@@ -131,9 +131,11 @@ class Store:
         self._file.seek(0)
         for row, end in _whole_rows(self._file, self._path, earlier):  # noqa: B007
             self.rows = row["run"] + 1
-        self.same_equations = earlier.is_checked and earlier.equations == results_digest()
+        self.same_equations = earlier.is_checked and earlier.equations == plan_digest(self._plan)
         if not self.same_equations and (overwrite or self.rows < self._plan.count):
-            raise InputError(f"{self._path} was begun by another version of pilotloop's equations")
+            raise InputError(
+                f"{self._path} was begun by another version of pilotloop's equations, or of a plug-in"
+            )
         return end
 
     def _write(self, content: bytes) -> None:

@@ -7,7 +7,7 @@ import control
 import numpy as np
 import pytest
 
-from rt_loop.aircraft.plant import B747
+from rt_loop.aircraft.b747 import B747
 from rt_loop.assessment.criteria.judge import LinearAircraft, judge
 from rt_loop.assessment.criteria.margins import margins
 from rt_loop.assessment.criteria.response import Response

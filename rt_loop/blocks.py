@@ -1,0 +1,30 @@
+"""All that a controller or pilot of your own needs. docs/plugins.md shows how to write one."""
+
+from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.controllers.nominal import Nominal
+from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.design import Design
+from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, sparse, state
+from rt_loop.kernel.lanes import clip, where
+from rt_loop.pilots.base import Pilot, View
+from rt_loop.plugins.loading import register
+
+__all__ = [
+    "Applied",
+    "Controller",
+    "Design",
+    "Measured",
+    "Nominal",
+    "Pilot",
+    "View",
+    "adaptive_gain",
+    "clip",
+    "delay_line",
+    "project",
+    "projection_bounds",
+    "recorded",
+    "register",
+    "sparse",
+    "state",
+    "where",
+]

@@ -1,0 +1,150 @@
+"""The nominal loop u_c = −L_x x_p + L_r y_h on the nominal plant, which is the paper's reference model."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+
+from rt_loop.aircraft.dynamics import Phases
+from rt_loop.aircraft.plant import Plant
+from rt_loop.arrays import FloatArray
+from rt_loop.errors import InputError
+from rt_loop.kernel.block import Block, state
+from rt_loop.linear import is_stable, over_one_tick
+from rt_loop.settings import matrix, weight
+
+
+@dataclass(frozen=True, eq=False)
+class Nominal:
+    """What a controller is designed from. Names are the paper's."""
+
+    plant: Plant
+    phases: Phases  # only for bounding the stiffness: a controller knows nothing of failures to come
+    rate_hz: float
+    L_x: FloatArray
+    given_L_r: Any
+
+    @cached_property
+    def A_r(self) -> FloatArray:
+        return self.plant.A_n - self.plant.B_p @ self.L_x
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return is_stable(self.A_r)
+
+    @cached_property
+    def L_r(self) -> FloatArray:
+        plant = self.plant
+        if self.given_L_r is not None:
+            L_r = matrix(self.given_L_r, (plant.m, plant.m), "controller.L_r", "inputs × inputs")
+            if np.linalg.matrix_rank(L_r) < plant.m:
+                raise InputError("controller.L_r is singular; give an invertible matrix")
+            return L_r
+        if plant.transfer_function is not None:
+            return np.eye(1)
+        # Pitch rate has a zero at the origin, so the 747's L_r comes from its short-period states alone.
+        kept = plant.short_period
+        return inverse_static_gain(
+            self.A_r[np.ix_(kept, kept)],
+            plant.B_p[kept],
+            plant.C_1[kept],
+            "aircraft.C_1: no steady input can hold these outputs, so L_r does not exist; "
+            "name the fast states in aircraft.short_period_states, or give controller.L_r",
+        )
+
+    @cached_property
+    def has_reference_model(self) -> bool:
+        try:
+            return self.is_stable and self.L_r is not None
+        except InputError:  # a controller that needs L_r has said so already
+            return False
+
+    def lyapunov(self, q1: Any) -> FloatArray:
+        """P_1, from A_rᵀ P_1 + P_1 A_r = −Q_1. Raises `InputError` unless the reference model is stable."""
+        return _lyapunov(self, json.dumps(q1))
+
+    @cached_property
+    def fastest_rad_s(self) -> float:
+        """A bound on how fast the plant and the reference model move by themselves."""
+        matrices = [self.A_r, *(system.A for system in self.phases.systems)]
+        if self.plant.transfer_function is None:
+            return max(float(np.linalg.norm(A, 2)) for A in matrices)
+        return max(float(np.abs(np.linalg.eigvals(A)).max()) for A in matrices)  # their norms say little
+
+    @cached_property
+    def B_norm(self) -> float:
+        return max(float(np.linalg.norm(system.B, 2)) for system in self.phases.systems)
+
+
+def nominal_loop(plant: Plant, phases: Phases, rate_hz: float, L_x: Any, L_r: Any) -> Nominal:
+    return _nominal(plant, phases, rate_hz, None if L_x is None and L_r is None else json.dumps([L_x, L_r]))
+
+
+@lru_cache(maxsize=256)
+def _nominal(plant: Plant, phases: Phases, rate_hz: float, gains_json: str | None) -> Nominal:
+    L_x, L_r = json.loads(gains_json or "[null, null]")
+    shape = (plant.m, plant.n)
+    return Nominal(
+        plant,
+        phases,
+        rate_hz,
+        matrix(L_x or np.zeros(shape), shape, "controller.L_x", "inputs × states"),
+        L_r,
+    )
+
+
+@lru_cache(maxsize=256)
+def _lyapunov(nominal: Nominal, q1_json: str) -> FloatArray:
+    if not nominal.is_stable:
+        eigenvalues = np.linalg.eigvals(nominal.A_r)
+        raise InputError(
+            "the reference model A_r = A_n − B_p L_x is not stable: it has the eigenvalue "
+            f"{eigenvalues[eigenvalues.real.argmax()]:.4g}. To fly the plant as it is, "
+            'set controller.model = "fixed". '
+            "An adaptive controller needs a stable aircraft.A_n, or a controller.L_x that makes it stable"
+            f"{_stabilising_example(nominal.plant)}. With mrac, give controller.initial_K_x the same value, "
+            "since L_x alone shapes only the reference model"
+        )
+    return solve_continuous_lyapunov(
+        nominal.A_r.T, -weight(json.loads(q1_json), nominal.plant.n, "controller.q1")
+    )
+
+
+def _stabilising_example(plant: Plant) -> str:
+    try:
+        L_x = plant.B_p.T @ solve_continuous_are(plant.A_n, plant.B_p, np.eye(plant.n), np.eye(plant.m))
+    except ValueError:
+        return ""
+    return f", such as {[[float(f'{gain:.4g}') for gain in row] for row in L_x]}"
+
+
+def inverse_static_gain(A: FloatArray, B: FloatArray, C: FloatArray, problem: str) -> FloatArray:
+    """−(Cᵀ A⁻¹ B)⁻¹, the form of both L_r and θ_r."""
+    try:
+        steady_states = np.linalg.solve(A, B)
+    except np.linalg.LinAlgError:
+        raise InputError(problem) from None
+    gain = C.T @ steady_states
+    # Rounding leaves a gain that should be zero at about 1e-16 of its factors.
+    least = abs(gain[0, 0]) if gain.size == 1 else np.linalg.norm(gain, -2)
+    if not least > 1e-11 * np.linalg.norm(C) * np.linalg.norm(steady_states):
+        raise InputError(problem)
+    return -np.linalg.inv(gain)
+
+
+class ReferenceModel(Block):
+    """ẋ_r = A_r x_r + B_p L_r y_h, only to be recorded: model following is judged against this one."""
+
+    def __init__(self, nominal: Nominal) -> None:
+        self.A_tick, self.B_tick = over_one_tick(
+            nominal.A_r, nominal.plant.B_p @ nominal.L_r, nominal.rate_hz
+        )
+        self.x_r = state(np.zeros(nominal.plant.n))
+
+    def step(self, command: Any) -> Any:
+        x_r = self.x_r
+        self.x_r = self.A_tick @ x_r + self.B_tick @ command
+        return x_r

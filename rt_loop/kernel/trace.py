@@ -1,0 +1,145 @@
+"""Run a step's equations once, and so write the LLVM function that flies ticks. Needs no numba."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+from llvmlite import ir
+
+from rt_loop.kernel.access import INDEX, Line, Named, Ring, Slots, count_line_slots
+from rt_loop.kernel.block import Layout, count_slots
+from rt_loop.kernel.lanes import Lanes, join
+from rt_loop.kernel.stand_in import stand_in
+
+FUNCTION_NAME = "pilotloop_fly"
+DOUBLES, WHOLES = ir.DoubleType().as_pointer(), INDEX.as_pointer()
+# Memory, the ring and its rows, `whole`, the inputs and the results each with the length of a row, the
+# first tick, the number of ticks and the half of the tick to run. It returns the ticks flown.
+FUNCTION_TYPE = ir.FunctionType(
+    INDEX, [DOUBLES, DOUBLES, INDEX, WHOLES, DOUBLES, INDEX, DOUBLES, INDEX, INDEX, INDEX, INDEX]
+)
+WHOLE_TICK, FIRST_HALF, SECOND_HALF = 0, 1, 2
+
+Results = Mapping[int, Any]  # signals by their column
+
+
+class Step(Protocol):
+    """A tick has two halves, so that Python code can act between them."""
+
+    def first_half(self, tick: Lanes, given: Callable[[int], Lanes]) -> Results:
+        """`given` reads a column of the inputs."""
+
+    def second_half(self, tick: Lanes, given: Callable[[int], Lanes]) -> tuple[Results, Lanes]:
+        """Also returns the number of sub-steps, which is 0 for a run that has diverged."""
+
+    def substep(self, tick: Lanes, number: Lanes) -> None: ...
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a compiled step is specialised to: sizes and switches, but no numbers."""
+
+    make_step: Callable[[dict[str, Any], Any], Step]  # from the blocks' stand-ins and `options`
+    blocks: tuple[tuple[str, Layout], ...]
+    options: Hashable
+    # The results are (lanes × columns, ticks) and not (ticks, columns × lanes).
+    by_lane: bool = False
+    # All lanes have delays of the same whole ticks, so one load serves them.
+    lockstep: bool = False
+
+
+@lru_cache(maxsize=256)
+def trace(structure: Structure, width: int) -> str:
+    """The function's text for `width` runs side by side. It is also the key of the cache."""
+    module = ir.Module()
+    function = ir.Function(module, FUNCTION_TYPE, FUNCTION_NAME)
+    builder = ir.IRBuilder(function.append_basic_block())
+    memory, past, past_rows, whole, inputs, input_length, results, result_length, first_tick, count, half = (
+        function.args
+    )
+    slots, layouts = Slots(builder, memory, width), [layout for _, layout in structure.blocks]
+    taps, _, row_slots = count_line_slots(layouts)
+
+    def in_all_lanes(number: Any) -> Lanes:
+        return join(builder, [builder.sitofp(number, ir.DoubleType())] * width)
+
+    def given(column: int) -> Lanes:
+        return join(builder, [builder.load(builder.gep(start, [INDEX(column)])) for start in input_rows])
+
+    def write(values: Results) -> None:
+        if not structure.by_lane:
+            this_row = Slots(builder, results, width).at(builder.mul(row, result_length))
+            for column, value in values.items():
+                this_row.store(column, value)
+            return
+        for column, value in values.items():
+            for lane, double in enumerate(slots.number(value).split()):
+                place = builder.mul(INDEX(lane * len(values) + column), result_length)
+                builder.store(double, builder.gep(results, [builder.add(place, row)]))
+
+    with _loop(builder, count) as row:
+        tick = builder.add(first_tick, row)
+        first_rows = [builder.load(builder.gep(whole, [INDEX(lane)])) for lane in range(width)]
+        input_rows = [
+            builder.gep(inputs, [builder.mul(builder.add(first, row), input_length)]) for first in first_rows
+        ]
+        after_blocks = slots.after(sum(count_slots(layout.numbers) for layout in layouts))
+        delays = builder.gep(whole, [INDEX(width)])
+        ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, delays, after_blocks)
+        ring.lockstep = structure.lockstep
+        step = structure.make_step(_stand_ins(structure, slots, ring, taps), structure.options)
+        now = in_all_lanes(tick)
+
+        with builder.if_then(builder.icmp_signed("!=", half, INDEX(SECOND_HALF))):
+            write(step.first_half(now, given))
+        with builder.if_then(builder.icmp_signed("==", half, INDEX(FIRST_HALF)), likely=False):
+            builder.ret(INDEX(0))
+        values, substeps = step.second_half(now, given)
+        write(values)
+        ring.is_open = False
+        most = _most(builder, substeps)
+        with builder.if_then(builder.icmp_signed("==", most, INDEX(0)), likely=False):
+            builder.ret(row)
+        with _loop(builder, most) as substep:
+            step.substep(now, in_all_lanes(substep))
+    builder.ret(count)
+    return str(module)
+
+
+def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dict[str, Any]:
+    blocks, ring_slot, tap, carried = {}, 0, 0, taps
+    for role, layout in structure.blocks:
+        lines = {}
+        for name, (size, delays) in layout.lines.items():
+            lines[name] = Line(ring, size, delays, ring_slot, tap, carried)
+            ring_slot, tap = ring_slot + size, tap + count_slots(delays)
+            carried += size * count_slots(delays)
+        blocks[role] = stand_in(layout, Named(slots, layout), lines)
+        slots = slots.after(count_slots(layout.numbers))
+    return blocks
+
+
+@contextmanager
+def _loop(builder: Any, count: Any) -> Iterator[Any]:
+    """`for index in range(count)`."""
+    before = builder.block
+    test, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.phi(INDEX)
+    index.add_incoming(INDEX(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, after)
+    builder.position_at_end(body)
+    yield index
+    index.add_incoming(builder.add(index, INDEX(1)), builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
+
+
+def _most(builder: Any, counts: Lanes) -> Any:
+    most, *others = counts.split()
+    for count in others:
+        most = builder.select(builder.fcmp_ordered(">", count, most), count, most)
+    return builder.fptosi(most, INDEX)

@@ -1,0 +1,1 @@
+"""A user's own blocks: loading them, blaming their lines, and sending them to other processes."""

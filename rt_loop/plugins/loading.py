@@ -1,0 +1,82 @@
+"""Register a user's blocks. Only the user loads code: a scenario or a recording just names a block."""
+
+import hashlib
+import importlib
+import os
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from rt_loop.controllers.base import Controller
+from rt_loop.errors import InputError
+from rt_loop.pilots.base import Pilot
+from rt_loop.plugins.sources import blaming_the_user, describe_source, is_built_in, users_modules
+
+BlockClass = TypeVar("BlockClass", bound=type[Controller] | type[Pilot])
+
+# As they were when they were loaded, since the files may be edited afterwards.
+_sources: WeakKeyDictionary[type, dict[str, Any]] = WeakKeyDictionary()
+_loaded_modules: dict[str, list[str]] = {}
+
+
+def register(block: BlockClass) -> BlockClass:
+    """Make a `Controller` or `Pilot` of `rt_loop.blocks` known by its `name`. Usually a decorator."""
+    from rt_loop.scenario.blocks import CATALOGUES, require_own_keys
+
+    if not (isinstance(block, type) and issubclass(block, Controller | Pilot)):
+        raise InputError(f"{block!r:.60} cannot be registered: make it a subclass of Controller or Pilot")
+    role, name = "controller" if issubclass(block, Controller) else "pilot", vars(block).get("name")
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,39}", name)):
+        raise InputError(f'{block.__name__} needs a name for {role}.model, such as name = "my-{role}"')
+    if name in CATALOGUES[role] and is_built_in(CATALOGUES[role][name]):
+        raise InputError(f"{name} is a built-in {role}; give {block.__name__} another name")
+    require_own_keys(role, block)
+    CATALOGUES[role][name], _sources[block] = block, describe_source(block)
+    return block
+
+
+def source_of(block: type) -> dict[str, Any]:
+    return _sources.get(block) or describe_source(block)
+
+
+def load_plugin(path: str | os.PathLike[str]) -> list[str]:
+    """Run a Python file of yours, as `--plugin` does, and give the names of the blocks that it registers.
+
+    Loading it again takes up any edit of it, or of the modules beside it that it imports.
+    """
+    from rt_loop.scenario.blocks import CATALOGUES
+
+    file = Path(path).resolve()
+    if not file.is_file():
+        raise InputError(f"the plug-in {path} was not found; give the path of a Python file")
+    module = ModuleType(f"pilotloop_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
+    module.__file__ = str(file)
+    for name in _loaded_modules.pop(module.__name__, []):
+        sys.modules.pop(name, None)
+    before = [block for catalogue in CATALOGUES.values() for block in catalogue.values()]
+    _run(module, file)
+    added = [
+        block for catalogue in CATALOGUES.values() for block in catalogue.values() if block not in before
+    ]
+    if not added:
+        raise InputError(f"{path} registers no controller or pilot; write @register above its class")
+    _sources.update({block: describe_source(block) for block in added})  # now with all that it imports
+    return [block.name for block in added]
+
+
+def _run(module: ModuleType, file: Path) -> None:
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))  # last, so that a folder of the user's cannot hide a package
+    sys.modules[module.__name__] = module
+    importlib.invalidate_caches()
+    # Python would take an edit for none if it keeps a helper's length and falls within the same second.
+    wrote_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        with blaming_the_user():
+            exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    finally:
+        sys.dont_write_bytecode = wrote_no_bytecode
+        _loaded_modules[module.__name__] = [one.__name__ for one in users_modules(module)]

@@ -1,0 +1,45 @@
+"""`--plugin`, for every command whose scenario, recording or study may name a block of the user's."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+WITHOUT_BLOCKS = ("calibrate", "devices", "doctor", "example")
+
+
+def add_plugin_option(command: Any) -> None:
+    """To `command` and all of its subcommands, whose functions need not know of it."""
+    donor = typer.Typer(add_completion=False)
+
+    @donor.command()
+    def _with_option(
+        plugin: Annotated[
+            list[Path] | None,
+            typer.Option(
+                "--plugin",
+                metavar="FILE.py",
+                expose_value=False,
+                callback=_load,
+                help="Load a controller or pilot of your own from this file. Repeatable.",
+            ),
+        ] = None,
+    ) -> None:
+        pass
+
+    _add(command, typer.main.get_command(donor).params[0])
+
+
+def _add(command: Any, option: Any) -> None:
+    for inner in getattr(command, "commands", {}).values():
+        _add(inner, option)
+    if command.name not in WITHOUT_BLOCKS:
+        command.params.append(option)
+
+
+def _load(paths: list[Path] | None) -> None:
+    if paths:
+        from rt_loop.plugins.loading import load_plugin
+
+        for path in paths:
+            load_plugin(path)
