@@ -9,7 +9,7 @@ import typer
 
 from rt_loop.errors import InputError
 from ui.commands import table_options as table
-from ui.commands.common import JsonOption, print_json, print_table, tell
+from ui.commands.common import JsonOption, tell
 
 commands = typer.Typer()
 
@@ -85,7 +85,9 @@ def identify(
     from logs.analysis import frequency
     from logs.analysis.frequency.load import selected_runs
     from logs.tables import Selection
-    from ui.reports.identify_text import model_rows, result_rows
+    from ui.reports.identify import identify_report
+    from ui.reports.page import refuse_existing, save_figures, write_page
+    from ui.reports.terminal import print_report
 
     if (validate_error is None) != (validate_stick is None):
         raise InputError(
@@ -119,21 +121,11 @@ def identify(
         forcing=forcing,
         validation=validation,
     )
-    if report or figures:
-        from ui.reports.identify import identify_report
-        from ui.reports.page import refuse_existing
-
-        refuse_existing(report)
-        page = identify_report(result)
-        if figures:
-            tell(f"Saved {len(page.save_figures(figures, figure_format.value))} figures in {figures}")
-        if report:
-            page.write(report)
-            tell(f"Wrote {report}")
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        parameters = [(f"  {name}", f"{value} ± {spread}") for name, value, spread in model_rows(result)]
-        print_table([*result_rows(result), *parameters])
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+    described = identify_report(result)
+    refuse_existing(report)
+    if figures:
+        tell(f"Saved {len(save_figures(described, figures, figure_format.value))} figures in {figures}")
+    if report:
+        write_page(described, report)
+        tell(f"Wrote {report}")
+    print_report(described, result.to_dict() if as_json else None)
