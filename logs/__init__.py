@@ -15,11 +15,13 @@ _HOMES = {
     "fit": "analysis.fit",
     "flight_metrics": "analysis.metrics",
     "identify": "analysis.frequency",
+    "import_runs": "importing.runs",
     "info": "summary",
     "read_recording": "recording",
     "read_run": "analysis.frequency",
     "read_runs": "analysis.frequency.load",
     "save": "offline",
+    "study_power": "analysis.study.power",
     "verify": "verification",
 }
 __all__ = list(_HOMES)

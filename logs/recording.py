@@ -146,6 +146,8 @@ def _check_columns(header: Header, stream: SignalStream) -> list[str]:
 
 def _flown_by(header: Header, model_share: FloatArray) -> str:
     kind = header.source.get("kind")
+    if header.source.get("scripted"):  # a program moved the mouse or the stick
+        return "script"
     if kind == IMPORTED:
         return IMPORTED
     if (model_share == 1).all() and (kind == "model" or model_share.size):

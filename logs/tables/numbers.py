@@ -63,7 +63,7 @@ def _marks(text: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_marks(tidy(cell)))
+    return bool(_SPELLING["."].fullmatch(cell) or _marks(tidy(cell)))
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

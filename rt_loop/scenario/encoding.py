@@ -1,6 +1,7 @@
 """From a file's bytes to its text, for scenarios, studies and tables."""
 
 import codecs
+import locale
 from pathlib import Path
 
 from rt_loop.errors import InputError
@@ -54,5 +55,9 @@ def _code_page(data: bytes) -> str:
 
     sample = b"\n".join(line for line in data[:100_000].splitlines() if not line.isascii())
     high = bytes(byte > 127 for byte in sample)
+    own = locale.getencoding()
+    # A Windows set to another script than the Western one most likely wrote the file itself.
+    if own.startswith("cp") and own != "cp1252" and "\ufffd" not in sample.decode(own, errors="replace"):
+        return own
     guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best() if b"\1\1\1" in high else None
     return guess.encoding if guess else "cp1252"

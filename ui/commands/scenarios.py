@@ -2,11 +2,14 @@
 
 import re
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table
+from rt_loop.errors import InputError
+from ui.commands import table_options as table
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
 
 commands = typer.Typer()
 
@@ -16,26 +19,56 @@ def scenarios(
     scenario: ScenarioArgument = None,
     overrides: SetOption = None,
     every_key: Annotated[bool, typer.Option("--all", help="State every key, defaults too.")] = False,
+    task: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the target and the disturbance from this table.")
+    ] = None,
+    time: table.TimeOption = None,
+    target: Annotated[str | None, table.column("--target", "The target.")] = None,
+    disturbance: Annotated[str | None, table.column("--disturbance", "What is added to the command.")] = None,
+    rate: table.RateOption = None,
+    from_s: table.FromOption = None,
+    until_s: table.UntilOption = None,
+    run: table.RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the built-in scenarios, or check one and print it to edit."""
     from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, find_scenario, load_scenario
     from rt_loop.scenario.overrides import parse_overrides
 
-    if scenario is None and not overrides and not every_key:
+    keys = parse_overrides(overrides)
+    chosen = {"time": time, "target": target, "disturbance": disturbance, "rate_hz": rate, "run": run}
+    chosen |= {"from_s": from_s, "until_s": until_s}
+    if task is not None:
+        keys = _task_keys(task, chosen) | keys
+    elif any(value is not None for value in chosen.values()):
+        raise InputError(
+            "The options that name columns and times say how to read --task FILE. Give that too."
+        )
+    if scenario is None and not keys and not every_key:
         if as_json:
             print_json({"scenarios": builtin_scenarios()})
         else:
             print_table(builtin_scenarios().items())
             print("\nTo edit one: pilotloop scenarios NAME > mine.toml")
         return
-    loaded, path = load_scenario(scenario, parse_overrides(overrides)), find_scenario(scenario or "default")
+    loaded, path = load_scenario(scenario, keys), find_scenario(scenario or "default")
     if as_json:
         print_json(loaded.to_dict())
-    elif path.parent == BUILTIN_FOLDER and not overrides and not every_key:
+    elif path.parent == BUILTIN_FOLDER and not keys and not every_key:
         _print_toml(path.read_text(encoding="utf-8"))
     else:
         _print_toml(loaded.to_toml())
+
+
+def _task_keys(file: Path, chosen: dict[str, Any]) -> dict[str, Any]:
+    from logs.importing.task import read_task
+    from logs.tables import Selection
+
+    task, duration_s, warnings = read_task(file, Selection(**chosen))
+    for warning in warnings:
+        tell(f"warning: {warning}")
+    keys = {f"task.{key}": value for key, value in task.model_dump().items()}
+    return keys | {"duration_s": round(duration_s, 6), "description": f"The task in {file.name}."}
 
 
 def _print_toml(text: str) -> None:

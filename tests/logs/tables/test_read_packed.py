@@ -1,4 +1,4 @@
-"""Workbooks, HDF5 and NumPy files, written by the libraries that users write them with."""
+"""Workbooks, HDF5 and NumPy files, and the limits on what they unpack to."""
 
 import datetime as dt
 import pickle
@@ -49,6 +49,15 @@ def records():
     return "run.h5"
 
 
+def data_frame():
+    """The layout of pandas' `to_hdf`, whose own writer needs PyTables."""
+    with h5py.File("run.h5", "w") as file:
+        file["frame/block0_items"] = np.array(list(RUN), dtype="S")
+        file["frame/block0_values"] = np.column_stack(list(RUN.values()))
+        file["frame"].attrs["pandas_type"] = np.bytes_("frame")
+    return "run.h5"
+
+
 def matlab_7_3(runs=1):
     """MATLAB's layout: a header of its own, transposed arrays, and a struct array by reference."""
     with h5py.File("run.mat", "w", userblock_size=512) as file:
@@ -93,6 +102,7 @@ FILES = {
     "workbook with dates": lambda: workbook(time=[dt.datetime(2020, 1, 1) + dt.timedelta(0, t) for t in T]),
     "HDF5": hdf5,
     "HDF5 records": records,
+    "HDF5 data frame": data_frame,
     "MATLAB v7.3": matlab_7_3,
     "Simulink": simulink,
     "npz": npz,

@@ -1,0 +1,1 @@
+"""Turn another lab's runs into recordings."""

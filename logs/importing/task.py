@@ -1,0 +1,108 @@
+"""A file's target and disturbance as a task that can be flown."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from logs.analysis.frequency.run import SHORTEST_RUN_S, TrackingRun
+from logs.analysis.frequency.window import choose_window
+from logs.tables import Selection, read_table
+from logs.tables.names import USUAL_NAMES, choose_columns
+from logs.tables.runs import table_runs
+from rt_loop.errors import InputError
+from rt_loop.scenario.limits import MIN_RATE_HZ
+from rt_loop.tasks.sampled import Sampled
+
+MOST_SAMPLES = 100_000  # Two such signals still fit in a scenario file.
+SLOWEST_THINNED_HZ = 20.0
+SAME_RATE = 2e-4
+
+
+def read_task(path: str | os.PathLike[str], selection: Selection) -> tuple[Sampled, float, list[str]]:
+    """The task in a table, how long it lasts, and what was assumed or mended."""
+
+    def lacking(columns: Mapping[str, str]) -> list[str]:
+        return (
+            []
+            if columns.keys() - {"time"}
+            else ["the target with --target, or the disturbance with --disturbance"]
+        )
+
+    table, usual = (
+        read_table(os.fspath(path)),
+        {role: USUAL_NAMES[role] for role in ("time", "target", "disturbance")},
+    )
+    columns = choose_columns(table, selection.named(), usual, lacking, selection.rate_hz is not None)
+    (found,) = table_runs(table, columns, selection, to_fly=True)
+    if len(found.time_s) < 2:
+        raise InputError(f"{found.name} has one row, and a task needs at least two.")
+    run = TrackingRun(found.time_s, name=found.name, **found.signals)  # type: ignore[arg-type]
+    rate_hz = common_rate_hz([run])
+    run = at_rate(run, rate_hz)
+    return sampled_task(run, rate_hz, starts_in_flight=False), run.duration_s, [*found.notes, *found.warnings]
+
+
+def common_rate_hz(runs: Sequence[TrackingRun]) -> float:
+    """The file's own rate, and a whole number if its time stamps cannot tell that from it."""
+    rate_hz = 1 / float(np.median([run.step_s for run in runs]))
+    if rate_hz < MIN_RATE_HZ * (1 - SAME_RATE):
+        return MIN_RATE_HZ * 5
+    is_even = all(_is_even(run, rate_hz) for run in runs)
+    return float(
+        round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < SAME_RATE or not is_even else f"{rate_hz:.7g}"
+    )
+
+
+def at_rate(run: TrackingRun, rate_hz: float) -> TrackingRun:
+    """Even steps from the first sample on. Samples that are evenly spaced already keep their values."""
+    if _is_even(run, rate_hz):
+        return replace(run, time_s=run.time_s[0] + np.arange(len(run.time_s)) / rate_hz)
+    count = int((run.time_s[-1] - run.time_s[0]) * rate_hz + 1e-6) + 1
+    if count > 100 * max(len(run.time_s), MOST_SAMPLES):
+        raise InputError(
+            f"The time of {run.name} has huge gaps. Check its unit, or choose a part with --from and --until."
+        )
+    time_s = run.time_s[0] + np.arange(count) / rate_hz
+    even = {name: np.interp(time_s, run.time_s, values) for name, values in run.signals().items()}
+    note = (
+        f"Its steps of time are uneven or long, so it was resampled at {rate_hz:g} Hz along straight lines."
+    )
+    return replace(run, time_s=time_s, notes=(*run.notes, note), **even)  # type: ignore[arg-type]
+
+
+def _is_even(run: TrackingRun, rate_hz: float) -> bool:
+    """Rounded stamps stray from the grid by less than a fifth of a step."""
+    return bool(np.ptp((run.time_s - run.time_s[0]) * rate_hz - np.arange(len(run.time_s))) < 0.2)
+
+
+def sampled_task(run: TrackingRun, rate_hz: float, *, starts_in_flight: bool) -> Sampled:
+    every = -(-len(run.time_s) // MOST_SAMPLES)
+    if every > 1 and rate_hz / every < SLOWEST_THINNED_HZ:
+        raise InputError(
+            f"{run.name} lasts {run.duration_s:.0f} s, and a task holds about "
+            f"{MOST_SAMPLES / SLOWEST_THINNED_HZ:.0f} s "
+            "at most. Choose a part with --from and --until."
+        )
+    target, disturbance = (
+        " ".join(f"{value:.10g}" for value in values[::every]) if values is not None and values.any() else ""
+        for values in (run.target, run.disturbance)
+    )
+    task = Sampled(
+        sample_rate_hz=rate_hz / every, target_samples_deg=target, disturbance_samples_deg_s=disturbance
+    )
+    period_s = _period_s(task, len(run.time_s[::every]))
+    return task.model_copy(update={"period_s": period_s, "starts_in_flight": starts_in_flight})
+
+
+@lru_cache(maxsize=1)  # The runs of one file mostly share their task.
+def _period_s(task: Sampled, count: int) -> float:
+    time_s = np.arange(count) / task.sample_rate_hz
+    target, disturbance = (signal(time_s)[:, 0] for signal in (task.target(1, 0), task.disturbance(1)))
+    run = TrackingRun(time_s, target, error=np.zeros(count), disturbance=disturbance)
+    if run.duration_s < SHORTEST_RUN_S or not run.forcings():
+        return 0.0
+    window = choose_window(run, None)
+    return round(window.length_s, 6) if window.cycles else 0.0

@@ -1,0 +1,197 @@
+"""`import`, on runs whose output comes from SciPy's solver and not from ours."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+from scipy.io import loadmat, savemat
+
+import logs
+import rt_loop
+from rt_loop.aircraft.transfer_function import parse_transfer_function
+from rt_loop.errors import InputError
+from support.cli import run, run_json
+
+T = np.arange(2000) / 50
+FREQUENCIES = np.array([0.5, 1, 2, 4, 8])
+
+
+def noise(seed, size=1.0):
+    values = signal.sosfilt(
+        signal.butter(2, [0.1, 1.5], "band", fs=50, output="sos"),
+        np.random.default_rng(seed).normal(size=3000),
+    )
+    return size * values / values.std()
+
+
+def lab_run(plant="4/1,2,0", seed=0, delay=0, at_input=0.0, at_output=0.0, gain=1.0):
+    """The last 40 s of a minute. The error only has to look like a pilot's."""
+    stick, disturbance, transfer = noise(seed), noise(99, 0.5), parse_transfer_function(plant)
+    arrived = np.roll(stick, delay) + at_input * disturbance
+    arrived[-len(T) :] *= gain
+    output = signal.lsim((transfer.numerator, transfer.denominator), arrived, np.arange(3000) / 50)[1]
+    output = output + at_output * disturbance
+    columns = {"target": output + 0.1 * output.std() * stick, "output": output, "stick": stick}
+    columns |= {"disturbance": disturbance} if at_input or at_output else {}
+    return {"time": T} | {name: values[-len(T) :] for name, values in columns.items()}
+
+
+def imported(columns, out="out", **options):
+    np.savez("lab.npz", **columns)
+    (recording,) = logs.import_runs("lab.npz", out, **options)
+    return recording
+
+
+def response(text):
+    transfer = parse_transfer_function(text)
+    return signal.freqs(transfer.numerator, transfer.denominator, FREQUENCIES)[1]
+
+
+def warnings(recording):
+    return " ".join(logs.info(recording)["warnings"])
+
+
+def test_a_run_is_recorded_as_measured_and_needs_its_file_no_more():
+    columns = lab_run(at_input=1)
+    columns |= {name: 300 * columns[name] for name in ("target", "output", "stick", "disturbance")}
+    imported(columns, plant="4/(s*(s+2))", participant="P7")
+    Path("lab.npz").unlink()
+    recording, names = (
+        logs.read_recording("out"),
+        ("reference_deg", "pitch_deg", "command_deg_s", "disturbance_deg_s"),
+    )
+    assert [recording[name].tolist() for name in ("time_s", *names)] == [
+        one.tolist() for one in columns.values()
+    ]
+    task = recording.scenario.task
+    assert task.target(1, 40)(T)[:, 0] == pytest.approx(columns["target"], rel=1e-9)
+    assert (task.starts_in_flight, task.period_s) == (True, 0)
+    summary = logs.info(recording)
+    assert (summary["flown_by"], summary["saturated_fraction"], summary["warnings"]) == ("imported", 0, [])
+    assert summary["imported"]["plant"]["explained"] > 0.9999
+
+    verified = logs.verify(recording)
+    assert (verified["ok"], verified["reproduced"], verified["plant_explains"] > 0.9999) == (True, None, True)
+    header = Path("out/flight.json")
+    header.write_text(header.read_text().replace("P7", "P8"))
+    assert not logs.verify("out")["ok"]
+
+
+@pytest.mark.parametrize(
+    "plant", ["2/1,0", "-15/1,0,0", "30/1,6,30", "3,3/1,2.6,7.6,0", "2/1,-0.05", "0.4/1"]
+)
+def test_the_plant_is_estimated_from_a_run_cut_from_mid_flight(plant):
+    columns = lab_run(plant)
+    recording = imported(columns | {"stick": columns["stick"] + 5})
+    assert response(recording.scenario.aircraft.transfer_function) == pytest.approx(response(plant), rel=0.02)
+    assert (recording.scenario.stick.transport_delay_s, warnings(recording)) == (0, "")
+
+
+def test_a_delay_in_the_plant_is_found_or_missed_aloud():
+    scenario = imported(lab_run(delay=5)).scenario
+    assert response(scenario.aircraft.transfer_function) == pytest.approx(response("4/1,2,0"), rel=0.02)
+    assert scenario.stick.transport_delay_s == pytest.approx(0.1 - 0.01, abs=0.003)  # less our own hold
+    assert "transport_delay_s=0.09" in warnings(imported(lab_run(delay=5), "given", plant="4/1,2,0"))
+
+
+def test_a_wrong_plant_is_warned_of_with_the_right_one():
+    said = warnings(imported(lab_run("2/1,0"), plant="2.4/1,0"))
+    assert "The given plant explains only 96.0%" in said  # a fifth too much, squared
+    assert response(said.partition("The plant ")[2].split()[0]) == pytest.approx(response("2/1,0"), rel=0.01)
+    columns = lab_run()
+    columns["stick"] = noise(5)[: len(T)]
+    assert "No linear plant" in warnings(imported(columns, "unrelated"))
+
+
+@pytest.mark.parametrize("entry", [{"at_input": -3}, {"at_output": 1}])
+def test_a_disturbance_is_recorded_where_our_loop_adds_it(entry):
+    columns = lab_run(**entry)
+    recording = imported(columns, plant="4/1,2,0")
+    assert recording["error_deg"] == pytest.approx(columns["target"] - columns["output"])
+    assert recording["disturbance_deg_s"] == pytest.approx(
+        entry.get("at_input", 0) * columns["disturbance"], rel=0.01
+    )
+    assert logs.verify(recording)["plant_explains"] > 0.999
+    assert not warnings(recording)
+
+
+def test_a_failure_is_found_if_unstated_and_checked_if_stated():
+    columns = lab_run("2/1,0", gain=np.where(T < 25, 1, 0.4))
+    assert "--set failures.0.time_s=25." in warnings(imported(columns))
+    failure = {"failures.0.time_s": 25, "failures.0.transfer_function": "0.8/1,0"}
+    recording = imported(columns, "stated", overrides=failure, from_s=5)
+    assert [(event["kind"], event["time_s"]) for event in recording.events] == [("failure", 20)]
+    assert not warnings(recording)
+    wrong = {"failures.0.time_s": 25, "failures.0.effectiveness": 0.6}
+    assert "From 25 s on, the stated plant" in warnings(imported(columns, "wrong", overrides=wrong))
+
+
+def test_a_stick_against_its_stop_is_noticed():
+    stick = np.clip(noise(0)[: len(T)], -1.5, 1.5)
+    output = signal.lsim(([2], [1, 0]), stick, T)[1]
+    columns = {"time": T, "target": output + 0.1 * stick, "output": output, "stick": stick}
+    assert "--set stick.limit_deg_s=1.5" in warnings(imported(columns))
+    assert (
+        logs.info(imported(columns, "limited", overrides={"stick.limit_deg_s": 1.5}))["saturated_fraction"]
+        > 0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"plant": "1,0/1"}, "--plant has more zeros"),
+        ({"overrides": {"duration_s": 10}}, "come from the file"),
+        ({"overrides": {"failures.0.time_s": 70}}, "ends at 40 s"),
+        ({"overrides": {"failures.0.time_s": 2}}, "Give the plant with --plant"),
+        ({"out": "."}, "not an empty folder"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_written(options, message):
+    with pytest.raises(InputError, match=message):
+        imported(lab_run(), **options)
+    assert not Path("out").exists()
+
+
+def test_the_command_makes_a_recording_of_each_run_and_says_that_it_was_imported():
+    first, second = lab_run(seed=1), lab_run(seed=2)
+    savemat(
+        "lab.mat",
+        {"t": T} | {name: np.c_[first[name], second[name]] for name in ("target", "output", "stick")},
+    )
+    done = run("import", "lab.mat", "--out", "out")
+    assert "estimated from the data. It explains 100.0%" in done.stdout
+    assert [one.stick.tolist() for one in logs.read_runs("out")] == [
+        first["stick"].tolist(),
+        second["stick"].tolist(),
+    ]
+    assert str(Path.cwd()) not in Path("out/run-2/flight.json").read_text()
+    assert "imported and not flown here" in run("verify", "out/run-2").stdout
+
+
+def test_an_experiment_can_be_flown_again_from_its_import_or_its_file():
+    setup = {"aircraft.transfer_function": "1/1,0", "pilot.model": "crossover", "pilot.lead_s": 0}
+    original = rt_loop.simulate(
+        "sines", setup | {"task.disturbance_gain": 1, "duration_s": 110, "rate_hz": 50}
+    )
+    logs.export(logs.save(original, "original"), "lab.parquet")
+    (recording,) = logs.import_runs("lab.parquet", "out", from_s=20)
+    assert (recording.scenario.task.period_s, recording.scenario.task.starts_in_flight) == (81.92, True)
+    again = rt_loop.simulate("out/scenario.toml", setup | {"rate_hz": 50})
+    assert again["pitch_deg"][400:] == pytest.approx(recording["pitch_deg"], abs=0.01)
+
+    task = run_json("scenarios", "--task", "lab.parquet", "--until", 30)
+    assert rt_loop.simulate(task, setup | {"rate_hz": 50})["pitch_deg"] == pytest.approx(
+        original["pitch_deg"][:1500], abs=1e-7
+    )
+
+
+def test_the_delft_runs(human_data):
+    path = human_data / "delft-yaw" / "ae2224I_measurement_data_subj2_C2.mat"
+    (recording,) = logs.import_runs(path, "out", run=5)
+    assert recording["pitch_deg"] == pytest.approx(loadmat(path)["x"][:, 4], abs=1e-9)
+    assert response(recording.scenario.aircraft.transfer_function) == pytest.approx(
+        response("64/1,15.3,0"), rel=0.06
+    )
+    assert (recording.scenario.task.period_s, warnings(recording)) == (81.92, "")
