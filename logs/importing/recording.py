@@ -9,9 +9,9 @@ import numpy as np
 from logs.analysis.frequency.run import TrackingRun
 from logs.create import create_recording
 from logs.importing.plant import misfit, regimes
-from logs.offline import writing
 from logs.recording import CLOCK_COLUMNS, Recording, read_recording
 from logs.summary import flight_warnings
+from logs.writer import RecordingWriter
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.events import Milestones
@@ -56,7 +56,7 @@ def write_recording(
     rows[:, [columns.names.index(name) for name in CLOCK_COLUMNS]] = 0.0
     events = [event for event in Milestones(scenario, columns).find(0, rows) if event["kind"] == "failure"]
     folder = create_recording(scenario, out, live=False, source=source, participant=participant)
-    with writing(folder) as writer:
+    with RecordingWriter(folder) as writer:
         writer.append(rows, events)
         writer.close("finished")
         (folder / SCENARIO_FILE).write_text(flyable.to_toml(), encoding="utf-8")
