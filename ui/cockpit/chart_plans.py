@@ -1,10 +1,10 @@
 """Which signals go on which strip chart."""
 
+from dataclasses import replace
 from itertools import cycle
 
 from ui.cockpit import theme
 from ui.cockpit.charts import ChartPlan, Trace
-from ui.cockpit.signals import name_and_unit
 from ui.cockpit.track import Track
 
 
@@ -20,24 +20,33 @@ def chart_plans(track: Track, other: Track | None, index: int) -> list[ChartPlan
             return [Trace(track, getattr(axis, f"ghost_{role}"), "ghost", theme.GHOST), own]
         return [own]
 
-    aims = [
-        Trace(track, axis.crossover_output, "crossover model", theme.CROSSOVER, dashed=True),
-        Trace(track, axis.reference, "target", theme.TARGET, bold=True),
-    ]
+    aims = [Trace(track, axis.reference, "target", theme.TARGET, bold=True)]
+    if signals.has_model:
+        aims.insert(0, Trace(track, axis.crossover_output, "crossover model", theme.CROSSOVER, dashed=True))
     limit = signals.limits[index]
     if other:
         limit = max(limit, other.signals.limits[index])
         if other.signals.scenario.task != signals.scenario.task:
             reference = other.signals.axes[index].reference
             aims.insert(0, Trace(other, reference, "B's target", theme.GHOST, dashed=True))
+    elevators = pair("elevator")
+    if signals.shows_commanded_elevator:
+        own = replace(elevators.pop(), name="A" if other else "delivered")
+        elevators += [
+            Trace(track, axis.commanded_elevator, f"commanded{' in A' * bool(other)}", theme.CAUTION),
+            own,
+        ]
+    labels = signals.labels[index]
     plans = [
-        ChartPlan(*name_and_unit(axis.output), aims + pair("output"), height=4),
-        ChartPlan(*name_and_unit(axis.command), pair("command"), limit=limit),
-        ChartPlan(*name_and_unit(axis.elevator), pair("elevator")),
+        ChartPlan(*labels.output, aims + pair("output"), height=4),
+        ChartPlan(*labels.command, pair("command"), limit=limit),
     ]
-    for title, gains in (("Controller", signals.controller_gains), ("Pilot model", signals.pilot_gains)):
-        traces = [Trace(track, *named, ink) for named, ink in zip(gains[index].items(), cycle(theme.GAINS))]
-        if traces:
-            held = "held unless it flies" if gains is signals.pilot_gains and track.has_ghost else ""
+    if not signals.has_model:
+        return plans
+    plans.append(ChartPlan(*labels.elevator, elevators))
+    for role, title in (("controller", "Controller"), ("pilot", "Pilot model")):
+        gains = signals.gains[role][index] if role in signals.gains else {}
+        if traces := [Trace(track, *named, ink) for named, ink in zip(gains.items(), cycle(theme.GAINS))]:
+            held = "held unless it flies" if role == "pilot" and track.has_ghost else ""
             plans.append(ChartPlan(f"{title} gains{' of A' if other else ''}", held, traces[::-1]))
     return plans

@@ -12,7 +12,6 @@ from ui.cockpit.chart_plans import chart_plans
 from ui.cockpit.charts import StripCharts
 from ui.cockpit.event_text import event_text
 from ui.cockpit.primary import PrimaryDisplay
-from ui.cockpit.signals import name_and_unit
 from ui.cockpit.track import WINDOW_S, RunningScores, Track
 from ui.cockpit.widgets import Figures, button, card, column, fill, row
 
@@ -74,12 +73,12 @@ class Dashboard(QWidget):
             self.scores.set(name, *values)
 
     def _input_choice(self) -> list[QWidget]:
-        axes = self._track.signals.axes
-        if len(axes) == 1:
+        labels = self._track.signals.labels
+        if len(labels) == 1:
             return []
         self.input_buttons, choice = QButtonGroup(self), QWidget()
-        for index, axis in enumerate(axes):
-            made = button(name_and_unit(axis.output)[0], partial(self._choose_input, index), focus=False)
+        for index, names in enumerate(labels):
+            made = button(names.output[0], partial(self._choose_input, index), focus=False)
             made.setCheckable(True)
             made.setChecked(index == 0)
             self.input_buttons.addButton(made, index)

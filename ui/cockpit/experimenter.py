@@ -81,13 +81,14 @@ class ExperimenterView(LiveView):
 
 def _about(flight: LiveFlight) -> str:
     request, scenario = flight.request, flight.request.scenario
+    aircraft, controller = scenario.aircraft, scenario.controller
     who = request.input.capitalize() if request.input in NAMED_INPUTS else "Stick from a file"
     parts = [
         "Pilot model (simulated)" if request.input == "model" else flight.device or who,
         "moved by a script" if request.scripted else "",
         request.participant,
-        scenario.aircraft.model,
-        f"γₓ = {scenario.controller.gamma_x:g}",
+        f"plant {aircraft.transfer_function}" if aircraft.transfer_function else aircraft.model,
+        f"{controller.model} controller" + f", γₓ = {controller.gamma_x:g}" * (controller.model == "mrac"),
         f"{scenario.rate_hz:g} Hz",
     ]
     return "  ·  ".join(filter(None, parts))

@@ -43,7 +43,7 @@ class LiveView(QWidget):
         super().__init__()
         self.flight, self._leader = flight, leader
         scenario, by_mouse = flight.request.scenario, flight.request.input == "mouse"
-        self.signals = Signals(scenario, flight.columns.axes, flight.columns.names)
+        self.signals = Signals(scenario, flight.columns.axes, flight.columns.names, flight.columns.gains)
         self.display = PrimaryDisplay(
             self.signals, mode, for_participant=for_participant, flown_from=leader is None
         )

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from logs.recording import Recording
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.aircraft.units import unit_of
 from rt_loop.flight.columns import Axis
-from rt_loop.kernel.block import gain_names
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
+from ui.cockpit.gains import gain_symbols, usual_gains
 
 # What the ladder is made for, from the display's centre to its edge.
 HALF_SPAN_DEG = 22.5
 # That span on the screen, unless `display.gain_px_per_deg` is set: 14 px to the degree.
 HALF_SPAN_PX = 315.0
-SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 SHOWN_ROLES = (
     *("reference", "output", "crossover_output", "command", "elevator"),
     *("ghost_output", "ghost_command", "ghost_elevator"),
@@ -47,7 +47,13 @@ class Labels(NamedTuple):
 
 
 class Signals:
-    def __init__(self, scenario: Scenario, axes: Sequence[Axis], recorded: Collection[str]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        axes: Sequence[Axis],
+        recorded: Collection[str],
+        gains: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
         plant = build_plant(scenario.aircraft)
         self.scenario, self.axes, self.linear_range = scenario, axes, plant.linear_range
         self.limits: list[float] = each(scenario.stick.limit_deg_s, plant.m, "stick.limit_deg_s").tolist()
@@ -55,14 +61,27 @@ class Signals:
         self.half_spans = _half_spans(scenario, self.labels)
         gain = scenario.display.gain_px_per_deg or [HALF_SPAN_PX / span for span in self.half_spans]
         self.gains_px: list[float] = each(gain, plant.m, "display.gain_px_per_deg").tolist()
-        # For each input, the columns with their symbols. McRuer's pilots have none.
-        self.controller_gains = _gains({"lambda": "λ"}, ("K_x", "K"), plant.m, plant.n, recorded)
-        self.pilot_gains = _gains(
-            {"lambda_2": "λ₂", "lambda_3": "λ₃"}, ("Phi_1", "Φ₁,"), plant.m, plant.n, recorded
-        )
-        shown = [getattr(axis, role) for axis in axes for role in SHOWN_ROLES]
-        gains = [name for named in (*self.controller_gains, *self.pilot_gains) for name in named]
-        self.names = list(dict.fromkeys(["time_s", "model_share", *shown, *gains]))
+        self.has_model = True  # it flew beside the person, with its crossover model
+        # For each role and input, the columns with their symbols.
+        self.gains = {
+            role: gain_symbols(columns, plant.m) for role, columns in (gains or usual_gains(recorded)).items()
+        }
+        self.shows_commanded_elevator = has_commanded_elevator(scenario, axes, recorded)
+        roles = [*SHOWN_ROLES, *["commanded_elevator"] * self.shows_commanded_elevator]
+        shown = [getattr(axis, role) for axis in axes for role in roles]
+        charted = [name for charts in self.gains.values() for chart in charts for name in chart]
+        self.names = list(dict.fromkeys(["time_s", "model_share", *shown, *charted]))
+
+    @classmethod
+    def of_recording(cls, recording: Recording) -> "Signals":
+        """From the recording alone, so that a plug-in's flight is shown without the plug-in."""
+        made = cls(recording.scenario, recording.axes, recording.signals, recording.header.gains)
+        if recording.flown_by == "imported":  # nor is its stick's limit known
+            made.has_model = False
+            made.limits = [
+                round_step(1.01 * np.abs(each).max() or 1.0) for each in recording.stacked("command")
+            ]
+        return made
 
     def instant(self, row: Mapping[str, float], *, with_ghost: bool) -> Instant:
         def values(role: str) -> list[float]:
@@ -95,9 +114,17 @@ def name_and_unit(column: str) -> tuple[str, str]:
 
 
 def signal_labels(scenario: Scenario, axis: Axis) -> Labels:
-    if getattr(scenario.aircraft, "transfer_function", None):  # its columns only borrow the 747's names
+    if scenario.aircraft.transfer_function:  # its columns only borrow the 747's names
         return Labels(("Output", ""), ("Command", ""), ("Plant input", ""))
     return Labels(*map(name_and_unit, (axis.output, axis.command, axis.elevator)))
+
+
+def has_commanded_elevator(scenario: Scenario, axes: Sequence[Axis], recorded: Collection[str]) -> bool:
+    """Whether it is recorded, and can differ from the delivered one."""
+    keys = ("elevator_bandwidth_rad_s", "elevator_limit_deg", "elevator_rate_limit_deg_s")
+    return axes[0].commanded_elevator in recorded and any(
+        np.any(getattr(scenario.aircraft, key)) for key in keys
+    )
 
 
 def round_step(least: float) -> float:
@@ -124,15 +151,3 @@ def _half_spans(scenario: Scenario, labels: Sequence[Labels]) -> list[float]:
         HALF_SPAN_DEG if is_angle else 4.5 * round_step((peak or 1.0) / 2)
         for is_angle, peak in zip(in_degrees, peaks.tolist(), strict=True)
     ]
-
-
-def _gains(
-    scalars: Mapping[str, str], matrix: tuple[str, str], inputs: int, states: int, recorded: Collection[str]
-) -> list[dict[str, str]]:
-    found = []
-    for index in range(inputs):
-        named = {gain_names(stem, inputs)[index]: symbol for stem, symbol in scalars.items()}
-        row = gain_names(matrix[0], inputs, states)[index * states : (index + 1) * states]
-        named |= {name: f"{matrix[1]}{number}".translate(SUBSCRIPTS) for number, name in enumerate(row, 1)}
-        found.append({name: symbol for name, symbol in named.items() if name in recorded})
-    return found

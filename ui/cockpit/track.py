@@ -111,7 +111,7 @@ class Track:
             return
         self.ticks = first_tick + block.shape[1]
         self.newest = dict(zip(self.place, block[:, -1].tolist(), strict=True))
-        self.has_ghost = self.has_ghost or bool(block[self.place["model_share"]].min() < 1)
+        self.has_ghost |= self.signals.has_model and bool(block[self.place["model_share"]].min() < 1)
         self.envelope.add(first_tick, block)
         reference, output, command, ghost_output, ghost_command = (block[rows] for rows in self._roles)
         self.scores.add(reference - output, command)

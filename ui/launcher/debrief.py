@@ -10,11 +10,11 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
 
 from logs.recording import Recording, read_recording
 from logs.summary import info
+from rt_loop.aircraft.units import Units
 from rt_loop.assessment.scores import signal_scores
 from rt_loop.errors import PilotloopError
 from ui.cockpit.application import run_window, show_window
 from ui.cockpit.replay import ReplayWindow
-from ui.cockpit.signals import name_and_unit
 from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
 from ui.launcher.comparison import Comparison
 from ui.launcher.overview import Overview
@@ -26,6 +26,11 @@ TITLES = {
     "diverged": "The flight diverged",
     "cut off": "The flight was cut off",
 }
+# The other scores are listed with the details.
+TILED = (
+    *("rms_error_deg", "rms_command_deg_s", "saturated_fraction", "oscillation_fraction"),
+    *("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction"),
+)
 
 
 class Debrief(QWidget):
@@ -52,7 +57,7 @@ class Debrief(QWidget):
         self.comparison.said.connect(self.message.setText)
         self.comparison.busy.connect(self.buttons["compare"].setDisabled)
 
-        has_ghost = summary["flown_by"] != "model"
+        has_ghost = summary["flown_by"] not in ("model", "imported")
         problems = [str(error)] * (error is not None) + summary["warnings"]
         self.warnings = label("", "caution", wrap=True)
         charts = card("", Overview(recording, with_ghost=has_ghost), margin=8)
@@ -60,9 +65,12 @@ class Debrief(QWidget):
         body.setStretch(0, 1)
         actions = row(self.message, *self.buttons.values())
         actions.setStretch(0, 1)
-        tiles = _tiles(recording, summary, _ghost_scores(recording) if has_ghost else None)
+        tiles = _tiles(summary, _ghost_scores(recording) if has_ghost else None)
         layout = column(
-            label(TITLES[summary["ended"]], "title"), self.warnings, row(*tiles, spacing=10), spacing=10
+            label("The flight is spoilt" if summary["spoilt"] else TITLES[summary["ended"]], "title"),
+            self.warnings,
+            row(*tiles, spacing=10),
+            spacing=10,
         )
         layout.addLayout(body, 1)
         layout.addLayout(actions)
@@ -107,15 +115,17 @@ def _ghost_scores(recording: Recording) -> dict[str, Any]:
     )
 
 
-def _tiles(recording: Recording, scores: dict[str, Any], ghost: dict[str, Any] | None) -> list[QFrame]:
+def _tiled_rows(scores: dict[str, Any], summary: dict[str, Any]) -> dict[str, str]:
     if scores["rms_error_deg"] is None:
-        return []
-    units = {name_and_unit(axis.output)[1] for axis in recording.axes}
-    ghosts = dict(score_rows(ghost)) if ghost else {}
+        return {}
+    return dict(score_rows({name: scores.get(name) for name in TILED}, Units(**summary["units"])))
+
+
+def _tiles(summary: dict[str, Any], ghost: dict[str, Any] | None) -> list[QFrame]:
+    ghosts = _tiled_rows(ghost, summary) if ghost else {}
     tiles = []
-    for name, text in score_rows(scores):
-        figure, _, unit = text.partition(" ")
-        unit = "" if unit.startswith("deg") and units != {"deg"} else unit  # a user's plant has its own
+    for name, text in _tiled_rows(summary, summary).items():
+        figure, _, unit = text.removesuffix(" of the time").partition(" ")
         unit_label = label(unit, "muted")
         unit_label.setAlignment(Qt.AlignmentFlag.AlignBottom)
         unit_label.setContentsMargins(0, 0, 0, 3)
@@ -127,7 +137,7 @@ def _tiles(recording: Recording, scores: dict[str, Any], ghost: dict[str, Any] |
 
 
 def _details(summary: dict[str, Any]) -> QWidget:
-    form, scored = QFormLayout(), dict(score_rows(summary))
+    form, scored = QFormLayout(), _tiled_rows(summary, summary)
     form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
     form.setVerticalSpacing(1)
     for name, text in summary_rows(summary):

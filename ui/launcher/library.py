@@ -107,5 +107,6 @@ def _cells(folder: Path) -> list[str]:
     except (InputError, OSError, ValueError, KeyError, TypeError, ArithmeticError):
         return ["", f"{folder.name:.24}", "", "", "unreadable"]
     ended = "" if header.ended == "finished" else header.ended or "cut off"
-    texts = (header.scenario.get("name"), header.source.get("kind"), header.participant)
+    kind = "script" if header.source.get("scripted") else header.source.get("kind")
+    texts = (header.scenario.get("name"), kind, header.participant)
     return [when, *(f"{text or ''!s:.24}" for text in texts), f"{length} {ended}".strip()]

@@ -9,35 +9,30 @@ from logs.recording import Recording
 from rt_loop.arrays import FloatArray
 from ui.cockpit import theme
 from ui.cockpit.charts import LARGEST_DRAWN, ChartStack, scale_plot
-from ui.cockpit.signals import name_and_unit
+from ui.cockpit.signals import has_commanded_elevator, signal_labels
 from ui.cockpit.track import extremes
 
 BINS = 1500
 MARKED_EVENTS = ("failure", "handover", "marker")
 MOST_MARKS = 40
 
+# Its name in the legend, its colour and its column.
+Curve = tuple[str, str, str]
+
 
 class Overview(ChartStack):
     def __init__(self, recording: Recording, *, with_ghost: bool) -> None:
         super().__init__()
         self._recording = recording
-        ghost = [("ghost", theme.GHOST, "ghost_{}")] if with_ghost else []
-        flown = [*ghost, ("flown", theme.FLOWN, "{}")]
-        charts = [
-            (axis, "output", [("target", theme.TARGET, "reference"), *flown]) for axis in recording.axes
-        ]
-        charts += [(axis, "command", flown) for axis in recording.axes if len(recording.axes) <= 2]
-        recording.signals.load(
-            getattr(axis, pattern.format(role)) for axis, role, traces in charts for *_, pattern in traces
-        )
-        for index, (axis, role, traces) in enumerate(charts):
-            name, unit = name_and_unit(getattr(axis, role))
+        charts = _charts(recording, with_ghost)
+        recording.signals.load(column for *_, traces in charts for *_, column in traces)
+        for index, (role, (name, unit), traces) in enumerate(charts):
             keys = [(key, ink, False) for key, ink, _ in reversed(traces)]
             plot = self.add_plot(3 if role == "output" else 2)
             self.set_heading(index, name, unit, keys)
             low = high = 0.0
-            for _, ink, pattern in traces:
-                times_s, values = self._decimated(recording[getattr(axis, pattern.format(role))])
+            for _, ink, column in traces:
+                times_s, values = self._decimated(recording[column])
                 curve = pg.PlotCurveItem(
                     times_s, values, pen=pg.mkPen(ink, width=1.4), antialias=True, connect="finite"
                 )
@@ -75,3 +70,23 @@ class Overview(ChartStack):
                 labelOpts=style,
             )
             plot.addItem(line, ignoreBounds=True)
+
+
+def _charts(recording: Recording, with_ghost: bool) -> list[tuple[str, tuple[str, str], list[Curve]]]:
+    """Each chart's role, its name and unit, and its curves. With more axes there is room for fewer roles."""
+    axes, roles = recording.axes, ["output"]
+    if len(axes) <= 2:
+        roles.append("command")
+    if len(axes) == 1 and has_commanded_elevator(recording.scenario, axes, recording.signals):
+        roles.append("elevator")
+    charts = []
+    for role in roles:
+        for axis in axes:
+            curves = [("target", theme.TARGET, axis.reference)] if role == "output" else []
+            if role == "elevator":
+                curves.append(("commanded", theme.CAUTION, axis.commanded_elevator))
+            elif with_ghost:
+                curves.append(("ghost", theme.GHOST, getattr(axis, f"ghost_{role}")))
+            curves.append(("delivered" if role == "elevator" else "flown", theme.FLOWN, getattr(axis, role)))
+            charts.append((role, getattr(signal_labels(recording.scenario, axis), role), curves))
+    return charts

@@ -8,6 +8,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
+from rt_loop.controllers.catalogue import CONTROLLERS
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.load import builtin_scenarios, load_scenario
@@ -15,6 +16,7 @@ from rt_loop.scenario.overrides import flatten, parse_value
 from rt_loop.scenario.schema import Failure, Scenario
 from ui.cockpit.widgets import Choice, button, column, fill, label, row, sentence
 
+CONTROLLER = "controller.model"
 FAILURE_TIME, FAILURE_EFFECT = "failures.0.time_s", "failures.0.effectiveness"
 # For each key its label, and what an empty field means if it may be empty.
 FIELDS = {
@@ -28,6 +30,8 @@ FIELDS = {
     "aircraft.elevator_rate_limit_deg_s": ("Elevator rate (deg/s)", "no limit"),
 }
 FIELDS_PER_ROW = 3
+FIRST_SCENARIO = "airliner"
+CONTROLLER_NAMES = {"mrac": "Adaptive (MRAC)", "l1": "Adaptive (L1)", "fixed": "Fixed gains"}
 
 
 class ScenarioForm(QWidget):
@@ -38,25 +42,30 @@ class ScenarioForm(QWidget):
         super().__init__()
         self.choice, self.description = Choice(), label("", "muted", wrap=True)
         self.choice.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        for name in builtin_scenarios():
+        for name in sorted(builtin_scenarios(), key=lambda name: name != FIRST_SCENARIO):
             self.choice.addItem(name, name)
-        self.choice.setCurrentText("default")
+        self.controller = Choice()
+        self.controller.setAccessibleName("Controller")
+        self.controller.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for name in CONTROLLERS:
+            self.controller.addItem(CONTROLLER_NAMES.get(name, name), name)
+        self.controller.currentIndexChanged.connect(self._enable_fields)
+        self._controller_as_loaded = ""
         self.choice.activated.connect(self._show_chosen)
         self.fields = {key: QLineEdit(placeholderText=empty) for key, (_, empty) in FIELDS.items()}
         self._as_loaded: dict[str, str] = {}
         grid = QGridLayout()
         grid.setSpacing(8)
-        for index, (key, field) in enumerate(self.fields.items()):
+        grid.addLayout(column(label("Controller", "muted"), self.controller, spacing=2), 0, 0)
+        for place in range(FIELDS_PER_ROW):
+            grid.setColumnStretch(place, 1)
+        for index, (key, field) in enumerate(self.fields.items(), start=1):
             field.setToolTip(key)
             field.setAccessibleName(FIELDS[key][0])
-            place = index + (index >= 5)  # the failure has a row to itself
             grid.addLayout(
-                column(label(FIELDS[key][0], "muted"), field, spacing=2), *divmod(place, FIELDS_PER_ROW)
+                column(label(FIELDS[key][0], "muted"), field, spacing=2), *divmod(index, FIELDS_PER_ROW)
             )
-        self.fields[FAILURE_TIME].textChanged.connect(
-            lambda text: self.fields[FAILURE_EFFECT].setEnabled(bool(text.strip()))
-        )
-        self.fields[FAILURE_EFFECT].setEnabled(False)
+        self.fields[FAILURE_TIME].textChanged.connect(self._enable_fields)
         choice = row(self.choice, button("File…", self._browse))
         choice.setStretch(0, 1)
         fill(self, column(choice, self.description, grid, spacing=6), 0)
@@ -66,16 +75,22 @@ class ScenarioForm(QWidget):
         """Raises `InputError`, naming the key, if it cannot fly. A file is read anew each time."""
         base = load_scenario(self.choice.currentData())
         changed = {key for key, field in self.fields.items() if field.text().strip() != self._as_loaded[key]}
+        if self.controller.currentData() != self._controller_as_loaded:
+            changed.add(CONTROLLER)
         self._show(base, keep=changed)
         texts = {key: field.text().strip() for key, field in self.fields.items()}
-        overrides = {key: _value(key, texts[key]) for key in changed - {FAILURE_TIME, FAILURE_EFFECT}}
+        overrides = {
+            key: _value(key, texts[key]) for key in changed - {FAILURE_TIME, FAILURE_EFFECT, CONTROLLER}
+        }
+        if CONTROLLER in changed:
+            overrides[CONTROLLER] = self.controller.currentData()
         if changed & {FAILURE_TIME, FAILURE_EFFECT}:
-            failures = base.to_dict()["failures"][1:] if texts[FAILURE_TIME] else []
+            failures = base.to_dict()["failures"] if texts[FAILURE_TIME] else []
             if texts[FAILURE_TIME]:
                 first = {
                     key.rpartition(".")[2]: _value(key, texts[key]) for key in (FAILURE_TIME, FAILURE_EFFECT)
                 }
-                failures.insert(0, first)
+                failures[:1] = [(failures or [{}])[0] | first]  # it may change the dynamics too
             overrides["failures"] = failures
         return load_scenario(base, overrides)
 
@@ -107,9 +122,17 @@ class ScenarioForm(QWidget):
         if failures:
             values[FAILURE_TIME] = failures[0].time_s
         self._fill(values, keep)
+        self._controller_as_loaded = scenario.controller.model
+        if CONTROLLER not in keep:
+            self.controller.setCurrentIndex(self.controller.findData(scenario.controller.model))
+        self._enable_fields()
         more = f" (The fields show the first of its {len(failures)} failures.)" if len(failures) > 1 else ""
         self.description.setText(sentence(scenario.description) + more)
         self.inputs_changed.emit(closed_loop(scenario).inputs)
+
+    def _enable_fields(self) -> None:
+        self.fields[FAILURE_EFFECT].setEnabled(bool(self.fields[FAILURE_TIME].text().strip()))
+        self.fields["controller.gamma_x"].setEnabled(self.controller.currentData() == "mrac")
 
     def _fill(self, values: dict[str, Any], keep: Collection[str]) -> None:
         self._as_loaded = {key: _text(key, values.get(key)) for key in FIELDS}

@@ -20,6 +20,7 @@ from ui.cockpit.application import show_window
 from ui.cockpit.live_view import LiveView
 from ui.launcher.debrief import Debrief
 from ui.launcher.window import Launcher
+from ui.reports.numbers import number
 
 Key, LEFT = Qt.Key, Qt.MouseButton.LeftButton
 
@@ -90,16 +91,24 @@ def test_from_the_form_through_a_flight_to_the_debrief(launcher, until, qtbot, m
     )
     assert (shown["view"], shown["display"]) == ("participant", "compensatory")
     texts = [label.text() for label in debrief.findChildren(QLabel)]
-    assert {"Flight complete", "a person, by keyboard (<P7>)"} <= set(texts)
-    assert f"{recording.scores()['rms_error_deg']:.3f}" in texts
+    assert {"Flight complete", "a person, by keyboard (<P7>)", "RMS ELEVATOR RATE"} <= set(texts)
+    assert number(recording.scores()["rms_error_deg"]) in texts
     qtbot.mouseClick(debrief.buttons["again"], LEFT)
     assert launcher.order[0].scenario == scenario
 
 
 def test_an_untouched_form_flies_the_scenario_as_written_and_bad_input_is_named(launcher, qtbot):
     form = launcher.form
-    qtbot.keyClick(form.choice, Key.Key_Home)
-    for name in builtin_scenarios():
+    names = [form.choice.itemData(index) for index in range(form.choice.count())]
+    assert (names[0], sorted(names)) == ("airliner", sorted(builtin_scenarios()))
+    for _ in range(form.controller.count() - 1):
+        qtbot.keyClick(form.controller, Key.Key_Down)
+        chosen = {"controller.model": form.controller.currentData()}
+        assert form.scenario() == load_scenario("airliner", chosen) != load_scenario("airliner")
+        assert not form.fields["controller.gamma_x"].isEnabled()
+    for key in (Key.Key_End, Key.Key_Home):
+        qtbot.keyClick(form.choice, key)
+    for name in names:
         assert form.scenario() == load_scenario(name)
         qtbot.keyClick(form.choice, Key.Key_Down)
     type_into(qtbot, form.fields["failures.0.time_s"], "")
@@ -141,7 +150,7 @@ def test_a_stick_is_chosen_seen_to_move_and_calibrated(launcher, sticks, until, 
     sticks.plug("Pedals")
     stick = sticks.plug("Yoke")
     until(lambda: inputs.choice.count() == 5)
-    qtbot.keyClick(inputs.choice, Key.Key_Down)
+    assert inputs.stick.name == "Yoke"
     stick.move(1, 1.0)
     until(lambda: inputs.meter.values == [1.0])
     stick.move(1, 0.0)
