@@ -96,6 +96,8 @@ class Step:
         command = model_command = np.clip(hand * stick.command_scale + given["remnant"], -limit, limit)
         if share is not None:
             blend = given["stick"] + share * (model_command - given["stick"])
+            # A model that only watches may overflow, and must not take a person's flight with it.
+            blend = np.where(share > 0, blend, given["stick"])
             command = np.clip(np.where(share >= 1, model_command, blend), -limit, limit)
         stick.held = command
         arrived = stick.transport(command) if stick.is_delayed else command

@@ -37,19 +37,13 @@ class Precision(Pilot):
 
     def __init__(self, keys: Keys, design: Design) -> None:
         s, lag_s = 1j * keys.crossover_rad_s, self._lag_s(keys, design)
-        open_loop = np.diag(design.flown.response(s)) * (keys.lead_s * s + 1) / (lag_s * s + 1)
-        if not np.abs(open_loop).min() >= 1e-12:
-            raise InputError(
-                f"pilot.model {self.name} needs each command to move the output of the same number; "
-                "reorder aircraft.C_2"
-            )
+        equaliser = (keys.lead_s * s + 1) / (lag_s * s + 1)
+        self.K_p = crossover_gain(design, keys, equaliser * limb.response(keys, s))
         self.clips_intent = design.revision == 1
         if self.clips_intent:
+            open_loop = np.diag(design.flown.response(s)) * equaliser
+            self.K_p = np.abs(self.K_p) * np.where((open_loop * np.exp(-1j * np.pi / 8)).imag < 0, 1.0, -1.0)
             self.y_o = design.y_o
-            sign = np.where((open_loop * np.exp(-1j * np.pi / 8)).imag < 0, 1.0, -1.0)
-        else:
-            sign = feedback_sign(design.flown)
-        self.K_p = sign / np.abs(open_loop * limb.response(keys, s))
         lead, lag = 2 * design.rate_hz * keys.lead_s, 2 * design.rate_hz * lag_s
         self.equaliser = np.array([1 + lead, 1 - lead, 1 - lag]) / (1 + lag)
         self.equaliser_memory = state(np.zeros(design.plant.m))
@@ -77,6 +71,16 @@ class Crossover(Precision):
     def _lag_s(self, keys: Precision.Keys, design: Design) -> float:
         transfer = design.plant.transfer_function
         return FLAT_PLANT_LAG_S if transfer and usual_equaliser(transfer).get("lag_s") else keys.lag_s
+
+
+def crossover_gain(design: Design, keys: Precision.Keys, pilot_response: complex) -> FloatArray:
+    """For each axis, the gain that gives the loop a magnitude of 1 at the crossover, and negative feedback."""
+    size = np.abs(np.diag(design.flown.response(1j * keys.crossover_rad_s)) * pilot_response)
+    if not size.min() >= 1e-12:
+        raise InputError(
+            "this pilot.model needs each command to move the output of the same number; reorder aircraft.C_2"
+        )
+    return feedback_sign(design.flown) / size
 
 
 def usual_equaliser(transfer: Any) -> dict[str, float]:
