@@ -28,6 +28,10 @@ PORTABLE_TOLERANCE = 1e-8
 def verify(recording: RecordingLike) -> dict[str, Any]:
     """`ok` is true if the flight is reproduced and its checksum, where it has one, holds."""
     flight = read_recording(recording)
+    if flight.imported:
+        from logs.importing.recording import verify_imported  # it brings in the plant's fitting
+
+        return verify_imported(flight)
     plan, difference = _as_recorded(flight)
     difference = difference or _first_difference(flight, plan)
     return {
