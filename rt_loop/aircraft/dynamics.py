@@ -77,7 +77,8 @@ def _phases(plant: Plant, changes: tuple[tuple[int, str], ...], rate_hz: float) 
 
 
 def _padded(system: LinearSystem, size: int) -> LinearSystem:
-    A, B, order = np.zeros((size, size)), np.zeros((size, 1)), len(system.A)
+    """The spare states stay at zero. They decay, so that no linear analysis takes them for integrators."""
+    A, B, order = -np.eye(size), np.zeros((size, 1)), len(system.A)
     A[:order, :order], B[:order] = system.A, system.B
     return LinearSystem(A, B, np.eye(1, size), system.D)
 

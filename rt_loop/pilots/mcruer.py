@@ -74,7 +74,7 @@ class Crossover(Precision):
 
 
 def crossover_gain(design: Design, keys: Precision.Keys, pilot_response: complex) -> FloatArray:
-    """For each axis, the gain that gives the loop a magnitude of 1 at the crossover, and negative feedback."""
+    """For each axis, the gain that makes the loop cross over where asked, with negative feedback."""
     size = np.abs(np.diag(design.flown.response(1j * keys.crossover_rad_s)) * pilot_response)
     if not size.min() >= 1e-12:
         raise InputError(

@@ -35,7 +35,7 @@ Ratio = Annotated[Number, Field(ge=1e-5, le=1)]
 
 @dataclass(frozen=True)
 class Solution:
-    """The state χ is the task's and then the stick u: χ̇ = A χ + B u_c, with u_c = −L χ̂. C χ is what is seen."""
+    """χ is the task's state and the stick u: χ̇ = A χ + B u_c, with u_c = −L χ̂. C χ is what is seen."""
 
     A: FloatArray
     B: FloatArray
