@@ -14,7 +14,6 @@ from logs.streams import SignalStream
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.events import Event
 from rt_loop.system.files import replacing, sync_file
-from rt_loop.system.files import sync_folder as sync_folder
 
 # A cut inside a batch loses that batch, so none is long.
 MOST_ROWS_PER_BATCH = 500

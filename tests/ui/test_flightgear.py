@@ -88,7 +88,7 @@ def test_a_replay_is_sent(flightgear):
 
 def test_jsbsims_columns_are_shown_as_they_are():
     recorded = {"pitch_deg": 1, "attitude_deg": 6, "angle_of_attack_deg": 5, "altitude_ft": 40_000}
-    recorded |= {"airspeed_kt": 774.46 / 1.68781, "forward_speed_ft_s": 99, "roll_rad": 0.25}
+    recorded |= {"airspeed_kt": 774.46 / 1.68781, "forward_speed_ft_s": 99, "bank_deg": math.degrees(0.25)}
     signals = {name: np.full(3, float(value)) for name, value in recorded.items()}
     shown = fdm_struct.parse(encode(Pose(*poses(signals, 3, 1.0, Pose(altitude_ft=0))[-1])))
     assert np.degrees([shown.theta_rad, shown.alpha_rad, shown.psi_rad]) == pytest.approx([6, 5, 90])
@@ -135,3 +135,5 @@ def test_an_unknown_computer_is_refused(monkeypatch):
 def test_a_plant_that_is_no_aircraft_is_refused(flightgear):
     with pytest.raises(InputError, match=r"only show an aircraft.*has no pitch"):
         link.prepare(flightgear[0], load_scenario("default"), ["state_1"])
+    with pytest.raises(InputError, match="is a transfer function"):
+        link.prepare(flightgear[0], load_scenario("integrator"), ["pitch_deg"])

@@ -16,7 +16,7 @@ from rt_loop.scenario.schema import Scenario
 TRIM_SPEED_FT_S, TRIM_ALTITUDE_FT = 774.0, 40_000.0
 FT_S_PER_KT = 1852 / 0.3048 / 3600
 PITCH_NAMES = ("attitude_deg", "pitch_deg", "pitch_rad")  # JSBSim's `pitch_deg` leaves out the trim
-ROLL_NAMES = ("roll_deg", "roll_rad")
+ROLL_NAMES = ("bank_deg", "roll_deg", "roll_rad")
 USED_NAMES = (
     *PITCH_NAMES,
     *ROLL_NAMES,
