@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rt_loop.aircraft.units import Units, labelled
+from ui.reports.imported import source_rows
 from ui.reports.numbers import number, percent
 
 FLOWN_BY = {
@@ -12,6 +13,7 @@ FLOWN_BY = {
     "mixed": "a person and the pilot model in turn",
     "file": "a stick read from a file",
     "script": "a script (not a person)",
+    "imported": "another lab's pilot (imported, not flown here)",
 }
 ENDINGS = {
     "finished": "Finished as planned.",
@@ -33,6 +35,8 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Length", f"{summary['duration_s']:.2f} s, {summary['ticks']} ticks at {summary['rate_hz']:g} Hz"),
         ("Ended", ENDINGS[summary["ended"]]),
     ]
+    if "imported" in summary:
+        rows += source_rows(summary["imported"])
     return rows + score_rows(summary) + timing_rows(summary)
 
 

@@ -67,6 +67,9 @@ def verify(recording: RecordingArgument, as_json: JsonOption = False) -> None:
     result = logs.verify(recording)
     if as_json:
         print_json(result)
+    elif result["ok"] and result.get("imported"):
+        print("Verified as far as an imported run can be.", *result["checked"], sep="\n  ")
+        print(result["not_checked"])
     elif result["ok"]:
         checksum = (
             "the checksum holds" if result["checksum_ok"] else "it was never closed, so it has no checksum"
