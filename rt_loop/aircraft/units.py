@@ -27,7 +27,7 @@ class Units:
 
 def display_units(scenario: Scenario, axis: int | None = None) -> Units:
     """Of one axis, counted from 0, or else of all axes together."""
-    if getattr(scenario.aircraft, "transfer_function", None):
+    if scenario.aircraft.transfer_function:
         return Units("output", "", "", "", "", "")  # its columns only borrow the 747's names
     plant, chosen = build_plant(scenario.aircraft), slice(None) if axis is None else slice(axis, axis + 1)
     output, response, command, elevator = (

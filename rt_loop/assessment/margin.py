@@ -10,6 +10,7 @@ from typing import Any
 
 from rt_loop.aircraft.units import display_units
 from rt_loop.assessment import guarantee
+from rt_loop.assessment.realism import realism_warnings
 from rt_loop.assessment.runaway import ran_away, task_size
 from rt_loop.design import design
 from rt_loop.errors import InputError
@@ -100,7 +101,11 @@ def delay_margin(
         "delay_s": loaded.pilot.delay_s,
         **_first_failure(iter(rows), criterion),
         "own_scores": own.scores(),
-        "warnings": scanner.warnings,
+        "units": asdict(display_units(loaded)),
+        "warnings": [
+            *scanner.warnings,
+            *(f"at the scenario's own delay, {text}" for text in realism_warnings(own)),
+        ],
         "islands_s": _islands(rows, criterion),
         "resolution_s": resolution_s,
         "max_delay_s": delays[-1],

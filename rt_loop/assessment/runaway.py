@@ -16,6 +16,7 @@ from rt_loop.scenario.schema import Scenario
 PEAK_OVER_TASK = 4.0
 # An output that mirrors the target is wrong by twice its size.
 ERROR_OVER_TASK = 2.0
+PUSH_AT = 0.01 + 1j  # 1 rad/s, just beside any undamped mode there
 SAMPLES = 2000
 # A seeded task is sampled for at least this long, so that its size hardly depends on the seed.
 SEEDED_SPAN_S = 300.0
@@ -29,7 +30,7 @@ def task_size(scenario: Scenario) -> float:
     times_s, axes = np.linspace(0, span_s, SAMPLES, endpoint=False), loop.plant.m
     push = np.abs(task.disturbance(axes)(times_s)).max(axis=0)
     push = push + REMNANT_PEAK_OVER_RMS * np.asarray(scenario.pilot.remnant_rms_deg_s)
-    response = loop.plant.C_2.T @ np.linalg.solve(1j * np.eye(len(loop.A_r)) - loop.A_r, loop.B_r)
+    response = loop.flown.response(PUSH_AT)
     pushed = loop.plant.output_scale * (np.abs(response) @ (push / loop.plant.command_scale))
     return float((np.abs(task.target(axes, span_s)(times_s)).max(axis=0) + pushed).max())
 
@@ -39,7 +40,7 @@ def keys_that_set_task_size(scenario: Scenario, keys: list[str]) -> list[str]:
     stems = ["task", "duration_s", "pilot.remnant_rms"]
     is_pushed = np.any(scenario.pilot.remnant_rms_deg_s) or scenario.task.disturbance(1)(np.arange(9.0)).any()
     if is_pushed or any("disturbance" in key or "remnant_rms" in key for key in keys):
-        stems += ["aircraft", "controller.L_"]
+        stems += ["aircraft", "controller.L_", "controller.model"]
     return [key for key in keys if key.startswith(tuple(stems)) and not key.endswith(".seed")]
 
 

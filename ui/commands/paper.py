@@ -27,19 +27,17 @@ def paper(
     as_json: JsonOption = False,
 ) -> None:
     """Rerun the paper's study of fast and slow adaptation."""
-    from rt_loop.assessment.paper import finding_holds, paper_study
+    from rt_loop.assessment.paper import study_results, with_both_integrals
     from rt_loop.scenario.overrides import parse_overrides
     from ui.reports.paper import paper_report
     from ui.reports.plot_file import check_outputs, write_outputs
     from ui.reports.terminal import print_report
 
     check_outputs(plot, report, overwrite, is_repeat=True)
-    flights = paper_study(parse_overrides(overrides))
-    described = paper_report(flights)
+    studies = with_both_integrals(parse_overrides(overrides))
+    described = paper_report(studies)
     write_outputs(described, plot, report, overwrite)
-    scores = {
-        name: {"gamma_x": flight.scenario.controller.gamma_x, **flight.scores()}
-        for name, flight in flights.items()
-    }
-    found = {"finding_holds": finding_holds(flights), **scores, "plot": str(plot)}
+    results = {rule: study_results(flights) for rule, flights in studies.items()}
+    own = next(iter(results.values()))
+    found = {**own, "integrals": results, "plot": str(plot), "warnings": described.warnings}
     print_report(described, found if as_json else None)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from rt_loop.aircraft.units import labelled
+from rt_loop.aircraft.units import Units, labelled
 from ui.reports.description import Block, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.numbers import number, percent
+from ui.summary_text import score_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ def margin_report(result: Result) -> Report:
 
     sections = [
         Section("", [Table([], _scan_rows(result), text_columns=2), Plot("margin", draw)]),
+        Section("Scores", [_scores(result)]),
         Section("The paper's guarantee", list(_guarantee(result))),
         Section("If the pilot learnt slower or faster", [_trade(result)]),
     ]
@@ -73,6 +75,20 @@ def _scan_rows(result: Result) -> list[tuple[str, str]]:
         more = f", and {len(named) - MOST_ISLANDS_NAMED} more" if len(named) > MOST_ISLANDS_NAMED else ""
         rows.append(("Longer delays that pass", f"{', '.join(named[:MOST_ISLANDS_NAMED])} s{more}"))
     return rows
+
+
+def _scores(result: Result) -> Table:
+    flights = {f"At its own delay, {result['delay_s']:g} s": result["own_scores"]}
+    passed = "At the margin" if result["failure"] else "At the longest"
+    for name, key in ((passed, "margin_s"), ("At the first failure", "first_failure_s")):
+        flights |= {
+            f"{name}, {row['delay_s']:g} s": row for row in result["scan"] if row["delay_s"] == result[key]
+        }
+    rows = [
+        [label, *(number(scores[name], missing="none") for scores in flights.values())]
+        for name, label in score_labels(Units(**result["units"])).items()
+    ]
+    return Table(["", *flights], rows)
 
 
 def _guarantee(result: Result) -> Iterator[Block]:

@@ -2,94 +2,117 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from rt_loop.aircraft.units import display_units
-from rt_loop.assessment.paper import finding_holds
+from rt_loop.assessment.paper import study_results
+from rt_loop.assessment.realism import HAND_RAD_S, elevator_warning, hand_warning
 from rt_loop.flight.result import Flight
 from ui.reports.description import Block, Plot, Report, Section, Table, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, new_figure
-from ui.reports.numbers import number
+from ui.reports.numbers import number, percent
 from ui.summary_text import score_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Flights = Mapping[str, Flight]
+Studies = Mapping[str, Mapping[str, Flight]]  # by the pilot's integral rule, then "fast" and "slow"
 
-NOT_ITS_FIGURES = "The paper gives no target, so this tests its stated finding, not its figures."
 LIMITS = (
-    NOT_ITS_FIGURES,
+    "The paper gives no target, so this tests its stated finding, not its figures.",
     "By default the aircraft has the unstable eigenvalues that the paper's text gives. Its printed matrix "
     "does not have them, and shows a milder effect.",
     "The slow flight is chaotic and near a threshold: a slightly different delay or rate may not oscillate.",
-    "The model is linear and by default the elevator has no limits, so it moves further than any real one.",
+    "These are simulated flights of a pilot model, on a linear aircraft.",
+)
+RULES = (
+    "The pilot model integrates its own recent commands. With pilot.integral = nodes it samples them at "
+    "a few points, which adds a quick false mode. With exact it does not. The paper names neither rule."
 )
 
 
-def verdict(flights: Flights) -> str:
-    finding = "slow adaptation drives the pilot into a saturating oscillation, and fast adaptation does not"
-    text = f"The paper's finding {'holds' if finding_holds(flights) else 'does not hold'} here ({finding})."
-    fast, slow = (flight.scores()["rms_error_deg"] for flight in flights.values())
-    if fast and slow:
-        text += f" It also reports worse tracking; here the RMS error changes by {slow / fast - 1:+.1%}."
-    return text
+def paper_report(studies: Studies) -> Report:
+    results = {rule: study_results(flights) for rule, flights in studies.items()}
+    titled = {f"{name}, {rule}": flights[name] for rule, flights in studies.items() for name in flights}
+    scores = [results[rule][name] for rule, flights in studies.items() for name in flights]
+    labels = {
+        "gamma_x": "Adaptation rate γ_x",
+        **score_labels(display_units(next(iter(titled.values())).scenario)),
+    }
+    labels["quick_stick_power_fraction"] = f"Stick power above {HAND_RAD_S:g} rad/s (share)"
+    rows = [
+        [label, *(number(one[name], missing="diverged") for one in scores)] for name, label in labels.items()
+    ]
+    blocks: list[Block] = [Plot("paper", lambda: _figure(studies)), Table(["", *titled], rows, RULES)]
+    subtitle = "Habboush and Yildiz's study, flown again"
+    return Report(
+        "Fast against slow adaptation",
+        subtitle,
+        _verdict(results),
+        [Section("", blocks)],
+        list(_warnings(titled)),
+        LIMITS,
+    )
 
 
-def paper_figure(flights: Flights) -> Figure:
-    """Pitch, pilot command and elevator, with a column for each flight."""
-    figure, panels = new_figure(3, len(flights), height_in=6.4)
-    for column, flight in enumerate(flights.values()):
-        pitch, command, elevator = panels[column :: len(flights)]
+def _warnings(flights: Mapping[str, Flight]) -> Iterator[str]:
+    """Each kind once, for the first flight that earns it."""
+    for check in (elevator_warning, hand_warning):
+        if found := [(title, text) for title, flight in flights.items() if (text := check(flight))]:
+            (title, text), *others = found
+            yield f"in the flight ({title}) {text}" + f". So it is in {len(others)} more of them" * bool(
+                others
+            )
+
+
+def _verdict(results: Mapping[str, Mapping[str, Any]]) -> Verdict:
+    text = (
+        "The paper finds that slow adaptation drives the pilot into a saturating oscillation, that fast "
+        "adaptation does not, and that tracking gets worse."
+    )
+    for rule, found in results.items():
+        fast, slow = found["fast"], found["slow"]
+        holds = "holds" if found["finding_holds"] else "does not hold"
+        text += f" With pilot.integral = {rule}, the finding on oscillation {holds}"
+        if fast["rms_error_deg"] and slow["rms_error_deg"]:
+            change = slow["rms_error_deg"] / fast["rms_error_deg"] - 1
+            before, after = (percent(flight["saturated_fraction"]) for flight in (fast, slow))
+            text += (
+                f": slow adaptation takes the stick's time at its limit from {before} to {after}, "
+                f"and the RMS error is {percent(abs(change))} {'higher' if change > 0 else 'lower'}"
+            )
+        elif lost := [name for name in ("fast", "slow") if found[name]["diverged"]]:
+            text += f": with {' and with '.join(lost)} adaptation the flight diverges"
+        text += "."
+    return Verdict(text, "good" if all(found["finding_holds"] for found in results.values()) else "caution")
+
+
+def _figure(studies: Studies) -> Figure:
+    """A column for each rate: pitch and elevator with the first rule, then the command with each rule."""
+    first_rule, flights = next(iter(studies.items()))
+    labels = [f"Pitch (deg)\n{first_rule}", f"Elevator (deg)\n{first_rule}"]
+    labels += [f"Pilot command (deg/s)\n{rule}" for rule in studies]
+    figure, panels = new_figure(len(labels), 2, height_in=0.8 + 1.8 * len(labels))
+    for column, (name, flight) in enumerate(flights.items()):
+        pitch, elevator, *commands = panels[column::2]
         time_s, axis = flight["time_s"], flight.axes[0]
         pitch.plot(time_s, flight[axis.reference], color=GREY, linewidth=1, label="target")
-        pitch.plot(
-            time_s, flight[axis.crossover_output], "--", color=GREEN, linewidth=1, label="crossover model"
-        )
+        pitch.plot(time_s, flight[axis.crossover_output], "--", color=GREEN, lw=1, label="crossover model")
         pitch.plot(time_s, flight[axis.output], color=BLUE, linewidth=1, label="pitch")
-        command.plot(time_s, flight[axis.command], color=VERMILION, linewidth=0.7)
         elevator.plot(time_s, flight[axis.elevator], color=INK, linewidth=0.5)
-        for axes in (pitch, command, elevator):
+        for axes, study in zip(commands, studies.values(), strict=True):
+            axes.plot(study[name]["time_s"], study[name][axis.command], color=VERMILION, linewidth=0.7)
+        for axes in panels[column::2]:
             for index, failure in enumerate(flight.scenario.failures):
-                axes.axvline(
-                    failure.time_s, color=INK, linestyle=":", linewidth=1, label="" if index else "failure"
-                )
-        elevator.set(xlabel="Time (s)", xlim=(0, flight.scenario.duration_s))
-        pitch.set_title(_title(flight), fontsize=10)
-    for row, label in enumerate(["Pitch (deg)", "Pilot command (deg/s)", "Elevator (deg)"]):
-        first, *others = panels[row * len(flights) : (row + 1) * len(flights)]
-        first.set_ylabel(label)
-        for axes in others:
-            axes.sharey(first)
-        first.autoscale(axis="y")
+                axes.axvline(failure.time_s, color=INK, ls=":", lw=1, label="" if index else "failure")
+        commands[-1].set(xlabel="Time (s)", xlim=(0, flight.scenario.duration_s))
+        pitch.set_title(f"{name}: γ_x = {flight.scenario.controller.gamma_x:g}", fontsize=10)
+    for left, right, label in zip(panels[::2], panels[1::2], labels, strict=True):
+        left.set_ylabel(label)
+        right.sharey(left)
+        left.autoscale(axis="y")
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=9
     )
     return figure
-
-
-def paper_report(flights: Flights) -> Report:
-    scores = [flight.scores() for flight in flights.values()]
-    labels = score_labels(display_units(flights["fast"].scenario))
-    rows = [
-        [labels[name], *(number(one[name], missing="diverged") for one in scores)]
-        for name in labels
-        if name in scores[0]
-    ]
-    blocks: list[Block] = [
-        Plot("paper", lambda: paper_figure(flights)),
-        Table(["", *map(_title, flights.values())], rows),
-    ]
-    found = Verdict(verdict(flights), "good" if finding_holds(flights) else "caution")
-    return Report(
-        "Fast against slow adaptation",
-        "the study of Habboush and Yildiz, flown again",
-        found,
-        [Section("", blocks)],
-        limits=LIMITS,
-    )
-
-
-def _title(flight: Flight) -> str:
-    return f"γ_x = {flight.scenario.controller.gamma_x:g}"

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rt_loop.aircraft.units import Units, display_units
+from rt_loop.assessment.realism import elevator_warning
 from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
+from rt_loop.flight.result import Flight
 from rt_loop.offline.sweeps.result import CLEAR_LEAD, OUTCOMES, Sweep
 from rt_loop.scenario.messages import suggest
 from ui.reports.description import Plot, Report, Section, Table, Verdict
@@ -54,13 +56,17 @@ def sweep_report(result: Sweep, summary: Mapping[str, Any], drawn: Sequence[str]
     sections = [
         Section("", [Table(("Outcome", "Runs", "Meaning"), counts, text_columns=3), Plot("sweep", draw)])
     ]
+    warnings = list(result.warnings)
+    if best and "elevator_peak_deg" in best:
+        unrecorded = Flight(result.scenario(best["run"]), {}, [], [], best["ticks"], "finished", "model")
+        warnings += [f"in run {best['run']}, {text}" for text in [elevator_warning(unrecorded, best)] if text]
     if best:
         rows = [(key, str(best[key])) for key in result.plan.keys] + score_rows(best, units)
         title = f"Run {best['run']}, the steady run with the least error"
         sections.append(Section(title, [Table([], rows, text_columns=2)]))
     where = f", in {result.source}" * isinstance(result.source, Path)
     subtitle = f"{summary['runs']:,} runs of {result.plan.base.name}{where}"
-    return Report("Sweep", subtitle, _verdict(result, summary, units), sections, result.warnings, LIMITS)
+    return Report("Sweep", subtitle, _verdict(result, summary, units), sections, warnings, LIMITS)
 
 
 def _verdict(result: Sweep, summary: Mapping[str, Any], units: Units) -> Verdict:
@@ -81,5 +87,5 @@ def _verdict(result: Sweep, summary: Mapping[str, Any], units: Units) -> Verdict
     elif summary["best_is_clear"]:
         text += f"Run {best['run']} tracks best: the next has {percent(lead, missing='clearly')} more error."
     else:
-        text += f"No single run stands out: the next best has only {percent(lead or 0)} more error."
+        text += f"No single run stands out: the next best is within {CLEAR_LEAD:.0%} of the least error."
     return Verdict(text, "neutral" if steady == runs else "caution")

@@ -17,6 +17,7 @@ def test_margin_states_its_criterion_and_where_the_bounds_come_from():
             "every 0.1 s",
             "τ_max",
             "Rates ×",
+            "RMS elevator rate",
         ]:
             assert words in text
         assert "signal bounds measured from one flight" in text
@@ -29,6 +30,14 @@ def test_paper_shows_the_finding():
     assert found["finding_holds"]
     assert (found["fast"]["gamma_x"], found["slow"]["gamma_x"]) == (1, 0.01)
     assert found["slow"]["stick_travel_deg_s"] > 20 * found["fast"]["stick_travel_deg_s"]
+    nodes, exact = (found["integrals"][rule]["slow"] for rule in ("nodes", "exact"))
+    assert nodes == found["slow"]
+    # As an independent solver finds them.
+    assert exact["saturated_fraction"] == pytest.approx(0.08, abs=0.003)
+    assert exact["quick_stick_power_fraction"] < 0.02 < 0.6 < nodes["quick_stick_power_fraction"]
+    elevator, hand = found["warnings"]
+    assert "no real 747" in elevator
+    assert "(slow, nodes) the model's stick moved faster than a hand" in hand
     assert Path(found["plot"]).read_bytes().startswith(b"\x89PNG")
     page = Path("paper.html").read_text(encoding="utf-8")
     assert all(words in page for words in ["Pitch (deg)", "Pilot command", "Elevator", "not its figures"])

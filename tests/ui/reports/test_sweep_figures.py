@@ -91,7 +91,7 @@ def test_a_run_is_called_best_only_on_a_clear_lead_over_the_same_task():
     assert "too close to say" in said(sweep(None, {"pilot.delay_s": [0.2, 0.21]}))
     assert "Run 1 tracks best" in said(sweep(None, {"pilot.delay_s": [0.45, 0.05]}))
     assert "No single run stands out" in said(sweep(None, {"pilot.delay_s": [0.45, 0.05, 0.06]}))
-    assert "easy flight" in said(sweep(None, {"task.amplitude_deg": [1, 2]}))
+    assert "some were easier" in said(sweep(None, {"task.amplitude_deg": [1, 2]}))
 
 
 def test_a_plant_in_radians_is_never_labelled_in_degrees():
