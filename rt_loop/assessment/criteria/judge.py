@@ -25,6 +25,7 @@ class LinearAircraft:
     airspeed_ft_s: float | None = None
     rate_limit: float | None = None
     stick_amplitude: float = 1.0
+    inputs: int = 1
 
 
 def judge(
@@ -41,6 +42,8 @@ def judge(
             pitch, aircraft.rate_limit, aircraft.stick_amplitude, aircraft.elevator, loop
         ),
     }
+    if aircraft.inputs > 1 and aircraft.rate_limit:
+        tests["olop"] = lambda: Finding(note="It is made for one rate limiter, and this plant has several.")
     obstacle = _obstacle(pitch)
     findings = {name: Finding(note=obstacle) if obstacle else test() for name, test in tests.items()}
     return {

@@ -1,13 +1,13 @@
 """A linear system with one input and one output, as its frequency response."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import eigvals, matrix_balance
 from scipy.optimize import brentq
 
@@ -32,9 +32,7 @@ class Response:
     delay_s: float = 0.0
 
     @classmethod
-    def of_polynomials(
-        cls, numerator: Sequence[float], denominator: Sequence[float], delay_s: float = 0
-    ) -> Self:
+    def of_polynomials(cls, numerator: ArrayLike, denominator: ArrayLike, delay_s: float = 0) -> Self:
         """The coefficients begin with the highest power of s."""
         top, bottom = (np.trim_zeros(np.array(part, dtype=float), "f") for part in (numerator, denominator))
         gain = float(top[0] / bottom[0]) if top.size else 0.0
