@@ -179,7 +179,7 @@ def _scenario(
             f"A failure is stated at {late[0]:g} s, but {run.name} ends at {run.end_s:g} s. Check its time."
         )
     at_rest = np.abs(output[: round(0.05 * rate_hz) + 2]).max() <= AT_REST * np.std(output)
-    table = stated.to_dict() | {
+    table: dict[str, Any] = stated.to_dict() | {
         "name": keys.get("name", file.stem),
         "description": keys.get("description", f"Imported from {file.name}."),
         "duration_s": len(run.time_s) / rate_hz,

@@ -79,7 +79,10 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
         return _layout(sample, separator)
     if declared:
         return _layout(sample[1:], declared[1])
-    layouts = filter(None, (_layout(sample, separator) for separator in SEPARATORS))
+    text = "".join(line for _, line in sample).replace("\t", SPACES)
+    # Every separator that is absent gives the same single column, so the first stands for them all.
+    tried = [mark for mark in SEPARATORS if mark in text or mark == SEPARATORS[0]]
+    layouts = filter(None, (_layout(sample, separator) for separator in tried))
     return max(layouts, key=lambda layout: layout.score, default=None)
 
 

@@ -190,7 +190,9 @@ def test_an_experiment_can_be_flown_again_from_its_import_or_its_file():
 def test_the_delft_runs(human_data):
     path = human_data / "delft-yaw" / "ae2224I_measurement_data_subj2_C2.mat"
     (recording,) = logs.import_runs(path, "out", run=5)
-    assert recording["pitch_deg"] == pytest.approx(loadmat(path)["x"][:, 4], abs=1e-9)
+    lab = loadmat(path)
+    np.testing.assert_allclose(recording["error_deg"], lab["e"][:, 4], atol=1e-12)
+    np.testing.assert_allclose(recording["pitch_deg"], lab["x"][:, 4], atol=1e-5)  # the lab rounded its own
     assert response(recording.scenario.aircraft.transfer_function) == pytest.approx(
         response("64/1,15.3,0"), rel=0.06
     )
