@@ -27,7 +27,7 @@ from rt_loop.scenario.schema import Scenario
 
 LONGEST_STEP_S = 0.25  # A longer one is a gap.
 GAPS_ALLOWED = 0.1
-AT_REST = 0.03  # Of the output's spread.
+AT_REST = {"output": 0.01, "stick": 0.1}  # Shares of each signal's spread.
 AT_STOP_SHARE = 0.01
 _FROM_THE_FILE = ("task", "duration_s", "rate_hz", "aircraft.model")
 
@@ -173,23 +173,30 @@ def _scenario(
     plant: SettledPlant,
     keys: Mapping[str, Any],
 ) -> Scenario:
-    start_s, output = float(run.time_s[0]), run.signals()["output"]
+    start_s = float(run.time_s[0])
     if late := [failure.time_s for failure in stated.failures if failure.time_s >= run.end_s]:
         raise InputError(
             f"A failure is stated at {late[0]:g} s, but {run.name} ends at {run.end_s:g} s. Check its time."
         )
-    at_rest = np.abs(output[: round(0.05 * rate_hz) + 2]).max() <= AT_REST * np.std(output)
     table: dict[str, Any] = stated.to_dict() | {
         "name": keys.get("name", file.stem),
         "description": keys.get("description", f"Imported from {file.name}."),
         "duration_s": len(run.time_s) / rate_hz,
         "rate_hz": rate_hz,
-        "task": sampled_task(run, rate_hz, starts_in_flight=not at_rest).model_dump(),
+        "task": sampled_task(run, rate_hz, starts_in_flight=not _starts_at_rest(run)).model_dump(),
     }
     for failure in table["failures"]:
         failure["time_s"] = max(round(failure["time_s"] - start_s, 9), 0.0)
     return load_scenario(
         table, {"aircraft.transfer_function": plant.text, "stick.transport_delay_s": plant.delay_s}
+    )
+
+
+def _starts_at_rest(run: TrackingRun) -> bool:
+    """In mid-flight the output passes through zero too, but seldom together with the stick."""
+    signals = run.signals()
+    return all(
+        np.abs(signals[name][:2]).max() <= share * signals[name].std() for name, share in AT_REST.items()
     )
 
 

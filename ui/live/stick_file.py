@@ -48,8 +48,9 @@ def load_recorded_stick(
     limit = stick_limit(scenario)
     stick = RecordedStick(limit, times_s - start_s, commands, scenario.rate_hz)
     warnings += _misfits(path, times_s - start_s, np.abs(commands) > limit, start_s, scenario)
-    # The name alone: a path would hold the user's name.
-    return stick, stick.describe() | {"file": path.resolve().name, "from_s": start_s}, warnings
+    name = path.resolve().name  # A path would hold the user's name.
+    kept = [warning.replace(str(path), name) for warning in warnings] if path.name else warnings
+    return stick, stick.describe() | {"file": name, "from_s": start_s, "warnings": kept}, warnings
 
 
 def _from_recording(path: Path, selection: Selection) -> tuple[FloatArray, FloatArray, list[str]]:
