@@ -1,7 +1,6 @@
 """What the cockpit tells the pilot while the flight is not moving, and when it may take off."""
 
 import math
-from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from rt_loop.live.director import LIFTED_BY_GO
 from rt_loop.live.ring import State
 from rt_loop.live.source import PERSONS_SOURCES
+from ui.cockpit.notice import Notice
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Signals
 from ui.live.flight import LiveFlight
@@ -20,13 +20,6 @@ ONE_INPUT = {
     "keyboard": "↓ raises {}, and ↑ does the opposite.",
     "mouse": "Draw the mouse back to raise {}.",
 }
-
-
-@dataclass(frozen=True)
-class Notice:
-    title: str
-    lines: tuple[str, ...] = ()
-    busy: bool = False
 
 
 class Briefing:

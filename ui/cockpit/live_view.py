@@ -81,6 +81,9 @@ class LiveView(QWidget):
         if newest:
             self.display.instant, self._wall_time_s = newest
         self._row_is_fresh = state == State.FLYING and (self._row_is_fresh or newest is not None)
+        events = self.flight.events[self._events_seen :]
+        self._events_seen += len(events)
+        self.display.hear(events)
         if self._leader is None:
             self._look_after_pilot(state)
         if state in STANDING_BY:
@@ -117,10 +120,6 @@ class LiveView(QWidget):
         if flying and not self._was_flying:
             flight.note_presentation(self.display.presentation())
         self._was_flying = flying
-        if self.signals.scenario.display.photodiode == "marker":
-            events = flight.events[self._events_seen :]
-            self._events_seen += len(events)
-            self.display.markers += sum(event["kind"] == "marker" for event in events)
         if (pointer := self._pointer) and pointer.place is not None:
             # No events come from outside the display.
             place = pointer.place if self.display.underMouse() else QCursor.pos().toPointF()

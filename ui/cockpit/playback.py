@@ -18,7 +18,7 @@ class Reel:
     """A recording's track, wound to any tick."""
 
     def __init__(self, recording: Recording) -> None:
-        self.track = Track(Signals(recording.scenario, recording.axes, recording.signals))
+        self.track = Track(Signals.of_recording(recording))
         names = self.track.signals.names
         if missing := [name for name in names if name not in recording.signals]:
             raise InputError(f"{recording.path} is damaged: it has no column {missing[0]}")

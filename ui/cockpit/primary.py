@@ -1,19 +1,19 @@
 """The primary display. It is drawn as shapes on a canvas of fixed size, so it is sharp at any scale."""
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QFontMetricsF, QGuiApplication, QPainter, QPaintEvent, QTransform
+from PySide6.QtGui import QGuiApplication, QPainter, QPaintEvent, QTransform
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from rt_loop.flight.events import Event
 from rt_loop.scenario.display import Display
 from ui.cockpit import theme
-from ui.cockpit.briefing import Notice
-from ui.cockpit.drawing import CENTRE, LEFT, RIGHT, colour, font, plate, write
+from ui.cockpit.drawing import LEFT, RIGHT, colour, plate, write
 from ui.cockpit.instrument import OUTLINE, Face, Pose, paint_gauge
+from ui.cockpit.notice import SHADE, Notice, paint_notice
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Signals, clock_text
 
@@ -22,8 +22,7 @@ INSTRUMENTS = QRectF(8, 76, 764, 556)
 GAUGE_WIDTH = 72
 MOST_FACES_ACROSS = 3
 PITCH = ("Pitch", "deg")
-SHADE = "#10151d"
-WRAPPED = CENTRE | Qt.TextFlag.TextWordWrap
+WARNING_RED = "#c4161c"
 
 
 class PrimaryDisplay(QWidget):
@@ -42,7 +41,8 @@ class PrimaryDisplay(QWidget):
         self.setMinimumSize(280, 230)
         self.instant = signals.at_rest()
         self.notice: Notice | None = None
-        self.frames_painted = self.markers = 0
+        self.frames_painted = self._markers = 0
+        self.stalled = False  # the wing
         self._settings = signals.scenario.display if flown_from else Display()
         self._gains_px = signals.gains_px if flown_from else None
         self._compensatory = mode == DisplayMode.COMPENSATORY
@@ -55,6 +55,12 @@ class PrimaryDisplay(QWidget):
 
     def sizeHint(self) -> QSize:
         return CANVAS.size().toSize()
+
+    def hear(self, events: Iterable[Event]) -> None:
+        """The events since the last call."""
+        for event in events:
+            self._markers += event["kind"] == "marker"
+            self.stalled = {"stall": True, "stall_recovered": False}.get(event["kind"], self.stalled)
 
     def presentation(self) -> dict[str, Any]:
         """The settings in force, and what it takes to turn their pixels into millimetres."""
@@ -86,9 +92,10 @@ class PrimaryDisplay(QWidget):
                     face.per_unit = self._gains_px[index] / to_widget.m11()
                 self._paint_face(painter, index, face)
             self._paint_readouts(painter)
+            self._paint_air_data(painter)
             self._paint_flags(painter)
             if self.notice:
-                _paint_notice(painter, self.notice, self._middle.x())
+                paint_notice(painter, self.notice, self._middle.x())
             self._paint_photodiode_patch(painter)
         self.frames_painted += 1
 
@@ -173,9 +180,21 @@ class PrimaryDisplay(QWidget):
         write(painter, QRectF(left, 6, 150, 22), "TIME LEFT", 17, theme.MUTED, RIGHT)
         write(painter, QRectF(left, 28, 150, 42), time_left, 32, theme.TEXT, RIGHT, bold=True)
 
+    def _paint_air_data(self, painter: QPainter) -> None:
+        """Down the face's two sides. Not beside the error alone, since they would tell the attitude."""
+        if self._compensatory or not self._settings.show_numbers:
+            return
+        face = self._faces[0].box
+        for index, (name, text) in enumerate(self.instant.air_data):
+            left = face.right() - 164 if index % 2 else face.left() + 14
+            box = QRectF(left, face.bottom() - 76 if index // 2 else face.top() + 104, 150, 62)
+            plate(painter, box, SHADE)
+            write(painter, box.adjusted(0, 4, 0, -36), name, 15, theme.MUTED)
+            write(painter, box.adjusted(0, 24, 0, -2), text, 25, bold=True)
+
     def _paint_photodiode_patch(self, painter: QPainter) -> None:
         if self._settings.photodiode != "off":
-            white = self.instant.stick[0] > 0 if self._settings.photodiode == "stick" else self.markers % 2
+            white = self.instant.stick[0] > 0 if self._settings.photodiode == "stick" else self._markers % 2
             size = round(self._settings.photodiode_size_px)
             painter.resetTransform()
             painter.fillRect(0, self.height() - size, size, size, colour("#ffffff" if white else "#000000"))
@@ -185,6 +204,10 @@ class PrimaryDisplay(QWidget):
             box = QRectF(INSTRUMENTS.left() + 14, INSTRUMENTS.top() + 14, 180, 34)
             plate(painter, box, SHADE)
             write(painter, box, "MODEL FLYING", 19, theme.GHOST, bold=True)
+        if self.stalled:
+            box = QRectF(self._middle.x() - 80, INSTRUMENTS.top() + 56, 160, 48)
+            plate(painter, box, WARNING_RED)
+            write(painter, box, "STALL", 32, theme.FLOWN, bold=True)
         if self.beyond_linear_range:
             high = self.notice or self.instant.output[0] > 0  # away from the notice and the target
             box = QRectF(self._middle.x() - 310, INSTRUMENTS.top() + (58 if high else 440), 620, 38)
@@ -203,24 +226,3 @@ def _number(value: float | None, unit: str) -> str:
         else f"{value:+z.{3 if 0.01 < abs(value) < 1000 else 1}g}"
     )
     return digits.replace("-", "−") + ("°" if unit == "deg" else "")
-
-
-def _paint_notice(painter: QPainter, notice: Notice, middle_x: float) -> None:
-    """Below the aircraft symbol, which the pilot is about to need."""
-    if notice.title.isdigit():
-        box = QRectF(middle_x - 64, 420, 128, 128)
-        plate(painter, box, SHADE, 64)
-        write(painter, box, notice.title, 80, bold=True)
-        return
-    text = "\n".join(notice.lines)
-    text_height = QFontMetricsF(font(22)).boundingRect(QRectF(0, 0, 580, 400), WRAPPED, text).height()
-    height = 72 + (text_height + 8 if text else 0) + (20 if notice.busy else 0)
-    box = QRectF(middle_x - 310, min(410, 616 - height), 620, height)
-    plate(painter, box, SHADE, 14)
-    write(painter, QRectF(box.left(), box.top() + 14, 620, 44), notice.title, 30, bold=True)
-    write(painter, QRectF(box.left() + 20, box.top() + 62, 580, text_height), text, 22, align=WRAPPED)
-    if notice.busy:
-        rail = QRectF(middle_x - 150, box.bottom() - 26, 300, 6)
-        plate(painter, rail, theme.RULE, 3)
-        along = 110 * (1 + math.sin(3 * time.perf_counter()))
-        plate(painter, QRectF(rail.left() + along, rail.top(), 80, 6), theme.GHOST, 3)

@@ -9,6 +9,7 @@ from PySide6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent, QShowEvent
 from PySide6.QtWidgets import QSlider, QStyle, QWidget
 
 from logs.recording import Recording
+from logs.spoilt import spoilt_reasons
 from ui.cockpit.application import toggle_full_screen
 from ui.cockpit.controls import Key
 from ui.cockpit.dashboard import Dashboard
@@ -52,6 +53,7 @@ class ReplayWindow(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.playing, self._clock_s = True, perf_counter()
         self.display = PrimaryDisplay(tracks[0].signals, mode or _mode_as_flown(recordings[0]))
+        self._stalls = [event for event in recordings[0].events if event["kind"].startswith("stall")]
         self.dashboard = Dashboard(self.display, *tracks)
         prefixes = ["A: ", "B: "] if len(recordings) > 1 else [""]
         for prefix, recording in zip(prefixes, recordings, strict=True):
@@ -128,7 +130,8 @@ class ReplayWindow(QWidget):
             theirs = other.signals.instant(other.newest, with_ghost=False)
             if time_s <= other.ticks / other.signals.scenario.rate_hz:
                 instant = replace(instant, ghost_output=theirs.output, ghost_stick=theirs.stick)
-        self.display.instant = instant
+        self.display.instant, self.display.stalled = instant, False
+        self.display.hear(event for event in self._stalls if event["time_s"] <= time_s)
         self.display.update()
         self.dashboard.draw(time_s, moving=moving)
         self.seek_bar.setValue(round(time_s * STEPS_PER_S))
@@ -196,6 +199,9 @@ def _warnings(recordings: Sequence[Recording], prefixes: Sequence[str]) -> list[
         for prefix, each in zip(prefixes, recordings, strict=True)
         if not each.complete
     ]
+    for prefix, each in zip(prefixes, recordings, strict=True):
+        if reasons := spoilt_reasons(each):
+            found.append(f"{prefix}The flight is spoilt. {' '.join(reasons)}")
     if recordings[0].scenario.task != recordings[-1].scenario.task:
         found.append("The two flights had different tasks, so their scores cannot be compared.")
     return found

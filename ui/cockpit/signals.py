@@ -19,6 +19,13 @@ from ui.cockpit.gains import gain_symbols, usual_gains
 HALF_SPAN_DEG = 22.5
 # That span on the screen, unless `display.gain_px_per_deg` is set: 14 px to the degree.
 HALF_SPAN_PX = 315.0
+# What a full simulation of an aircraft records besides: each column with its name and its form.
+AIR_DATA = {
+    "airspeed_kt": ("AIRSPEED", "{:.0f} kt"),
+    "altitude_ft": ("ALTITUDE", "{:.0f} ft"),
+    "angle_of_attack_deg": ("ANGLE OF ATTACK", "{:z.1f}°"),
+    "load_factor": ("LOAD FACTOR", "{:z.2f} g"),
+}
 SHOWN_ROLES = (
     *("reference", "output", "crossover_output", "command", "elevator"),
     *("ghost_output", "ghost_command", "ghost_elevator"),
@@ -36,6 +43,7 @@ class Instant:
     model_flies: bool = False
     ghost_output: Sequence[float] | None = None
     ghost_stick: Sequence[float] | None = None
+    air_data: Sequence[tuple[str, str]] = ()  # each name and its figure
 
 
 class Labels(NamedTuple):
@@ -69,14 +77,15 @@ class Signals:
         self.shows_commanded_elevator = has_commanded_elevator(scenario, axes, recorded)
         roles = [*SHOWN_ROLES, *["commanded_elevator"] * self.shows_commanded_elevator]
         shown = [getattr(axis, role) for axis in axes for role in roles]
+        self._air_data = {name: shown_as for name, shown_as in AIR_DATA.items() if name in recorded}
         charted = [name for charts in self.gains.values() for chart in charts for name in chart]
-        self.names = list(dict.fromkeys(["time_s", "model_share", *shown, *charted]))
+        self.names = list(dict.fromkeys(["time_s", "model_share", *shown, *charted, *self._air_data]))
 
     @classmethod
     def of_recording(cls, recording: Recording) -> "Signals":
         """From the recording alone, so that a plug-in's flight is shown without the plug-in."""
         made = cls(recording.scenario, recording.axes, recording.signals, recording.header.gains)
-        if recording.flown_by == "imported":  # nor is its stick's limit known
+        if recording.imported:  # no model flew beside it, and its stick's limit is not known
             made.has_model = False
             made.limits = [
                 round_step(1.01 * np.abs(each).max() or 1.0) for each in recording.stacked("command")
@@ -96,6 +105,7 @@ class Signals:
             model_flies=row["model_share"] > 0.5,
             ghost_output=values("ghost_output") if with_ghost else None,
             ghost_stick=self.shares(values("ghost_command")) if with_ghost else None,
+            air_data=[(name, form.format(row[column])) for column, (name, form) in self._air_data.items()],
         )
 
     def at_rest(self) -> Instant:

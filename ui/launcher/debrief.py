@@ -57,7 +57,7 @@ class Debrief(QWidget):
         self.comparison.said.connect(self.message.setText)
         self.comparison.busy.connect(self.buttons["compare"].setDisabled)
 
-        has_ghost = summary["flown_by"] not in ("model", "imported")
+        has_ghost = summary["flown_by"] != "model" and not recording.imported
         problems = [str(error)] * (error is not None) + summary["warnings"]
         self.warnings = label("", "caution", wrap=True)
         charts = card("", Overview(recording, with_ghost=has_ghost), margin=8)

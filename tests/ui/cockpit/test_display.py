@@ -105,6 +105,18 @@ def test_the_photodiode_patch_follows_the_stick(display):
         assert shown.grab().toImage().pixelColor(30, 610).name() == expected
 
 
+def test_air_data_are_shown_in_pursuit_alone_and_a_stall_until_it_ends(display):
+    for mode in DisplayMode:
+        shown = display(mode=mode)
+        plain = showing(shown, 1, 5)
+        shown.hear([{"kind": "stall"}, {"kind": "marker"}])
+        assert pixels(shown) != plain
+        shown.hear([{"kind": "stall_recovered"}])
+        assert pixels(shown) == plain
+        shown.instant = replace(shown.instant, air_data=[("ALTITUDE", "40000 ft")])
+        assert (pixels(shown) == plain) == (mode == DisplayMode.COMPENSATORY)
+
+
 def test_saturation_and_the_linear_range_are_flagged(display):
     shown, gauge, face = display(), slice(704, None), slice(0, 700)
     showing(shown, 19, 0, stick=0.99)

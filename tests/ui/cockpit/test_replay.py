@@ -1,4 +1,5 @@
 import gc
+import json
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from rt_loop.scenario.load import load_scenario
 from support.cli import run
 from support.flights import DIVERGING
 from ui.cockpit.application import show_window
+from ui.cockpit.gains import gain_symbols
 from ui.cockpit.playback import Playback
 from ui.cockpit.replay import ReplayWindow
 
@@ -124,3 +126,39 @@ def test_what_cannot_be_replayed_is_refused():
     with pytest.raises(InputError, match="one recording or two"):
         Playback([one] * 3)
     assert "pitch_deg, roll_deg" in run("replay", one.path, two.path, expect=2).stderr
+
+
+def legends(window):
+    charts = window.dashboard.charts.charts
+    return {chart.plan.title: [trace.name for trace in reversed(chart.plan.traces)] for chart in charts}
+
+
+def test_the_charts_follow_the_recording_and_need_no_plug_in(replay):
+    recording = recorded("flight", "airliner", {"duration_s": 2, "failures": []})
+    assert legends(replay(recording))["Elevator"] == ["delivered", "commanded"]
+
+    file = recording.path / "flight.json"
+    header = json.loads(file.read_text(encoding="utf-8"))
+    header["scenario"]["controller"] |= {"model": "not-loaded", "own_key": 3}
+    header["gains"] = {"controller": ["gain_lambda_1"], "pilot": []}
+    file.write_text(json.dumps(header), encoding="utf-8")
+    shown = legends(replay(read_recording(recording.path)))
+    assert shown["Controller gains"] == ["λ"]
+    assert "Pilot model gains" not in shown
+
+
+def test_a_transfer_function_is_shown_without_the_747s_names(replay):
+    window = replay(recorded("flight", "integrator", {"duration_s": 2}))
+    assert [(chart.plan.title, chart.plan.unit) for chart in window.dashboard.charts.charts] == [
+        ("Output", ""),
+        ("Command", ""),
+        ("Plant input", ""),
+    ]
+
+
+def test_each_gain_goes_on_the_chart_of_its_input():
+    columns = ["gain_theta_1_1", "gain_theta_1_2", "gain_theta_2_1", "gain_theta_2_2", "gain_trim"]
+    columns += ["gain_lambda_2_1", "gain_lambda_2_2", "gain_w_1", "gain_w_2", "gain_w_3"]
+    first, second = gain_symbols(columns, 2)
+    assert list(first.values()) == list(second.values()) == ["trim", "λ₂", "w₁", "w₂", "w₃", "θ₁", "θ₂"]
+    assert set(second) - set(first) == {"gain_lambda_2_2", "gain_theta_2_1", "gain_theta_2_2"}
