@@ -51,6 +51,9 @@ class PrimaryDisplay(QWidget):
         self._names = [names.output for names in signals.labels]
         self._banks = self._names == [PITCH, ("Roll", "deg")]
         self._faces = self._lay_out(signals.half_spans)
+        if signals.scenario.display.gain_px_per_deg:  # at the canvas's own size, for one who watches
+            for face, gain_px in zip(self._faces, signals.gains_px, strict=False):
+                face.per_unit = gain_px
         self._middle = (self._faces[0].box if len(self._faces) == 1 else INSTRUMENTS).center()
 
     def sizeHint(self) -> QSize:
@@ -223,6 +226,8 @@ def _number(value: float | None, unit: str) -> str:
     digits = (
         f"{value:+z.1f}"
         if unit == "deg" and abs(value) < 1000
-        else f"{value:+z.{3 if 0.01 < abs(value) < 1000 else 1}g}"
+        else f"{value:+z#.3g}".rstrip(".")
+        if 0.01 < abs(value) < 999
+        else f"{value:+z.1g}"
     )
     return digits.replace("-", "−") + ("°" if unit == "deg" else "")

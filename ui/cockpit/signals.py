@@ -137,10 +137,10 @@ def has_commanded_elevator(scenario: Scenario, axes: Sequence[Axis], recorded: C
     )
 
 
-def round_step(least: float) -> float:
-    """The smallest of 1, 2 and 5 times a power of ten that is at least `least`."""
+def round_step(least: float, factors: Sequence[float] = (1, 2, 5, 10)) -> float:
+    """The smallest of `factors` times a power of ten that is at least `least`."""
     power = 10.0 ** math.floor(math.log10(least))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least * (1 - 1e-9))
+    return next(factor * power for factor in factors if factor * power >= least * (1 - 1e-9))
 
 
 def clock_text(seconds: float) -> str:
@@ -158,6 +158,6 @@ def _half_spans(scenario: Scenario, labels: Sequence[Labels]) -> list[float]:
     target = task.target(len(labels), scenario.duration_s)
     peaks = np.abs(target(np.linspace(0, scenario.duration_s, 2000))).max(axis=0)
     return [
-        HALF_SPAN_DEG if is_angle else 4.5 * round_step((peak or 1.0) / 2)
+        HALF_SPAN_DEG if is_angle else 4.5 * round_step((peak or 1.0) / 2, (1, 1.25, 2, 2.5, 5, 10))
         for is_angle, peak in zip(in_degrees, peaks.tolist(), strict=True)
     ]
