@@ -69,7 +69,7 @@ def flight_warnings(flight: Flight) -> list[str]:
         warnings.append(
             "the recording does not match its checksum: it was altered or damaged after the flight"
         )
-    if stored and stored.flown_by == "imported":
+    if stored and stored.flown_by in ("imported", "file"):
         warnings += map(str, stored.header.source.get("warnings", []))
     if lost := [event["time_s"] for event in flight.events if event["kind"] == "focus_lost"]:
         warnings.append(
@@ -84,6 +84,7 @@ def flight_warnings(flight: Flight) -> list[str]:
             )
         if event["kind"] == "ghost_diverged":
             warnings.append(
-                f"the model's twin diverged at {event['time_s']:.2f} s; its columns are NaN from there"
+                f"the ghost, the pilot model's twin flight, diverged at {event['time_s']:.2f} s. "
+                "This flight is not affected, but the ghost's columns are NaN from there on"
             )
     return warnings

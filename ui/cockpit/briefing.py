@@ -48,7 +48,7 @@ class Briefing:
         if state == State.STARTING:
             return Notice("Starting", busy=True)
         if state == State.COMPILING:
-            return Notice("Preparing the aircraft", ("Its equations are compiled this once.",), busy=True)
+            return Notice("Preparing the aircraft", ("Later flights will start sooner.",), busy=True)
         if state == State.COUNTDOWN:
             return self._countdown()
         reason = flight.status.replace("Paused.", "").strip()

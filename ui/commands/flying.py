@@ -11,7 +11,7 @@ from rt_loop.errors import InputError, PilotloopError
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.commands import table_options as table
 from ui.commands.common import JsonOption, ScenarioArgument, SetOption, tell
-from ui.commands.recordings import print_summary, warn
+from ui.commands.recordings import print_summary
 from ui.flightgear.option import FlightGearOption, WithFlightGear
 
 if TYPE_CHECKING:
@@ -192,12 +192,11 @@ def simulate(
     stick = source = None
     if input_name != "model":
         if input_name in NAMED_INPUTS:
-            raise InputError(f"--input {input_name} needs real time; use `pilotloop fly`")
-        recorded, source, warnings = load_recorded_stick(input_name, loaded, selection)
+            raise InputError(f"--input {input_name} is for flying by hand. Use `pilotloop fly` for that.")
+        recorded, source, _ = load_recorded_stick(input_name, loaded, selection)
         stick = recorded.block
-        warn(warnings)
     if not is_cached(closed_loop(loaded).structure, 1):
-        tell("Compiling the step for this aircraft and pilot. This is done once.")
+        tell("Compiling the equations of this aircraft and pilot. Later flights will start sooner.")
     interrupted: list[bool] = []
     with on_stop_signals(lambda: interrupted.append(True)):
         folder = record_simulation(

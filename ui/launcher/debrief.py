@@ -15,6 +15,7 @@ from rt_loop.assessment.scores import signal_scores
 from rt_loop.errors import PilotloopError
 from ui.cockpit.application import run_window, show_window
 from ui.cockpit.replay import ReplayWindow
+from ui.cockpit.signals import has_commanded_elevator
 from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
 from ui.launcher.comparison import Comparison
 from ui.launcher.overview import Overview
@@ -44,6 +45,11 @@ class Debrief(QWidget):
         super().__init__()
         self._recording = recording = read_recording(folder)
         self.summary = summary = info(recording)
+        scenario = recording.scenario
+        if scenario.aircraft.transfer_function and not has_commanded_elevator(
+            scenario, recording.axes, recording.signals
+        ):
+            summary = summary | {name: None for name in TILED if name.startswith("elevator")}  # it has none
         self.setWindowTitle(f"pilotloop debrief: {folder.resolve().name}")
         self.replay: ReplayWindow | None = None
         self.message = label("", "muted", wrap=True)

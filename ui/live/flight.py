@@ -191,7 +191,9 @@ class LiveFlight:
         if self._ring.state < State.READY and not self.error and self.loop_process.poll() is None:
             self.loop_process.kill()  # nothing has been flown, and it may be compiling
         elif self._wait_for_loop() != 0:
-            self._error = self.error or PilotloopError("the loop's process died; the flight so far is kept")
+            self._error = self.error or PilotloopError(
+                "the loop's process died, which ended the flight. All that was flown is saved"
+            )
         self.loop_process.wait()
         self._while_flying.close()
         self._supervisor.join()
@@ -256,5 +258,7 @@ class LiveFlight:
             if restarts_left:
                 self.recorder_process = self._start_recorder()
         cause = said or "the recorder keeps dying"
-        self._error = PilotloopError(f"cannot write to {self.folder}: {cause}; what was written is kept")
+        self._error = PilotloopError(
+            f"cannot write to {self.folder}: {cause}. That ended the flight; what was written is kept"
+        )
         self._command(action="stop", ended="cut off", reason=cause)

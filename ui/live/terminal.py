@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from rt_loop.live.ring import State
+from ui.cockpit.event_text import event_text
 from ui.live.children import on_stop_signals
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
@@ -39,14 +40,15 @@ def _follow(flight: LiveFlight, console: Console, interrupted: list[bool]) -> No
         bar = progress.add_task("starting", total=None)
         while (state := flight.state) != State.ENDED and not interrupted:
             if state == State.COMPILING and not said_compiling:
-                console.print("Compiling the step for this aircraft and pilot. This is done once.")
+                console.print(
+                    "Compiling the equations of this aircraft and pilot. Later flights will start sooner."
+                )
                 said_compiling = True
             if flight.device and not said_device:
                 console.print(f"Flying with {flight.device}.")
                 said_device = True
             for event in flight.events[events_said:]:
-                details = ", ".join(f"{key} {value}" for key, value in list(event.items())[3:])
-                console.print(f"{event['time_s']:6.2f} s  {event['kind'].replace('_', ' ')}  {details}")
+                console.print(f"{event['time_s']:6.2f} s  {event_text(event)}")
                 events_said += 1
             _, rows = flight.read_rows(max(flight.ticks - 1, 0))
             if len(rows):
