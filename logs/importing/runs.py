@@ -24,6 +24,7 @@ from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Scenario
+from rt_loop.tasks.sampled import Sampled
 
 LONGEST_STEP_S = 0.25  # A longer one is a gap.
 GAPS_ALLOWED = 0.1
@@ -64,7 +65,11 @@ def import_runs(
     else:
         settled = settle_plant(runs, stated, plant is not None, "stick.transport_delay_s" in keys)
     runs = [_disturbed_at_the_input(run, settled) for run in runs]
-    scenarios = [_scenario(file, run, rate_hz, stated, settled, keys) for run in runs]
+    in_flight = not all(map(_starts_at_rest, runs))  # One file's runs were all cut in the same way.
+    tasks = [sampled_task(run, rate_hz, starts_in_flight=in_flight) for run in runs]
+    scenarios = [
+        _scenario(file, run, task, stated, settled, keys) for run, task in zip(runs, tasks, strict=True)
+    ]
     shared = _described_source(file, settled)
     return [
         write_recording(
@@ -168,12 +173,12 @@ def _disturbed_at_the_input(run: TrackingRun, plant: SettledPlant) -> TrackingRu
 def _scenario(
     file: Path,
     run: TrackingRun,
-    rate_hz: float,
+    task: Sampled,
     stated: Scenario,
     plant: SettledPlant,
     keys: Mapping[str, Any],
 ) -> Scenario:
-    start_s = float(run.time_s[0])
+    start_s, rate_hz = float(run.time_s[0]), float(f"{1 / run.step_s:.9g}")
     if late := [failure.time_s for failure in stated.failures if failure.time_s >= run.end_s]:
         raise InputError(
             f"A failure is stated at {late[0]:g} s, but {run.name} ends at {run.end_s:g} s. Check its time."
@@ -183,7 +188,7 @@ def _scenario(
         "description": keys.get("description", f"Imported from {file.name}."),
         "duration_s": len(run.time_s) / rate_hz,
         "rate_hz": rate_hz,
-        "task": sampled_task(run, rate_hz, starts_in_flight=not _starts_at_rest(run)).model_dump(),
+        "task": task.model_dump(),
     }
     for failure in table["failures"]:
         failure["time_s"] = max(round(failure["time_s"] - start_s, 9), 0.0)

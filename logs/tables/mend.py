@@ -18,6 +18,7 @@ BAD_TIMES_ALLOWED = 0.02
 MISSING_TIME_ALLOWED = 0.1
 SLOWEST_SIGNAL_S = 0.2  # Values further apart than this cannot follow a pilot.
 LONGEST_BRIDGE_S = 1.0
+SLOW_SIGNAL_SHARE = 0.3  # With more of its cells empty, a signal was logged at a rate of its own.
 
 
 def without_stray_times(times_s: FloatArray) -> FloatArray:
@@ -57,7 +58,7 @@ class Mender:
         return rows[late]
 
     def filled(self, rows: Rows, keep_ends: bool) -> tuple[Rows, dict[str, FloatArray]]:
-        """Empty cells are bridged by straight lines. Rows at the ends and in long stretches are left out."""
+        """Empty cells are bridged. Rows at the ends and in long stretches are left out."""
         times_s, kept, filled = self.times_s[rows], np.ones(len(rows), dtype=bool), {}
         for role, whole_column in self.signals.items():
             filled[role] = values = whole_column[rows]
@@ -72,7 +73,7 @@ class Mender:
             lost = (span_s > SLOWEST_SIGNAL_S + 1e-6) & (keep_ends | np.isfinite(span_s))
             if lost.mean() > MISSING_TIME_ALLOWED:
                 raise self._too_many(role, rows[lost][0], f"So it is for {lost.mean():.0%} of the run")
-            filled[role] = np.interp(times_s, times_s[known], values[known])
+            filled[role] = _between(times_s, values, known, span_s)
             kept &= span_s <= LONGEST_BRIDGE_S
             self._tell_of_gaps(role, rows, span_s)
         return rows[kept], {role: values[kept] for role, values in filled.items()}
@@ -81,11 +82,12 @@ class Mender:
         place = partial(self.table.place, self.columns[role])
         column = f"The column {shown(self.table.full_name(self.columns[role]))}"
         bridged, dropped = (span_s > 0) & (span_s <= LONGEST_BRIDGE_S), span_s > LONGEST_BRIDGE_S
-        if bridged.mean() > 0.3:
+        if bridged.mean() > SLOW_SIGNAL_SHARE:
             rate_hz = 1 / np.median(span_s[bridged])
             self.warnings.append(
                 f"{column} has a value only {rate_hz:.3g} times a second, and the empty cells between were "
-                f"filled by straight lines. That adds no delay, but weakens motion above {rate_hz:.3g} rad/s."
+                f"filled in. That adds no delay, but motion above about {2 * rate_hz:.2g} "
+                "rad/s is not to be trusted."
             )
             dropped &= np.isfinite(span_s)
         elif bridged.any():
@@ -122,6 +124,20 @@ class Mender:
         return InputError(
             f"{problem}. That is so in {len(bad)} of {len(times_s)} rows, too many to mend. {remedy}."
         )
+
+
+def _between(
+    times_s: FloatArray, values: FloatArray, known: NDArray[np.bool_], span_s: FloatArray
+) -> FloatArray:
+    """Straight lines would damp a slowly logged signal's quick motion, and pass for a limb's lag."""
+    filled = np.interp(times_s, times_s[known], values[known])
+    rests = np.mean(np.diff(values[known]) == 0) if known.sum() > 3 else 1.0
+    if 1 - known.mean() > SLOW_SIGNAL_SHARE and rests < 0.5:  # A curve would overshoot steps.
+        from scipy.interpolate import CubicSpline
+
+        near = ~known & (span_s <= SLOWEST_SIGNAL_S + 1e-6)
+        filled[near] = CubicSpline(times_s[known], values[known])(times_s[near])
+    return filled
 
 
 def _count(number: int, one: str, several: str) -> str:

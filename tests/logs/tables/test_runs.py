@@ -93,7 +93,7 @@ def test_a_few_missing_values_are_bridged(cell):
 
 def test_a_slower_signal_is_filled_without_delay():
     run = read_run(saved({"time": T, **SIGNALS, "stick": with_cells(STICK, np.arange(600) % 5 > 0, "")}))
-    np.testing.assert_allclose(run.stick, STICK[:596], atol=0.006)  # Holding it would be off by 0.16.
+    np.testing.assert_allclose(run.stick, STICK[:596], atol=1e-4)  # Straight lines would be off by 0.005.
     assert "only 10 times a second" in run.warnings[0]
 
 
