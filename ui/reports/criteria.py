@@ -141,7 +141,10 @@ def _rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
 def _margin_rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
     found = [moment.found["controller_margins"] for moment in moments]
     if any(found):
-        yield ["stable", *(("yes" if one["is_stable"] else "no") if one else "no feedback" for one in found)]
+        yield [
+            "stable, but for any slow drift",
+            *(("yes" if one["is_stable"] else "no") if one else "no feedback" for one in found),
+        ]
         for key, label in MARGINS.items():
             missing = "none" if key == "crossover_rad_s" else "unlimited"
             yield [

@@ -13,6 +13,9 @@ from rt_loop.errors import InputError
 from rt_loop.scenario.limits import MAX_DELAY_S
 from rt_loop.scenario.load import ScenarioLike
 
+# A drift that is slower than this hardly shows within a flight.
+NOTICED_DOUBLING_S = 120.0
+
 
 @dataclass(frozen=True)
 class Moment:
@@ -136,7 +139,9 @@ def _doubts(moments: list[Moment]) -> Iterator[str]:
     judged = [moment.aircraft.pitch for moment in moments if not moment.found["is_unstable"]]
     if any(pitch.is_reversed for pitch in judged):
         yield "a positive stick moves the output the negative way; we assume that the pilot knows this"
-    if (doubling_s := min((pitch.doubling_time_s for pitch in judged), default=math.inf)) < math.inf:
+    if (
+        doubling_s := min((pitch.doubling_time_s for pitch in judged), default=math.inf)
+    ) < NOTICED_DOUBLING_S:
         yield (
             f"left alone the aircraft drifts away, doubling in {doubling_s:,.0f} s; the criteria ignore "
             "so slow a mode, which the pilot must trim out"

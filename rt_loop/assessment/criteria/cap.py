@@ -67,8 +67,6 @@ def _equivalent_short_period(pitch: Response, path_zero: float) -> tuple[float, 
         phase_miss = phase_deg + np.degrees(np.angle(mode) + unknowns[2] * at)
         return np.concatenate([gain_miss - gain_miss.mean(), PHASE_WEIGHT * phase_miss])
 
-    if not np.isfinite(gain_db).all():
-        return 0.0, 0.0, 0.0, np.inf
     fit = least_squares(misses, [np.log(at[np.abs(phase_deg + 90).argmin()]), -0.5, 0.0], method="lm")
     frequency, damping = np.exp(fit.x[:2])
     # Where the match has only found a mode of the loop again, that mode's own values are exact.

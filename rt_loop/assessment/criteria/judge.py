@@ -7,7 +7,7 @@ from typing import Any
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
 from rt_loop.assessment.criteria.finding import Finding
 from rt_loop.assessment.criteria.margins import margins
-from rt_loop.assessment.criteria.response import Response
+from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response
 
 VALUE_KEYS = (*bandwidth.KEYS, *smith_geddes.KEYS, *neal_smith.KEYS, *cap.KEYS, *olop.KEYS)
 # A mode that takes longer than this to double is a drift that the pilot trims out, as with a phugoid.
@@ -54,7 +54,7 @@ def judge(
             name: {"grade": found.grade, "words": found.words, "note": found.note}
             for name, found in findings.items()
         },
-        "controller_margins": asdict(margins(loop)) if loop and loop.gain else None,
+        "controller_margins": asdict(margins(loop, QUICKEST_DOUBLING_S)) if loop and loop.gain else None,
     }
 
 
@@ -66,4 +66,7 @@ def _obstacle(pitch: Response) -> str | None:
             f"Left alone, the response is unstable and doubles every {pitch.doubling_time_s:.2g} s. "
             "The criteria were made for stable aircraft."
         )
+    for pole in pitch.poles:
+        if pole.imag >= SLOWEST_RAD_S and pole.real > -1e-6 * pole.imag:
+            return f"Nothing damps the oscillation at {pole.imag:.3g} rad/s, so it never dies away."
     return None

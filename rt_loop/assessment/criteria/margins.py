@@ -21,14 +21,16 @@ class Margins:
     delay_margin_s: float | None  # the delay that may be added; 0 for a loop that is unstable already
 
 
-def margins(loop: Response) -> Margins:
+def margins(loop: Response, drift_doubling_s: float = math.inf) -> Margins:
+    """A closed-loop mode that takes longer than `drift_doubling_s` to double does not count as unstable."""
+    growth = max(math.log(2) / drift_doubling_s, CANCELS_WITHIN)
     grid = loop.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
     crossovers = np.array(crossings(loop.gain_db, 0, grid) if loop.gain else [])
     spare_deg = np.angle(-loop(crossovers), deg=True)
     nearest = int(np.abs(spare_deg).argmin()) if crossovers.size else None
     lag_s = np.radians(spare_deg % 360) / crossovers
     stays_large = len(loop.zeros) >= len(loop.poles) and abs(loop(FASTEST_RAD_S)) >= 1
-    is_stable = _unstable_roots(loop, crossovers, lag_s) == 0 and not (stays_large and loop.delay_s)
+    is_stable = _unstable_roots(loop, crossovers, lag_s, growth) <= 0 and not (stays_large and loop.delay_s)
     delay_margin_s = 0.0 if stays_large or not is_stable else min(lag_s.tolist(), default=None)
     return Margins(
         is_stable,
@@ -52,9 +54,9 @@ def _critical_gains(loop: Response, grid: np.ndarray) -> list[float]:
     return [float(1 / size) for size in np.abs(loop(at)) if 0 < size < math.inf]
 
 
-def _unstable_roots(loop: Response, crossovers: np.ndarray, lag_s: np.ndarray) -> int:
+def _unstable_roots(loop: Response, crossovers: np.ndarray, lag_s: np.ndarray, growth: float) -> int:
     """Those without the delay, and the pairs that cross the imaginary axis as the delay grows."""
     roots = np.roots(np.polyadd(np.poly(loop.poles), loop.gain * np.poly(loop.zeros)).real)
     passes = np.floor((loop.delay_s + lag_s) * crossovers / (2 * np.pi))
     outward = np.sign(loop.gain_db(crossovers * (1 - 1e-6)))
-    return int(np.count_nonzero(roots.real > CANCELS_WITHIN) + 2 * (passes * outward).sum())
+    return int(np.count_nonzero(roots.real > growth) + 2 * (passes * outward).sum())

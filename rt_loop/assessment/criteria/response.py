@@ -36,7 +36,7 @@ class Response:
         """The coefficients begin with the highest power of s."""
         top, bottom = (np.trim_zeros(np.array(part, dtype=float), "f") for part in (numerator, denominator))
         gain = float(top[0] / bottom[0]) if top.size else 0.0
-        return cls(np.roots(top).astype(complex), np.roots(bottom).astype(complex), gain, delay_s)
+        return cls(_off_axis(np.roots(top)), np.roots(bottom).astype(complex), gain, delay_s)
 
     @classmethod
     def of_state_space(
@@ -50,7 +50,9 @@ class Response:
         zeros, poles = _without_pairs(zeros[np.abs(zeros) < FASTEST_ZERO_RAD_S], np.linalg.eigvals(A))
         s = 0.377 + 1.713j  # anywhere but on a pole or a zero
         value = c @ np.linalg.solve(s * np.eye(n) - A, b) + d
-        return cls(zeros, poles, float((value * np.prod(s - poles) / np.prod(s - zeros)).real), delay_s)
+        return cls(
+            _off_axis(zeros), poles, float((value * np.prod(s - poles) / np.prod(s - zeros)).real), delay_s
+        )
 
     def __call__(self, frequency_rad_s: Any) -> Any:
         s = 1j * np.asarray(frequency_rad_s)
@@ -79,7 +81,7 @@ class Response:
     @property
     def doubling_time_s(self) -> float:
         """Of the most unstable mode, and infinite if there is none."""
-        rate = self.poles.real.max(initial=0.0)
+        rate = float(self.poles.real.max(initial=0.0))
         return math.log(2) / rate if rate > CANCELS_WITHIN else math.inf
 
     def frequencies(
@@ -116,6 +118,12 @@ def _angles(frequency: FloatArray, roots: ComplexArray) -> FloatArray:
     """The sum of the angles of jω − root, each of which tends to 90° as ω grows."""
     damping = np.where(np.abs(roots.real) < 1e-12 * np.abs(roots), 0.0, -roots.real) + 0.0  # never −0
     return (np.pi / 2 - np.arctan2(damping, frequency[..., None] - roots.imag)).sum(axis=-1)
+
+
+def _off_axis(zeros: Any) -> ComplexArray:
+    """A perfect notch gets a trace of damping, so that its gain in dB is finite."""
+    trace = 1e-8 * np.abs(zeros)
+    return np.where(np.abs(zeros.real) < trace, 1j * zeros.imag - trace, zeros)
 
 
 def _without_pairs(zeros: ComplexArray, poles: Any) -> tuple[ComplexArray, ComplexArray]:

@@ -11,10 +11,7 @@ LEVEL_1_TO_DEG, LEVEL_2_TO_DEG, PIO_BEYOND_DEG = -123.0, -148.0, -180.0
 
 
 def smith_geddes(pitch: Response) -> Finding:
-    gains_db = pitch.gain_db(SLOPE_AT_RAD_S)
-    if not np.isfinite(gains_db).all():
-        return Finding(note="An undamped mode between 1 and 6 rad/s leaves the gain without a slope.")
-    slope = float(np.polyfit(np.log2(SLOPE_AT_RAD_S), gains_db, 1)[0])
+    slope = float(np.polyfit(np.log2(SLOPE_AT_RAD_S), pitch.gain_db(SLOPE_AT_RAD_S), 1)[0])
     frequency_rad_s = 6 + 0.24 * slope
     if frequency_rad_s < SLOWEST_RAD_S:
         return Finding(

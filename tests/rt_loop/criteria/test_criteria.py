@@ -1,5 +1,6 @@
 """Each criterion against published values, closed forms and python-control."""
 
+import json
 import math
 from functools import reduce
 
@@ -86,12 +87,31 @@ def test_a_zero_on_the_right_lags_like_the_delay_that_it_imitates():
         (([1], [1], 0.1), "bandwidth", "phase alone"),
         (([1], [1, -1], 0.1), "smith_geddes", "doubles every 0.69 s"),
         (([1], [1, 0, 0], 0.5), "neal_smith", "more than 89° of lead"),
+        (([1], [1, 0, 9, 0]), "neal_smith", "Nothing damps the oscillation at 3 rad/s"),
+        (([1, 0, 9], [1, 2, 1, 0]), "neal_smith", "No pilot of this form"),
+        (([1], [1]), "neal_smith", "edge of the published chart"),
         (([1], [1, 0]), "olop", "no rate limit"),
         (([1], [1, 0]), "cap", "true airspeed"),
     ],
 )
 def test_what_does_not_apply_says_why(plant, criterion, said):
-    assert said in judged(*plant)["indications"][criterion]["note"]
+    found = json.loads(json.dumps(judged(*plant), allow_nan=False))
+    assert said in found["indications"][criterion]["note"]
+
+
+def test_neal_smiths_pilot_gives_python_control_a_stable_loop_with_that_peak():
+    for damping, frequency in [(0.2, 7), (0.1, 2), (0.2, 4), (1, 1.5)]:
+        plant = [1, 1], np.polymul([1, 2 * damping * frequency, frequency**2, 0], [0.03, 1])
+        found = judged(*plant)
+        lead = np.radians(found["neal_smith_lead_deg"])
+        ratio = np.tan(np.pi / 4 + lead / 2)
+        pilot = ([np.tan(lead) / 3, 1], [1]) if lead > 0 else ([ratio / 3, 1], [1 / ratio / 3, 1])
+        loop = control.tf(*plant) * control.tf(*pilot) * control.tf(*control.pade(0.3, 8))
+        closed = control.feedback(loop * -(1 / loop(3j)).real)
+        assert closed.poles().real.max() < 0
+        assert np.angle(closed(3j), deg=True) == pytest.approx(-90)
+        peak_db = 20 * np.log10(np.abs(closed(1j * np.geomspace(0.1, 30, 5000))).max())
+        assert found["neal_smith_peak_db"] == pytest.approx(peak_db, abs=0.1)
 
 
 def test_cap_is_withheld_where_no_short_period_fits():
@@ -156,6 +176,12 @@ def test_the_delay_margin_is_where_python_controls_loop_turns_unstable():
                 assert delayed.delay_margin_s == pytest.approx(max(1 - share, 0) * margin_s)
             tried += 1
     assert tried > 10
+
+
+def test_a_slow_drift_can_be_overlooked():
+    loop = Response.of_polynomials([2, -0.002], [1, 0, 0])
+    assert margins(loop).delay_margin_s == 0
+    assert margins(loop, drift_doubling_s=20).delay_margin_s == pytest.approx(math.pi / 4, abs=0.001)
 
 
 def test_the_delay_margins_of_hovakimyan_and_caos_scalar_loops():
