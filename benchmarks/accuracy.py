@@ -15,7 +15,7 @@ def worst_deg(case: str, rate_hz: int) -> float:
     if "stick" in case:
         times_s, commands = np.loadtxt(REFERENCE / f"{case}-input.csv", delimiter=",", skiprows=1).T
         stick = commands[np.searchsorted(np.round(times_s * rate_hz), np.arange(scenario.ticks), "right") - 1]
-    expected = np.loadtxt(REFERENCE / f"{case}.csv", delimiter=",", skiprows=1, usecols=1)
+    expected = np.genfromtxt(REFERENCE / f"{case}.csv", delimiter=",", names=True)["pitch_deg"]
     return np.abs(simulate(scenario, stick=stick)["pitch_deg"][:: rate_hz // 10] - expected).max()
 
 

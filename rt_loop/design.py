@@ -81,6 +81,8 @@ def _as_at_take_off(controller: Controller, nominal: Nominal, elevator_rad_s: fl
     plant, phases, law = nominal.plant, nominal.phases, law_at_take_off(controller, nominal)
     n, m = plant.n, plant.m
     flown = linear_loop(law, phases.systems[0], phases.sensed, elevator_rad_s).closed
+    if np.linalg.matrix_rank(flown.response(0.17 + 1j), tol=1e-12) < m:
+        return _reference_model(nominal)  # its gains start at zero, so it does not answer the stick yet
     # The paper's pilot sees no state but x_p, so the controller's own are taken as settled.
     ideal = linear_loop(
         law, LinearSystem(plant.A_n, plant.B_p, plant.C_2.T, np.zeros((m, m))), np.eye(n), 0.0
@@ -92,8 +94,8 @@ def _as_at_take_off(controller: Controller, nominal: Nominal, elevator_rad_s: fl
         settled = ideal.A[:n, n:] @ np.linalg.inv(ideal.A[n:, n:])
         A, B = A - settled @ ideal.A[n:, :n], B - settled @ ideal.B[n:]
     L_r = np.linalg.pinv(plant.B_p) @ B
-    if np.linalg.matrix_rank(L_r) < m:  # at take-off it does not answer the stick yet
-        return _reference_model(nominal)
+    if np.linalg.matrix_rank(L_r) < m:  # it passes no steady command on
+        return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
     return InnerLoop(nominal, flown, A, L_r)
 
 

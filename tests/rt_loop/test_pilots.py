@@ -68,3 +68,33 @@ def test_remnant_is_off_by_default_and_otherwise_seeded_with_the_rms_asked_for()
     other = simulate(noisy, {"pilot.seed": 1})
     assert abs(np.corrcoef(remnant, other["remnant_deg_s"])[0, 1]) < 0.1
     assert np.corrcoef(other["command_deg_s"], other["remnant_deg_s"])[0, 1] > 0.2
+
+
+def test_mcruers_sign_does_not_flip_with_the_phase_at_crossover():
+    keys = {"pilot": {"model": "crossover", "lead_s": 0, "delay_s": 0.1}, "aircraft.model": "b747-nominal"}
+    for crossover_rad_s in (1.6, 1.7):
+        flight = simulate("random-steps", {**keys, "failures": [], "pilot.crossover_rad_s": crossover_rad_s})
+        assert flight.scores()["rms_error_deg"] < 3.5
+    aircraft = {
+        "A_p": [[0, 0], [1, 0]],
+        "A_n": [[-1e-3, 0], [1, -1e-3]],
+        "B_p": [1, 0],
+        "C_1": [1, 0],
+        "C_2": [0, 1],
+    }
+    double_integrator = {
+        "aircraft": aircraft,
+        "controller": {"gamma_x": 0, "gamma_lambda": 0, "L_r": [[1]]},
+        "pilot": {"model": "crossover", "lead_s": 0.2, "delay_s": 0.05},
+    }
+    assert simulate("sines", double_integrator).scores()["rms_error_deg"] < 2
+
+
+def test_a_leads_pulse_saturates_at_the_stick_and_not_before_the_limb():
+    pilot = {"model": "precision", "delay_s": 0.275, "lead_s": 1, "lag_s": 0.01, "crossover_rad_s": 2.58}
+    keys = {"pilot": pilot, "failures": [], "duration_s": 2.6}
+    free = simulate("random-steps", {**keys, "stick.limit_deg_s": 1000})
+    assert np.abs(free["command_deg_s"]).max() == pytest.approx(13.54, abs=0.01)
+    limited = simulate("random-steps", keys)
+    assert np.abs(limited["command_deg_s"]).max() == 10
+    assert limited.scores()["saturated_fraction"] > 0

@@ -16,13 +16,23 @@ def reference(case):
 
 
 def worst_error(case, rate_hz, column="pitch_deg"):
-    flight = simulate(REFERENCE / f"{case}.toml", {"rate_hz": rate_hz})
+    scenario, stick = load_scenario(REFERENCE / f"{case}.toml", {"rate_hz": rate_hz}), None
+    if "stick" in case:
+        times_s, commands = np.loadtxt(REFERENCE / f"{case}-input.csv", delimiter=",", skiprows=1).T
+        stick = commands[np.searchsorted(times_s, np.arange(scenario.ticks) / rate_hz + 1e-9) - 1]
+    flight = simulate(scenario, stick=stick)
     return np.abs(flight[column][:: rate_hz // 10] - reference(case)[column]).max()
 
 
-@pytest.mark.parametrize("case", ["square-fast", "square-slow", "unstable-fast"])
+@pytest.mark.parametrize("case", ["square-fast", "square-slow", "unstable-fast", "exact-integral"])
 @pytest.mark.parametrize(("rate_hz", "tolerance_deg"), [(1000, 0.06), (10_000, 0.01)])
 def test_the_model_pilot_agrees_with_the_reference(case, rate_hz, tolerance_deg):
+    assert worst_error(case, rate_hz) < tolerance_deg
+
+
+@pytest.mark.parametrize("case", ["elevator-fixed", "elevator-hedged", "elevator-stick"])
+@pytest.mark.parametrize(("rate_hz", "tolerance_deg"), [(1000, 0.01), (10_000, 0.002)])
+def test_a_real_elevator_agrees_with_the_reference(case, rate_hz, tolerance_deg):
     assert worst_error(case, rate_hz) < tolerance_deg
 
 
