@@ -11,7 +11,7 @@ import logs
 import rt_loop
 from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.errors import InputError
-from support.cli import run, run_json
+from support.in_process import run, run_json
 
 T = np.arange(2000) / 50
 FREQUENCIES = np.array([0.5, 1, 2, 4, 8])

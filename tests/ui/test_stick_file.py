@@ -3,9 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from logs import read_recording
 from logs.tables import Selection
 from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
+from support.in_process import run
 from ui.live.stick_file import load_recorded_stick
 
 T = np.arange(600) / 50
@@ -39,6 +41,17 @@ def test_a_trace_outside_the_flight_is_flown_from_its_first_row(start_s):
     commands, warnings = flown("time_s,command_deg_s", T + start_s, STICK)
     assert commands[0].tolist() == STICK.tolist()
     assert "first row" in warnings
+
+
+def test_simulate_takes_the_options_and_its_recording_keeps_the_warnings():
+    flown("sec,de", T + 502.1, STICK, time="sec", stick="de")
+    options = ["--time", "sec", "--stick", "de", "--set", "duration_s=12"]
+    run("simulate", "--input", "in.csv", "--out", "out", *options)
+    recording = read_recording("out")
+    assert recording["command_deg_s"][::4].tolist() == STICK.tolist()
+    assert "flown from its first row" in recording.header.source["warnings"][0]
+    with pytest.raises(InputError, match="no file is given"):
+        run("simulate", "--rate", 500)
 
 
 def test_a_list_of_steps_keeps_its_own_times():
