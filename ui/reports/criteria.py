@@ -84,7 +84,7 @@ def criteria_report(result: Assessment) -> Report:
         return criteria_figure(result)
 
     moments = result.moments
-    header = ["", *(moment.title for moment in moments)]
+    header = ["", *(moment.name.capitalize() for moment in moments)]
     asked = f"Neal-Smith asks for a bandwidth of {result.neal_smith_bandwidth_rad_s:g} rad/s."
     questions = [(title, question) for title, question, _ in CRITERIA.values()]
     sections = [
@@ -100,8 +100,9 @@ def criteria_report(result: Assessment) -> Report:
 def _verdict(moments: Sequence[Moment]) -> Verdict:
     opinions = [_opinion(moment) for moment in moments]
     if len(set(opinions)) > 1:
-        text = " ".join(
-            f"{moment.title}, {opinion}." for moment, opinion in zip(moments, opinions, strict=True)
+        text = "\n".join(
+            f"{moment.name.capitalize()}, {opinion}."
+            for moment, opinion in zip(moments, opinions, strict=True)
         )
     elif len(moments) > 1:
         text = f"At each moment below, {opinions[0]}."
@@ -129,6 +130,8 @@ def _opinion(moment: Moment) -> str:
 
 
 def _rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
+    if len(moments) > 1:
+        yield ["Gains frozen at (s)", *(f"{moment.time_s:g}" for moment in moments)]
     for name, (title, _, labels) in CRITERIA.items():
         yield [title, *(moment.found["indications"][name]["words"] for moment in moments)]
         for key, label in labels.items():

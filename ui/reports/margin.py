@@ -78,17 +78,15 @@ def _scan_rows(result: Result) -> list[tuple[str, str]]:
 
 
 def _scores(result: Result) -> Table:
-    flights = {f"At its own delay, {result['delay_s']:g} s": result["own_scores"]}
-    passed = "At the margin" if result["failure"] else "At the longest"
-    for name, key in ((passed, "margin_s"), ("At the first failure", "first_failure_s")):
-        flights |= {
-            f"{name}, {row['delay_s']:g} s": row for row in result["scan"] if row["delay_s"] == result[key]
-        }
+    flights = {"Own delay": result["own_scores"] | {"delay_s": result["delay_s"]}}
+    passed = "Margin" if result["failure"] else "Longest flown"
+    names = {result["margin_s"]: passed, result["first_failure_s"]: "First failure"}
+    flights |= {names[row["delay_s"]]: row for row in result["scan"] if row["delay_s"] in names}
     rows = [
         [label, *(number(scores[name], missing="none") for scores in flights.values())]
         for name, label in score_labels(Units(**result["units"])).items()
     ]
-    return Table(["", *flights], rows)
+    return Table(["", *flights], [["Delay (s)", *(f"{row['delay_s']:g}" for row in flights.values())], *rows])
 
 
 def _guarantee(result: Result) -> Iterator[Block]:

@@ -57,7 +57,7 @@ def test_each_moment_has_the_gains_and_the_elevator_power_of_its_time(airliner):
 def test_the_terminal_and_the_page_give_the_moments_and_call_the_levels_indicative(airliner):
     report = criteria_report(airliner)
     page = page_html(report)
-    for words in ("Just after the failure (10 s)", "The levels are indicative", "onset of rate limiting"):
+    for words in ("Just after the failure", "The levels are indicative", "onset of rate limiting"):
         assert words in terminal_text(report)
         assert words in page
     assert "Through the flight" in page

@@ -89,6 +89,7 @@ def test_a_zero_on_the_right_lags_like_the_delay_that_it_imitates():
         (([1], [1, 0, 0], 0.5), "neal_smith", "more than 89° of lead"),
         (([1], [1, 0, 9, 0]), "neal_smith", "Nothing damps the oscillation at 3 rad/s"),
         (([1, 0, 9], [1, 2, 1, 0]), "neal_smith", "No pilot of this form"),
+        (([1, 1], [0.03, 1.012, 0.52, 4, 0]), "neal_smith", "droops by less than 3 dB"),
         (([1], [1]), "neal_smith", "edge of the published chart"),
         (([1], [1, 0]), "olop", "no rate limit"),
         (([1], [1, 0]), "cap", "true airspeed"),
@@ -100,7 +101,7 @@ def test_what_does_not_apply_says_why(plant, criterion, said):
 
 
 def test_neal_smiths_pilot_gives_python_control_a_stable_loop_with_that_peak():
-    for damping, frequency in [(0.2, 7), (0.1, 2), (0.2, 4), (1, 1.5)]:
+    for damping, frequency in [(0.03, 7), (0.2, 7), (0.25, 5), (1, 1.5)]:
         plant = [1, 1], np.polymul([1, 2 * damping * frequency, frequency**2, 0], [0.03, 1])
         found = judged(*plant)
         lead = np.radians(found["neal_smith_lead_deg"])
