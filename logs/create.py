@@ -43,7 +43,7 @@ def create_recording(
         participant=participant,
         labels=dict(labels or {}),
         source=dict(source),
-        software=_software(),
+        software=_software(scenario),
         scenario=scenario.to_dict(),
         axes=plan.columns.axes,
         equations_revision=plan.design.revision,
@@ -120,9 +120,9 @@ def _plugins(scenario: Scenario) -> dict[str, dict[str, Any]]:
     return described
 
 
-def _software() -> dict[str, str]:
+def _software(scenario: Scenario) -> dict[str, str]:
     versions = {"python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
-    for package in RECORDED_PACKAGES:
+    for package in (*RECORDED_PACKAGES, *(["jsbsim"] if scenario.aircraft.model == "jsbsim" else [])):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions

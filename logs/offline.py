@@ -14,6 +14,7 @@ from logs.writer import RecordingWriter
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.result import Flight
 from rt_loop.offline.simulation import StickBlocks, simulate_blocks
+from rt_loop.sampled.endings import ending_of, marked_ending
 from rt_loop.scenario.schema import Scenario
 
 
@@ -34,10 +35,11 @@ def record_simulation(
     with _writing(folder) as writer:
         for rows, events in simulate_blocks(scenario, stick):
             writer.append(rows, events)
-            if should_stop() and writer.rows < scenario.ticks:
+            if should_stop() and writer.rows < scenario.ticks and not marked_ending(events):
                 writer.close("stopped", "interrupted")
                 return folder
-        writer.close("finished" if writer.rows == scenario.ticks else "diverged")
+        ending = ending_of(events, is_whole=writer.rows == scenario.ticks)
+        writer.close(ending.ended, ending.reason)
     return folder
 
 
@@ -50,7 +52,8 @@ def save(flight: Flight, out: str | os.PathLike[str] | None = None) -> Recording
     )
     with _writing(folder) as writer:
         writer.append(np.column_stack(list(flight.signals.values())), flight.events)
-        writer.close(flight.ended)
+        ending = marked_ending(flight.events)
+        writer.close(flight.ended, ending.reason if ending else None)
     return read_recording(folder)
 
 

@@ -10,6 +10,7 @@ from logs.format import HEADER_FILE
 from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
 from logs.summary import flight_warnings
 from rt_loop.arrays import FloatArray
+from rt_loop.controllers.sampled import Hold
 from rt_loop.design import EQUATIONS_REVISION
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
@@ -41,8 +42,26 @@ def verify(recording: RecordingLike) -> dict[str, Any]:
         "complete": flight.complete,
         "ticks": flight.ticks,
         "first_difference": difference,
-        "warnings": flight_warnings(flight) + _changed_plugins(flight),
+        "warnings": flight_warnings(flight)
+        + _changed_plugins(flight)
+        + (_sampled_doubts(flight, plan) if difference else []),
     }
+
+
+def _sampled_doubts(flight: Recording, plan: ClosedLoop) -> list[str]:
+    """Why a sound flight may not be reproduced."""
+    doubts, software = [], flight.header.software
+    if flight.scenario.aircraft.model == "jsbsim":
+        doubts.append(
+            "JSBSim gives the same bits only with the same version on the same kind of computer. This flight "
+            f"was flown with JSBSim {software.get('jsbsim')} on {software.get('system')}"
+        )
+    if isinstance(plan.blocks["controller"], Hold):
+        doubts.append(
+            "a sampled controller flies the same way twice only if it keeps all of its state in its own "
+            "instance, and reads no clock and no random numbers without a seed"
+        )
+    return doubts
 
 
 def _changed_plugins(flight: Recording) -> list[str]:
@@ -88,9 +107,16 @@ def _first_difference(flight: Recording, plan: ClosedLoop) -> dict[str, Any] | N
         return {"message": f"the column {missing[0]} is missing"}
     if flight.ticks > flight.scenario.ticks:
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
+    with Stepper(plan, BLOCK_TICKS, with_twin=True) as stepper:
+        return _fly_again(flight, plan, stepper, names, unchecked)
+
+
+def _fly_again(
+    flight: Recording, plan: ClosedLoop, stepper: Stepper, names: list[str], unchecked: list[int]
+) -> dict[str, Any] | None:
+    stored_names = flight.signals.stream.names
     given = [column for group in INPUT_GROUPS for column in plan.columns.groups[group]]
     forcing = Forcing(flight.scenario_as_flown, plan.inputs)
-    stepper = Stepper(plan, BLOCK_TICKS, with_twin=True)
 
     for recorded in _blocks(flight, [stored_names.index(name) for name in names]):
         first, count = stepper.tick, len(recorded)
@@ -110,7 +136,9 @@ def _first_difference(flight: Recording, plan: ClosedLoop) -> dict[str, Any] | N
                 flight, first + row, names[column], recorded[row, column], recomputed[row, column]
             )
         if flown < count:
-            return {"message": f"the recomputed flight diverges at tick {stepper.tick}", "tick": stepper.tick}
+            why = stepper.ending.reason
+            what = f"ends at tick {stepper.tick}: {why}" if why else f"diverges at tick {stepper.tick}"
+            return {"message": f"the recomputed flight {what}", "tick": stepper.tick}
     return None
 
 

@@ -3,6 +3,7 @@
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.controllers.sampled import SampledController
 from rt_loop.design import Design
 from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, sparse, state
 from rt_loop.kernel.lanes import clip, where
@@ -16,6 +17,7 @@ __all__ = [
     "Measured",
     "Nominal",
     "Pilot",
+    "SampledController",
     "View",
     "adaptive_gain",
     "clip",

@@ -14,6 +14,7 @@ from rt_loop.aircraft.dynamics import StateSpace
 from rt_loop.aircraft.plant import Plant
 from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.controllers.sampled import Hold
 from rt_loop.elevator import Elevator
 from rt_loop.kernel.block import Block, delay_line, state
 from rt_loop.kernel.integrator import Integrator, States
@@ -102,12 +103,17 @@ class Step:
         stick.held = command
         arrived = stick.transport(command) if stick.is_delayed else command
         stick.command = (arrived + given["disturbance"]) * stick.per_command_scale
+        if isinstance(self._controller, Hold):
+            elevator = self._elevator
+            self._controller.offer(self._measured(tick, 0.0), None if elevator.is_ideal else elevator.delta)
         decided = {
             "model_command": model_command,
             "x_m": x_m * stick.state_scale,
             "crossover_output": x_m @ aircraft.C_2 * stick.output_scale,
         }
-        return self._placed(given | decided | gains | self._noted("pilot")) if share is not None else {}
+        if share is None:
+            return {}
+        return self._placed(given | decided | gains | self._noted("pilot") | self._noted("aircraft"))
 
     def second_half(self, tick: Any, read: Callable[[int], Any]) -> tuple[dict[int, Any], Any]:
         """The controller answers. Gives the tick's row, and the number of sub-steps that it needs."""

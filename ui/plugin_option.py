@@ -18,10 +18,10 @@ def add_plugin_option(command: Any) -> None:
             list[Path] | None,
             typer.Option(
                 "--plugin",
-                metavar="FILE.py",
+                metavar="FILE",
                 expose_value=False,
                 callback=_load,
-                help="Load a controller or pilot of your own from this file. Repeatable.",
+                help="Load a controller or pilot of your own from FILE.py or FILE.fmu. Repeatable.",
             ),
         ] = None,
     ) -> None:

@@ -55,7 +55,7 @@ def _phases(plant: Plant, changes: tuple[tuple[int, str], ...], rate_hz: float) 
         matrices = [
             matrix(one.A_p, shape, f"failures.{index}.A_p", "states × states") for index, one in failures
         ]
-        systems = [LinearSystem(A, plant.B_p, plant.C_2.T, D) for A in (plant.A_p, *matrices)]
+        systems = [LinearSystem(A, plant.B_flown, plant.C_2.T, D) for A in (plant.A_p, *matrices)]
         return Phases(systems, ticks, np.eye(plant.n), [plant.n] * len(systems))
 
     transfers = [
@@ -99,7 +99,7 @@ class StateSpace(Block):
         self._declare_rest(plant, flown)
 
     def _declare_rest(self, plant: Plant, flown: Phases) -> None:
-        self.B_p, self.x_p = sparse(plant.B_p), state(np.zeros(plant.n))
+        self.B_p, self.x_p = sparse(plant.B_flown), state(np.zeros(plant.n))
 
     def begin_tick(self, tick: Any, effectiveness: Any) -> None:
         self.Lambda = effectiveness

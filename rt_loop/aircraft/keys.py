@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rt_loop.aircraft.transfer_function import checked_text
-from rt_loop.settings import FRACTION, POSITIVE, Each, Matrix, NotNegative, Positive, Rows, Settings
+from rt_loop.settings import FRACTION, POSITIVE, Each, Matrix, NotNegative, Number, Positive, Rows, Settings
 
 
 def _signal_names(names: list[str]) -> list[str]:
@@ -22,9 +22,12 @@ Names = Annotated[list[str], AfterValidator(_signal_names)]
 Effectiveness = Annotated[Each, FRACTION]
 TransferText = Annotated[str, BeforeValidator(checked_text)]
 
+# The keys of JSBSim's aircraft alone. The condition is that of the paper's 747.
+JSBSIM_DEFAULTS = {"name": "B747", "altitude_ft": 40_000.0, "mach": 0.8, "designed_on": "linearisation"}
+
 
 class PlantKeys(Settings):
-    model: Literal["b747", "b747-unstable", "b747-nominal", "custom"] = "b747"
+    model: Literal["b747", "b747-unstable", "b747-nominal", "custom", "jsbsim"] = "b747"
     transfer_function: TransferText | None = None
     A_p: Matrix | None = None
     A_n: Matrix | None = None
@@ -38,10 +41,16 @@ class PlantKeys(Settings):
     input_scale: Annotated[Each, POSITIVE] | None = None
     short_period_states: Names | None = None
     linear_range_deg: Positive | None = None
+    name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None  # one is 737
+    altitude_ft: Annotated[Number, Field(ge=100, le=100_000)] | None = None
+    mach: Annotated[Number, Field(ge=0.01, le=5)] | None = None
+    designed_on: Literal["linearisation", "paper"] | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _own_dynamics_mean_custom(cls, table: Any) -> Any:
+    def _the_keys_follow_from_the_kind(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("model") == "jsbsim":
+            return JSBSIM_DEFAULTS | {key: value for key, value in table.items() if value is not None}
         if isinstance(table, dict) and table.get("transfer_function") is not None:
             return {**table, "model": "custom"}
         return {"model": "custom", **table} if isinstance(table, dict) and table.get("B_p") else table

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rt_loop.aircraft.b747 import as_747
-from rt_loop.aircraft.keys import PlantKeys
+from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys
 from rt_loop.aircraft.transfer_function import TransferFunction, parse_transfer_function
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
@@ -52,6 +52,11 @@ class Plant:
     def m(self) -> int:
         return len(self.inputs)
 
+    @property
+    def B_flown(self) -> FloatArray:
+        """B_p as the aircraft has it, which a design on another aircraft's matrices does not know."""
+        return self.B_p
+
 
 def build_plant(settings: PlantKeys) -> Plant:
     """Equal settings give the same object, so that what is designed for a plant can be cached by it."""
@@ -61,6 +66,14 @@ def build_plant(settings: PlantKeys) -> Plant:
 @lru_cache(maxsize=64)
 def _build_plant(settings_json: str) -> Plant:
     settings = PlantKeys.model_validate_json(settings_json)
+    if settings.model == "jsbsim":
+        from rt_loop.aircraft.jsbsim.plant import JsbsimPlant  # which is a `Plant`
+
+        return JsbsimPlant(settings)
+    if misplaced := [key for key in JSBSIM_DEFAULTS if getattr(settings, key) is not None]:
+        raise InputError(
+            f'aircraft.{misplaced[0]} is only for JSBSim; set aircraft.model = "jsbsim", or remove it'
+        )
     if settings.transfer_function is not None:
         return _from_transfer_function(settings)
     is_747 = settings.model != "custom"

@@ -21,7 +21,8 @@ def realism_warnings(flight: Flight, scores: dict | None = None) -> list[str]:
 def elevator_warning(flight: Flight, scores: dict | None = None) -> str | None:
     scores = scores or flight.scores()
     peak_deg, rate_deg_s = scores["elevator_peak_deg"], scores["elevator_rate_rms_deg_s"]
-    if not flight.scenario.aircraft.model.startswith("b747") or peak_deg is None:
+    aircraft = flight.scenario.aircraft
+    if not (aircraft.model.startswith("b747") or aircraft.name == "B747") or peak_deg is None:
         return None
     if peak_deg <= WELL_PAST_TRAVEL * REAL_TRAVEL_DEG and rate_deg_s <= REAL_RATE_DEG_S:
         return None
@@ -29,7 +30,7 @@ def elevator_warning(flight: Flight, scores: dict | None = None) -> str | None:
         f"the elevator moved as no real 747's can: it reached {peak_deg:.0f} deg, at "
         f"{rate_deg_s:.0f} deg/s RMS, and a real one stops at about {REAL_TRAVEL_DEG:.0f} deg and "
         f"{REAL_RATE_DEG_S:.0f} deg/s. These results hold only for such an ideal elevator; "
-        "the scenario airliner has a real one"
+        f"the scenario {'jsbsim-747' if aircraft.name else 'airliner'} has a real one"
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
+from rt_loop.controllers.sampled import Hold
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.stand_in import checked_rates, memory_of, returned, stand_in
 from rt_loop.linear import LinearSystem, slopes_at_zero
@@ -62,6 +63,8 @@ def linear_law(
     controller: Block, nominal: Nominal, gains: Mapping[str, FloatArray] | None = None
 ) -> LinearSystem:
     """From x_p, the command and δ to u_c. A state that `sample` assigns counts as moving at that rate."""
+    if isinstance(controller, Hold):
+        return controller.linear_law()
     layout, plant, at_rest = (
         controller.declared.layout,
         nominal.plant,

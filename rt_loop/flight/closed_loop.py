@@ -9,13 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rt_loop.aircraft.dynamics import aircraft_block, phases
+from rt_loop.aircraft.jsbsim.blocks import ElevatorWithStops, Predictor
+from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, ReferenceModel, nominal_loop
+from rt_loop.controllers.sampled import Hold, SampledController, recipe_for
 from rt_loop.design import EQUATIONS_REVISION, Design, design_pilot, inner_loop
-from rt_loop.elevator import Elevator
+from rt_loop.elevator import Elevator, ElevatorKeys
 from rt_loop.errors import InputError
 from rt_loop.flight.columns import Columns, name_columns
 from rt_loop.kernel.block import Block, Layout
@@ -27,6 +30,7 @@ from rt_loop.pilots.functions import Functions
 from rt_loop.pilots.limb import Limb
 from rt_loop.plugins.shipping import by_value, edition
 from rt_loop.plugins.sources import blaming_the_user, is_built_in
+from rt_loop.sampled.probe import measure_law
 from rt_loop.scenario.blocks import block_named, keys_for, resolved_pilot
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
@@ -56,6 +60,11 @@ class ClosedLoop:
     def inputs(self) -> int:
         return self.design.plant.m
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether Python has a turn in each tick, so that a `Machine` cannot fly it alone."""
+        return isinstance(self.blocks["controller"], Hold) or isinstance(self.blocks["aircraft"], Predictor)
+
     def structure_for(self, lanes: int) -> Structure:
         """Several runs side by side keep only `BATCH_GROUPS`, or with a tally only the command."""
         if lanes == 1:
@@ -76,7 +85,10 @@ class ClosedLoop:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With a user's blocks by value, since the live loop's process does not load their files."""
-        users = [type(block) for block in self.blocks.values() if not is_built_in(type(block))]
+        kinds = [
+            block.recipe.kind if isinstance(block, Hold) else type(block) for block in self.blocks.values()
+        ]
+        users = [kind for kind in kinds if not is_built_in(kind)]
         return _unpickled, (by_value(vars(self), users) if users else pickle.dumps(vars(self)),)
 
 
@@ -108,7 +120,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     law = block_named("controller", table.model)
     controller: Controller = _once(
         (law, edition(law), nominal, table.model_dump_json()),
-        lambda: law(keys_for(law, "controller", table), nominal),
+        lambda: _make_controller(law, keys_for(law, "controller", table), nominal),
     )
     if controller.declared.layout.lines:
         raise InputError(
@@ -153,13 +165,29 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
         "stick": stick,
         **pilot,
         "controller": controller,
-        "elevator": _once((Elevator, aircraft_key), lambda: Elevator(aircraft, plant)),
-        "aircraft": aircraft_block(plant, flown),
+        **_once((Elevator, aircraft_key, flown, rate_hz), lambda: _airframe(aircraft, nominal)),
         "integrator": _once((Integrator, rate_hz, least_rad_s), lambda: Integrator(rate_hz, least_rad_s)),
     }
     if nominal.has_reference_model:
         blocks["reference_model"] = _once((ReferenceModel, nominal), lambda: ReferenceModel(nominal))
     return blocks, nominal, design
+
+
+def _make_controller(law: Any, keys: Any, nominal: Nominal) -> Controller:
+    if not issubclass(law, SampledController):
+        return law(keys, nominal)
+    recipe = recipe_for(law, keys, nominal)
+    return Hold(recipe, measure_law(recipe))
+
+
+def _airframe(keys: ElevatorKeys, nominal: Nominal) -> dict[str, Block]:
+    plant, flown = nominal.plant, nominal.phases
+    if isinstance(plant, JsbsimPlant):
+        return {
+            "elevator": ElevatorWithStops(keys, plant),
+            "aircraft": Predictor(plant, flown, nominal.rate_hz),
+        }
+    return {"elevator": Elevator(keys, plant), "aircraft": aircraft_block(plant, flown)}
 
 
 def _unbounded_mode_rad_s(controller: Controller, pilot: Any, nominal: Nominal) -> float | None:

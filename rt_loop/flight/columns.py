@@ -67,6 +67,7 @@ def name_columns(plant: Plant, layouts: Mapping[str, Layout]) -> Columns:
         "model_share": ["model_share"],
         "clock": ["wall_time_s", "lateness_us", "work_us"],
         "commanded_elevator": [axis.commanded_elevator for axis in axes],
+        **declared_by("aircraft"),
     }
     every_name = [name for group in named.values() for name in group]
     _require_distinct(every_name, plant)

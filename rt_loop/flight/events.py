@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rt_loop.aircraft.jsbsim.envelope import Envelope
+from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.columns import Columns
@@ -31,7 +33,9 @@ class Milestones:
 
     def __init__(self, scenario: Scenario, columns: Columns) -> None:
         self._scenario, self._groups = scenario, columns.groups
-        self._linear_range = build_plant(scenario.aircraft).linear_range
+        plant = build_plant(scenario.aircraft)
+        self._linear_range = plant.linear_range
+        self._envelope = Envelope(plant, columns.names) if isinstance(plant, JsbsimPlant) else None
         self._ghost_flies = True
 
     def find(self, first_tick: int, rows: FloatArray) -> list[Event]:
@@ -48,6 +52,11 @@ class Milestones:
                 tick = first_tick + int(beyond[0]) // len(self._groups["output"])
                 found.append(event("beyond_linear_range", tick, rate_hz, limit=self._linear_range))
                 self._linear_range = None  # once is enough
+        if self._envelope is not None:
+            found += [
+                event(kind, first_tick + row, rate_hz, **more)
+                for row, kind, more in self._envelope.find(rows)
+            ]
         ghost = rows[:, self._groups["ghost_output"][0]]
         if self._ghost_flies and len(ghost) and np.isnan(ghost[-1]):
             found.append(event("ghost_diverged", first_tick + int(np.isnan(ghost).argmax()), rate_hz))

@@ -10,6 +10,7 @@ from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import no_scores, signal_scores
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
+from rt_loop.sampled.endings import marked_ending
 from rt_loop.scenario.schema import Scenario
 
 
@@ -38,6 +39,11 @@ class Flight:
         """The scenario together with the failures that were injected during the flight."""
         failures = [*self.scenario.failures, *injected_failures(self.events)]
         return self.scenario.model_copy(update={"failures": failures})
+
+    @property
+    def was_lost(self) -> bool:
+        """It diverged, hit the ground, or its sampled controller failed."""
+        return self.ended == "diverged" or marked_ending(self.events) is not None
 
     def stacked(self, role: str) -> FloatArray:
         """One of `Axis`'s signals, such as "command", with a row for each axis."""

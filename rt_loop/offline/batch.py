@@ -18,6 +18,7 @@ from rt_loop.flight.closed_loop import BATCH_GROUPS, ClosedLoop, closed_loop
 from rt_loop.flight.forcing import Forcing, forcing_key
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.machine import BLOCK_TICKS, Machine
+from rt_loop.offline.one_by_one import scores_alone, traces_alone
 from rt_loop.scenario.schema import Scenario
 from rt_loop.step import FORCING_GROUPS
 
@@ -45,12 +46,14 @@ def batch_scores(
     scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
 ) -> list[dict[str, Any]]:
     """`ticks` and the scores of each scenario, in order. Only the stick at 50 Hz is held meanwhile."""
-    return _in_batches(scenarios, loops, score_lanes(), _scores)
+    return _in_batches(scenarios, loops, score_lanes(), _scores, scores_alone)
 
 
 def is_compiled(scenario: Scenario) -> bool:
     """Whether `batch_scores` has flown the like of it on this computer."""
     loop = closed_loop(scenario)
+    if loop.is_sampled:
+        return is_cached(loop.structure, 1)
     structure = loop.with_block("tally", Tally(scenario, loop.inputs)).structure_for(score_lanes())
     return is_cached(replace(structure, lockstep=True), score_lanes())
 
@@ -62,7 +65,7 @@ def batch_traces(
 
     The traces of a run that diverged are shorter than `scenario.ticks`.
     """
-    return _in_batches(scenarios, loops, LANES, _traces)
+    return _in_batches(scenarios, loops, LANES, _traces, traces_alone)
 
 
 def _in_batches(
@@ -70,11 +73,15 @@ def _in_batches(
     loops: Sequence[ClosedLoop] | None,
     lanes: int,
     fly: Callable[[list[Scenario], list[ClosedLoop]], list[Result]],
+    fly_alone: Callable[[Scenario, ClosedLoop], Result],
 ) -> list[Result]:
     loops, alike = loops or [closed_loop(scenario) for scenario in scenarios], defaultdict(list)
     results: dict[int, Result] = {}
     for index, loop in enumerate(loops):
-        alike[loop.structure.blocks].append(index)
+        if loop.is_sampled:
+            results[index] = fly_alone(scenarios[index], loop)
+        else:
+            alike[loop.structure.blocks].append(index)
     for members in alike.values():
         for start in range(0, len(members), lanes):
             batch = members[start : start + lanes]

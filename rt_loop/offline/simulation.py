@@ -7,19 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rt_loop.arrays import FloatArray
+from rt_loop.controllers.sampled import Hold
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.flight.events import Event, Milestones
+from rt_loop.flight.events import Event, Milestones, event
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.result import Flight
 from rt_loop.flight.stepper import Stepper
 from rt_loop.kernel.machine import BLOCK_TICKS
+from rt_loop.sampled.endings import ending_of
 from rt_loop.scenario.load import ScenarioLike, load_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 
 # From a first tick and a count to the raw and the saturated stick, each with a row for each tick.
 StickBlocks = Callable[[int, int], tuple[FloatArray, FloatArray]]
+# A user's code may be slow, or crash the process. Ctrl-C is heard, and rows are saved, between blocks.
+SAMPLED_BLOCK_TICKS = 500
 
 
 def simulate(
@@ -30,7 +34,8 @@ def simulate(
 ) -> Flight:
     """Fly the pilot model, or `stick`: a command in deg/s for each tick, with a column for each input.
 
-    A flight that diverges is returned up to that tick, with `ended == "diverged"`.
+    A flight that diverges is returned up to that tick, with `ended == "diverged"`. One that hits the
+    ground is "stopped", and one whose sampled controller fails is "cut off"; its last event says why.
 
     >>> simulate("paper-fast")["pitch_deg"].shape
     (70000,)
@@ -49,7 +54,7 @@ def simulate(
         axes=columns.axes,
         events=sorted(events, key=lambda found: found["tick"]),
         ticks=ticks,
-        ended="finished" if ticks == loaded.ticks else "diverged",
+        ended=ending_of(events, is_whole=ticks == loaded.ticks).ended,
         flown_by="model" if stick is None else "file",
     )
 
@@ -57,22 +62,26 @@ def simulate(
 def simulate_blocks(
     scenario: Scenario, stick: StickBlocks | None = None, into: FloatArray | None = None
 ) -> Iterator[tuple[FloatArray, list[Event]]]:
-    """The flight's rows and events, a block at a time. It ends early if the flight diverges."""
+    """The flight's rows and events, a block at a time. `ending_of` its last events tells how it ended."""
     plan = closed_loop(scenario)
     forcing, milestones = Forcing(scenario, plan.inputs), Milestones(scenario, plan.columns)
-    stepper = Stepper(plan, BLOCK_TICKS, with_twin=stick is not None)
-    inputs, place = stepper.inputs, stepper.place
-    inputs[:, place["model_share"]] = stick is None
-    for first in range(0, scenario.ticks, BLOCK_TICKS):
-        count = min(BLOCK_TICKS, scenario.ticks - first)
-        forcing.fill(first, stepper.forcing[:count])
-        if stick is not None:
-            inputs[:count, place["stick_raw"]], inputs[:count, place["stick"]] = stick(first, count)
-        rows = np.empty((count, stepper.width)) if into is None else into[first : first + count]
-        flown = stepper.advance(rows)
-        yield rows[:flown], milestones.find(first, rows[:flown])
-        if flown < count:
-            return
+    block_ticks = SAMPLED_BLOCK_TICKS if isinstance(plan.blocks["controller"], Hold) else BLOCK_TICKS
+    with Stepper(plan, block_ticks, with_twin=stick is not None) as stepper:
+        inputs, place = stepper.inputs, stepper.place
+        inputs[:, place["model_share"]] = stick is None
+        for first in range(0, scenario.ticks, block_ticks):
+            count = min(block_ticks, scenario.ticks - first)
+            forcing.fill(first, stepper.forcing[:count])
+            if stick is not None:
+                inputs[:count, place["stick_raw"]], inputs[:count, place["stick"]] = stick(first, count)
+            rows = np.empty((count, stepper.width)) if into is None else into[first : first + count]
+            flown = stepper.advance(rows)
+            events, ending = milestones.find(first, rows[:flown]), stepper.ending
+            if flown < count and ending.reason:
+                events.append(event(ending.kind, first + flown, scenario.rate_hz, reason=ending.reason))
+            yield rows[:flown], events
+            if flown < count:
+                return
 
 
 def _stick_blocks(stick: ArrayLike, scenario: Scenario, axes: int) -> StickBlocks:

@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from rt_loop.controllers.base import Controller
+from rt_loop.controllers.sampled import SampledController
 from rt_loop.errors import InputError
 from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.sources import blaming_the_user, describe_source, is_built_in, users_modules
 
-BlockClass = TypeVar("BlockClass", bound=type[Controller] | type[Pilot])
+BlockClass = TypeVar("BlockClass", bound=type[Controller] | type[SampledController] | type[Pilot])
 
 # As they were when they were loaded, since the files may be edited afterwards.
 _sources: WeakKeyDictionary[type, dict[str, Any]] = WeakKeyDictionary()
@@ -23,12 +24,15 @@ _loaded_modules: dict[str, list[str]] = {}
 
 
 def register(block: BlockClass) -> BlockClass:
-    """Make a `Controller` or `Pilot` of `rt_loop.blocks` known by its `name`. Usually a decorator."""
+    """Make a controller or pilot of `rt_loop.blocks` known by its `name`. Usually a decorator."""
     from rt_loop.scenario.blocks import CATALOGUES, require_own_keys
 
-    if not (isinstance(block, type) and issubclass(block, Controller | Pilot)):
-        raise InputError(f"{block!r:.60} cannot be registered: make it a subclass of Controller or Pilot")
-    role, name = "controller" if issubclass(block, Controller) else "pilot", vars(block).get("name")
+    if not (isinstance(block, type) and issubclass(block, Controller | SampledController | Pilot)):
+        raise InputError(
+            f"{block!r:.60} cannot be registered: make it a subclass of Controller or Pilot, "
+            "or of SampledController"
+        )
+    role, name = "pilot" if issubclass(block, Pilot) else "controller", vars(block).get("name")
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,39}", name)):
         raise InputError(f'{block.__name__} needs a name for {role}.model, such as name = "my-{role}"')
     if name in CATALOGUES[role] and is_built_in(CATALOGUES[role][name]):
@@ -46,12 +50,17 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
     """Run a Python file of yours, as `--plugin` does, and give the names of the blocks that it registers.
 
     Loading it again takes up any edit of it, or of the modules beside it that it imports.
+    An FMI unit, FILE.fmu, becomes a controller that is named after its file.
     """
     from rt_loop.scenario.blocks import CATALOGUES
 
     file = Path(path).resolve()
     if not file.is_file():
-        raise InputError(f"the plug-in {path} was not found; give the path of a Python file")
+        raise InputError(f"the plug-in {path} was not found; give the path of a Python file or an FMU")
+    if file.suffix.lower() == ".fmu":
+        from rt_loop.plugins.fmu import controller_for
+
+        return [register(controller_for(Path(path))).name]
     module = ModuleType(f"pilotloop_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = str(file)
     for name in _loaded_modules.pop(module.__name__, []):

@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
@@ -71,6 +71,8 @@ def _imported_names(module: ModuleType) -> Iterator[str]:
 
 def describe_source(block: type) -> dict[str, Any]:
     """A block's files by name, with no path, and one digest of them all. Line ends do not count."""
+    if unit := getattr(block, "fmi_unit", None):  # an FMU is binary, so only its name and digest are kept
+        return {"sha256": hashlib.sha256(unit.archive).hexdigest(), "files": [{"name": unit.file_name}]}
     files = []
     for module in users_modules(home_of(block)):
         with contextlib.suppress(OSError):
@@ -93,26 +95,36 @@ def blaming_the_user() -> Iterator[None]:
         raise
     except Exception as error:
         cause = error.__cause__ if isinstance(error.__cause__, NotCompilable) else error
-        place = _place(error)
-        if place is None and not isinstance(cause, NotCompilable | NotImplementedError):
+        if _place(error) is None and not isinstance(cause, NotCompilable | NotImplementedError):
             raise
+        text = None
         if isinstance(cause, NotCompilable | NotImplementedError):
             text = str(cause)
         elif "read-only" in str(cause):
             text = "one element of a state cannot be assigned. Build the whole array, and assign that."
-        else:
-            text = f"{type(cause).__name__}: {getattr(cause, 'msg', None) or str(cause).strip()}"
-        if place is not None:
-            linecache.checkcache(place[0])
-            text = f"{place[0]}, line {place[1]}: {text}\n    {linecache.getline(*place).strip()}"
-        raise InputError(text.rstrip()) from None
+        raise InputError(describe_error(error, text)) from None
 
 
-def _place(error: Exception) -> tuple[str, int] | None:
+def describe_error(error: BaseException, text: str | None = None) -> str:
+    """`text`, or else the error's own, at the user's line that it came from."""
+    text = text or f"{type(error).__name__}: {getattr(error, 'msg', None) or str(error).strip()}"
+    if (place := _place(error)) is not None:
+        linecache.checkcache(place[0])
+        text = f"{place[0]}, line {place[1]}: {text}\n    {linecache.getline(*place).strip()}"
+    return text.rstrip()
+
+
+def _place(error: BaseException) -> tuple[str, int] | None:
     if isinstance(error, SyntaxError) and error.filename:
         return error.filename, error.lineno or 1
     if method := getattr(error, "method", None):
         returns = [one for one in dis.get_instructions(method) if one.opname.startswith("RETURN")]
         return method.__code__.co_filename, (returns[-1].positions and returns[-1].positions.lineno) or 1
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
-    return (frames[-1].filename, frames[-1].lineno or 1) if frames else None
+    places = [(_file_of(frame), line or 1) for frame, line in traceback.walk_tb(error.__traceback__)]
+    return next((place for place in reversed(places) if is_users_file(place[0])), None)
+
+
+def _file_of(frame: FrameType) -> str:
+    """Code that came from another process by value has lost its file's name, but its module has not."""
+    name = frame.f_code.co_filename
+    return (frame.f_globals.get("__file__") or name) if name == "<dynamic-code>" else name

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rt_loop.aircraft.keys import JSBSIM_DEFAULTS
 from rt_loop.errors import InputError
 from rt_loop.scenario.schema import Pilot
 from rt_loop.tasks import TASKS
@@ -63,6 +64,12 @@ def _change_kind_of_plant(table: dict[str, Any], flat: dict[str, Any]) -> None:
     leaves = had_one and flat.get("aircraft.model", "custom") != "custom"
     if leaves and isinstance(aircraft, dict):
         del aircraft["transfer_function"]
+    if isinstance(aircraft, dict) and aircraft.get("model") == "jsbsim":
+        model = "custom" if "aircraft.transfer_function" in flat else flat.get("aircraft.model", "jsbsim")
+        if model != "jsbsim":
+            table["aircraft"] = {
+                key: aircraft[key] for key in aircraft if key not in ("model", *JSBSIM_DEFAULTS)
+            }
     takes = not had_one and "aircraft.transfer_function" in flat
     if (
         isinstance(controller, dict)

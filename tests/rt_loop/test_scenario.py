@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from rt_loop import InputError, builtin_scenarios, load_scenario, simulate
 from rt_loop.scenario.overrides import flatten, parse_overrides
 from support.cli import run, run_json
+from support.extras import flyable_scenarios
 
 UNSTABLE = {"A_p": [[1]], "B_p": [1], "C_1": [1], "C_2": [1]}
 
@@ -140,7 +141,7 @@ def test_any_valid_scenario_survives_toml_and_json_and_flies(overrides):
     assert np.abs(flight["command_deg_s"]).max() <= scenario.stick.limit_deg_s
 
 
-KEYS = sorted({key for name in builtin_scenarios() for key in flatten(load_scenario(name).to_dict())})
+KEYS = sorted({key for name in flyable_scenarios() for key in flatten(load_scenario(name).to_dict())})
 ANYTHING = st.recursive(
     st.floats() | st.integers() | st.booleans() | st.text(max_size=4) | st.dates(),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3), inner, max_size=2),

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from rt_loop import builtin_scenarios, load_scenario, simulate
+from rt_loop import load_scenario, simulate
 from rt_loop.aircraft.b747 import B747, DEG_PER_CRAD
 from rt_loop.design import design
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.pilots import PILOTS
+from support.extras import flyable_scenarios
 from support.flights import DIVERGING, assert_same_signals
 
 
@@ -171,7 +172,7 @@ def test_leaving_the_linear_range_is_an_event_and_the_flight_goes_on():
     assert flight.ended == "finished"
 
 
-@pytest.mark.parametrize("name", builtin_scenarios())
+@pytest.mark.parametrize("name", flyable_scenarios())
 @pytest.mark.parametrize("model", PILOTS)
 def test_every_pilot_flies_every_built_in_scenario(name, model):
     flight = simulate(name, {"pilot.model": model})

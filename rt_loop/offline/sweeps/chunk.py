@@ -35,6 +35,7 @@ RESULT_SOURCES = (
         "settings",
     ),
     *("flight/*", "kernel/*", "scenario/schema", "assessment/scores", "assessment/tally"),
+    *("aircraft/jsbsim/*", "sampled/*", "offline/one_by_one"),
     *("offline/batch", "offline/sweeps/chunk"),
 )
 # In the table that a worker is given, beside the scenario's own.
@@ -78,7 +79,7 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     for row, scenario, scores in zip(flyable, scenarios, batch_scores(scenarios, loops), strict=True):
         row |= scores
         if row["diverged"]:
-            row["problem"] = f"diverged at {row['ticks'] / scenario.rate_hz:.2f} s"
+            row["problem"] = row["problem"] or f"diverged at {row['ticks'] / scenario.rate_hz:.2f} s"
         elif row["rms_error_deg"] is None:
             row["problem"] = "the scores overflow"
     return rows

@@ -1,0 +1,1 @@
+"""JSBSim's nonlinear aircraft, from the extra `jsbsim`. docs/jsbsim.md describes how they are flown."""

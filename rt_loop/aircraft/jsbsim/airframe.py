@@ -1,0 +1,124 @@
+"""One JSBSim aircraft in level flight, whose elevator we move in place of its own flight controls."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rt_loop.aircraft.jsbsim.files import import_jsbsim, load_aircraft
+from rt_loop.errors import InputError
+
+# JSBSim's integration is of low order, so a slower loop takes several of its steps in a tick.
+LONGEST_STEP_S = 0.005
+LEAST_LIFT = 1.1  # over the weight; with less, a failed trim is put down to the stall
+FULL_TRIM, EVERY_ENGINE = 1, -1
+
+# In the body's axes: u, w, q and θ, and their rates of change.
+MOTION = ("velocities/u-fps", "velocities/w-fps", "velocities/q-rad_sec", "attitude/theta-rad")
+MOTION_RATES = (
+    *("accelerations/udot-ft_sec2", "accelerations/wdot-ft_sec2"),
+    *("accelerations/qdot-rad_sec2", "velocities/thetadot-rad_sec"),
+)
+# By the column that records each.
+AIR_DATA = {
+    "altitude_ft": "position/h-sl-ft",
+    "airspeed_kt": "velocities/vtrue-kts",
+    "angle_of_attack_deg": "aero/alpha-deg",
+    "load_factor": "accelerations/Nz",
+    "bank_deg": "attitude/phi-deg",
+}
+
+
+class Condition(NamedTuple):
+    name: str
+    altitude_ft: float
+    mach: float
+
+    def __str__(self) -> str:
+        return f"JSBSim's {self.name} at {self.altitude_ft:,.0f} ft and Mach {self.mach:g}"
+
+
+def trimmed(condition: Condition, step_s: float = LONGEST_STEP_S) -> Any:
+    """An `FGFDMExec` in straight and level flight, gear up. Raises `InputError` if it cannot be."""
+    jsbsim = import_jsbsim()
+    try:
+        fdm = load_aircraft(condition.name)
+        fdm.set_dt(step_s)
+        fdm["ic/h-sl-ft"], fdm["ic/mach"] = condition.altitude_ft, condition.mach
+        fdm["ic/gamma-deg"] = fdm["gear/gear-cmd-norm"] = 0.0
+        fdm.run_ic()
+        fdm["propulsion/set-running"] = EVERY_ENGINE
+        try:
+            fdm.do_trim(FULL_TRIM)
+        except jsbsim.TrimFailureError:
+            raise InputError(
+                f"{condition} cannot be trimmed for level flight: {_why_not(fdm, condition)}"
+            ) from None
+    except jsbsim.BaseError as error:
+        raise InputError(
+            f"JSBSim cannot fly its {condition.name} by itself ({' '.join(str(error).split()):.200}); "
+            "choose another aircraft.name, such as B747, 737, f16 or c172p"
+        ) from None
+    return fdm
+
+
+def take_elevator(fdm: Any) -> Callable[[float], None]:
+    """From now on the aircraft's own controls cannot move the elevator. Gives the way to set it, in rad."""
+    writable = import_jsbsim().Attribute.WRITE
+    in_rad, in_deg = (node(fdm, f"fcs/elevator-pos-{unit}") for unit in ("rad", "deg"))
+    allow, write = in_rad.set_attribute, in_rad.set_double_value
+    in_deg.set_attribute(writable, False)
+    allow(writable, False)
+
+    def deflect(rad: float) -> None:
+        allow(writable, True)
+        write(rad)
+        allow(writable, False)
+
+    return deflect
+
+
+def node(fdm: Any, name: str) -> Any:
+    """Far quicker to read and write than `fdm[name]`."""
+    return fdm.get_property_manager().get_node(name)
+
+
+def lift_curve(fdm: Any, angles_deg: list[float]) -> list[float]:
+    """The lift over the weight at each angle of attack, at the present speed. It spoils the trim."""
+    lifts = []
+    fdm["ic/q-rad_sec"] = 0.0
+    for angle_deg in angles_deg:
+        fdm["ic/alpha-deg"] = angle_deg
+        fdm.run_ic()
+        lifts.append(fdm["forces/fwz-aero-lbs"] / fdm["inertia/weight-lbs"])
+    return lifts
+
+
+def _why_not(fdm: Any, condition: Condition) -> str:
+    """JSBSim says only that it failed, so the forces are weighed here."""
+    if not (engines := fdm.get_propulsion().get_num_engines()):
+        return "it has no engine. Choose another aircraft.name"
+    fdm["fcs/elevator-cmd-norm"] = fdm["fcs/pitch-trim-cmd-norm"] = 0.0
+    angles_deg = [0.25 * step for step in range(-20, 120)]
+    lifts = lift_curve(fdm, angles_deg)
+    if max(lifts) < LEAST_LIFT:
+        return (
+            f"it is too slow for this height. At the stall its wings carry {max(lifts):.0%} of its weight, "
+            "and they must also carry the tail's push. Raise aircraft.mach or lower aircraft.altitude_ft"
+        )
+    level_deg = next(angle for angle, lift in zip(angles_deg, lifts, strict=True) if lift >= 1)
+    fdm["propulsion/set-running"] = EVERY_ENGINE
+    for engine in range(engines):
+        fdm[f"fcs/throttle-cmd-norm[{engine}]"] = 1.0
+    lift_curve(fdm, [level_deg])
+    fdm.get_propulsion().get_steady_state()
+    fdm.run_ic()
+    thrust_lb, drag_lb = fdm["forces/fbx-prop-lbs"], fdm["forces/fwx-aero-lbs"]
+    if thrust_lb < drag_lb:
+        return (
+            f"its engines give about {max(thrust_lb, 0):,.0f} lb against {drag_lb:,.0f} lb of drag. "
+            "Choose an aircraft.mach and an aircraft.altitude_ft nearer to its cruise"
+        )
+    return (
+        f"its wings would carry it at about {level_deg:.0f} deg of angle of attack, but JSBSim finds no "
+        "setting of elevator and throttle that holds it there. "
+        "Try another aircraft.mach or aircraft.altitude_ft"
+    )

@@ -1,0 +1,88 @@
+"""The compiled step a tick at a time, with a sampled controller between its halves and JSBSim after it."""
+
+import contextlib
+from typing import TYPE_CHECKING, Literal
+
+from rt_loop.aircraft.jsbsim.blocks import JsbsimFlight
+from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
+from rt_loop.arrays import FloatArray
+from rt_loop.controllers.sampled import Hold
+from rt_loop.kernel.machine import Machine
+from rt_loop.kernel.trace import FIRST_HALF, SECOND_HALF, WHOLE_TICK
+from rt_loop.sampled.endings import DIVERGED, GROUND_CONTACT, Ending, controller_failed
+from rt_loop.sampled.instance import ControllerFailed, Instance
+from rt_loop.sampled.watchdog import watched
+
+if TYPE_CHECKING:
+    from rt_loop.flight.closed_loop import ClosedLoop
+
+# Live, the controller is called in the loop's own thread, and the loop must look out for a hang.
+# A rehearsal only warms the processor's caches, and leaves the user's code alone.
+Use = Literal["offline", "live", "rehearsal"]
+
+
+class SampledMachine:
+    """One run. It is advanced as a `Machine` is, and `ending` says why it flew fewer ticks than asked."""
+
+    def __init__(self, plan: "ClosedLoop", use: Use) -> None:
+        self._machine = machine = Machine([plan])
+        self._rate_hz, self._live = plan.nominal.rate_hz, use == "live"
+        self.ending: Ending | None = None
+        plant, hold = plan.nominal.plant, plan.blocks["controller"]
+        self._aircraft = (
+            JsbsimFlight(plant, self._rate_hz, machine) if isinstance(plant, JsbsimPlant) else None
+        )
+        self.controller: Instance | None = None
+        if isinstance(hold, Hold) and use != "rehearsal":
+            self.controller = Instance(hold.recipe)
+            self._offered, self._u_c = (machine.view("controller", name)[:, 0] for name in ("offered", "u_c"))
+            self._kept = machine.view("controller", "kept")[:, 0] if hold.keeps_records else None
+            try:
+                watched(self.controller, self.controller.start)
+            except ControllerFailed as failure:
+                self._fail(failure)
+
+    @property
+    def tick(self) -> int:
+        return self._machine.tick
+
+    def advance(self, inputs: FloatArray, rows: FloatArray, count: int) -> int:
+        machine = self._machine
+        first = machine.tick
+        try:
+            if self._live or self.controller is None:
+                self._fly(inputs, rows, count)
+            else:
+                watched(self.controller, lambda: self._fly(inputs, rows, count))
+        except ControllerFailed as failure:
+            self._fail(failure)
+        return machine.tick - first
+
+    def close(self) -> None:
+        if self.controller is not None:
+            with contextlib.suppress(ControllerFailed):
+                watched(self.controller, self.controller.close)
+
+    def _fly(self, inputs: FloatArray, rows: FloatArray, count: int) -> None:
+        machine, controller, aircraft = self._machine, self.controller, self._aircraft
+        advance = machine.advance
+        for index in range(count):
+            if self.ending:
+                return
+            # The kernel starts at the first row of each, so only later ticks need a slice.
+            given, row = (inputs[index:], rows[index:]) if index else (inputs, rows)
+            half = WHOLE_TICK
+            if controller is not None and not machine.tick % controller.recipe.every_ticks:
+                advance(given, row, 1, FIRST_HALF)
+                self._u_c[:] = controller.control(self._offered, machine.tick / self._rate_hz)
+                if self._kept is not None:
+                    self._kept[:] = controller.records()
+                half = SECOND_HALF
+            if not advance(given, row, 1, half):
+                self.ending = DIVERGED
+            elif aircraft is not None and not aircraft.follow_tick():
+                self.ending = GROUND_CONTACT
+
+    def _fail(self, failure: ControllerFailed) -> None:
+        assert self.controller is not None
+        self.ending = controller_failed(self.controller.recipe.kind.name, str(failure))
