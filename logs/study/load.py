@@ -22,7 +22,7 @@ from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario, parse_scenario
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import flatten
-from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.toml_file import read_toml
 
 # The tables of a definition that hold a scenario for each condition.
@@ -204,7 +204,7 @@ def _check_analysis(settings: StudyFile, scenarios: dict[str, Scenario]) -> None
                 )
     try:
         for scenario in scenarios.values():
-            start = scenario.model_copy(update={"pilot": Pilot(model=analysis.model)})
+            start = scenario.model_copy(update={"pilot": scenario.default_pilot(analysis.model)})
             make_space(start, parse_free(analysis.free))
     except InputError as error:
         message = str(error).replace("--free", "analysis.free").replace("--model", "analysis.model")

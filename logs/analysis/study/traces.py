@@ -50,7 +50,7 @@ def group_traces(study: Study, data: Path, rows: list[Row], pilots: dict[str, Pi
             flight = row.open(data)
             people.append(_thinned(flight))
             model = model_flight(
-                flight, pilots[code] if held_out else Pilot(model=study.settings.analysis.model)
+                flight, pilots[code] if held_out else scenario.default_pilot(study.settings.analysis.model)
             )
             if model.ended == "finished":
                 models.append(_thinned(model))
