@@ -12,6 +12,7 @@ _HOMES = {
     "Scenario": "scenario.schema",
     "Sweep": "offline.sweeps.result",
     "builtin_scenarios": "scenario.load",
+    "criteria": "assessment.criteria.assess",
     "delay_margin": "assessment.margin",
     "load_plugin": "plugins.loading",
     "load_scenario": "scenario.load",

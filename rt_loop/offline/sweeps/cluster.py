@@ -10,8 +10,7 @@ from itertools import islice
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.offline.sweeps.chunk import Chunk, Row, fly_chunk, results_digest
-from rt_loop.offline.sweeps.local import CHUNKS_AHEAD_PER_JOB, HEARTBEAT_S
+from rt_loop.offline.sweeps.local import CHUNKS_AHEAD_PER_JOB, HEARTBEAT_S, Task, code_digest
 
 CONNECT_S = 5.0
 # Long enough for a worker to be restarted.
@@ -20,8 +19,7 @@ COUNT_WORKERS_EVERY_S = 1.0
 SAME_VERSION = "install this version of pilotloop on the scheduler and on every worker"
 
 
-def connect(address: str) -> Any:
-    """A Dask client, to be closed by the caller."""
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
         from distributed.comm import resolve_address
@@ -43,49 +41,72 @@ def connect(address: str) -> Any:
         ) from None
 
 
-def fly_on_cluster(client: Any, table: Row, chunks: Iterator[Chunk]) -> Generator[list[Row], None, None]:
-    """The rows of each chunk in order, or [] for "still busy"."""
-    from distributed import KilledWorker
+class ClusterWorkers:
+    """As `LocalWorkers`, on the workers of the scheduler at `address`."""
 
-    workforce = _Workforce(client)
-    in_order: deque[Any] = deque()
-    ahead = 1  # The first chunk goes alone, so that workers that share a disk compile only once.
-    try:
-        while True:
-            threads = workforce.threads()
-            if not threads:
-                time.sleep(HEARTBEAT_S)
-                yield []
-                continue
-            for chunk in islice(chunks, max(ahead - len(in_order), 0)):
-                # Bound beforehand, or Dask would search every value for tasks.
-                task = partial(_fly_if_same_version, results_digest(), table, chunk)
-                in_order.append(client.submit(task, key=f"pilotloop-{uuid.uuid4().hex}"))
-            if not in_order:
-                return
-            try:
-                rows = in_order[0].result(timeout=HEARTBEAT_S)
-            except TimeoutError:
-                rows = []
-            else:
-                in_order.popleft()
-                ahead = CHUNKS_AHEAD_PER_JOB * threads
-            yield rows
-    except (ImportError, AttributeError, RuntimeError) as error:
-        cause = error.__cause__ or error
-        raise PilotloopError(f"the cluster could not run the sweep ({cause}); {SAME_VERSION}") from None
-    except KilledWorker:
-        raise PilotloopError("the same runs killed several workers in turn; see the workers' logs") from None
-    except (CancelledError, OSError):
-        raise PilotloopError("the connection to the Dask scheduler was lost") from None
+    def __init__(self, address: str) -> None:
+        self._client = _connect(address)
+        self._workforce = _Workforce(self._client)
+        self._ahead = 1  # The first task goes alone, so that workers that share a disk compile only once.
+
+    def fly(self, tasks: Iterator[Task], count: int, task_s: float) -> Generator[list[Any], None, None]:
+        """The rows of each of `count` tasks in order, or [] for "still busy"."""
+        from distributed import KilledWorker
+
+        in_order: deque[Any] = deque()
+        try:
+            while count:
+                threads = self._workforce.threads()
+                if not threads:
+                    time.sleep(HEARTBEAT_S)
+                    yield []
+                    continue
+                for task in islice(tasks, max(self._ahead - len(in_order), 0)):
+                    # Bound beforehand, or Dask would search every value for tasks.
+                    checked = partial(_fly_if_same_version, code_digest(), task)
+                    in_order.append(self._client.submit(checked, key=f"pilotloop-{uuid.uuid4().hex}"))
+                try:
+                    rows = in_order[0].result(timeout=HEARTBEAT_S)
+                except TimeoutError:
+                    rows = []
+                else:
+                    in_order.popleft()
+                    count, self._ahead = count - 1, CHUNKS_AHEAD_PER_JOB * threads
+                yield rows
+        except (ImportError, AttributeError, RuntimeError) as error:
+            cause = error.__cause__ or error
+            raise PilotloopError(f"the cluster could not fly the runs ({cause}); {SAME_VERSION}") from None
+        except KilledWorker:
+            raise PilotloopError(
+                "the same runs killed several workers in turn; see the workers' logs"
+            ) from None
+        except (CancelledError, OSError):
+            raise PilotloopError("the connection to the Dask scheduler was lost") from None
+
+    def losses(self) -> list[str]:
+        """A warning, if some workers were lost. Ask before `close`."""
+        seen = self._workforce.ever_seen
+        try:
+            gone = seen - self._client.nthreads().keys()
+        except (CancelledError, OSError):  # the scheduler has gone, but only after the last result came
+            return []
+        warning = (
+            f"{len(gone)} of the cluster's {len(seen)} workers crashed or left meanwhile. The rest flew "
+            "their runs, so the results are whole, but it took longer. The workers' logs may say why"
+        )
+        return [warning] if gone else []
+
+    def close(self) -> None:
+        self._client.close()
 
 
 class _Workforce:
-    """Counts the workers, and looks at each new one: a chunk would crash one that lacks pilotloop."""
+    """Counts the workers, and looks at each new one: a task would crash one that lacks pilotloop."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._threads, self._known = client, 0, set[str]()
         self._counted_s, self._seen_s = -COUNT_WORKERS_EVERY_S, time.monotonic()
+        self.ever_seen = set[str]()
 
     def threads(self) -> int:
         now_s = time.monotonic()
@@ -93,6 +114,7 @@ class _Workforce:
             workers = self._client.nthreads()
             self._check(workers.keys() - self._known)
             self._threads, self._counted_s, self._known = sum(workers.values()), now_s, set(workers)
+            self.ever_seen |= self._known
             if self._threads:
                 self._seen_s = now_s
             elif now_s - self._seen_s > WITHOUT_WORKERS_S:
@@ -105,20 +127,22 @@ class _Workforce:
     def _check(self, addresses: set[str]) -> None:
         if not addresses:
             return
-        answers = self._client.run(results_digest, workers=list(addresses), on_error="return")
+        answers = self._client.run(code_digest, workers=list(addresses), on_error="return")
         for address, answer in answers.items():
             if isinstance(answer, str):
-                _require_same(answer, results_digest(), address)
+                _require_same(answer, code_digest(), address)
             elif not isinstance(answer, OSError):  # which is a worker that has died meanwhile
-                raise PilotloopError(f"the worker at {address} cannot run a sweep ({answer}); {SAME_VERSION}")
+                raise PilotloopError(
+                    f"the worker at {address} cannot fly the runs ({answer}); {SAME_VERSION}"
+                )
 
 
-def _fly_if_same_version(digest: str, table: Row, chunk: Chunk) -> list[Row]:
-    """A worker that has just joined may be given a chunk before it has been looked at."""
+def _fly_if_same_version(digest: str, task: Task) -> list[Any]:
+    """A worker that has just joined may be given a task before it has been looked at."""
     from distributed import get_worker
 
-    _require_same(digest, results_digest(), get_worker().address)
-    return fly_chunk(table, chunk)
+    _require_same(digest, code_digest(), get_worker().address)
+    return task()
 
 
 def _require_same(digest: str, other: str, address: str) -> None:

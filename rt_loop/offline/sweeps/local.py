@@ -5,6 +5,7 @@ They are plain subprocesses: multiprocessing's would import the user's script ag
 """
 
 import contextlib
+import hashlib
 import math
 import os
 import pickle
@@ -16,9 +17,11 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, wait
+from functools import cache
 from itertools import islice
+from typing import Any
 
-from rt_loop.offline.sweeps.chunk import Chunk, Row, fly_chunk, results_digest
+from rt_loop.offline.sweeps.chunk import PACKAGE, results_digest
 
 MAX_JOBS = 1024
 # What a worker spends on imports and on loading the kernel.
@@ -32,78 +35,94 @@ ONE_BLAS_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 
-# A chunk and its rows to come, which are None if the worker that took it has died.
-Job = tuple[Chunk, Future[list[Row] | None]]
+# Flies one chunk, and gives a list that is not empty. It is pickled, so it is a `partial` of a function.
+Task = Callable[[], list[Any]]
+# A task and its rows to come, which are None if the worker that took it has died or could not fly it.
+Job = tuple[Task, Future[list[Any] | None]]
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def fly_locally(
-    table: Row,
-    chunks: Iterator[Chunk],
-    count: int,
-    jobs: int,
-    chunk_s: float,
-    warn: Callable[[str], None] = lambda warning: None,
-) -> Generator[list[Row], None, None]:
-    """The rows of each of `count` chunks in order, or [] for "still busy". `chunk_s` is a first guess.
+@cache
+def code_digest() -> str:
+    """Equal in processes that would give the same answer to any task."""
+    sources = sorted((PACKAGE / "assessment").rglob("*.py"))
+    text = "".join([results_digest(), *(path.read_text(encoding="utf-8") for path in sources)])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    The chunk of a worker that dies or hangs is flown here, and at the end `warn` is told of the loss.
-    """
-    waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-    in_order: deque[Job] = deque()
-    workers: list[_Worker] = []
-    is_warm = False
-    try:
-        while count:
-            for chunk in islice(chunks, CHUNKS_AHEAD_PER_JOB * jobs - len(in_order)):
-                in_order.append((chunk, Future()))
-                waiting.put(in_order[-1])
-            while len(workers) + 1 < min(jobs, count, int(count * chunk_s / WORKER_START_S)):
-                workers.append(_Worker(table, waiting))
 
-            for worker in workers:
-                worker.end_if_hung()
-            chunk, future = in_order[0]
-            overdue = [each for each in workers if each.future is future and each.silent_s() > HANG_S]
-            if future.done() or overdue:
-                start_s = time.perf_counter()
-                rows = (future.done() and future.result()) or fly_chunk(table, chunk)
-                for worker in overdue:
-                    worker.patience_s = HANG_CHUNKS * (time.perf_counter() - start_s)
-                in_order.popleft()
-                count -= 1
-                yield rows
-                continue
-            if job := _take(waiting):
-                start_s = time.perf_counter()
-                job[1].set_result(fly_chunk(table, job[0]))
-                # The first chunk also pays for loading the kernel.
-                chunk_s, is_warm = time.perf_counter() - start_s if is_warm else chunk_s, True
-            else:
-                wait([future], HEARTBEAT_S)
-            yield []
-        if warning := _losses(workers):
-            warn(warning)
-    finally:
-        for worker in workers:
-            waiting.put(None)
+class LocalWorkers:
+    """Up to `jobs` processes, this one included. Workers last from one `fly` to the next, until `close`."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._workers = jobs, list["_Worker"]()
+        self._waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._earlier_s, self._is_warm = 0.0, False
+
+    def fly(self, tasks: Iterator[Task], count: int, task_s: float) -> Generator[list[Any], None, None]:
+        """The rows of each of `count` tasks in order, or [] for "still busy". `task_s` is a first guess.
+
+        The task of a worker that dies or hangs is flown here.
+        """
+        workers, waiting, in_order = self._workers, self._waiting, deque[Job]()
+        # Many short calls repay a worker's start as well as one long call does.
+        earlier_s, self._earlier_s = self._earlier_s, self._earlier_s + count * task_s
+        try:
+            while count:
+                for task in islice(tasks, CHUNKS_AHEAD_PER_JOB * self._jobs - len(in_order)):
+                    in_order.append((task, Future()))
+                    waiting.put(in_order[-1])
+                repaid = int((earlier_s + count * task_s) / WORKER_START_S)
+                while len(workers) + 1 < min(self._jobs, count, repaid):
+                    workers.append(_Worker(waiting))
+
+                for worker in workers:
+                    worker.end_if_hung()
+                task, future = in_order[0]
+                overdue = [each for each in workers if each.future is future and each.silent_s() > HANG_S]
+                if future.done() or overdue:
+                    start_s = time.perf_counter()
+                    rows = (future.done() and future.result()) or _fly_here(task)
+                    for worker in overdue:
+                        worker.patience_s = HANG_CHUNKS * (time.perf_counter() - start_s)
+                    in_order.popleft()
+                    count -= 1
+                    yield rows
+                    continue
+                if job := _take(waiting):
+                    start_s = time.perf_counter()
+                    job[1].set_result(_fly_here(job[0]))
+                    # The first task also pays for loading the kernel.
+                    task_s, self._is_warm = time.perf_counter() - start_s if self._is_warm else task_s, True
+                else:
+                    wait([future], HEARTBEAT_S)
+                yield []
+        finally:
+            while count and _take(waiting):
+                pass
+
+    def losses(self) -> list[str]:
+        """A warning, if some workers were lost. Ask before `close`."""
+        fates = Counter(filter(None, (worker.fate() for worker in self._workers)))
+        causes = " and ".join(f"{number} {fate}" for fate, number in fates.items())
+        warning = (
+            f"the work was shared among {len(self._workers) + 1} processes, of which {causes}. The rest flew "
+            "their runs, so the results are whole, but it took longer. If memory ran short, lower --jobs"
+        )
+        return [warning] if fates else []
+
+    def close(self) -> None:
+        for worker in self._workers:
+            self._waiting.put(None)
             worker.process.kill()
-        for worker in workers:
+        for worker in self._workers:
             worker.process.wait()
 
 
-def _losses(workers: list["_Worker"]) -> str | None:
-    fates = Counter(filter(None, (worker.fate() for worker in workers)))
-    if not fates:
-        return None
-    causes = " and ".join(f"{number} {fate}" for fate, number in fates.items())
-    return (
-        f"the work was shared among {len(workers) + 1} processes, of which {causes}. The rest flew their "
-        "runs, so the results are whole, but it took longer. If memory ran short, try a lower --jobs"
-    )
+def _fly_here(task: Task) -> list[Any]:
+    return task()
 
 
 def _take(waiting: queue.SimpleQueue[Job | None]) -> Job | None:
@@ -116,9 +135,9 @@ def _take(waiting: queue.SimpleQueue[Job | None]) -> Job | None:
 class _Worker:
     """A process, and the thread that feeds it."""
 
-    def __init__(self, table: Row, waiting: queue.SimpleQueue[Job | None]) -> None:
-        self.future: Future[list[Row] | None] | None = None  # of its latest chunk
-        self.patience_s = math.inf  # known once that chunk has been timed here
+    def __init__(self, waiting: queue.SimpleQueue[Job | None]) -> None:
+        self.future: Future[list[Any] | None] | None = None  # of its latest task
+        self.patience_s = math.inf  # known once that task has been timed here
         self._asked_s = time.perf_counter()
         self._has_started = False
         self._fate: str | None = None
@@ -132,7 +151,7 @@ class _Worker:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        threading.Thread(target=self._feed, args=(table, waiting), daemon=True).start()
+        threading.Thread(target=self._feed, args=(waiting,), daemon=True).start()
 
     def silent_s(self) -> float:
         return time.perf_counter() - self._asked_s
@@ -150,20 +169,21 @@ class _Worker:
         never_started = not self._has_started and self.silent_s() > HANG_S
         return self._fate or ("never finished starting" if never_started else None)
 
-    def _feed(self, table: Row, waiting: queue.SimpleQueue[Job | None]) -> None:
+    def _feed(self, waiting: queue.SimpleQueue[Job | None]) -> None:
         requests, answers = self.process.stdin, self.process.stdout
         assert requests is not None
         assert answers is not None
         with contextlib.suppress(OSError), requests, answers:
             job = None
             try:
-                if pickle.load(answers) != results_digest():
+                if pickle.load(answers) != code_digest():
                     self._give_up("found that pilotloop had been changed meanwhile")
                     return
                 self._has_started = True
                 while job := waiting.get():
                     self._asked_s, self.patience_s, self.future = time.perf_counter(), math.inf, job[1]
-                    pickle.dump((table, job[0]), requests)
+                    # Twice, so that the worker's listening thread need import nothing.
+                    pickle.dump(pickle.dumps(job[0]), requests)
                     requests.flush()
                     job[1].set_result(pickle.load(answers))
             except (EOFError, OSError, pickle.UnpicklingError):

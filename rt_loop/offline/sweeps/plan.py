@@ -1,14 +1,13 @@
 """Which values each run of a sweep has. A run follows from its number alone, so none need be listed."""
 
 import contextlib
-import hashlib
 import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rt_loop.errors import InputError
-from rt_loop.offline.sweeps.values import MAX_RUNS, Distribution, Grid, parse_values
+from rt_loop.offline.sweeps.values import MAX_RUNS, Distribution, Grid, parse_values, random_share
 from rt_loop.plugins.sources import is_built_in
 from rt_loop.scenario.blocks import CATALOGUES, check_block_keys
 from rt_loop.scenario.load import load_scenario, parse_scenario
@@ -39,12 +38,12 @@ class Plan:
 
     def __init__(self, base: Scenario, vary: Vary, runs: int | None = None, seed: int = 0) -> None:
         self.base, self.runs, self.seed = base, runs, seed
-        self.vary = {re.sub(r"\[(\d+)\]", r".\1", key): _text_or_list(given) for key, given in vary.items()}
+        self.vary = {re.sub(r"\[(\d+)\]", r".\1", key): text_or_list(given) for key, given in vary.items()}
         if not vary:
             raise InputError("nothing is varied; add a key, as in --vary pilot.delay_s=0:0.6:13")
         if len(self.vary) < len(vary):
             raise InputError("a key is varied twice; give it one range or list")
-        self.keys = {key: _parse(key, given) for key, given in self.vary.items()}
+        self.keys = {key: parse_varied(key, given) for key, given in self.vary.items()}
         self.grids = {key: values for key, values in self.keys.items() if isinstance(values, Grid)}
         self.count = math.prod(grid.count for grid in self.grids.values()) * self._repeats()
         if self.count > MAX_RUNS:
@@ -54,7 +53,7 @@ class Plan:
         values, rest = dict.fromkeys(self.keys), run
         for key, source in reversed(self.keys.items()):
             if isinstance(source, Distribution):
-                values[key] = source.quantile(self._share(run, key))
+                values[key] = source.quantile(random_share(self.seed, run, key))
             else:
                 rest, index = divmod(rest, source.count)
                 values[key] = source.at(index)
@@ -111,19 +110,14 @@ class Plan:
             )
         return self.runs or 1
 
-    def _share(self, run: int, key: str) -> float:
-        """Uniform between 0 and 1. A hash, since NumPy's generators may change from version to version."""
-        digest = hashlib.sha256(f"{self.seed} {run} {key}".encode()).digest()
-        return (int.from_bytes(digest[:6]) + 0.5) / 2**48
 
-
-def _text_or_list(given: Any) -> str | list[Any]:
+def text_or_list(given: Any) -> str | list[Any]:
     if isinstance(given, str):
         return given
     return plain(list(given) if isinstance(given, Iterable) else [given])
 
 
-def _parse(key: str, given: str | list[Any]) -> Grid | Distribution:
+def parse_varied(key: str, given: str | list[Any]) -> Grid | Distribution:
     try:
         return parse_values(given)
     except InputError as problem:

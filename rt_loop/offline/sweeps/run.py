@@ -4,15 +4,16 @@ import math
 import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.offline import batch
-from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, worker_table
-from rt_loop.offline.sweeps.cluster import connect, fly_on_cluster
-from rt_loop.offline.sweeps.local import MAX_JOBS, fly_locally, usable_cores
+from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, fly_chunk, worker_table
+from rt_loop.offline.sweeps.cluster import ClusterWorkers
+from rt_loop.offline.sweeps.local import MAX_JOBS, LocalWorkers, usable_cores
 from rt_loop.offline.sweeps.plan import Plan, Vary
 from rt_loop.offline.sweeps.result import Sweep
 from rt_loop.offline.sweeps.store import Store
@@ -22,9 +23,11 @@ from rt_loop.scenario.schema import Scenario
 
 # Rough costs on the 747, for judging whether workers are worth starting until a chunk has been timed.
 TICK_S, RUN_S = 6e-8, 5e-4
+SAMPLED_TICK_COST = 200
 
 # Told the runs done and their total, several times a second. An exception from it ends the work cleanly.
 Progress = Callable[[int, int], None]
+Workers = LocalWorkers | ClusterWorkers
 
 
 def sweep(
@@ -50,13 +53,10 @@ def sweep(
     """
     plan = Plan(load_scenario(scenario, overrides), vary, runs, seed)
     sample = plan.check()
-    if scheduler is not None and jobs is not None:
-        raise InputError("--jobs counts this computer's cores, and --scheduler uses none; give one of them")
-    jobs = checked_jobs(jobs)
     warnings = [f"{block} does not use {key}" for key, block in idle_keys(plan.base, list(plan.keys)).items()]
     kept: list[Row] = []
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+        workers = stack.enter_context(closing(hire(jobs, scheduler)))
         store = None if out is None else stack.enter_context(closing(Store(Path(out), plan, overwrite)))
         done = store.rows if store else 0
         if store and not store.same_equations:
@@ -66,7 +66,7 @@ def sweep(
         if progress:
             progress(done, plan.count)
         try:
-            flown = fly_runs(plan, sample, done, jobs, client, warnings.append)
+            flown = _numbered_rows(plan, sample, done, workers)
             for rows in stack.enter_context(closing(flown)):
                 (store.append if store else kept.extend)(rows)
                 done += len(rows)
@@ -77,7 +77,17 @@ def sweep(
                 raise
             kept_so_far = f"{done:,} of {plan.count:,} runs are kept in {out}; the same command resumes"
             raise PilotloopError(f"{error}. {kept_so_far}") from None
+        warnings += workers.losses()
     return Sweep(plan, kept if out is None else Path(out), warnings)
+
+
+def hire(jobs: int | None, scheduler: str | None = None) -> Workers:
+    """Whoever is to fly, from the options `--jobs` and `--scheduler`. The caller closes them."""
+    if scheduler is None:
+        return LocalWorkers(checked_jobs(jobs))
+    if jobs is not None:
+        raise InputError("--jobs counts this computer's cores, and --scheduler uses none; give one of them")
+    return ClusterWorkers(scheduler)
 
 
 def checked_jobs(jobs: int | None) -> int:
@@ -86,25 +96,31 @@ def checked_jobs(jobs: int | None) -> int:
     return jobs or usable_cores()
 
 
+def cost_in_ticks(scenario: Scenario) -> int:
+    """How many compiled ticks would take as long as this flight."""
+    return scenario.ticks * (SAMPLED_TICK_COST if closed_loop(scenario).is_sampled else 1)
+
+
 def fly_runs(
-    plan: Plan,
-    sample: list[Scenario],
-    first_run: int,
-    jobs: int,
-    client: Any = None,
-    warn: Callable[[str], None] = lambda warning: None,
+    plan: Plan, sample: list[Scenario], first_run: int, jobs: int, warn: Callable[[str], None]
 ) -> Generator[list[Row], None, None]:
     """The numbered rows from `first_run` on, a few at a time. `sample` is what `plan.check` returned."""
-    ticks = sum(scenario.ticks for scenario in sample) // len(sample)
+    with closing(LocalWorkers(jobs)) as workers:
+        yield from _numbered_rows(plan, sample, first_run, workers)
+        for warning in workers.losses():
+            warn(warning)
+
+
+def _numbered_rows(
+    plan: Plan, sample: list[Scenario], first_run: int, workers: Workers
+) -> Generator[list[Row], None, None]:
+    ticks = sum(map(cost_in_ticks, sample)) // len(sample)
     size, table = chunk_size(ticks), worker_table(plan)
-    work, count = chunks(plan, first_run, size), math.ceil((plan.count - first_run) / size)
-    if client is not None and count:
-        flown = fly_on_cluster(client, table, work)
-    else:
-        if count > 1:
-            _compile_missing(sample)
-        flown = fly_locally(table, work, count, jobs, size * (ticks * TICK_S + RUN_S), warn)
-    with closing(flown):
+    tasks = (partial(fly_chunk, table, chunk) for chunk in chunks(plan, first_run, size))
+    count = math.ceil((plan.count - first_run) / size)
+    if count > 1 and isinstance(workers, LocalWorkers):
+        _compile_missing(sample)
+    with closing(workers.fly(tasks, count, size * (ticks * TICK_S + RUN_S))) as flown:
         for rows in flown:
             yield [{"run": run, **row} for run, row in enumerate(rows, start=first_run)]
             first_run += len(rows)

@@ -1,5 +1,6 @@
 """The values that one key takes in a sweep, from the text after `--vary KEY=`."""
 
+import hashlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -39,6 +40,12 @@ class Distribution:
     quantile: Callable[[float], Any]  # from a number strictly between 0 and 1
     samples: Sequence[Any]
     logarithmic: bool = False
+
+
+def random_share(seed: int | str, run: int, key: str) -> float:
+    """Uniform between 0 and 1. A hash, since NumPy's generators may change from version to version."""
+    digest = hashlib.sha256(f"{seed} {run} {key}".encode()).digest()
+    return (int.from_bytes(digest[:6]) + 0.5) / 2**48
 
 
 def parse_values(given: str | list[Any]) -> Grid | Distribution:

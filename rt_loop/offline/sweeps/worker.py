@@ -1,4 +1,4 @@
-"""A worker process: pickled chunks come on standard input, and their rows leave on standard output."""
+"""A worker process: pickled tasks come on standard input, and their rows leave on standard output."""
 
 import contextlib
 import os
@@ -8,6 +8,7 @@ import sys
 import threading
 from typing import Any, BinaryIO
 
+from rt_loop.errors import PilotloopError
 from rt_loop.system.pipes import take_input
 
 
@@ -16,14 +17,17 @@ def main() -> None:
     threading.Thread(target=_listen, args=(take_input(), requests), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
-    from rt_loop.offline.sweeps.chunk import fly_chunk, results_digest
+    from rt_loop.offline.sweeps.local import code_digest
 
-    answer: Any = results_digest()
+    answer: Any = code_digest()
     with contextlib.suppress(BrokenPipeError):
         while True:
             pickle.dump(answer, answers)
             answers.flush()
-            answer = fly_chunk(*requests.get())
+            try:
+                answer = pickle.loads(requests.get())()
+            except PilotloopError:
+                answer = None  # the parent then flies it, meets the same error, and tells the user
     os._exit(0)
 
 

@@ -53,7 +53,7 @@ def dask():
         process.wait()
 
 
-def test_a_worker_killed_in_mid_sweep_changes_nothing(dask):
+def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
     sweep("default", VARY, {"duration_s": 4}, runs=96, out="local.csv", jobs=1)
     doomed, _ = dask.add_worker(), dask.add_worker(threads=2)
     dask.client.wait_for_workers(2, timeout=60)
@@ -65,7 +65,8 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(dask):
             killed_at.append(done)
 
     options = {"scheduler": dask.address, "progress": kill_once_busy}
-    sweep("default", VARY, {"duration_s": 4}, runs=96, out="dask.csv", **options)
+    result = sweep("default", VARY, {"duration_s": 4}, runs=96, out="dask.csv", **options)
+    assert "1 of the cluster's 2 workers crashed" in result.warnings[0]
     assert 0 < killed_at[0] < 768
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
 
@@ -94,7 +95,7 @@ def test_a_cluster_that_cannot_fly_is_explained(dask, monkeypatch, tmp_path):
     wait_until(lambda: not dask.client.nthreads())
     shutil.rmtree(other / "offline")
     dask.add_worker(PYTHONPATH=str(other.parent))
-    with pytest.raises(PilotloopError, match=r"cannot run a sweep .*No module named"):
+    with pytest.raises(PilotloopError, match=r"cannot fly the runs .*No module named"):
         fly()
 
     with pytest.raises(PilotloopError, match="scheduler was lost"):

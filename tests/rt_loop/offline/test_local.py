@@ -1,5 +1,8 @@
 """Real worker processes, started by claiming that the work is long."""
 
+from contextlib import closing
+from functools import partial
+
 import psutil
 import pytest
 
@@ -8,7 +11,7 @@ from rt_loop.offline.sweeps import local
 from rt_loop.offline.sweeps.chunk import fly_chunk
 
 TABLE = load_scenario("default", {"duration_s": 2}).to_dict()
-CHUNKS = [[{"pilot.delay_s": number / 100}] for number in range(40)]
+TASKS = [partial(fly_chunk, TABLE, [{"pilot.delay_s": number / 100}]) for number in range(40)]
 
 
 def workers():
@@ -21,20 +24,25 @@ def workers():
     ("mishap", "said"), [(None, ""), ("kill", "1 crashed"), ("suspend", "1 stopped answ")]
 )
 def test_workers_give_the_same_rows_and_a_lost_one_is_stood_in_for_and_reported(monkeypatch, mishap, said):
-    expected = [fly_chunk(TABLE, chunk)[0] for chunk in CHUNKS]
-    rows, flown_here, warnings, take = [], [], [], local._take
-    # This process leaves every chunk to the worker until it has had to fly one of the worker's.
+    expected = [task()[0] for task in TASKS]
+    rows, flown_here, take = [], [], local._take
+    # This process leaves every task to the worker until it has had to fly one of the worker's.
     monkeypatch.setattr(local, "_take", lambda waiting: take(waiting) if flown_here else None)
-    monkeypatch.setattr(local, "fly_chunk", lambda *work: flown_here.append(work) or fly_chunk(*work))
-    for flown in local.fly_locally(TABLE, iter(CHUNKS), len(CHUNKS), 2, 10, warnings.append):
-        rows += flown
-        if flown and len(rows) == 10:
-            (worker,) = workers()
-            assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
-            if mishap:
-                getattr(worker, mishap)()
-                monkeypatch.setattr(local, "HANG_S", 0.5)
-                monkeypatch.setattr(local, "HANG_CHUNKS", 1)
+    monkeypatch.setattr(local, "_fly_here", lambda task: flown_here.append(task) or task())
+    with closing(local.LocalWorkers(2)) as hired:
+        for flown in hired.fly(iter(TASKS[:5]), 5, 10):
+            rows += flown
+        (worker,) = workers()
+        assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
+        for flown in hired.fly(iter(TASKS[5:]), len(TASKS) - 5, 10):
+            rows += flown
+            if flown and len(rows) == 10:
+                assert workers() == [worker]
+                if mishap:
+                    getattr(worker, mishap)()
+                    monkeypatch.setattr(local, "HANG_S", 0.5)
+                    monkeypatch.setattr(local, "HANG_CHUNKS", 1)
+        warnings = hired.losses()
     assert rows == expected
     assert bool(flown_here) == bool(mishap)
     assert [said in warning for warning in warnings] == ([True] if mishap else [])
