@@ -56,6 +56,10 @@ class Launcher(QWidget):
         self.problem = label("", "caution", wrap=True)
         self.fly_button = button("&Fly", self._order_flight, "primary")
         self.fly_button.setMinimumHeight(42)
+        self.own_model_asked = False
+        self.own_model_button = button("Find &my pilot model (10 min)", self._ask_for_own_model)
+        self.own_model_button.setMinimumHeight(42)
+        self.own_model_button.setToolTip("Fly a few short trials, and see which pilot model flies like you.")
         self._lay_out()
         self._list_monitors()
         application().screenAdded.connect(self._list_monitors)
@@ -87,6 +91,24 @@ class Launcher(QWidget):
             self.library.show_folder(folder)
             self.open_debrief(folder, error, just_flown=True)
 
+    def find_own_model(self, interrupted: Callable[[], object]) -> None:
+        """The short validation study, with the chosen input and monitor. It has a window of its own."""
+        from ui.study.own_model import find_own_model  # the analysis is slow to load
+
+        input_name, device = self.inputs.input_and_device()
+        self.own_model_asked, problem = False, ""
+        self._close_others()
+        self.hide()
+        try:
+            if report := find_own_model(input_name, device, self.monitor.currentIndex() + 1, interrupted):
+                tell(f"The report is {report}")
+                self.library.message.setText(f"The report on your pilot model is {report}")
+        except PilotloopError as refusal:
+            problem = sentence(str(refusal))
+        if not interrupted():
+            self.show()
+            self._complain(problem)
+
     def open_debrief(
         self, folder: Path, error: PilotloopError | None = None, just_flown: bool = False
     ) -> None:
@@ -110,9 +132,9 @@ class Launcher(QWidget):
         scrolled.setWidget(settings)
         scrolled.setFrameShape(QFrame.Shape.NoFrame)
         scrolled.setMinimumWidth(490)
-        body = row(
-            column(scrolled, self.problem, self.fly_button, spacing=10), card("Recordings", self.library)
-        )
+        actions = row(self.fly_button, self.own_model_button)
+        actions.setStretch(0, 1)
+        body = row(column(scrolled, self.problem, actions, spacing=10), card("Recordings", self.library))
         body.setSpacing(12)
         body.setStretch(0, 9)
         body.setStretch(1, 11)
@@ -128,6 +150,9 @@ class Launcher(QWidget):
 
     def _complain(self, message: str) -> None:
         say(self.problem, message)
+
+    def _ask_for_own_model(self) -> None:
+        self.own_model_asked = True
 
     def _order_flight(self) -> None:
         try:
@@ -177,7 +202,11 @@ def run_launcher(interrupted: Callable[[], object]) -> None:
     launcher = Launcher()
     show_window(launcher, size=SIZE)
     while launcher.isVisible() and not interrupted():
-        run_until(lambda: interrupted() or launcher.order or not launcher.isVisible())
+        run_until(
+            lambda: interrupted() or launcher.order or launcher.own_model_asked or not launcher.isVisible()
+        )
         if launcher.order and not interrupted():
             launcher.fly(interrupted)
+        elif launcher.own_model_asked and not interrupted():
+            launcher.find_own_model(interrupted)
     launcher.close()

@@ -144,6 +144,27 @@ def test_a_flight_that_cannot_start_says_why(launcher, qtbot):
     assert launcher.problem.text().startswith("Cannot record in recordings")
 
 
+def test_find_my_pilot_model_opens_the_study_or_says_why_not(launcher, qtbot):
+    def find(interrupted):
+        qtbot.mouseClick(launcher.own_model_button, LEFT)
+        assert launcher.own_model_asked
+        launcher.find_own_model(interrupted)
+
+    qtbot.keyClick(launcher.inputs.choice, Key.Key_End)  # the pilot model
+    find(lambda: False)
+    assert "choose a joystick" in launcher.problem.text()
+    assert launcher.isVisible()
+
+    def introduced():
+        shown = (each for each in QApplication.allWidgets() if isinstance(each, QLabel) and each.isVisible())
+        return any(each.text() == "Find your pilot model" for each in shown)
+
+    seen = []
+    qtbot.keyClick(launcher.inputs.choice, Key.Key_Up)
+    find(lambda: seen or (introduced() and seen.append(launcher.inputs.monitor)))
+    assert seen == [None]
+
+
 def test_a_stick_is_chosen_seen_to_move_and_calibrated(launcher, sticks, until, qtbot, monkeypatch):
     monkeypatch.setattr(guide, "STILL_S", 0.3)
     inputs = launcher.inputs
