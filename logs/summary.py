@@ -10,6 +10,7 @@ from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.realism import realism_warnings
 from rt_loop.flight.result import Flight
 from rt_loop.live.source import device_name
+from rt_loop.sampled.endings import marked_ending
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
@@ -56,7 +57,8 @@ def flight_warnings(flight: Flight) -> list[str]:
     flown_s, warnings = flight.ticks / flight.scenario.rate_hz, []
     span = f"{flown_s:.2f} s of {flight.scenario.duration_s:g} s"
     stored = flight if isinstance(flight, Recording) else None
-    why = f" ({stored.header.reason})" if stored and stored.header.reason else ""
+    reason = stored.header.reason if stored else (ending := marked_ending(flight.events)) and ending.reason
+    why = f" ({reason})" if reason else ""
     if flight.ended == "cut off":
         warnings.append(f"the recording is incomplete: it was cut off after {span}{why}")
     elif flight.ended == "diverged":
@@ -76,6 +78,9 @@ def flight_warnings(flight: Flight) -> list[str]:
             f"another window came to the front at {lost[0]:.2f} s. The joystick still worked, "
             "but ask the pilot whether that window covered the display"
         )
+    for kind in ("stall", "elevator_stop", "banked", "controller_slow"):
+        if first := next((event for event in flight.events if event["kind"] == kind), None):
+            warnings.append(f"at {first['time_s']:.2f} s {first.get('reason')}")
     for event in flight.events:
         if event["kind"] == "beyond_linear_range":
             warnings.append(

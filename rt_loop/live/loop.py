@@ -2,6 +2,7 @@
 
 import gc
 import timeit
+from collections.abc import Callable
 from time import perf_counter_ns, sleep
 
 import numpy as np
@@ -14,6 +15,8 @@ from rt_loop.live.clock import Clock
 from rt_loop.live.director import Director, LoopOptions
 from rt_loop.live.ring import Ring, State, Word, fence
 from rt_loop.live.source import Pressed, Source
+from rt_loop.sampled.endings import Ending
+from rt_loop.sampled.live import on_hang, slowness
 from rt_loop.scenario.schema import Scenario
 
 # Less lateness than this is caught up tick by tick. More would be a visible leap, so the flight pauses.
@@ -40,14 +43,16 @@ class Loop:
         self._clock_column = plan.columns.groups["clock"][0]
         self.director = Director(ring, scenario, self._forcing, options)
 
-        self._stand_in, self._stand_in_row = Stepper(plan, 1, with_twin=True), np.zeros_like(ring.rows[:1])
+        self._stand_in = Stepper(plan, 1, with_twin=not plan.is_sampled, use="rehearsal")
+        self._stand_in_row = np.zeros_like(ring.rows[:1])
         step_s = min(timeit.repeat(lambda: self._stand_in.advance(self._stand_in_row), number=1, repeat=20))
         self._rehearsal_ns = REHEARSAL_STEPS * step_s * 1e9
         self._reads_early = getattr(source, "may_be_read_early", False)
         self._centre_source = getattr(source, "centre", lambda: None)
         self._neutral = NEUTRAL_SHARE * plan.constants["stick_limit"]
         ring.rows.fill(0.0)
-        self._stepper = Stepper(plan, 1, with_twin=True)
+        self._stepper = Stepper(plan, 1, with_twin=True, use="live")
+        self._is_slow = self._is_marked = False
         inputs, place = self._stepper.inputs[0], self._stepper.place
         self._raw, self._stick = inputs[place["stick_raw"]], inputs[place["stick"]]
         self._model_share = inputs[place["model_share"]]
@@ -56,6 +61,16 @@ class Loop:
             (max(1, round(CHORE_PERIOD_S * scenario.rate_hz)), self._stepper.forcing.shape[1])
         )
         self._milestones_from = 0
+
+    def if_controller_hangs(self, leave: Callable[[str, str | None], None]) -> None:
+        """`run` will then never return, so another thread tells `leave` how the flight ended and why."""
+
+        def give_up(ending: Ending) -> None:
+            self._post_milestones()
+            self._end_by_itself(ending)
+            leave(ending.ended, ending.reason)
+
+        on_hang(self._stepper.controllers, give_up)
 
     def run(self) -> tuple[str, str | None]:
         """Fly to the end, through any pauses. Returns how it ended and why."""
@@ -69,8 +84,9 @@ class Loop:
             words[Word.STATE] = State.FLYING
             self._fly()
         self._post_milestones()
+        self._stepper.close()
         assert director.ending is not None
-        if director.ending[0] != "finished":
+        if director.ending[0] != "finished" and not self._is_marked:
             kind = "diverged" if director.ending[0] == "diverged" else "stop"
             director.record(self._stepper.tick, kind, reason=director.ending[1])
         return director.ending
@@ -121,6 +137,8 @@ class Loop:
         for tick in range(stepper.tick, self._scenario.ticks):
             now_ns, late_ns = wait(tick)
             if late_ns > STALL_NS:
+                if slowness(stepper.controllers):
+                    director.hold(tick, "stall", "The controller is too slow to keep up.")
                 director.stall(tick, late_ns)
                 return
             notices = read(tick, raw, stick)
@@ -138,7 +156,7 @@ class Loop:
             forcing[...] = ahead[tick - ahead_from]
             slot = tick % capacity
             if not advance(rows[slot : slot + 1]):
-                director.end("diverged")
+                self._end_by_itself(stepper.ending)
                 return
             clock = slot * width + clock_column
             doubles[clock] = (now_ns - take_off_ns) * 1e-9
@@ -158,6 +176,13 @@ class Loop:
                 self._watch_cockpit(ahead_from)
         director.end("finished")
 
+    def _end_by_itself(self, ending: Ending) -> None:
+        self.director.end(ending.ended, ending.reason)
+        self.director.record(self._stepper.tick, ending.kind, reason=ending.reason)
+        self._is_marked = True
+        if ending.ended == "cut off":
+            self._ring.loop_notes.post({"error": ending.reason, "exit_code": 1})
+
     def _rehearse(self, left_ns: int) -> None:
         """A sleep leaves the caches cold, which slows a tick severalfold. A spare one warms them again."""
         if left_ns < self._rehearsal_ns:
@@ -172,6 +197,9 @@ class Loop:
         for found in self._milestones.find(first, rows):
             self._ring.events.post(found)
         self._milestones_from = first + len(rows)
+        if not self._is_slow and (reason := slowness(self._stepper.controllers)):
+            self._is_slow = True
+            self.director.record(self._stepper.tick, "controller_slow", reason=reason)
 
     def _stick_is_ready(self) -> bool:
         if not self._options.waits_for_neutral or self.director.model_flies:

@@ -32,6 +32,10 @@ def main() -> None:
     except PilotloopError as error:
         ring.loop_notes.post({"error": str(error), "exit_code": error.exit_code})
         ended, reason = "cut off", "it could not start"
+    _post_ending(ring, ended, reason)
+
+
+def _post_ending(ring: Ring, ended: str, reason: str | None) -> None:
     ring.loop_notes.post({"ending": {"ended": ended, "reason": reason}})
     ring.words[Word.STATE] = State.ENDED
 
@@ -63,6 +67,12 @@ def _fly(
         if request.scripted and "source" in header:
             header["source"]["scripted"] = True
         ring.loop_notes.post({"header": header})
+
+        def leave(ended: str, reason: str | None) -> None:
+            _post_ending(ring, ended, reason)
+            os._exit(0)
+
+        loop.if_controller_hangs(leave)
         return loop.run()
 
 
