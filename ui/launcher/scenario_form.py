@@ -9,7 +9,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
 from rt_loop.controllers.catalogue import CONTROLLERS
-from rt_loop.errors import InputError
+from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.load import builtin_scenarios, load_scenario
 from rt_loop.scenario.overrides import flatten, parse_value
@@ -109,7 +109,7 @@ class ScenarioForm(QWidget):
     def _show_chosen(self) -> None:
         try:
             self._show(load_scenario(self.choice.currentData()))
-        except InputError as error:
+        except PilotloopError as error:
             self.description.setText("This scenario cannot be flown.")
             self._fill({}, keep=())
             self.refused.emit(sentence(str(error)))
