@@ -111,8 +111,10 @@ def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Desi
     B_r = plant.B_p @ inner.L_r
 
     # A single number weighs the tracked outputs alone, as the paper's diag(0, 0, 0, 3) does.
-    Q_lqr = lqr_q * plant.C_2 @ plant.C_2.T if np.ndim(lqr_q) == 0 else lqr_q
-    Q_lqr = weight(Q_lqr, plant.n, "pilot.lqr_q", definite=False)
+    if isinstance(lqr_q, float) and lqr_q >= 0:
+        Q_lqr = lqr_q * plant.C_2 @ plant.C_2.T
+    else:
+        Q_lqr = weight(lqr_q, plant.n, "pilot.lqr_q", definite=False)
     R_lqr = weight(lqr_r, plant.m, "pilot.lqr_r")
     remedy = "bring pilot.lqr_q and pilot.lqr_r nearer to each other"
     cannot_hold = "aircraft.C_2: no steady command can hold these outputs; choose others"

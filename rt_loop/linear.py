@@ -53,10 +53,6 @@ def slopes_at_zero(evaluate: Callable[[FloatArray], FloatArray], size: int) -> F
     return slopes
 
 
-def two_norm(M: FloatArray) -> float:
-    return abs(float(M[0, 0])) if M.size == 1 else float(np.linalg.norm(M, 2))  # the short way is quicker
-
-
 def is_stable(A: FloatArray) -> bool:
     eigenvalues = np.linalg.eigvals(A)
     return bool(eigenvalues.real.max() < -1e-10 * max(1.0, np.abs(eigenvalues).max()))

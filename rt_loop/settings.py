@@ -24,6 +24,20 @@ class Keys(Settings):
     model_config = ConfigDict(allow_inf_nan=False, validate_default=True)
 
 
+_as_json: dict[tuple[int, frozenset[str] | None], tuple[Settings, str]] = {}
+
+
+def as_json(table: Settings, without: frozenset[str] | None = None) -> str:
+    """A key for a cache. It is remembered, since a sweep's runs share the tables that it does not vary."""
+    known = _as_json.get((id(table), without))
+    if known is None:
+        if len(_as_json) >= 1024:
+            _as_json.clear()
+        # Holding the table keeps its id from being used again.
+        known = _as_json[id(table), without] = table, table.model_dump_json(exclude=without and set(without))  # type: ignore[arg-type]
+    return known[1]
+
+
 def _number(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"must be a number, not {value!r:.40}; write it without quotes or a unit")
@@ -94,7 +108,7 @@ Bounds = Annotated[
 def each(value: float | list[float], count: int, key: str, what: str = "input") -> FloatArray:
     """One value for each of `count` things, from a number for all or from a list."""
     if not isinstance(value, list):
-        return np.full(count, float(value))
+        return np.array([float(value)] * count)
     if len(value) != count:
         raise InputError(f"{key} has {len(value)} values; give one number, or one for each {what} ({count})")
     return np.array(value, dtype=float)
@@ -113,6 +127,8 @@ def matrix(value: Any, shape: tuple[int, int], key: str, meaning: str) -> FloatA
 
 def weight(value: Any, size: int, key: str, *, definite: bool = True) -> FloatArray:
     """A symmetric weight from a multiple of the identity, a diagonal or a whole matrix."""
+    if isinstance(value, float) and value > 0:
+        return value * np.eye(size)
     if np.ndim(value) < 2:
         array = np.diag(each(value, size, key, "diagonal entry"))
     else:

@@ -44,8 +44,8 @@ class Stick(Block):
         self.state_scale, self.input_scale = plant.state_scale, plant.input_scale
         self.command_scale, self.output_scale = plant.command_scale, plant.output_scale
         self.per_command_scale, self.per_output_scale = 1 / plant.command_scale, 1 / plant.output_scale
-        # The stick in display units, and what reaches the controller and the pilot in the plant's.
-        self.held, self.command, self.target = (state(np.zeros(plant.m)) for _ in range(3))
+        # The first two are in display units; the others reach the controller and the pilot in the plant's.
+        self.held, self.reference, self.command, self.target = (state(np.zeros(plant.m)) for _ in range(4))
         self.is_delayed = transport_delay_s > 0
         if self.is_delayed:
             self.transport = delay_line(plant.m, transport_delay_s)
@@ -77,6 +77,7 @@ class Step:
         given, stick, aircraft = self._inputs(read), self._stick, self._aircraft
         aircraft.begin_tick(tick, given["effectiveness"])
         share = given["model_share"][0] if self._wanted.with_stick else None
+        stick.reference = given["reference"]
         stick.target = r = given["reference"] * stick.per_output_scale
         x_m, output, gains = self._blocks["crossover_model"].step(r), aircraft.output(), self._gains("pilot")
         seen = View(
@@ -115,7 +116,7 @@ class Step:
             return {}
         return self._placed(given | decided | gains | self._noted("pilot") | self._noted("aircraft"))
 
-    def second_half(self, tick: Any, read: Callable[[int], Any]) -> tuple[dict[int, Any], Any]:
+    def second_half(self, tick: Any) -> tuple[dict[int, Any], Any]:
         """The controller answers. Gives the tick's row, and the number of sub-steps that it needs."""
         stick, controller, aircraft = self._stick, self._controller, self._aircraft
         gains = self._gains("controller")
@@ -125,7 +126,7 @@ class Step:
             u_c = returned(controller.control, seen, (self._wanted.axes,))
         delta = self._elevator.begin_tick(u_c)
         output, response = aircraft.apply(delta)
-        substeps = self._plan(Applied(**vars(seen), u_c=u_c, elevator=delta))
+        substeps = self._plan(Applied(**vars(seen), u_c=u_c, elevator=delta), output * stick.output_scale)
 
         flown = {
             "output": output * stick.output_scale,
@@ -136,7 +137,7 @@ class Step:
         row = {
             "x_p": seen.x_p * stick.state_scale,
             **flown,
-            "error": self._inputs(read)["reference"] - flown["output"],
+            "error": stick.reference - flown["output"],
         }
         if "tally" in self._blocks:
             self._blocks["tally"].add_tick(
@@ -181,13 +182,15 @@ class Step:
         time_s = tick / self._stick.rate_hz + since_s
         return Measured(x_p, x_p @ aircraft.C_2, x_p @ aircraft.C_1, self._stick.command, time_s)
 
-    def _plan(self, seen: Applied) -> Any:
+    def _plan(self, seen: Applied, output: Any) -> Any:
         fastest = self._controller.fastest_squared(seen)
         if fastest is None:
             fastest = 2 * self._aircraft.fastest_rad_s**2
         is_bounded = self._aircraft.size_squared() < LARGEST_STATE**2
         for u_c in seen.u_c:  # a NaN would otherwise stand in the row before it reaches the state
             is_bounded = is_bounded & (abs(u_c) < np.inf)
+        if "tally" in self._blocks:
+            is_bounded = is_bounded & self._blocks["tally"].goes_on(output)
         corners = self._controller.corners_squared(seen)
         return self._integrator.plan(fastest + self._elevator.fastest_squared(), corners, is_bounded)
 

@@ -63,13 +63,19 @@ def scores(
     if not math.isfinite(error_squares + command_squares + move_squares):
         return no_scores(diverged=False)
     stick = np.ascontiguousarray(stick)
-    oscillating = [oscillating_samples(axis, limit) for axis, limit in zip(stick, limits, strict=True)]
+    travels = np.abs(stick[:, 1:] - stick[:, :-1]).sum(axis=1).tolist()
+    # Most sticks do not even travel far enough for an oscillation.
+    oscillating = [
+        oscillating_samples(axis, limit)
+        for axis, limit, travel in zip(stick, limits.tolist(), travels, strict=True)
+        if travel >= (OSCILLATION_SWINGS - 0.01) * limit
+    ]
     peak_output, peak_elevator = map(max, peaks.tolist())
     return {
         "rms_error_deg": math.sqrt(error_squares / values),
         "peak_pitch_deg": peak_output,
         "rms_command_deg_s": math.sqrt(command_squares / values),
-        "stick_travel_deg_s": float(np.abs(stick[:, 1:] - stick[:, :-1]).sum()),
+        "stick_travel_deg_s": sum(travels),
         "saturated_fraction": saturated / values,
         "oscillation_fraction": sum(oscillating) / stick.size,
         "elevator_peak_deg": peak_elevator,

@@ -4,6 +4,7 @@ A sweep keeps them inside the kernel, a tick at a time; stored signals are added
 Both add in the order of the ticks, so they give the same bits.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,14 @@ AT_ELEVATOR_LIMIT = 0.99
 
 
 class Tally(Block):
-    def __init__(self, scenario: Scenario, axes: int) -> None:
+    def __init__(self, scenario: Scenario, axes: int, lost_beyond: float = math.inf) -> None:
+        """A run ends as diverged once its output passes `lost_beyond`."""
+
         def limit(key: str) -> FloatArray:
             given = each(getattr(scenario.aircraft, key), axes, f"aircraft.{key}")
             return np.where(given > 0, AT_ELEVATOR_LIMIT * given, 1e300)
 
-        self.ticks = float(scenario.ticks)
+        self.ticks, self.lost_beyond = float(scenario.ticks), min(float(lost_beyond), 1e300)
         self.saturated_from = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s") * (1 - 1e-9)
         self.travel, self.longest_move = (
             limit("elevator_limit_deg"),
@@ -33,6 +36,9 @@ class Tally(Block):
         )
         self.sums, self.peaks = state(np.zeros((len(SUMS), axes))), state(np.zeros((len(PEAKS), axes)))
         self.elevator = state(np.zeros(axes))
+
+    def goes_on(self, output: Any) -> Any:
+        return np.bitwise_and.reduce(abs(output) <= self.lost_beyond)
 
     def add_tick(self, tick: Any, error: Any, output: Any, command: Any, elevator: Any) -> None:
         # A lane flies on past its own end until the longest of its batch is done.

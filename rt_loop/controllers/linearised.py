@@ -14,6 +14,7 @@ from rt_loop.controllers.sampled import Hold
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.stand_in import checked_rates, memory_of, returned, stand_in
 from rt_loop.linear import LinearSystem, slopes_at_zero
+from rt_loop.plugins.sources import blaming_the_user
 
 
 @dataclass(frozen=True)
@@ -105,4 +106,5 @@ def linear_law(
 
 @lru_cache(maxsize=256)
 def law_at_take_off(controller: Controller, nominal: Nominal) -> LinearSystem:
-    return linear_law(controller, nominal)
+    with blaming_the_user():
+        return linear_law(controller, nominal)

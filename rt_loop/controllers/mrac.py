@@ -7,18 +7,20 @@ u_c = −K̂_x x_p + diag(λ̂) L_r y_h. With e = x_p − x_r and s = eᵀ P_1 B
     dλ̂/dt = γ_λ Proj(λ̂, −L_r y_h ∘ s),  dλ̂_Δ/dt = γ_λ Proj(λ̂_Δ, (δ − u_c) ∘ s)
 """
 
+import json
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import StrictBool
 
+from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.projection import project, projection_bounds
 from rt_loop.kernel.block import adaptive_gain, sparse, state
 from rt_loop.kernel.integrator import RAD_PER_SUBSTEP
 from rt_loop.kernel.lanes import where
-from rt_loop.linear import two_norm
 from rt_loop.settings import POSITIVE, Bounds, Each, Margin, NotNegative, Rows, Weight, each, matrix
 
 # RK4 loses its order at the projection's corners, so near them a sub-step is at most 0.5 ms.
@@ -42,7 +44,8 @@ class Mrac(Controller):
         hedging: StrictBool = False
 
     def __init__(self, keys: Keys, nominal: Nominal) -> None:
-        plant, P_1, tick_s = nominal.plant, nominal.lyapunov(keys.q1), 1 / nominal.rate_hz
+        plant, tick_s = nominal.plant, 1 / nominal.rate_hz
+        P_1_B_p, ringing = _weighed(nominal, keys.q1 if isinstance(keys.q1, float) else json.dumps(keys.q1))
         n, m = plant.n, plant.m
         K_x = matrix(
             keys.initial_K_x or np.zeros((m, n)), (m, n), "controller.initial_K_x", "inputs × states"
@@ -56,7 +59,7 @@ class Mrac(Controller):
             sparse(nominal.A_r),
             sparse(plant.B_p),
             nominal.L_r,
-            P_1 @ plant.B_p,
+            P_1_B_p,
         )
         self.gamma_x, self.gamma_lambda, self.lambda_1_bounds = keys.gamma_x, keys.gamma_lambda, bounds
         self.x_r, self.L_r_y = state(np.zeros(n)), state(np.zeros(m))
@@ -76,7 +79,7 @@ class Mrac(Controller):
 
         # The adaptation rings at ω² = ‖B_pᵀ P_1 B_p‖ (γ_x |x_p|² + γ_λ |L_r y|²): 1.4 √γ_x |x_p| on the 747.
         # The rest bounds the plant under feedback, the term γ_x |B_p| |x_p| |s|, and x_p's growth.
-        B_norm, ringing = nominal.B_norm, two_norm(plant.B_p.T @ P_1 @ plant.B_p)
+        B_norm = nominal.B_norm
         per_state = keys.gamma_x * (ringing + B_norm / 8)
         per_command = keys.gamma_lambda * ringing + per_state * (B_norm * tick_s) ** 2
         self.stiffness = np.array([per_state, per_command, 2 * keys.gamma_x * B_norm, 2 * B_norm**2])
@@ -134,3 +137,10 @@ class Mrac(Controller):
 
     def _s(self, seen: Measured) -> Any:
         return (seen.x_p - self.x_r) @ self.P_1_B_p
+
+
+@lru_cache(maxsize=256)
+def _weighed(nominal: Nominal, q1: float | str) -> tuple[FloatArray, float]:
+    """P_1 B_p and ‖B_pᵀ P_1 B_p‖. A list in `q1` comes as JSON."""
+    P_1, B_p = nominal.lyapunov(json.loads(q1) if isinstance(q1, str) else q1), nominal.plant.B_p
+    return P_1 @ B_p, float(np.linalg.norm(B_p.T @ P_1 @ B_p, 2))

@@ -16,7 +16,7 @@ def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, k
     if high - low <= 2 * margin:
         table = key.partition(".")[0]
         raise InputError(f"{key} must be more than twice {table}.projection_margin ({margin:g}) apart")
-    if not low <= initial.min() <= initial.max() <= high:
+    if not all(low <= value <= high for value in initial.ravel().tolist()):
         raise InputError(
             f"{key} must hold the gain's initial values, {initial.min():.4g} to {initial.max():.4g}; widen it"
         )

@@ -1,9 +1,11 @@
 """A scenario's blocks, designed and joined: what the kernel compiles, and the numbers that fill it."""
 
+import math
 import pickle
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,27 +35,53 @@ from rt_loop.plugins.sources import blaming_the_user, is_built_in
 from rt_loop.sampled.probe import measure_law
 from rt_loop.scenario.blocks import block_named, keys_for, resolved_pilot
 from rt_loop.scenario.schema import Scenario
-from rt_loop.settings import each
+from rt_loop.settings import as_json, each
 from rt_loop.step import Step, Stick, Wanted
 
 # The signals that a batch keeps, each with one trace per axis.
 BATCH_GROUPS = ("error", "output", "response", "command", "elevator")
+SAMPLED_GROUPS = ("command", "error")
 MOST_BLOCKS_KEPT = 2048
-_NOISE_KEYS = {"remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed"}
+_NOISE_KEYS = frozenset({"remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed"})
 
 Made = TypeVar("Made")
 _made: dict[Hashable, Any] = {}
 
 
-@dataclass(frozen=True)
+class Constants(Mapping[str, FloatArray]):
+    """The blocks' constants and initial states, as "controller.gamma_x". The stick's have no such prefix."""
+
+    def __init__(self, blocks: dict[str, Block]) -> None:
+        self._blocks = blocks
+
+    @cached_property
+    def _named(self) -> dict[str, FloatArray]:  # a sweep never asks for them by name
+        return {
+            name if role == "stick" else f"{role}.{name}": value
+            for role, block in self._blocks.items()
+            for name, value in block.declared.numbers.items()
+        }
+
+    def __getitem__(self, name: str) -> FloatArray:
+        return self._named[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._named)
+
+    def __len__(self) -> int:
+        return len(self._named)
+
+    def __or__(self, changed: dict[str, FloatArray]) -> dict[str, FloatArray]:
+        return self._named | changed
+
+
+@dataclass
 class ClosedLoop:
     blocks: dict[str, Block]
     nominal: Nominal
     design: Design
     columns: Columns
-    # The blocks' constants and initial states, as "controller.gamma_x". The stick's have no such prefix.
-    constants: dict[str, FloatArray]
-    delays_ticks: FloatArray
+    constants: Constants | dict[str, FloatArray]
     structure: Structure = field(repr=False)  # for one run with all its signals
 
     @property
@@ -65,11 +93,22 @@ class ClosedLoop:
         """Whether Python has a turn in each tick, so that a `Machine` cannot fly it alone."""
         return isinstance(self.blocks["controller"], Hold) or isinstance(self.blocks["aircraft"], Predictor)
 
+    @property
+    def numbers(self) -> list[float]:
+        if isinstance(self.constants, dict):  # some were replaced
+            return np.concatenate(list(self.constants.values()), axis=None).tolist()
+        return list(chain.from_iterable(block.declared.flat for block in self.blocks.values()))
+
+    @property
+    def delays_ticks(self) -> FloatArray:
+        delays_s = tuple(chain.from_iterable(block.declared.delays_s for block in self.blocks.values()))
+        return _in_ticks(delays_s, self.design.rate_hz)
+
     def structure_for(self, lanes: int) -> Structure:
-        """Several runs side by side keep only `BATCH_GROUPS`, or with a tally only the command."""
+        """Several runs side by side keep only `BATCH_GROUPS`, or with a tally only `SAMPLED_GROUPS`."""
         if lanes == 1:
             return self.structure
-        groups, axes = ("command",) if "tally" in self.blocks else BATCH_GROUPS, self.inputs
+        groups, axes = SAMPLED_GROUPS if "tally" in self.blocks else BATCH_GROUPS, self.inputs
         columns = tuple(
             (group, tuple(range(index * axes, (index + 1) * axes))) for index, group in enumerate(groups)
         )
@@ -79,9 +118,9 @@ class ClosedLoop:
 
     def with_block(self, role: str, block: Block) -> "ClosedLoop":
         """One more block, which has no delay lines."""
-        structure = replace(self.structure, blocks=(*self.structure.blocks, (role, block.declared.layout)))
-        constants = self.constants | _named_numbers(role, block)
-        return replace(self, blocks=self.blocks | {role: block}, constants=constants, structure=structure)
+        was, blocks = self.structure, self.blocks | {role: block}
+        structure = Structure(was.make_step, (*was.blocks, (role, block.declared.layout)), was.options)
+        return ClosedLoop(blocks, self.nominal, self.design, self.columns, Constants(blocks), structure)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With a user's blocks by value, since the live loop's process does not load their files."""
@@ -98,28 +137,20 @@ def _unpickled(fields: bytes) -> ClosedLoop:
 
 def closed_loop(scenario: Scenario, revision: int = EQUATIONS_REVISION) -> ClosedLoop:
     """Raises `InputError` if the keys do not fit together. Needs no numba, so that checking is quick."""
-    with blaming_the_user(), np.errstate(all="ignore"):
-        blocks, nominal, design = _make_blocks(scenario, revision)
-        layouts = tuple((role, block.declared.layout) for role, block in blocks.items())
-        columns, structure = _lay_out(design.plant, layouts)
-    constants: dict[str, FloatArray] = {}
-    for role, block in blocks.items():
-        constants |= _named_numbers(role, block)
-    delays_s = np.array([delay_s for block in blocks.values() for delay_s in block.declared.delays_s])
-    # 0.3 s × 200 Hz is meant to be 60 ticks, whatever binary fractions make of it.
-    return ClosedLoop(
-        blocks, nominal, design, columns, constants, (delays_s * scenario.rate_hz).round(9), structure
-    )
+    blocks, nominal, design = _make_blocks(scenario, revision)
+    layouts = tuple([(role, block.declared.layout) for role, block in blocks.items()])
+    columns, structure = _lay_out(design.plant, layouts)
+    return ClosedLoop(blocks, nominal, design, columns, Constants(blocks), structure)
 
 
 def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], Nominal, Design]:
     rate_hz, aircraft, table = scenario.rate_hz, scenario.aircraft, scenario.controller
-    plant = _once(("plant", aircraft_key := aircraft.model_dump_json()), lambda: build_plant(aircraft))
+    plant = made_once(("plant", aircraft_key := as_json(aircraft)), lambda: build_plant(aircraft))
     flown = phases(plant, scenario.failures, rate_hz)
     nominal = nominal_loop(plant, flown, rate_hz, table.L_x, table.L_r)
     law = block_named("controller", table.model)
-    controller: Controller = _once(
-        (law, edition(law), nominal, table.model_dump_json()),
+    controller: Controller = made_once(
+        (law, edition(law), nominal, as_json(table)),
         lambda: _make_controller(law, keys_for(law, "controller", table), nominal),
     )
     if controller.declared.layout.lines:
@@ -129,7 +160,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
         )
 
     limit, transport_s = scenario.stick.limit_deg_s, scenario.stick.transport_delay_s
-    stick = _once(
+    stick = made_once(
         (Stick, plant, rate_hz, str(limit), transport_s),
         lambda: Stick(plant, each(limit, plant.m, "stick.limit_deg_s"), transport_s, rate_hz),
     )
@@ -155,21 +186,19 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
         }
 
     seen = (
-        scenario.model_dump_json()
-        if issubclass(model, Functions)
-        else scenario.pilot.model_dump_json(exclude=_NOISE_KEYS)
+        scenario.model_dump_json() if issubclass(model, Functions) else as_json(scenario.pilot, _NOISE_KEYS)
     )
-    design, pilot = _once((model, edition(model), inner, stick, revision, seen), make_pilot)
+    design, pilot = made_once((model, edition(model), inner, stick, revision, seen), make_pilot)
     least_rad_s = _unbounded_mode_rad_s(controller, pilot["pilot"], nominal)
     blocks = {
         "stick": stick,
         **pilot,
         "controller": controller,
-        **_once((Elevator, aircraft_key, flown, rate_hz), lambda: _airframe(aircraft, nominal)),
-        "integrator": _once((Integrator, rate_hz, least_rad_s), lambda: Integrator(rate_hz, least_rad_s)),
+        **made_once((Elevator, aircraft_key, flown, rate_hz), lambda: _airframe(aircraft, nominal)),
+        "integrator": made_once((Integrator, rate_hz, least_rad_s), lambda: Integrator(rate_hz, least_rad_s)),
     }
     if nominal.has_reference_model:
-        blocks["reference_model"] = _once((ReferenceModel, nominal), lambda: ReferenceModel(nominal))
+        blocks["reference_model"] = made_once((ReferenceModel, nominal), lambda: ReferenceModel(nominal))
     return blocks, nominal, design
 
 
@@ -199,30 +228,48 @@ def _unbounded_mode_rad_s(controller: Controller, pilot: Any, nominal: Nominal) 
             linear_loop(law, one, flown.sensed, 0.0).closed.fastest_rad_s for one in flown.systems
         ]
     if type(pilot).rates is not Pilot.rates:
-        modes_rad_s.append(own_mode_rad_s(pilot, nominal.plant))
+        modes_rad_s.append(made_once((own_mode_rad_s, pilot), lambda: own_mode_rad_s(pilot, nominal.plant)))
     return max(modes_rad_s, default=None)
 
 
-def _once(key: Hashable, make: Callable[[], Made]) -> Made:
+def made_once(key: Hashable, make: Callable[[], Made]) -> Made:
     """The runs of a sweep share most of their blocks."""
     made = _made.get(key)
     if made is None:
         if len(_made) >= MOST_BLOCKS_KEPT:
             _made.clear()
-        made = _made[key] = make()
+        with blaming_the_user(), np.errstate(all="ignore"):
+            made = make()
+            for block in _blocks_in(made):
+                _require_finite(block)
+        _made[key] = made
     return made
 
 
-@lru_cache(maxsize=MOST_BLOCKS_KEPT)
-def _named_numbers(role: str, block: Block) -> dict[str, FloatArray]:
-    numbers = block.declared.numbers
-    if numbers and not np.isfinite(np.concatenate(list(numbers.values()), axis=None)).all():
-        name = next(name for name, value in numbers.items() if not np.isfinite(value).all())
+def _blocks_in(made: Any) -> list[Block]:
+    if isinstance(made, dict | tuple):
+        return [
+            block
+            for part in (made.values() if isinstance(made, dict) else made)
+            for block in _blocks_in(part)
+        ]
+    return [made] if isinstance(made, Block) else []
+
+
+def _require_finite(block: Block) -> None:
+    if not math.isfinite(sum(block.declared.flat)):
+        numbers = block.declared.numbers
+        name = max(numbers, key=lambda name: np.nan_to_num(np.abs(numbers[name]), nan=np.inf).max(initial=0))
         raise InputError(
-            f"the design overflows: the {role}'s {name} is not finite. Check the keys that it follows from, "
-            "or rescale the aircraft's matrices and scales to be nearer 1"
+            f"the design overflows: {name} of {type(block).__name__} is not finite. Check the keys that it "
+            "follows from, or rescale the aircraft's matrices and scales to be nearer 1"
         )
-    return numbers if role == "stick" else {f"{role}.{name}": value for name, value in numbers.items()}
+
+
+@lru_cache(maxsize=256)
+def _in_ticks(delays_s: tuple[float, ...], rate_hz: float) -> FloatArray:
+    """0.3 s × 200 Hz is meant to be 60 ticks, whatever binary fractions make of it."""
+    return (np.array(delays_s) * rate_hz).round(9)
 
 
 @lru_cache(maxsize=256)
@@ -231,5 +278,6 @@ def _lay_out(plant: Any, layouts: tuple[tuple[str, Layout], ...]) -> tuple[Colum
     groups = tuple((group, tuple(places)) for group, places in columns.groups.items())
     structure = Structure(Step, layouts, Wanted(plant.m, groups, with_stick=True))
     if not all(is_built_in(layout.kind) for _, layout in layouts):
-        trace(structure, 1)  # a mistake in a user's equations is then told before anything starts
+        with blaming_the_user():  # a mistake in a user's equations is told before anything starts
+            trace(structure, 1)
     return columns, structure

@@ -1,11 +1,15 @@
 """What a scenario feeds the step in each tick: target, disturbance, remnant and control effectiveness."""
 
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.scenario.schema import Failure, Pilot, Scenario
-from rt_loop.settings import each
-from rt_loop.tasks.task import Signal, held
+from rt_loop.settings import as_json, each
+from rt_loop.tasks.task import Signal, Task, held
 
 # Remnant is drawn on its own grid, so that a seed gives the same noise at any loop rate.
 REMNANT_RATE_HZ = 200.0
@@ -18,30 +22,41 @@ class Forcing:
         self._rate_hz = scenario.rate_hz
         self._axes = axes
         self._failures = list(scenario.failures)
-        self._effectiveness = _effectiveness(self._failures, axes)
-        self._signals = [
-            scenario.task.target(axes, scenario.duration_s),
-            scenario.task.disturbance(axes),
-            _remnant(scenario.pilot, axes, scenario.duration_s),
-        ]
+        self._signals = [make() for _, make in forcing_signals(scenario, axes)]
 
     def add_failure(self, failure: Failure) -> None:
         self._failures.append(failure)
-        self._effectiveness = _effectiveness(self._failures, self._axes)
+        self._signals[-1] = _effectiveness(self._failures, self._axes)
 
     def fill(self, first_tick: int, rows: FloatArray) -> None:
         """Write a tick to each of `rows`, whose columns are those of `FORCING_GROUPS`."""
         times_s = np.arange(first_tick, first_tick + len(rows), dtype=float) / self._rate_hz
-        for index, signal in enumerate((*self._signals, self._effectiveness)):
+        for index, signal in enumerate(self._signals):
             rows[:, index * self._axes : (index + 1) * self._axes] = signal(times_s)
 
 
-def forcing_key(scenario: Scenario) -> str:
-    """Equal for scenarios whose forcing is equal."""
-    include: dict = dict.fromkeys(["duration_s", "rate_hz", "task", "failures"], True)
-    if np.any(scenario.pilot.remnant_rms_deg_s):
-        include["pilot"] = {"remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed"}
-    return scenario.model_dump_json(include=include)
+def forcing_signals(scenario: Scenario, axes: int) -> list[tuple[Hashable, Callable[[], Signal]]]:
+    """For each of `FORCING_GROUPS`, a key that is equal where the signal is, and a function that makes it."""
+    task, pilot, duration_s = scenario.task, scenario.pilot, scenario.duration_s
+    task_key = type(task), as_json(task)
+    noise = pilot.remnant_rms_deg_s and (
+        str(pilot.remnant_rms_deg_s),
+        pilot.remnant_bandwidth_rad_s,
+        pilot.seed,
+        duration_s,
+    )
+    return [
+        ((task_key, duration_s), lambda: task.target(axes, duration_s)),
+        (
+            ("disturbance", type(task).disturbance is not Task.disturbance and task_key),
+            lambda: task.disturbance(axes),
+        ),
+        (("remnant", noise), lambda: _remnant(pilot, axes, duration_s)),
+        (
+            ("effectiveness", *map(as_json, scenario.failures)),
+            lambda: _effectiveness(scenario.failures, axes),
+        ),
+    ]
 
 
 def check_forcing(scenario: Scenario, axes: int) -> None:
@@ -67,17 +82,38 @@ def _remnant(pilot: Pilot, axes: int, duration_s: float) -> Signal:
     rms = each(pilot.remnant_rms_deg_s, axes, "pilot.remnant_rms_deg_s")
     if not rms.any():
         return lambda times_s: np.zeros((len(times_s), axes))
-    from scipy.signal import butter, lfilter  # slow to import, and most flights have no remnant
+    from scipy.signal import lfilter  # slow to import, and most flights have no remnant
 
-    low_pass = butter(2, pilot.remnant_bandwidth_rad_s / (2 * np.pi), fs=REMNANT_RATE_HZ)
-    settled = round(20 / pilot.remnant_bandwidth_rad_s * REMNANT_RATE_HZ)
-    unit_rms = np.linalg.norm(lfilter(*low_pass, np.eye(1, settled)[0]))
+    low_pass, unit_rms = _low_pass(pilot.remnant_bandwidth_rad_s)
     white = np.random.default_rng(pilot.seed).standard_normal((int(duration_s * REMNANT_RATE_HZ) + 2, axes))
     noise = lfilter(*low_pass, white, axis=0) * rms / unit_rms
+    rise = noise[1:] - noise[:-1]
 
     def remnant(times_s: FloatArray) -> FloatArray:
-        fraction, whole = np.modf(np.minimum(times_s, duration_s) * REMNANT_RATE_HZ)  # the loop looks ahead
-        before = whole.astype(int)
-        return noise[before] + fraction[:, None] * (noise[before + 1] - noise[before])
+        before, fraction = _on_the_grid(times_s, duration_s)
+        return noise.take(before, axis=0) + fraction * rise.take(before, axis=0)
 
     return remnant
+
+
+@lru_cache(maxsize=64)
+def _low_pass(bandwidth_rad_s: float) -> tuple[Any, float]:
+    from scipy.signal import butter, lfilter
+
+    low_pass = butter(2, bandwidth_rad_s / (2 * np.pi), fs=REMNANT_RATE_HZ)
+    settled = round(20 / bandwidth_rad_s * REMNANT_RATE_HZ)
+    return low_pass, float(np.linalg.norm(lfilter(*low_pass, np.eye(1, settled)[0])))
+
+
+_last_grid: tuple[Any, ...] = (None, 0.0)
+
+
+def _on_the_grid(times_s: FloatArray, duration_s: float) -> tuple[Any, FloatArray]:
+    """The sample before each time and the share of a step since. A batch asks for the same times in a row."""
+    global _last_grid
+    grid = _last_grid
+    if grid[0] is not times_s or grid[1] != duration_s:
+        steps = np.minimum(times_s, duration_s) * REMNANT_RATE_HZ  # the loop looks ahead
+        before = steps.astype(int)
+        grid = _last_grid = times_s, duration_s, before, (steps - before)[:, None]
+    return grid[2], grid[3]

@@ -6,9 +6,9 @@ or an int, is a switch that the equations may branch on. What changes in flight 
 
 import math
 import pickle
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,13 +33,13 @@ class DelayLine(Protocol):
         """The value one of its delays ago, interpolated between ticks. A list of delays gives a row each."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Marked:
     kind: str
     value: Any = None
     columns: tuple[str, ...] = ()
     bounds: FloatArray | None = None
-    delays_s: dict[str, FloatArray] = field(default_factory=dict)
+    delays_s: Any = None
 
 
 def state(initial: ArrayLike) -> Any:
@@ -66,7 +66,7 @@ def recorded(*columns: str) -> Any:
 
 def sparse(matrix: FloatArray) -> Any:
     """A constant whose zeros and ones are compiled in, and so cost nothing."""
-    return _Marked("sparse", matrix)
+    return _Marked("sparse", np.asarray(matrix, dtype=float))
 
 
 def delay_line(size: int, delay_s: ArrayLike | None = None, **other_delays_s: ArrayLike) -> DelayLine:
@@ -88,15 +88,17 @@ def gain_names(stem: str, *shape: int) -> list[str]:
 class Layout:
     """All of a block but its numbers. Blocks of equal layout share one such object, and one compiled step."""
 
-    def __init__(self, block: "Block", numbers: dict[str, FloatArray]) -> None:
+    def __init__(self, block: "Block", numbers: dict[str, Any]) -> None:
         self.kind = type(block)
-        self.numbers: Shapes = tuple((name, value.shape) for name, value in numbers.items())
+        self.numbers: Shapes = tuple((name, np.shape(value)) for name, value in numbers.items())
         marked = {name: one for name, one in vars(block).items() if isinstance(one, _Marked)}
         self.switches = {name: one for name, one in vars(block).items() if name not in {*numbers, *marked}}
         self.states = [name for name, one in marked.items() if one.kind.endswith(("state", "gain"))]
         self.gains = [name for name, one in marked.items() if one.kind.endswith("gain")]
         self.slow_gains = [name for name, one in marked.items() if one.kind == "gain"]
-        self.sparse = {name: _pattern(one.value) for name, one in marked.items() if one.kind == "sparse"}
+        self.sparse = {
+            name: _pattern(one.value.tobytes()) for name, one in marked.items() if one.kind == "sparse"
+        }
         self.columns = {
             name: gain_names((*one.columns, name)[0], *one.value.shape) if name in self.gains else one.columns
             for name, one in marked.items()
@@ -110,11 +112,16 @@ class Layout:
         }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True)
 class Declared:
     layout: Layout
-    numbers: dict[str, FloatArray]  # the constants, and the states' initial values
+    values: dict[str, Any]  # the constants, and the states' initial values
+    flat: list[float]  # the same, one after the other
     delays_s: list[float]
+
+    @property
+    def numbers(self) -> dict[str, FloatArray]:
+        return {name: np.asarray(value, dtype=float) for name, value in self.values.items()}
 
 
 _layouts: dict[Hashable, Layout] = {}
@@ -124,33 +131,40 @@ MOST_LAYOUTS_KEPT = 1024
 class Block:
     @cached_property
     def declared(self) -> Declared:
-        """What `__init__` has declared."""
-        numbers, delays_s = {}, []
-        key: list[Hashable] = [type(self)]
+        """What `__init__` has declared. A sweep asks this for every run, so it is written for speed."""
+        values: dict[str, Any] = {}
+        delays_s: list[float] = []
+        key: list[Hashable] = [type(self), *vars(self)]
         for name, value in vars(self).items():
-            if isinstance(value, _Marked):
-                key.append(
-                    (name, value.kind, value.columns, value.kind == "sparse" and _pattern(value.value))
-                )
+            if type(value) is _Marked:
+                key += value.kind, value.columns, value.kind == "sparse" and _pattern(value.value.tobytes())
                 if value.kind == "delay":
-                    key.append((value.value, *((delay, one.shape) for delay, one in value.delays_s.items())))
+                    key += value.value, *((delay, one.shape) for delay, one in value.delays_s.items())
                     delays_s += [delay for one in value.delays_s.values() for delay in one.ravel().tolist()]
                 elif value.kind != "recorded":
-                    numbers[name] = value.value
+                    values[name] = value.value
                 if value.bounds is not None:
-                    numbers[f"{name}.bounds"] = value.bounds
-            elif (number := _as_constant(value)) is not None:
-                numbers[name] = number
+                    values[f"{name}.bounds"] = value.bounds
+            elif isinstance(value, float) or (type(value) is np.ndarray and value.dtype.kind == "f"):
+                values[name] = value
+            elif isinstance(value, list | np.matrix) and _holds_a_float(value):
+                values[name] = np.array(value, dtype=float)
             else:
-                key.append((name, _as_key(value)))
-        whole_key = (*key, *((name, value.shape) for name, value in numbers.items()))
-        if whole_key not in _layouts:
+                key += name, _as_key(value)
+        flat: list[float] = []
+        for value in values.values():
+            if isinstance(value, float):
+                flat.append(value)
+            else:
+                flat += value.ravel().tolist()
+                key.append((len(flat), value.shape))
+        if delays_s and not all(0 <= delay < math.inf for delay in delays_s):
+            raise NotCompilable("a delay must be a finite number of seconds, and not negative.")
+        if (layout := _layouts.get(whole_key := tuple(key))) is None:
             if len(_layouts) >= MOST_LAYOUTS_KEPT:
                 forget_layouts()
-            _layouts[whole_key] = Layout(self, numbers)
-        if not all(0 <= delay < math.inf for delay in delays_s):
-            raise NotCompilable("a delay must be a finite number of seconds, and not negative.")
-        return Declared(_layouts[whole_key], numbers, delays_s)
+            layout = _layouts[whole_key] = Layout(self, values)
+        return Declared(layout, values, flat, delays_s)
 
 
 def forget_layouts() -> None:
@@ -162,19 +176,16 @@ def count_slots(shapes: Shapes) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
 
 
-def _pattern(matrix: FloatArray) -> tuple[float | None, ...]:
-    return tuple([value if value in (0, 1) else None for value in matrix.ravel().tolist()])
+@lru_cache(maxsize=256)
+def _pattern(matrix: bytes) -> tuple[float | None, ...]:
+    return tuple(value if value in (0, 1) else None for value in np.frombuffer(matrix).tolist())
 
 
-def _as_constant(value: Any) -> FloatArray | None:
-    if isinstance(value, float | np.ndarray) or (isinstance(value, list) and _holds_a_float(value)):
-        array = np.asarray(value)
-        return array if array.dtype.kind == "f" else None
-    return None
-
-
-def _holds_a_float(items: Sequence[Any]) -> bool:
-    return any(_holds_a_float(item) if isinstance(item, list) else isinstance(item, float) for item in items)
+def _holds_a_float(items: Any) -> bool:
+    try:
+        return np.asarray(items).dtype.kind == "f"
+    except ValueError:  # its rows differ in length
+        return False
 
 
 def _as_key(switch: Any) -> Hashable:

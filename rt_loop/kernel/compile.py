@@ -21,7 +21,7 @@ _texts: dict[str, str] = {}
 
 @cache
 def compile_kernel(text: str) -> Callable[..., int]:
-    """`memory` is (slots, lanes). `whole` has each lane's first row in `inputs`, then its delays.
+    """`memory` is (slots, lanes). `whole` has each lane's delays, then where each of its inputs starts.
 
     It returns the ticks flown, which are fewer than `count` only if every lane has diverged.
     """

@@ -31,7 +31,7 @@ class Step(Protocol):
     def first_half(self, tick: Lanes, given: Callable[[int], Lanes]) -> Results:
         """`given` reads a column of the inputs."""
 
-    def second_half(self, tick: Lanes, given: Callable[[int], Lanes]) -> tuple[Results, Lanes]:
+    def second_half(self, tick: Lanes) -> tuple[Results, Lanes]:
         """Also returns the number of sub-steps, which is 0 for a run that has diverged."""
 
     def substep(self, tick: Lanes, number: Lanes) -> None: ...
@@ -66,7 +66,15 @@ def trace(structure: Structure, width: int) -> str:
         return join(builder, [builder.sitofp(number, ir.DoubleType())] * width)
 
     def given(column: int) -> Lanes:
-        return join(builder, [builder.load(builder.gep(start, [INDEX(column)])) for start in input_rows])
+        starts = (
+            [INDEX(column)]
+            if width == 1
+            else [
+                builder.load(builder.gep(whole, [INDEX((taps + column) * width + lane)]))
+                for lane in range(width)
+            ]
+        )
+        return join(builder, [builder.load(builder.gep(input_row, [start])) for start in starts])
 
     def write(values: Results) -> None:
         if not structure.by_lane:
@@ -81,13 +89,9 @@ def trace(structure: Structure, width: int) -> str:
 
     with _loop(builder, count) as row:
         tick = builder.add(first_tick, row)
-        first_rows = [builder.load(builder.gep(whole, [INDEX(lane)])) for lane in range(width)]
-        input_rows = [
-            builder.gep(inputs, [builder.mul(builder.add(first, row), input_length)]) for first in first_rows
-        ]
+        input_row = builder.gep(inputs, [builder.mul(row, input_length)])
         after_blocks = slots.after(sum(count_slots(layout.numbers) for layout in layouts))
-        delays = builder.gep(whole, [INDEX(width)])
-        ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, delays, after_blocks)
+        ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, whole, after_blocks)
         ring.lockstep = structure.lockstep
         step = structure.make_step(_stand_ins(structure, slots, ring, taps), structure.options)
         now = in_all_lanes(tick)
@@ -96,7 +100,7 @@ def trace(structure: Structure, width: int) -> str:
             write(step.first_half(now, given))
         with builder.if_then(builder.icmp_signed("==", half, INDEX(FIRST_HALF)), likely=False):
             builder.ret(INDEX(0))
-        values, substeps = step.second_half(now, given)
+        values, substeps = step.second_half(now)
         write(values)
         ring.is_open = False
         most = _most(builder, substeps)

@@ -3,6 +3,7 @@
 A run's result does not depend on its neighbours, and has the same bits as `simulate` gives.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,21 +15,17 @@ import numpy as np
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
 from rt_loop.assessment.tally import PEAKS, SUMS, Tally
-from rt_loop.flight.closed_loop import BATCH_GROUPS, ClosedLoop, closed_loop
-from rt_loop.flight.forcing import Forcing, forcing_key
+from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.machine import BLOCK_TICKS, Machine
-from rt_loop.offline.one_by_one import scores_alone, traces_alone
+from rt_loop.offline.inputs import BatchInputs
+from rt_loop.offline.one_by_one import samples_alone, traces_alone
 from rt_loop.scenario.schema import Scenario
-from rt_loop.step import FORCING_GROUPS
+from rt_loop.settings import as_json
 
 LANES, AVX512_LANES = 4, 8
-# Runs often share their forcing, and a sum of sines costs more than the step. This much of it is kept.
-FORCING_CACHE_BYTES = 64 * 2**20
 
 Result = TypeVar("Result")
-
-_forcing_cache: dict[tuple[str, int, int], FloatArray] = {}
 
 
 @cache
@@ -45,17 +42,43 @@ def score_lanes() -> int:
 def batch_scores(
     scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
 ) -> list[dict[str, Any]]:
-    """`ticks` and the scores of each scenario, in order. Only the stick at 50 Hz is held meanwhile."""
-    return _in_batches(scenarios, loops, score_lanes(), _scores, scores_alone)
+    """`ticks` and the scores of each scenario, in order."""
+    return [row for row, _ in batch_samples(scenarios, loops)]
+
+
+def batch_samples(
+    scenarios: Sequence[Scenario],
+    loops: Sequence[ClosedLoop] | None = None,
+    lost_beyond: Sequence[float] | None = None,
+) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
+    """Each run's `ticks` and scores, and its `SAMPLED_GROUPS` at 50 Hz as arrays of axes × samples.
+
+    A run ends as diverged where its output passes its `lost_beyond`, and holds up its neighbours no longer.
+    """
+    tallied = [
+        loop.with_block("tally", _tally(scenario, loop.inputs, beyond))
+        for scenario, loop, beyond in zip(
+            scenarios,
+            loops or map(closed_loop, scenarios),
+            lost_beyond or [math.inf] * len(scenarios),
+            strict=True,
+        )
+    ]
+    return _in_batches(scenarios, tallied, score_lanes(), _samples, samples_alone)
+
+
+def _tally(scenario: Scenario, axes: int, lost_beyond: float) -> Tally:
+    key = as_json(scenario.aircraft), as_json(scenario.stick), scenario.ticks, scenario.rate_hz, lost_beyond
+    return made_once((Tally, *key), lambda: Tally(scenario, axes, lost_beyond))
 
 
 def is_compiled(scenario: Scenario) -> bool:
     """Whether `batch_scores` has flown the like of it on this computer."""
     loop = closed_loop(scenario)
+    loop = loop.with_block("tally", Tally(scenario, loop.inputs))
     if loop.is_sampled:
         return is_cached(loop.structure, 1)
-    structure = loop.with_block("tally", Tally(scenario, loop.inputs)).structure_for(score_lanes())
-    return is_cached(replace(structure, lockstep=True), score_lanes())
+    return is_cached(replace(loop.structure_for(score_lanes()), lockstep=True), score_lanes())
 
 
 def batch_traces(
@@ -91,22 +114,34 @@ def _in_batches(
     return [results[index] for index in range(len(scenarios))]
 
 
-def _scores(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str, Any]]:
+def _samples(
+    scenarios: list[Scenario], loops: list[ClosedLoop]
+) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
     axes, lanes = loops[0].inputs, score_lanes()
-    tallied = [loop.with_block("tally", Tally(one, axes)) for one, loop in zip(scenarios, loops, strict=True)]
-    machine, commands = _machine(tallied, lanes), np.empty((BLOCK_TICKS, axes, lanes))
-    sticks: list[list[FloatArray]] = [[] for _ in scenarios]
-    for lane, first, ticks in _fly(scenarios, axes, machine, commands.reshape(BLOCK_TICKS, -1)):
-        sticks[lane].append(commands[sampled_ticks(first, ticks, scenarios[lane].rate_hz), :, lane])
+    machine = Machine(loops + loops[-1:] * (lanes - len(loops)))
+    rows = np.empty(
+        (min(BLOCK_TICKS, max(one.ticks for one in scenarios)), len(SAMPLED_GROUPS) * axes * lanes)
+    )
+    blocks: dict[float, list[FloatArray]] = {scenario.rate_hz: [] for scenario in scenarios}
+    for first, count in _fly(scenarios, axes, machine, rows):
+        for rate_hz, sampled in blocks.items():
+            sampled.append(rows.take(sampled_ticks(first, count, rate_hz), axis=0))
+    samples = {
+        rate_hz: np.concatenate(sampled).T.copy().reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
+        for rate_hz, sampled in blocks.items()
+    }
     sums = machine.view("tally", "sums").reshape(len(SUMS), axes, lanes)
     peaks = machine.view("tally", "peaks").reshape(len(PEAKS), axes, lanes)
 
-    def of_lane(lane: int, scenario: Scenario) -> dict[str, Any]:
+    def of_lane(lane: int, scenario: Scenario) -> tuple[dict[str, Any], dict[str, FloatArray]]:
         ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
-        if ticks < scenario.ticks:
-            return {"ticks": ticks, **no_scores(diverged=True)}
-        stick = np.concatenate(sticks[lane]).T
-        return {"ticks": ticks, **scores(scenario, ticks, sums[..., lane], peaks[..., lane], stick)}
+        own = samples[scenario.rate_hz][:, :, lane, : len(sampled_ticks(0, ticks, scenario.rate_hz))]
+        found = (
+            no_scores(diverged=True)
+            if ticks < scenario.ticks
+            else scores(scenario, ticks, sums[..., lane], peaks[..., lane], own[0])
+        )
+        return {"ticks": ticks, **found}, dict(zip(SAMPLED_GROUPS, own, strict=True))
 
     return [of_lane(*numbered) for numbered in enumerate(scenarios)]
 
@@ -116,52 +151,32 @@ def _traces(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str
     # The spare cache line keeps the traces from all mapping to the same cache set.
     rows = np.empty((LANES * len(BATCH_GROUPS) * axes, BLOCK_TICKS + 8))
     traces = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
-    blocks: list[list[FloatArray]] = [[] for _ in scenarios]
-    for lane, _, ticks in _fly(scenarios, axes, _machine(loops, LANES), rows):
-        blocks[lane].append(traces[lane, :, :, :ticks].copy())
-    return [dict(zip(BATCH_GROUPS, np.concatenate(run, axis=2), strict=True)) for run in blocks]
-
-
-def _machine(loops: list[ClosedLoop], lanes: int) -> Machine:
-    return Machine(loops + loops[-1:] * (lanes - len(loops)))
+    # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
+    machine = Machine(loops + loops[-1:] * (LANES - len(loops)), may_lockstep=False)
+    flown = np.concatenate(
+        [traces[..., :count].copy() for _, count in _fly(scenarios, axes, machine, rows)], axis=3
+    )
+    return [
+        dict(
+            zip(
+                BATCH_GROUPS, flown[lane, :, :, : min(int(machine.ticks_flown[lane]), one.ticks)], strict=True
+            )
+        )
+        for lane, one in enumerate(scenarios)
+    ]
 
 
 def _fly(
     scenarios: list[Scenario], axes: int, machine: Machine, rows: FloatArray
-) -> Iterator[tuple[int, int, int]]:
-    """Fly block after block into `rows`. After each: every lane, the first tick, and how many are its own."""
-    keys = [forcing_key(scenario) for scenario in scenarios]
-    forcings = {key: _LazyForcing(scenario, axes, key) for key, scenario in zip(keys, scenarios, strict=True)}
-    tracks = [list(forcings).index(key) for key in keys]
-    machine.first_input_rows[: len(tracks)] = np.array(tracks) * BLOCK_TICKS
-    machine.first_input_rows[len(tracks) :] = tracks[-1] * BLOCK_TICKS
-
-    lengths = [scenario.ticks for scenario in scenarios]
-    for first in range(0, max(lengths), BLOCK_TICKS):
-        count = min(BLOCK_TICKS, max(lengths) - first)
-        blocks = [forcing.block(first) for forcing in forcings.values()]
-        flown = machine.advance(blocks[0] if len(blocks) == 1 else np.vstack(blocks), rows, count)
-        for lane, length in enumerate(lengths):
-            yield lane, first, max(min(int(machine.ticks_flown[lane]), length) - first, 0)
+) -> Iterator[tuple[int, int]]:
+    """Fly block after block into `rows`, and give the first tick and the length of each."""
+    inputs, longest = BatchInputs(scenarios, axes), max(scenario.ticks for scenario in scenarios)
+    starts = machine.input_starts[: len(inputs.starts)]
+    starts[:, : len(scenarios)], starts[:, len(scenarios) :] = inputs.starts, inputs.starts[:, -1:]
+    for first in range(0, longest, BLOCK_TICKS):
+        count = min(BLOCK_TICKS, longest - first)
+        inputs.fill(first, count)
+        flown = machine.advance(inputs.table, rows, count)
+        yield first, flown
         if flown < count:
             return
-
-
-class _LazyForcing:
-    """Whole blocks of a scenario's forcing, zero past its end, computed only where the cache lacks them."""
-
-    def __init__(self, scenario: Scenario, axes: int, key: str) -> None:
-        self._scenario, self._axes, self._key = scenario, axes, key
-        self._forcing: Forcing | None = None
-
-    def block(self, first_tick: int) -> FloatArray:
-        key = (self._key, self._axes, first_tick)
-        block = _forcing_cache.get(key)
-        if block is None:
-            self._forcing = self._forcing or Forcing(self._scenario, self._axes)
-            block = np.zeros((BLOCK_TICKS, len(FORCING_GROUPS) * self._axes))
-            self._forcing.fill(first_tick, block[: max(self._scenario.ticks - first_tick, 0)])
-            if len(_forcing_cache) * block.nbytes >= FORCING_CACHE_BYTES:
-                _forcing_cache.clear()
-            _forcing_cache[key] = block
-        return block

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import no_scores, signal_scores
-from rt_loop.flight.closed_loop import BATCH_GROUPS, ClosedLoop
+from rt_loop.assessment.scores import no_scores, sampled_ticks, signal_scores
+from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.stepper import Stepper
 from rt_loop.kernel.machine import BLOCK_TICKS
@@ -14,9 +14,14 @@ from rt_loop.sampled.endings import Ending
 from rt_loop.scenario.schema import Scenario
 
 
-def scores_alone(scenario: Scenario, loop: ClosedLoop) -> dict[str, Any]:
-    """A run that hit the ground or lost its controller counts as diverged, and "problem" says which."""
+def samples_alone(scenario: Scenario, loop: ClosedLoop) -> tuple[dict[str, Any], dict[str, FloatArray]]:
     traces, ending = _fly(scenario, loop)
+    sampled = sampled_ticks(0, traces["error"].shape[1], scenario.rate_hz)
+    return _scores(scenario, traces, ending), {group: traces[group][:, sampled] for group in SAMPLED_GROUPS}
+
+
+def _scores(scenario: Scenario, traces: dict[str, FloatArray], ending: Ending) -> dict[str, Any]:
+    """A run that hit the ground or lost its controller counts as diverged, and "problem" says which."""
     ticks = traces["error"].shape[1]
     if ticks == scenario.ticks:
         scored = (traces[group] for group in ("error", "output", "command", "elevator"))

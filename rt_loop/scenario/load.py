@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,13 @@ from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import apply_overrides, plain
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.toml_file import read_toml
+from rt_loop.settings import Settings, as_json
 from rt_loop.tasks import TASKS, Task
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
+# No default of these tables depends on another key.
+PLAIN_TABLES = ("controller", "pilot", "stick", "task")
+FORCING_TABLES = ("aircraft", "pilot", "task", "failures", "live")
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -54,13 +59,45 @@ def varied(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 
 def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
+    if (quickly := _with_plain_keys(checked, overrides)) is not None:
+        return quickly, _check_can_fly(quickly, checked)
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}
     if "aircraft" in changed:  # some of their defaults depend on the kind of plant
         changed |= {"controller", "pilot"}
     table = vars(checked) | checked.model_dump(include=changed, exclude_none=True)
     apply_overrides(table, overrides)
     loaded = parse_scenario(table)
-    return loaded, _check_can_fly(loaded)
+    return loaded, _check_can_fly(loaded, checked)
+
+
+def _with_plain_keys(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario | None:
+    """The usual case of a sweep, which checks only the keys that are not at their defaults. Else None."""
+    tables: dict[str, dict[str, Any]] = {}
+    for key, value in overrides.items():
+        name, _, field = key.partition(".")
+        if (
+            name not in PLAIN_TABLES
+            or not field.isidentifier()
+            or field == "kind"
+            or type(value) not in (float, int, str, bool)
+        ):
+            return None
+        tables.setdefault(name, {})[field] = value
+    try:
+        changed = {
+            name: type(table := getattr(checked, name)).model_validate(
+                _unusual_keys(as_json(table), type(table)) | keys
+            )
+            for name, keys in tables.items()
+        }
+    except ValidationError:
+        return None  # the general way says what is wrong
+    return checked.model_copy(update=changed)
+
+
+@lru_cache(maxsize=256)
+def _unusual_keys(table_json: str, kind: type[Settings]) -> dict[str, Any]:
+    return kind.model_validate_json(table_json).model_dump(exclude_defaults=True)
 
 
 def parse_scenario(table: Mapping[str, Any]) -> Scenario:
@@ -103,7 +140,8 @@ def _parse_task(table: Any) -> Task:
         raise InputError(explain(error, TASKS[kind], ["task"])) from None
 
 
-def _check_can_fly(scenario: Scenario) -> ClosedLoop:
+def _check_can_fly(scenario: Scenario, checked: Scenario | None = None) -> ClosedLoop:
+    """What it shares with `checked` is known to be right."""
     check_block_keys(scenario)
     if scenario.ticks < 1:
         raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
@@ -114,5 +152,8 @@ def _check_can_fly(scenario: Scenario) -> ClosedLoop:
             f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
             f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
         )
-    check_forcing(scenario, loop.inputs)
+    if checked is None or any(
+        getattr(scenario, name) is not getattr(checked, name) for name in FORCING_TABLES
+    ):
+        check_forcing(scenario, loop.inputs)
     return loop

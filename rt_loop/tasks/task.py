@@ -9,11 +9,13 @@ import numpy as np
 from rt_loop.arrays import FloatArray
 from rt_loop.settings import Settings
 
-# From times in seconds to a row of values for each time, with a column for each axis.
+# From rising times in seconds to a row of values for each time, with a column for each axis.
 Signal = Callable[[FloatArray], FloatArray]
 
 # A change that is due within a nanosecond of a tick belongs to that tick, whatever the rounding.
 TIME_SLACK_S = 1e-9
+# Up to this many changes, filling stretch by stretch is quicker than looking each time up.
+FEW_CHANGES = 16
 
 
 class Task(Settings):
@@ -37,4 +39,19 @@ def held(change_times_s: FloatArray, values: FloatArray, before: float = 0.0) ->
     """Each row of `values` from its time until the next, and `before` until the first."""
     levels = np.vstack([np.full(values.shape[1], before), values])
     starts_s = change_times_s - TIME_SLACK_S
-    return lambda times_s: levels[np.searchsorted(starts_s, times_s, side="right")]
+
+    def signal(times_s: FloatArray) -> FloatArray:
+        first, last = (
+            starts_s.searchsorted(times_s[[0, -1]], side="right").tolist() if len(times_s) else (0, 0)
+        )
+        if last - first > FEW_CHANGES:
+            return levels[starts_s.searchsorted(times_s, side="right")]
+        values, edges = (
+            np.empty((len(times_s), levels.shape[1])),
+            times_s.searchsorted(starts_s[first:last]).tolist(),
+        )
+        for level, start, stop in zip(levels[first : last + 1], [0, *edges], [*edges, None], strict=True):
+            values[start:stop] = level
+        return values
+
+    return signal
