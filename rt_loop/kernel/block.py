@@ -134,7 +134,7 @@ class Block:
         """What `__init__` has declared. A sweep asks this for every run, so it is written for speed."""
         values: dict[str, Any] = {}
         delays_s: list[float] = []
-        key: list[Hashable] = [type(self), *vars(self)]
+        key: list[Any] = [type(self), *vars(self)]
         for name, value in vars(self).items():
             if type(value) is _Marked:
                 key += value.kind, value.columns, value.kind == "sparse" and _pattern(value.value.tobytes())

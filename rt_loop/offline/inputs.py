@@ -28,7 +28,7 @@ class BatchInputs:
     def __init__(self, scenarios: Sequence[Scenario], axes: int) -> None:
         self._axes, self._signals = axes, dict[Hashable, Signal]()
         self._tracks: dict[Hashable, tuple] = {}
-        starts = []
+        starts: list[int] = []
         for scenario in scenarios:
             for key, make in forcing_signals(scenario, axes):
                 whole_key = (key, axes, scenario.rate_hz, scenario.ticks)

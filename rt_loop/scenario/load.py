@@ -83,13 +83,11 @@ def _with_plain_keys(checked: Scenario, overrides: Mapping[str, Any]) -> Scenari
         ):
             return None
         tables.setdefault(name, {})[field] = value
+    changed = {}
     try:
-        changed = {
-            name: type(table := getattr(checked, name)).model_validate(
-                _unusual_keys(as_json(table), type(table)) | keys
-            )
-            for name, keys in tables.items()
-        }
+        for name, keys in tables.items():
+            kind: Any = type(getattr(checked, name))
+            changed[name] = kind.model_validate(_unusual_keys(as_json(getattr(checked, name)), kind) | keys)
     except ValidationError:
         return None  # the general way says what is wrong
     return checked.model_copy(update=changed)
