@@ -12,6 +12,7 @@ import pytest
 
 import logs
 import rt_loop
+from rt_loop.scenario.blocks import CATALOGUES
 from rt_loop.scenario.display import Display
 from rt_loop.scenario.schema import Aircraft, Controller, Failure, Live, Pilot, Scenario, Stick
 from rt_loop.tasks import TASKS
@@ -61,6 +62,12 @@ def test_every_scenario_key_is_documented():
         f"{name}.{key}"
         for name, table in (tables | {"failures.N": Failure}).items()
         for key in table.model_fields
+    ]
+    keys += [
+        f"{role}.{key}"
+        for role, blocks in CATALOGUES.items()
+        for block in blocks.values()
+        for key in block.Keys.model_fields
     ]
     keys += [key for task in TASKS.values() for key in task.model_fields if key != "kind"]
     keys += Scenario.model_fields.keys() - {*tables, "task", "failures"}

@@ -26,6 +26,15 @@ def test_a_package_imports_only_what_it_may(package, forbidden):
         assert not {module.partition(".")[0] for module in modules} & forbidden, path
 
 
+def test_the_kernel_imports_no_equation():
+    for path in (PROJECT / "rt_loop" / "kernel").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        ours = {
+            node.module for node in nodes if isinstance(node, ast.ImportFrom) and "rt_loop" in node.module
+        }
+        assert all(module.startswith(("rt_loop.kernel.", "rt_loop.arrays")) for module in ours), path
+
+
 def test_help_loads_nothing_heavy():
     code = "import sys, ui.cli; ui.cli.build_app(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
