@@ -148,6 +148,12 @@ class Lanes(_Traced):
     def floor(self) -> "Lanes":
         return self._intrinsic("floor")
 
+    def __getattr__(self, name: str) -> Any:
+        """np.sin and its like look for a method of their name on each element of a plain array."""
+        if name not in C_FUNCTIONS:
+            raise AttributeError(f"a single signal has no attribute {name!r}")
+        return lambda *others: self.call_c(C_FUNCTIONS[name], self, *others)
+
     def conjugate(self) -> "Lanes":
         return self
 

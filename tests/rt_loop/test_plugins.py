@@ -173,7 +173,8 @@ def test_numpys_functions_give_numpys_values_and_the_same_bits_in_a_batch():
             np.sin(x) + np.cos(x) * np.tanh(x) + np.exp(-(x**2)) + np.arctan2(x, 2.0) + np.log(1 + abs(x))
         )
         cornered = np.where((x > 0.5) | ~(x > -1), np.sign(x), np.clip(x, -0.2, 0.3)) + np.maximum(x, 0.1)
-        return smooth + cornered + np.sqrt(abs(x)) + abs(x) ** 1.5 + 2.0**x + (x < 0) * 0.25
+        built = np.tanh(np.array([x, 2 * x])).sum(axis=0)
+        return built + smooth + cornered + np.sqrt(abs(x)) + abs(x) ** 1.5 + 2.0**x + (x < 0) * 0.25
 
     @register
     class Functions(Controller):
