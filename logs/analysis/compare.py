@@ -1,31 +1,36 @@
 """A flight against the pilot model flying the same task in closed loop, or against other flights."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from logs.analysis.adaptation.measure import adaptation_of
+from logs.analysis.adaptation.result import Adaptation
+from logs.analysis.ceiling import Ceiling, ceiling
 from logs.analysis.differences import differences, require_same_task
 from logs.analysis.flights import (
     FlightLike,
     Mask,
     Subject,
+    as_list,
     averaged,
-    fly_model,
     open_subjects,
     pooled_vaf,
     throughout,
 )
 from logs.analysis.metrics import FlightMetrics, judged_span_s, measure, segment_spans
+from logs.analysis.model_flight import frozen_twin, model_beside
 from logs.analysis.pio import PioThresholds, pio_thresholds
 from logs.analysis.recovery import RECOVERY_CRITERION, failure_times
+from logs.recording import Recording
+from rt_loop.aircraft.units import Units, display_units
 from rt_loop.arrays import FloatArray
+from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
-from rt_loop.scenario.blocks import with_pilot_resolved
-from rt_loop.scenario.load import ScenarioLike, load_scenario
-from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scenario.load import ScenarioLike
+from rt_loop.scenario.schema import Pilot
 from rt_loop.tasks.task import first_tick_at
 
 SHORTEST_SPAN_S = 0.5
@@ -65,6 +70,10 @@ class Comparison:
     pilot_source: str | None
     pio_thresholds: PioThresholds
     warnings: list[str]
+    units: Units
+    ceiling: Ceiling | None  # of the first flight's stick
+    adaptation: Adaptation  # in the first flight
+    vaf_frozen: float | None = None  # of the command, if the model learns, with its learning switched off
 
     @property
     def vaf_command(self) -> float | None:
@@ -79,6 +88,11 @@ class Comparison:
         return {
             "vaf_command": self.vaf_command,
             "vaf_pitch": self.vaf_pitch,
+            "ceiling": self.ceiling and asdict(self.ceiling),
+            "vaf_frozen": self.vaf_frozen,
+            "adaptation_shown": self.adaptation.shown,
+            "adaptation": self.adaptation.to_dict(),
+            "units": asdict(self.units),
             "against": "model" if self.pilot else "recordings",
             "compared_s": self.flights[0].whole.end_s,
             "pilot": self.pilot.model_dump(exclude_none=True) if self.pilot else None,
@@ -104,17 +118,20 @@ def compare(
     Every number is taken over the time that all the flights cover and that their own pilots flew.
     """
     thresholds = pio_thresholds(pio)
+    flight, *rest = as_list([flight, *others])
+    others = tuple(rest)
     if others and (pilot is not None or overrides):
         raise InputError("--pilot and --set choose the model, which is flown only if one recording is given")
     subjects = open_subjects([flight, *others])
     warnings = [warning for subject in subjects for warning in subject.warnings()]
-    flown_pilot = source = None
+    flown_pilot = source = twin = None
     if not others:
-        scenario = _model_scenario(subjects[0], pilot, overrides or {})
-        subjects.append(fly_model(scenario, "the model" if subjects[0].label == "model" else "model"))
-        flown_pilot, source = with_pilot_resolved(scenario).pilot, _pilot_source(pilot, overrides)
-        if subjects[1].flight.ended == "diverged":
-            warnings.append(f"the model diverged after {subjects[1].duration_s:.2f} s, so it has no scores")
+        model, source = model_beside(subjects[0], pilot, overrides or {}, warnings)
+        subjects.append(model)
+        flown_pilot, twin = model.flight.scenario.pilot, frozen_twin(subjects[0], model)
+        if model.flight.ended == "diverged":
+            warnings.append(f"the model diverged after {model.duration_s:.2f} s, so it has no scores")
+    warnings += _elevator_warnings(subjects)
 
     span_s = _common_span_s(subjects, warnings)
     for other in subjects[1:]:
@@ -122,35 +139,30 @@ def compare(
     counted = [_counted(subject, subjects, span_s) for subject in subjects]
     failures_s = _all_failure_times(subjects, span_s)
     spans = [(0.0, span_s), *segment_spans(failures_s, span_s)]
+    pairings = [_pairing(subjects[0], other, counted[0], spans) for other in subjects[1:]]
+    compared = counted[0] & (np.arange(len(counted[0])) < span_s * subjects[0].rate_hz)
+    highest = ceiling([(subjects[0], compared)], subjects[:1])
     return Comparison(
         flights=[
             measure(subject, mask, span_s, failures_s, thresholds)
             for subject, mask in zip(subjects, counted, strict=True)
         ],
-        pairings=[_pairing(subjects[0], other, counted[0], spans) for other in subjects[1:]],
+        pairings=pairings,
         pilot=flown_pilot,
         pilot_source=source,
         pio_thresholds=thresholds,
         warnings=warnings,
+        units=display_units(subjects[0].flight.scenario),
+        ceiling=highest.at_least(pairings[0].whole.vaf_command) if highest and not others else highest,
+        adaptation=adaptation_of(subjects[:1]),
+        vaf_frozen=_pairing(subjects[0], twin, counted[0], spans[:1]).whole.vaf_command if twin else None,
     )
 
 
-def _model_scenario(subject: Subject, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
-    table = subject.flight.scenario_as_flown.to_dict()
-    if pilot is not None:
-        table["pilot"] = load_scenario(pilot).to_dict()["pilot"]
-    table["pilot"]["remnant_rms_deg_s"] = 0.0
-    table["duration_s"] = judged_span_s(subject)
-    return load_scenario(table, overrides)
-
-
-def _pilot_source(pilot: ScenarioLike, overrides: Mapping[str, Any] | None) -> str:
-    source = "the flight's own [pilot] keys"
-    if pilot is not None:
-        name = os.path.basename(pilot) if isinstance(pilot, str | os.PathLike) else "the given scenario"
-        source = f"the [pilot] keys of {name}"
-    changes = ", ".join(f"{key}={value}" for key, value in (overrides or {}).items())
-    return f"{source}, with {changes}" if changes else source
+def _elevator_warnings(subjects: list[Subject]) -> list[str]:
+    """A recording's own warnings have this one already."""
+    flown = [one for one in subjects if not isinstance(one.flight, Recording)]
+    return [f"{one.label}: {text}" for one in flown if (text := elevator_warning(one.flight))]
 
 
 def _common_span_s(subjects: list[Subject], warnings: list[str]) -> float:
@@ -175,9 +187,9 @@ def _all_failure_times(subjects: list[Subject], span_s: float) -> list[float]:
 
 def _counted(subject: Subject, subjects: list[Subject], span_s: float) -> Mask:
     """The ticks of `subject` in which no flight had lent the controls to the model."""
-    counted = subject.own.copy()
+    counted = subject.scorable.copy()
     for other in subjects:
-        own = throughout(other.own, other.rate_hz, subject.rate_hz)[: len(counted)]
+        own = throughout(other.scorable, other.rate_hz, subject.rate_hz)[: len(counted)]
         counted[: len(own)] &= own
     if counted.size and not counted[: first_tick_at(span_s, subject.rate_hz)].any():
         raise InputError("the model had the controls, in one flight or another, all the time that they share")
@@ -192,8 +204,8 @@ def _pairing(first: Subject, other: Subject, counted: Mask, spans: list[tuple[fl
 
     def match(span: tuple[float, float], axes: slice = slice(None)) -> Match:
         for subject in (first, other):
-            if subject.flight.ended == "diverged" and subject.duration_s < span[1]:
-                return Match(*span, reason=f"{subject.label} diverged")
+            if subject.flight.was_lost and subject.duration_s < span[1]:
+                return Match(*span, reason=f"{subject.label} {subject.loss}")
         start, stop = (first_tick_at(time_s, rate_hz) for time_s in span)
         ticks = start + np.flatnonzero(kept[start : min(stop, theirs.shape[2])])
         command, pitch = (

@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from logs.analysis.vaf import vaf
+from logs.format import HEADER_FILE
 from logs.recording import Recording, read_recording
 from logs.summary import flight_warnings, info
 from rt_loop.arrays import FloatArray
@@ -19,12 +21,17 @@ from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
 from rt_loop.offline.batch import batch_traces
-from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.tasks.sampled import Sampled
 
 FlightLike = Flight | str | os.PathLike[str]
 Mask = NDArray[np.bool_]
 
 ANALYSED_ROLES = ("reference", "error", "output", "response", "command")
+RUN_IN_S, UNKNOWN_START_S = 8.0, 5.0
+NO_STICK_LIMIT = 1e6
+USUAL_OUTPUT_DEG = 2.0
+MAY_BE_A_PERSON = ("person", "mixed", "imported")
 FLOWN_BY = {
     "person": "a person",
     "mixed": "a person, leaving out what the model flew",
@@ -51,6 +58,60 @@ class Subject:
     def duration_s(self) -> float:
         return self.flight.ticks / self.rate_hz
 
+    @cached_property
+    def disturbance(self) -> FloatArray:
+        """At the plant's input, with a row for each axis."""
+        times_s = np.arange(self.flight.ticks) / self.rate_hz
+        return self.flight.scenario.task.disturbance(len(self.flight.axes))(times_s).T
+
+    @cached_property
+    def conditions(self) -> str:
+        """Equal for flights that a model would fly alike."""
+        flown = self.flight.scenario_as_flown
+        kept = {"rate_hz", "aircraft", "stick", "controller", "task", "failures"}
+        return f"{self.run_in_s} {flown.model_dump_json(include=kept)}"
+
+    @property
+    def starts_in_flight(self) -> bool:
+        task = self.flight.scenario.task
+        return self.flight.flown_by == "imported" and isinstance(task, Sampled) and task.starts_in_flight
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the forcing before the first row is that at the end."""
+        period_s = getattr(self.flight.scenario.task, "period_s", 0.0)
+        return self.starts_in_flight and abs(period_s - self.duration_s) < 1 / self.rate_hz
+
+    @property
+    def run_in_s(self) -> float:
+        """A model starts at rest, so it must start this much before a run that was cut from mid-flight."""
+        return round(RUN_IN_S * self.rate_hz) / self.rate_hz if self.starts_in_flight else 0.0
+
+    @cached_property
+    def scorable(self) -> Mask:
+        """`own`, less the start of a run if what the pilot saw before it is not known."""
+        if self.starts_in_flight and not getattr(self.flight.scenario.task, "period_s", 0.0):
+            return self.own & (np.arange(len(self.own)) >= UNKNOWN_START_S * self.rate_hz)
+        return self.own
+
+    @property
+    def has_stick_limit(self) -> bool:
+        return bool(np.max(self.flight.scenario.stick.limit_deg_s) < NO_STICK_LIMIT)
+
+    @property
+    def loss(self) -> str:
+        """How a flight that was lost ended, as a verb."""
+        return "diverged" if self.flight.ended == "diverged" else "was lost"
+
+    def default_pilot(self) -> Pilot:
+        """The paper's model learns in proportion to the square of its signals, and to `q2`. Another lab's
+        run may be in pixels or radians, so there `q2` is scaled to keep the pace that it has in degrees."""
+        pilot = self.flight.scenario.default_pilot(Pilot().model)
+        size = float(np.sqrt(np.mean(np.square(self.flight.stacked("output"))))) / USUAL_OUTPUT_DEG
+        if self.flight.flown_by != "imported" or not size or 0.2 < size < 5:
+            return pilot
+        return pilot.model_copy(update={"q2": float(f"{np.median(pilot.q2) / size**2:.1g}")})
+
     def describe(self) -> dict[str, Any]:
         flight = self.flight
         return {
@@ -68,16 +129,24 @@ class Subject:
         found = info(flight)["warnings"] if isinstance(flight, Recording) else flight_warnings(flight)
         if not self.own.all():
             lent_s = np.count_nonzero(~self.own) / self.rate_hz
-            found.append(f"the model had the controls for {lent_s:.1f} s, which are left out")
+            found.append(f"the model had the controls for {lent_s:.1f} s. That time is left out")
         if pauses := [event for event in flight.events if event["kind"] == "pause" and event["tick"]]:
             found.append(
-                f"it was paused, first at {pauses[0]['time_s']:.2f} s, which a model does not notice"
+                f"it was paused, first at {pauses[0]['time_s']:.2f} s. A person needs a moment to settle "
+                "after a pause, and a model does not"
             )
         return (f"{self.label}: {warning}" for warning in found)
 
 
 def as_list(flights: FlightLike | Sequence[FlightLike]) -> list[FlightLike]:
-    return [flights] if isinstance(flights, Flight | str | os.PathLike) else list(flights)
+    """A folder of imported runs stands for all of them."""
+    given = [flights] if isinstance(flights, Flight | str | os.PathLike) else flights
+    return [run for one in given for run in ([one] if isinstance(one, Flight) else _runs_in(one))]
+
+
+def _runs_in(path: str | os.PathLike[str]) -> list[FlightLike]:
+    runs = [header.parent for header in Path(path).glob(f"run-*/{HEADER_FILE}")]
+    return [*sorted(runs, key=lambda run: (len(run.name), run.name))] or [path]
 
 
 def one_blas_thread() -> AbstractContextManager:
@@ -108,20 +177,35 @@ def _subject(flight: Flight, label: str) -> Subject:
         flight.signals.load(columns)
     for column in columns:
         if not np.isfinite(flight[column]).all():
-            raise InputError(f"{label} is damaged: {column} is not finite; `pilotloop verify` shows where")
+            raise InputError(f"{label} is damaged: {column} is not finite. `pilotloop verify` shows where.")
     own = np.ones(flight.ticks, dtype=bool) if flight.flown_by == "model" else flight["model_share"] == 0
     return Subject(flight, label, own)
 
 
-def fly_model(scenario: Scenario, label: str) -> Subject:
+def with_run_in(scenario: Scenario, run_in_s: float) -> Scenario:
+    """The same flight, begun `run_in_s` earlier."""
+    if not run_in_s or not isinstance(scenario.task, Sampled):
+        return scenario
+    failures = [
+        one.model_copy(update={"time_s": one.time_s and one.time_s + run_in_s}) for one in scenario.failures
+    ]
+    task = scenario.task.with_run_in(run_in_s)
+    return scenario.model_copy(
+        update={"task": task, "failures": failures, "duration_s": scenario.duration_s + run_in_s}
+    )
+
+
+def fly_model(scenario: Scenario, label: str, run_in_s: float = 0.0) -> Subject:
     """The scenario's pilot model in closed loop, with only the columns that are analysed."""
-    axes, (traces,) = closed_loop(scenario).columns.axes, batch_traces([scenario])
-    ticks = traces["command"].shape[1]
+    (traces,), first = batch_traces([with_run_in(scenario, run_in_s)]), round(run_in_s * scenario.rate_hz)
+    return model_subject(scenario, label, {role: trace[:, first:] for role, trace in traces.items()})
+
+
+def model_subject(scenario: Scenario, label: str, traces: dict[str, FloatArray]) -> Subject:
+    axes, ticks = closed_loop(scenario).columns.axes, traces["command"].shape[1]
     times_s = np.arange(ticks) / scenario.rate_hz
     traces["reference"] = scenario.task.target(len(axes), scenario.duration_s)(times_s).T
-    signals = {
-        getattr(axis, role): traces[role][index] for index, axis in enumerate(axes) for role in ANALYSED_ROLES
-    }
+    signals = {getattr(axis, role): traces[role][index] for index, axis in enumerate(axes) for role in traces}
     ended = "finished" if ticks == scenario.ticks else "diverged"
     flight = Flight(scenario, {"time_s": times_s, **signals}, axes, [], ticks, ended, "model")
     return Subject(flight, label, np.ones(ticks, dtype=bool))

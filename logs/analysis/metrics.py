@@ -35,6 +35,9 @@ class Metrics:
     saturated_fraction: float | None = None
     oscillation_fraction: float | None = None
     pio_fraction: float | None = None
+    elevator_peak_deg: float | None = None
+    elevator_rate_rms_deg_s: float | None = None
+    elevator_limited_fraction: float | None = None
     reaction_time_s: float | None = None
     reaction_steps: int = 0
     reaction_time_reason: str | None = None
@@ -67,9 +70,9 @@ def flight_metrics(flight: FlightLike, *, pio: Mapping[str, float] | None = None
 
 
 def judged_span_s(subject: Subject) -> float:
-    """A flight that diverged failed the whole task; one that was stopped is judged on what it flew."""
+    """A flight that was lost failed the whole task; one that was stopped is judged on what it flew."""
     scenario = subject.flight.scenario
-    return scenario.ticks / scenario.rate_hz if subject.flight.ended == "diverged" else subject.duration_s
+    return scenario.ticks / scenario.rate_hz if subject.flight.was_lost else subject.duration_s
 
 
 def segment_spans(failures_s: list[float], span_s: float) -> list[tuple[float, float]]:
@@ -102,6 +105,7 @@ def measure(
 def _first_ticks(subject: Subject, ticks: int) -> Subject:
     flight = subject.flight
     columns = [getattr(axis, role) for axis in flight.axes for role in ANALYSED_ROLES]
+    columns += [axis.elevator for axis in flight.axes if axis.elevator in flight.signals]
     signals = {column: flight[column][:ticks] for column in columns}
     cut = Flight(flight.scenario, signals, flight.axes, flight.events, ticks, flight.ended, flight.flown_by)
     return Subject(cut, subject.label, subject.own[:ticks])
@@ -118,7 +122,7 @@ def _metrics(
     parts = [(start + first, start + last) for first, last in stretches(counted[start:stop])]
     counted_s = sum(last - first for first, last in parts) / subject.rate_hz
     if stop > subject.flight.ticks or not parts:
-        reason = "the flight diverged" if stop > subject.flight.ticks else "the model had the controls"
+        reason = f"the flight {subject.loss}" if stop > subject.flight.ticks else "the model had the controls"
         return Metrics(*span, counted_s, reason, reaction_time_reason=reason)
     in_pio_s = sum(
         max(min(episode.end_s, span[1]) - max(episode.start_s, span[0]), 0) for episode in found.pio_episodes
@@ -138,6 +142,7 @@ def _scores(subject: Subject, parts: list[tuple[int, int]]) -> dict[str, Any]:
     """The scores of `info`, taken in each unbroken part and pooled."""
     flight, scores = subject.flight, []
     traces = [flight.stacked(role) for role in ("error", "output", "command")]
+    traces += [flight.stacked("elevator")] if _has_elevator(flight) else []
     for first, last in parts:
         scores.append(signal_scores(flight.scenario, *(trace[:, first:last] for trace in traces)))
     lengths = [last - first for first, last in parts]
@@ -145,13 +150,25 @@ def _scores(subject: Subject, parts: list[tuple[int, int]]) -> dict[str, Any]:
     def mean(name: str, power: int = 1) -> float:
         return float(np.average([score[name] ** power for score in scores], weights=lengths)) ** (1 / power)
 
-    return {
+    found = {
         "rms_error_deg": mean("rms_error_deg", 2),
         "rms_command_deg_s": mean("rms_command_deg_s", 2),
         "stick_travel_deg_s": sum(score["stick_travel_deg_s"] for score in scores),
-        "saturated_fraction": mean("saturated_fraction"),
-        "oscillation_fraction": mean("oscillation_fraction"),
     }
+    if subject.has_stick_limit:  # both are measured against it
+        found |= {name: mean(name) for name in ("saturated_fraction", "oscillation_fraction")}
+    if _has_elevator(flight):
+        found |= {
+            "elevator_peak_deg": max(score["elevator_peak_deg"] for score in scores),
+            "elevator_rate_rms_deg_s": mean("elevator_rate_rms_deg_s", 2),
+            "elevator_limited_fraction": mean("elevator_limited_fraction"),
+        }
+    return found
+
+
+def _has_elevator(flight: Flight) -> bool:
+    """Another lab's run has none that was measured."""
+    return flight.axes[0].elevator in flight.signals and bool(np.isfinite(flight.stacked("elevator")).all())
 
 
 def _workload(subject: Subject, rates: tuple[FloatArray, Mask], span: tuple[float, float]) -> dict[str, Any]:
@@ -161,7 +178,7 @@ def _workload(subject: Subject, rates: tuple[FloatArray, Mask], span: tuple[floa
         return {}
     least = MOVING_SHARE_OF_LIMIT_S * np.reshape(subject.flight.scenario.stick.limit_deg_s, (-1, 1))
     return {
-        "duty_cycle": float(np.mean(np.abs(rate) > least)),
+        "duty_cycle": float(np.mean(np.abs(rate) > least)) if subject.has_stick_limit else None,
         "aggressiveness_deg_s2": math.sqrt(np.mean(np.square(rate))),
     }
 

@@ -1,5 +1,6 @@
 """Episodes of pilot-induced oscillation, by ROVER's four tests. The thresholds are our own."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from itertools import groupby
@@ -8,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from logs.analysis.flights import Mask, Subject, stretches
+from rt_loop.aircraft.units import display_units
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import turning_points
 from rt_loop.errors import InputError
 from rt_loop.scenario.messages import suggest
 
+DEGREES = {"deg": 1.0, "rad": math.degrees(1), "crad": math.degrees(0.01), "mrad": math.degrees(0.001)}
+
 
 @dataclass(frozen=True)
 class PioThresholds:
-    """Amplitudes are peak to peak."""
+    """Amplitudes are peak to peak. Signals that are not known to be angles are taken in their own units."""
 
     lowest_rad_s: float = 1.0
     highest_rad_s: float = 8.0
@@ -39,6 +43,11 @@ class Episode:
     phase_lag_deg: float
 
 
+def degrees_in(unit: str) -> float | None:
+    """How many degrees make one of this unit of angle, or of angle per second. None for any other unit."""
+    return DEGREES.get(unit.partition("/")[0])
+
+
 def pio_thresholds(changes: Mapping[str, Any] | None) -> PioThresholds:
     known = [field.name for field in fields(PioThresholds)]
     for key, value in (changes or {}).items():
@@ -55,7 +64,9 @@ def pio_thresholds(changes: Mapping[str, Any] | None) -> PioThresholds:
 def pio_episodes(subject: Subject, counted: Mask, thresholds: PioThresholds) -> list[Episode]:
     flight, episodes = subject.flight, []
     for number, axis in enumerate(flight.axes, 1):
-        stick, rate = flight[axis.command], flight[axis.response]
+        units = display_units(flight.scenario, number - 1)
+        stick = flight[axis.command] * (degrees_in(units.command) or 1.0)
+        rate = flight[axis.response] * (degrees_in(units.response) or 1.0)
         for start, stop in stretches(counted):
             turns = [start + turn for turn in turning_points(rate[start:stop], thresholds.pitch_rate_deg_s)]
             # A cycle begins at every turn, so neighbours overlap by half.

@@ -7,6 +7,7 @@ import numpy as np
 from logs.analysis.flights import Mask, Subject
 from rt_loop.arrays import FloatArray
 from rt_loop.design import design
+from rt_loop.errors import PluginMissing
 
 LONGEST_REACTION_S = 2.0
 BASELINE_S = 0.5
@@ -29,8 +30,9 @@ class Reaction:
 def reactions(subject: Subject, counted: Mask) -> list[Reaction]:
     """One for each step whose baseline and answer lie wholly in the `counted` ticks."""
     flight, rate_hz, found = subject.flight, subject.rate_hz, []
-    signs = np.sign(np.diag(design(flight.scenario).theta_r))  # which way the stick chases the target
+    signs = _chasing_signs(subject)
     limits = np.broadcast_to(flight.scenario.stick.limit_deg_s, len(flight.axes))
+    limits = limits if subject.has_stick_limit else np.abs(flight.stacked("command")).max(axis=1)
     for index, axis in enumerate(flight.axes):
         jumps = np.diff(flight[axis.reference], prepend=0.0)
         ticks = _step_ticks(jumps)
@@ -46,6 +48,14 @@ def reactions(subject: Subject, counted: Mask) -> list[Reaction]:
             onset = _onset_ticks(toward[: tick - first], toward[tick - first :], limits[index])
             found.append(Reaction(tick / rate_hz, index + 1, None if onset is None else onset / rate_hz))
     return sorted(found, key=lambda reaction: reaction.step_s)
+
+
+def _chasing_signs(subject: Subject) -> FloatArray:
+    """Which way the stick goes to chase the target. Without the flight's plug-in, the flight must tell."""
+    try:
+        return np.sign(np.diag(design(subject.flight.scenario).theta_r))
+    except PluginMissing:
+        return np.sign((subject.flight.stacked("error") * subject.flight.stacked("command")).sum(axis=1))
 
 
 def _step_ticks(jumps: FloatArray) -> list[int]:

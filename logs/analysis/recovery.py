@@ -49,8 +49,8 @@ def recoveries(subject: Subject, counted: Mask, span_s: float) -> list[Recovery]
     found = []
     for start_s, end_s in zip(times_s, [*times_s[1:], span_s], strict=True):
         start, end = round(start_s * WORKLOAD_RATE_HZ), round(end_s * WORKLOAD_RATE_HZ)
-        if subject.flight.ended == "diverged" and subject.duration_s < end_s:
-            found.append(Recovery(start_s, False, reason="the flight diverged"))
+        if subject.flight.was_lost and subject.duration_s < end_s:
+            found.append(Recovery(start_s, False, reason=f"the flight {subject.loss}"))
         elif excess is None:
             found.append(
                 Recovery(start_s, None, reason=f"it needs {WINDOW_S:g} s of tracking before a failure")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, SetOption, print_json, print_table, tell
+from ui.commands.common import JsonOption, SetOption, tell
 from ui.commands.identify import FigureFormat
 
 if TYPE_CHECKING:
-    from ui.reports.page import Report
+    from ui.reports.description import Report
 
 commands = typer.Typer()
 
@@ -42,42 +42,42 @@ def compare(
 ) -> None:
     """Compare a flight with the model, or with other flights.
 
-    The model flies the same task in closed loop, without remnant. VAF is of the first recording.
+    The model flies the same task by itself, without remnant. VAF, the variance accounted for, is of the
+    first recording.
     """
     from logs.analysis.compare import compare as compare_flights
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.reports import compare_text as text
+    from ui.reports.compare import compare_report
+    from ui.reports.terminal import print_report
 
     if unpaired := [change for change in pio or () if not all(change.partition("="))]:
         raise InputError(f"--pio {unpaired[0]}: write KEY=VALUE, as in --pio highest_rad_s=20")
+    require_outputs(report, figures)
     result = compare_flights(
         *recordings, pilot=pilot, overrides=parse_overrides(overrides), pio=parse_overrides(pio)
     )
-    if report or figures:
-        from ui.reports.compare import compare_report
-
-        save_report(compare_report(result), report, figures, figure_format)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_table(text.who_flew(result))
-        tables = [([title, *text.labels(result)], rows) for title, rows in text.stretch_tables(result)]
-        for header, rows in [*tables, (text.EPISODE_HEADER, text.episode_rows(result))]:
-            if rows:
-                print()
-                print_table(rows, header)
-        for note in text.notes(result):
-            print(f"note: {note}")
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+    described = compare_report(result)
+    save_report(described, report, figures, figure_format)
+    print_report(described, result.to_dict() if as_json else None)
 
 
-def save_report(page: "Report", report: Path | None, figures: Path | None, file_format: FigureFormat) -> None:
+def require_outputs(report: Path | None, figures: Path | None) -> None:
+    """Before the work, so that it is not done in vain."""
+    from logs.outputs import require_writable
     from ui.reports.page import refuse_existing
 
     refuse_existing(report)
+    require_writable(report, "--report")
+    require_writable(figures, "--figures", is_folder=True)
+
+
+def save_report(
+    described: "Report", report: Path | None, figures: Path | None, file_format: FigureFormat
+) -> None:
+    from ui.reports.page import save_figures, write_page
+
     if figures:
-        tell(f"Saved {len(page.save_figures(figures, file_format.value))} figures in {figures}")
+        tell(f"Saved {len(save_figures(described, figures, file_format.value))} figures in {figures}")
     if report:
-        page.write(report)
+        write_page(described, report)
         tell(f"Wrote {report}")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, print_json, print_table, tell
-from ui.commands.compare import FigureFormatOption, FiguresOption, ReportOption, save_report
+from ui.commands.common import JsonOption, tell
+from ui.commands.compare import FigureFormatOption, FiguresOption, ReportOption, require_outputs, save_report
 from ui.commands.identify import FigureFormat
 
 commands = typer.Typer()
@@ -18,13 +18,13 @@ def fit(
     recordings: Annotated[list[Path], typer.Argument(metavar="REC...", help="Flights of one pilot.")],
     free: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY[=LOW:HIGH]", help="A pilot key to fit. Repeatable. Default: the delay."),
+        typer.Option(
+            metavar="KEY[=LOW:HIGH]", help="A pilot key to fit. Repeatable. Default: its main keys."
+        ),
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="adaptive (the default), frozen, delay-free, crossover or precision."
-        ),
+        typer.Option(metavar="NAME", help="The pilot model to fit, as in pilot.model. Default: adaptive."),
     ] = None,
     overrides: Annotated[
         list[str] | None,
@@ -39,8 +39,12 @@ def fit(
     ] = None,
     rivals: Annotated[bool, typer.Option(help="Fit the other models too, and rank them.")] = True,
     refine: Annotated[
-        bool, typer.Option(help="Use the prediction-error method where the data pass its test.")
+        bool, typer.Option(help="Sharpen the values if the flights prove to be just this model plus noise.")
     ] = True,
+    keep_spoilt: Annotated[
+        bool,
+        typer.Option("--keep-spoilt", help="Also use flights that were interrupted or had a dead stick."),
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Write a scenario that flies the fitted model.")
     ] = None,
@@ -49,16 +53,22 @@ def fit(
     figure_format: FigureFormatOption = FigureFormat.PDF,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit the pilot model to flights, and validate it on other data.
+    """Fit a pilot model to flights, rank its rivals, and tell whether the pilot adapts.
 
     It starts from the defaults, never from the pilot keys that a recording stores.
     """
     from logs.analysis.fit import fit as fit_flights
+    from logs.outputs import require_writable
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.reports import fit_text as text
+    from ui.reports.fit import fit_report
+    from ui.reports.page import refuse_existing
+    from ui.reports.terminal import print_report
 
-    _refuse_taken(out, report)
-    tell("Fitting. The first fit on an aircraft also compiles the step.")
+    require_outputs(report, figures)
+    refuse_existing(out)
+    require_writable(out, "--out")
+    if out and report and out.resolve() == report.resolve():
+        raise InputError(f"--out and --report are both {out}. Give each its own file.")
     result = fit_flights(
         recordings,
         free,
@@ -68,33 +78,25 @@ def fit(
         until_s=until,
         rivals=rivals,
         refine=refine,
+        keep_spoilt=keep_spoilt,
+        progress=_tell_progress,
     )
+    described = fit_report(result)
     if not as_json:  # first, so that a file that cannot be written does not cost the result
-        print_table(text.estimate_rows(result), text.ESTIMATE_HEADER)
-        print()
-        print_table(text.summary_rows(result))
-        if len(result.ranking) > 1:
-            print()
-            print_table(text.ranking_rows(result), text.RANKING_HEADER)
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+        print_report(described)
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
         with out.open("x", encoding="utf-8", errors="replace") as file:
             file.write(result.to_toml())
         tell(f"Wrote {out}")
-    if report or figures:
-        from ui.reports.fit import fit_report
-
-        save_report(fit_report(result), report, figures, figure_format)
+    save_report(described, report, figures, figure_format)
     if as_json:
-        print_json(result.to_dict())
+        print_report(described, result.to_dict())
 
 
-def _refuse_taken(out: Path | None, report: Path | None) -> None:
-    """Before the fit, so that it is not done in vain."""
-    for path in (out, report):
-        if path and path.exists():
-            raise InputError(f"{path} already exists, and nothing is overwritten; choose another name")
-    if out and report and out.resolve() == report.resolve():
-        raise InputError(f"--out and --report are both {out}; give each its own file")
+def _tell_progress(done: int, total: int) -> None:
+    if not done:
+        models = "the model" if total == 1 else f"{total} models"
+        tell(f"Fitting {models}. The first fit on an aircraft takes longer, because each model is compiled.")
+    elif total > 1:
+        tell(f"Fitted {done} of {total} models")

@@ -1,104 +1,130 @@
-"""The report of `compare`."""
+"""The result of `compare`, described for the terminal and the page."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 
 from logs.analysis.compare import Comparison
 from logs.analysis.flights import FLOWN_BY
+from logs.analysis.pio import degrees_in
 from logs.analysis.recovery import RECOVERY_CRITERION
-from rt_loop.tasks import Square
+from rt_loop.aircraft.units import labelled
+from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
-from ui.reports.compare_text import (
-    EPISODE_HEADER,
-    episode_rows,
-    labels,
-    notes,
-    shown,
-    stretch_tables,
-    who_flew,
-)
+from ui.reports.compare_tables import episode_table, labels, notes, shown, stretch_tables, who_flew
+from ui.reports.description import Block, Details, Plot, Report, Section, Text, Verdict
 from ui.reports.figures import PALETTE
-from ui.reports.identify import FAIR_VAF, GOOD_VAF
-from ui.reports.page import Block, Limits, Plot, Report, Section, Table, Text, Verdict
+from ui.reports.judgement import (
+    EFFECTIVE_DELAY,
+    Tone,
+    accounts_for,
+    against_ceiling,
+    ceiling_text,
+    sentences,
+    shared_limits,
+)
+from ui.reports.numbers import number, percent
 
 DETAIL_S = 20.0
-PERIODIC_TASK = (
-    "People anticipate a square wave, which no model here does. Validate on random-steps or sines."
-)
-NO_PERSON = "Nothing here is known to have been flown by a person, so this page says nothing about people."
 
 
 def compare_report(result: Comparison) -> Report:
-    subjects = [flight.subject for flight in result.flights]
-    tables: list[Block] = [Table([title, *labels(result)], rows) for title, rows in stretch_tables(result)]
+    subjects, (first, *others) = [flight.subject for flight in result.flights], labels(result)
+    metrics: list[Block] = [*stretch_tables(result)]
     if any(flight.recoveries for flight in result.flights):
-        tables.append(Text(f"{RECOVERY_CRITERION} This criterion is ours."))
-    first, *others = labels(result)
+        metrics.append(Details(lambda: [Text(f"{RECOVERY_CRITERION} This criterion is ours.")]))
+    has_failure = any(one.failure_s > 0 for one in result.flights[0].recoveries)
     return Report(
         "Flight comparison",
         f"{first}, flown by {FLOWN_BY[subjects[0].flight.flown_by]}, against {', '.join(others)}",
+        _verdict(result),
         [
-            Section("", [_verdict(result), Limits(sentences(_limits(result), labels(result)))]),
-            Section("Flights", [Table([], who_flew(result), text_columns=2)]),
+            Section("Flights", [who_flew(result)]),
             Section("Traces", list(_trace_plots(result))),
-            Section("Metrics", tables),
+            Section("Metrics", metrics),
+            Section(f"Adaptation in {first}", adaptation_blocks(result.adaptation) if has_failure else []),
             Section("Pilot-induced oscillation", _pio_blocks(result)),
-            Section("Frequency response", bode_blocks(subjects, result.flights[0].whole.end_s)),
+            Section(
+                "Frequency response", [Details(lambda: bode_blocks(subjects, result.flights[0].whole.end_s))]
+            ),
         ],
+        sentences(result.warnings, labels(result)),
+        sentences(_limits(result), labels(result)),
     )
-
-
-def sentences(texts: Iterable[str], names: Iterable[str]) -> list[str]:
-    """With a capital and a full stop. A name or a key keeps its own case."""
-    verbatim = ("pilot.", *(f"{name}{mark}" for name in names for mark in ": "))
-    return [
-        (text if text.startswith(verbatim) else text[0].upper() + text[1:]).rstrip(".") + "."
-        for text in texts
-    ]
-
-
-def likeness(vaf: float) -> str:
-    return "much like" if vaf >= GOOD_VAF else "partly like" if vaf >= FAIR_VAF else "unlike"
 
 
 def _verdict(result: Comparison) -> Verdict:
     first, other = (flight.whole for flight in result.flights[:2])
+    errors = " against ".join(number(one.rms_error_deg, missing="none") for one in (first, other))
     numbers = [
-        ("VAF of command", shown(result.vaf_command, ".2f")),
-        ("VAF of pitch", shown(result.vaf_pitch, ".2f")),
-        (
-            "RMS error (deg)",
-            f"{shown(first.rms_error_deg, '.2f')} against {shown(other.rms_error_deg, '.2f')}",
-        ),
+        ("VAF of command", shown(result.vaf_command, ".3f")),
+        *[("Ceiling of that VAF", ceiling_text(result.ceiling))] * bool(result.pilot),
+        (f"VAF of {result.units.output_name}", shown(result.vaf_pitch, ".3f")),
+        (labelled("RMS error", result.units.output), errors),
     ]
     name, vaf = labels(result)[0], result.vaf_command
     if vaf is None:
-        return Verdict(f"The sticks cannot be matched: {result.pairings[0].whole.reason}.", "poor", numbers)
-    who = f"The {result.pilot.model} model" if result.pilot else labels(result)[1]
-    share = f"{vaf:.0%}" if vaf > 0 else "none"
-    text = f"{who} flies {likeness(vaf)} {name}: it accounts for {share} of the stick's variance."
-    doubtful = bool(result.warnings or result.pairings[0].differences)
-    if doubtful:
-        text += " Read the limits before quoting these numbers."
-    return Verdict(
-        text, "poor" if vaf < FAIR_VAF else "caution" if doubtful or vaf < GOOD_VAF else "good", numbers
+        return Verdict(
+            f"The sticks cannot be matched, because {result.pairings[0].whole.reason}.", "poor", numbers
+        )
+    if result.pilot:
+        judged, tone = against_ceiling(vaf, result.ceiling)
+        parts = [f"The {result.pilot.model} model {accounts_for(vaf)} in {name}.", judged, *_learning(result)]
+    else:
+        parts, tone = (
+            [f"{labels(result)[1]} {accounts_for(vaf)} in {name}.", *_like_a_repeat(result)],
+            "neutral",
+        )
+    if result.warnings or result.pairings[0].differences:
+        parts.append("Read the warnings and limits before you quote these numbers.")
+    doubtful = result.warnings or result.pairings[0].differences or _contradicted(result)
+    softened: Tone = "caution" if doubtful and tone != "poor" else tone
+    return Verdict(" ".join(parts), softened, numbers)
+
+
+def _contradicted(result: Comparison) -> bool:
+    return result.vaf_frozen is not None and result.adaptation.shown is False
+
+
+def _learning(result: Comparison) -> Iterator[str]:
+    """A model that learns can match a pilot who does not, so its VAF must not be read as more than it is."""
+    if result.vaf_frozen is None:
+        return
+    yield (
+        f"With its learning switched off, the same model {accounts_for(result.vaf_frozen)}. A good match "
+        f"alone is no sign of adaptation. {HEADLINES[result.adaptation.shown]} To test the model, use "
+        "`pilotloop fit`."
     )
 
 
+def _like_a_repeat(result: Comparison) -> Iterator[str]:
+    """Two flights both have remnant, so the share that they miss of each other is twice a model's."""
+    if result.ceiling:
+        expected = 2 * result.ceiling.vaf - 1
+        share = f"about {percent(expected)}" if expected > 0 else "none"
+        yield f"Because of remnant, a second flight by the same pilot would account for {share}."
+
+
 def _limits(result: Comparison) -> Iterator[str]:
-    flights = [flight.subject.flight for flight in result.flights]
-    if not any(flight.flown_by in ("person", "mixed") for flight in flights):
-        yield NO_PERSON
-    yield from result.warnings
+    subjects = [flight.subject for flight in result.flights]
+    yield from shared_limits(subjects, result.ceiling if result.pilot else None)
     yield from notes(result)
-    if isinstance(flights[0].scenario.task, Square):
-        yield PERIODIC_TASK
     if result.pilot:
-        yield "If the model was fitted to this flight, its VAF is no validation: fit gives a held-out one."
-    yield "Judge by the command: the VAF of pitch is high for any two pilots who both track the target."
+        yield (
+            "If the model was fitted to this flight, its VAF here is no test of it: `fit` gives a held-out "
+            "one."
+        )
+        if result.pilot.delay_s and not result.pilot.neuromuscular_rad_s:
+            yield EFFECTIVE_DELAY
+        if result.flights[0].whole.reaction_time_s is not None:
+            yield (
+                "The reaction time is not the model's delay. It is read off the stick after each step, and "
+                "includes the time that the stick takes to get moving. Compare it between the columns."
+            )
+    yield from adaptation_limits(result.adaptation)
     yield (
-        "Remnant cannot be predicted, so a person's own second flight would not reach a VAF of 1. "
-        f"The verdict's steps, {FAIR_VAF:g} and {GOOD_VAF:g}, are our own, and it is no statistical test."
+        f"Judge by the command. The VAF of {result.units.output_name} is high for any two pilots who track "
+        "well."
     )
 
 
@@ -114,34 +140,38 @@ def _trace_plots(result: Comparison) -> Iterator[Block]:
             for one in flight.pio_episodes
             if one.axis == axis + 1
         ]
-        which = f", input {axis + 1}" * (inputs > 1)
-        figure = traces_figure(subjects, axis, (0, whole.end_s), shades)
-        yield Plot(numbered("traces", axis, inputs), figure, f"All the time that is compared{which}.")
+        which, draw = f", input {axis + 1}" * (inputs > 1), partial(traces_figure, subjects, axis)
+        caption = f"All the time that is compared{which}."
+        yield Plot(numbered("traces", axis, inputs), partial(draw, (0, whole.end_s), shades), caption)
         if whole.end_s > 1.5 * DETAIL_S:
             caption = f"{'Around the first failure' if failures else 'The opening seconds'}{which}."
-            yield Plot(
-                numbered("detail", axis, inputs), traces_figure(subjects, axis, detail, shades), caption
-            )
+            yield Plot(numbered("detail", axis, inputs), partial(draw, detail, shades), caption)
 
 
 def _pio_blocks(result: Comparison) -> list[Block]:
-    ours, rows = result.pio_thresholds, episode_rows(result)
+    ours, table = result.pio_thresholds, episode_table(result)
+    unit = "deg/s" if degrees_in(result.units.command) else "of the plant's own units"
     method = (
-        f"An episode is {ours.cycles:g} cycles or more at {ours.lowest_rad_s:g} to {ours.highest_rad_s:g} "
-        f"rad/s, in which the pitch rate swings {ours.pitch_rate_deg_s:g} deg/s and the stick "
-        f"{ours.stick_deg_s:g} deg/s from peak to peak, and the rate lags the stick by "
-        f"{ours.phase_lag_deg:g} deg or more. The tests are ROVER's; the thresholds are ours."
+        f"We count a pilot-induced oscillation (PIO) where four things hold for {ours.cycles:g} cycles or "
+        f"more. The frequency is {ours.lowest_rad_s:g} to {ours.highest_rad_s:g} rad/s. From peak to peak "
+        f"the output's rate swings {ours.pitch_rate_deg_s:g} {unit} or more, and the stick "
+        f"{ours.stick_deg_s:g} or more. The rate lags the stick by {ours.phase_lag_deg:g} deg or more. The "
+        "tests are those of the ROVER detector. The thresholds are ours, and --pio changes them."
     )
     blocks: list[Block] = [
-        Table(EPISODE_HEADER, rows) if rows else Text("By our thresholds there is no episode."),
-        Text(method),
+        table if table.rows else Text("By our thresholds there is no pilot-induced oscillation."),
+        Details(lambda: [Text(method)]),
     ]
-    blocks += [
+    if not degrees_in(result.units.command):
+        blocks.append(
+            Text("This plant's signals are not known to be angles, so choose thresholds for it with --pio.")
+        )
+    return blocks + [
         Text(
-            f"The stick of {flight.subject.label} oscillates for {flight.whole.oscillation_fraction:.0%} "
-            "of the time, by a test that has no highest frequency and ignores the aircraft."
+            f"The stick of {flight.subject.label} oscillates for "
+            f"{percent(flight.whole.oscillation_fraction)} of the time, by a second test that looks at the "
+            "stick alone and has no highest frequency."
         )
         for flight in result.flights
         if flight.whole.oscillation_fraction
     ]
-    return blocks

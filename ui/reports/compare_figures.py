@@ -1,24 +1,30 @@
 """Several flights of one task, overlaid in time and in frequency."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from logs.analysis.flights import Subject, stretches
-from logs.analysis.frequency import TrackingRun, identify
+from logs.analysis.frequency import TrackingRun
 from logs.analysis.frequency.disturbance import Entry
+from logs.analysis.frequency.measurement import describing_function
 from logs.analysis.recovery import failure_times
+from rt_loop.aircraft.units import display_units, labelled
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.tasks import Sines
 from ui.reports.bode import BodeCurve, bode_figure
+from ui.reports.description import Plot, Text
 from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
-from ui.reports.page import Block, Plot, Text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_POINTS = 4000
 # A start, an end, a legend's label and a colour.
@@ -44,9 +50,8 @@ def traces_figure(
     failures_s = {time_s for subject in subjects for time_s in failure_times(subject, span_s[1])}
     for panel in panels:
         _mark(panel, [*shades, *lent], sorted(failures_s), span_s)
-    titles = ("pitch (deg)", "error (deg)", "stick (deg/s)")
-    if first.flight.scenario.aircraft.model == "custom":
-        titles = (names.output, "error", names.command)
+    units = display_units(first.flight.scenario, axis)
+    titles = map(labelled, (units.output_name, "error", "stick"), (units.output, units.output, units.command))
     for panel, title in zip(panels, titles, strict=True):
         panel.set(ylabel=title, xlim=span_s)
     panels[-1].set_xlabel("time (s)")
@@ -83,44 +88,54 @@ def numbered(stem: str, index: int, count: int) -> str:
     return stem if count == 1 else f"{stem}-{index + 1}"
 
 
-def bode_blocks(subjects: Sequence[Subject], span_s: float) -> list[Block]:
+def period_s(subject: Subject) -> float:
+    """After which the task's forcing repeats, or 0."""
+    task = subject.flight.scenario.task
+    return getattr(task, "window_s", None) or getattr(task, "period_s", 0.0) * (task.kind == "sampled")
+
+
+def bode_blocks(subjects: Sequence[Subject], span_s: float) -> list[Plot | Text]:
     """Each flight's describing function at the forcing frequencies, if the task has any."""
-    task, inputs = subjects[0].flight.scenario.task, len(subjects[0].flight.axes)
-    if not isinstance(task, Sines):
-        return [Text("A describing function needs a sum of sines. Fly the sines scenario for Bode plots.")]
-    if span_s < task.window_s or not all(subject.own.all() for subject in subjects):
-        return [Text(f"Bode plots need the task's whole window of {task.window_s:g} s, with no handover.")]
-    blocks: list[Block] = []
+    window_s, inputs = period_s(subjects[0]), len(subjects[0].flight.axes)
+    if not window_s:
+        return [Text("A Bode plot needs a task that is a sum of sines, such as the sines scenario.")]
+    if span_s < window_s - 1e-6 or not all(subject.own.all() for subject in subjects):
+        return [Text(f"A Bode plot needs the task's whole window of {window_s:g} s, with no handover.")]
+    if any(time_s > span_s - window_s for subject in subjects for time_s in failure_times(subject, span_s)):
+        return [Text("There is no Bode plot, because a failure changes the loop within the task's window.")]
+    blocks: list[Plot | Text] = []
     for axis in range(inputs):
         try:
-            curves = [_describing_function(subject, axis, span_s, task.window_s) for subject in subjects]
+            curves = [_describing_function(subject, axis, span_s, window_s) for subject in subjects]
         except InputError as error:
             blocks.append(Text(f"There is no Bode plot. {error}"))
             continue
         caption = (
             f"Stick over error at the forcing frequencies{f', input {axis + 1}' * (inputs > 1)}, over the "
-            f"last {task.window_s:g} s. Hollow points do not stand clear of the remnant."
+            f"last {window_s:g} s. Hollow points do not stand clear of the remnant."
         )
-        blocks.append(Plot(numbered("bode", axis, inputs), bode_figure(_on_one_turn(curves)), caption))
+        blocks.append(
+            Plot(numbered("bode", axis, inputs), partial(bode_figure, _on_one_turn(curves)), caption)
+        )
     return blocks
 
 
 def _describing_function(subject: Subject, axis: int, span_s: float, window_s: float) -> BodeCurve:
     flight, names = subject.flight, subject.flight.axes[axis]
-    if flight.ended == "diverged":
-        raise InputError(f"{subject.label} diverged.")
+    if flight.was_lost:
+        raise InputError(f"{subject.label} {subject.loss}.")
     time_s = np.arange(min(round(span_s * subject.rate_hz), flight.ticks)) / subject.rate_hz
     run = TrackingRun(
         time_s,
         target=flight[names.reference][: len(time_s)],
         output=flight[names.output][: len(time_s)],
         stick=flight[names.command][: len(time_s)],
-        disturbance=flight.scenario.task.disturbance(len(flight.axes))(time_s)[:, axis],
+        disturbance=subject.disturbance[axis, : len(time_s)],
         disturbance_entry=Entry("input", 1.0),
         name=subject.label,
     )
     forcing = "target" if np.ptp(flight[names.reference]) else "disturbance"
-    found = identify(run, last_s=window_s, form="gain", neuromuscular=False, forcing=forcing).response
+    found = describing_function(run, window_s, forcing)
     return BodeCurve(subject.label, found.frequency_rad_s, found.pilot, True, found.trusted)
 
 

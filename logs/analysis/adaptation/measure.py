@@ -57,8 +57,8 @@ def adaptation_of(subjects: Sequence[Subject], alpha: float = 0.05) -> Adaptatio
 def _track(subject: Subject, axis: int, failure_s: float, next_failure_s: float = np.inf) -> Track:
     flight = subject.flight
     target, output, stick, disturbance = (
-        np.roll(flight.stacked(role), -axis, axis=0)
-        for role in ("reference", "output", "command", "disturbance")
+        np.roll(signal, -axis, axis=0)
+        for signal in (*map(flight.stacked, ("reference", "output", "command")), subject.disturbance)
     )
     limit = np.broadcast_to(flight.scenario.stick.limit_deg_s, len(stick))[axis]
     usable = subject.own & (np.abs(stick[0]) < limit * (1 - 1e-9))
@@ -104,14 +104,14 @@ def measure_adaptation(tracks: Sequence[Track], *, alpha: float = 0.05) -> Adapt
     # The change is not of exactly the shape that is fitted, which is a doubt in proportion to its size.
     misshapen = response.matchers[0].trivial_change * max(np.hypot(*(response.factor.value - [1, 0])), 0.5)
     gain, lead = gain_and_lead(response.factor.value, response.factor.covariance + misshapen**2 * np.eye(2))
-    verdict = _verdict(response, felt, alpha)
+    verdict = replace(_verdict(response, felt, alpha), felt_change=felt, flights=len(tracks))
+    if verdict.p is None:  # with nothing to adapt to, a change that is measured says nothing of adaptation
+        return verdict
     return replace(
         verdict,
         gain_ratio=gain,
         lead_deg=lead,
         time_constant_s=time_constant_s if verdict.shown else None,
-        felt_change=felt,
-        flights=len(tracks),
         course=course,
         trivial_change=response.matchers[0].trivial_change,
         with_disturbance=not isinstance(response.matchers[0], ThroughTarget),

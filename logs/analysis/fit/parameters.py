@@ -23,7 +23,8 @@ LIMB_KEYS = ("neuromuscular_rad_s", "neuromuscular_damping")
 NOISE_KEYS = ("remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed")
 LINEAR_KEYS = ("delay_s", "lead_s", "nodes", "phi1_bounds", "phi2_bounds")
 LIMB_START_RAD_S = 10.0
-# By key, or by key and position. A key that is not here may move a hundredfold either way.
+CROSSOVER_RAD_S = 2.0
+# By key, or by key and position. A model's own `ranges` come first.
 RANGES = {
     "delay_s": (0.0, 1.0),
     "lqr_q": (0.03, 300.0),
@@ -59,6 +60,7 @@ class Parameter:
     start: float
     low: float
     high: float
+    is_whole: bool = False
 
     @property
     def key(self) -> str:
@@ -70,9 +72,11 @@ class Parameter:
 
     def value(self, unit: float) -> float:
         if self.logarithmic:
-            return float(self.low * (self.high / self.low) ** unit)
-        value = float(self.low + (self.high - self.low) * unit)
-        return round(value) if self.name == "nodes" else value
+            value = self.low * (self.high / self.low) ** unit
+        else:
+            value = self.low + (self.high - self.low) * unit
+        value = float(min(max(value, self.low), self.high))  # rounding must not pass a limit of the key
+        return round(value) if self.is_whole else value
 
     def unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
@@ -90,16 +94,23 @@ class Space:
 
     @property
     def start(self) -> FloatArray:
-        return np.array([parameter.unit(parameter.start) for parameter in self.parameters])
+        return self.point({})
+
+    def point(self, values: Mapping[str, float]) -> FloatArray:
+        """A key that `values` lacks is at its start."""
+        return np.array([one.unit(values.get(one.key, one.start)) for one in self.parameters])
 
     def values(self, point: FloatArray) -> dict[str, float]:
         return {one.key: one.value(unit) for one, unit in zip(self.parameters, point, strict=True)}
 
     def pilot(self, point: FloatArray) -> Pilot:
-        scenario = {"pilot": copy.deepcopy(self.table)}
-        apply_overrides(scenario, self.values(point))
+        values = {one.name: one.value(unit) for one, unit in zip(self.parameters, point, strict=True)}
+        table = self.table | {name: value for name, value in values.items() if name == stem(name)}
+        if elements := {f"pilot.{name}": value for name, value in values.items() if name != stem(name)}:
+            table = copy.deepcopy(table)
+            apply_overrides({"pilot": table}, elements)
         try:
-            return Pilot.model_validate(scenario["pilot"])
+            return Pilot.model_validate(table)
         except ValidationError as error:
             raise InputError(explain(error, Pilot, ["pilot"])) from None
 
@@ -146,8 +157,12 @@ def make_space(scenario: Scenario, free: Mapping[str, tuple[float, float] | None
         if stem(name) != name or name not in table:
             table[stem(name)] = _as_list(resolved, stem(name))
         start = _start(name, table)
-        low, high = limits or _usual_range(name, start)
-        parameters.append(Parameter(name, start, low, high))
+        usual = _usual_range(name, start, table["model"])
+        if name == "lqr_q" and (suited := _suited_lqr_q(resolved)):
+            start = suited if start == Pilot().lqr_q else start
+            usual = min(suited / 300, start), max(suited * 300, start)
+        field = PILOTS[table["model"]].Keys.model_fields.get(name)
+        parameters.append(Parameter(name, start, *(limits or usual), bool(field and field.annotation is int)))
     space = Space(table, parameters)
     for corner in (0.0, 1.0):
         space.pilot(np.full(len(parameters), corner))  # a range that the schema refuses is refused now
@@ -158,12 +173,12 @@ def _require_fittable(name: str, table: dict[str, Any]) -> None:
     key, model = stem(name), table["model"]
     if key in NOISE_KEYS:
         raise InputError(
-            f"pilot.{key} cannot be fitted: candidates fly without remnant, since a flight's own noise "
-            "cannot be flown again. The fit gives the residual's RMS instead"
+            f"pilot.{key} cannot be fitted: a fit flies its models without remnant, because a "
+            "flight's own noise cannot be flown again. It gives the RMS of what is not explained instead"
         )
     if key == "model":
         raise InputError("pilot.model is not a number; choose it with --model, and see the rivals' ranking")
-    if key not in Pilot.model_fields:
+    if key not in Pilot.model_fields and not any(uses(other, name) for other in PILOTS):
         remedy = suggest(key, [*PILOTS[model].keys, *LIMB_KEYS])
         raise InputError(f"--free {name} is not a key of [pilot]; {remedy}")
     if not uses(model, name):
@@ -175,8 +190,7 @@ def _require_fittable(name: str, table: dict[str, Any]) -> None:
 
 def _as_list(scenario: Scenario, key: str) -> Any:
     """The value of `key` with its elements written out, where one number stands for several."""
-    value, designed = getattr(scenario.pilot, key), design(scenario)
-    plant = designed.plant
+    value, plant = getattr(scenario.pilot, key), design(scenario).plant
     if key == "gamma_phi1":
         return adaptive.learning_rates(scenario.pilot, plant)[key].tolist()
     diagonals = {"lqr_q": (plant.C_2**2).sum(axis=1), "lqr_r": np.ones(plant.m), "q2": np.ones(plant.n)}
@@ -192,13 +206,33 @@ def _start(name: str, table: dict[str, Any]) -> float:
         if not position.isdecimal() or int(position) >= len(value):
             raise InputError(f"--free {name}: follow {key} with a position from 0 to {len(value) - 1}")
         value = value[int(position)]
+    if isinstance(value, str | bool):
+        raise InputError(f"pilot.{name} is not a number, so it cannot be fitted. Try each value with --set")
     if isinstance(value, list) and (key.endswith("_bounds") or np.ndim(value) > 1):
         raise InputError(f"pilot.{name} is a list; free its elements, as in --free {name}.0")
     return float(np.median(value))  # a list that is free as a whole becomes one number
 
 
-def _usual_range(name: str, start: float) -> tuple[float, float]:
+def _usual_range(name: str, start: float, model: str) -> tuple[float, float]:
     """Widened where need be to hold a start that the user set."""
-    size = abs(start) or 1.0
-    low, high = RANGES.get(name) or RANGES.get(stem(name)) or (size / 100, size * 100)
-    return min(low, start or low), max(high, start)
+    known = RANGES | PILOTS[model].ranges
+    low, high = known.get(name) or known.get(stem(name)) or _around(start, PILOTS[model], stem(name))
+    return min(low, start) if start or low <= 0 else low, max(high, start)
+
+
+def _around(start: float, model: Any, key: str) -> tuple[float, float]:
+    """For a key with no range of its own: well to each side of its start, within what the key allows."""
+    low, high = (start / 30, start * 30) if start > 0 else (start * 10, 0.0) if start else (-1.0, 1.0)
+    for rule in model.Keys.model_fields[key].metadata:
+        low = max(low, getattr(rule, "ge", low), getattr(rule, "gt", -math.inf) + 1e-9)
+        high = min(high, getattr(rule, "le", high), getattr(rule, "lt", math.inf) - 1e-9)
+    return low, high
+
+
+def _suited_lqr_q(scenario: Scenario) -> float | None:
+    """The paper's weight suits a 747 in crad. A transfer function may have any gain, and any units."""
+    designed = design(scenario)
+    if not designed.plant.transfer_function:
+        return None
+    gain = np.abs(designed.flown.response(1j * CROSSOVER_RAD_S)).max()
+    return float(np.median(scenario.pilot.lqr_r) / gain**2) if 0 < gain < np.inf else None

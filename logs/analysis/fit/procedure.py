@@ -1,30 +1,31 @@
 """From flights to a fitted, validated and ranked pilot model."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem
-from logs.analysis.fit.problem import Problem, Stretch
+from logs.analysis.adaptation.measure import adaptation_of
+from logs.analysis.ceiling import FAIR_SHARE, ceiling
+from logs.analysis.fit.entries import Free, default_forms, rival_forms, with_limb
+from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem, uses
 from logs.analysis.fit.result import Fit, Score
-from logs.analysis.fit.rivals import default_free, rank, rival_free, score
-from logs.analysis.fit.solution import solve, train
-from logs.analysis.fit.split import Split, copies, split
-from logs.analysis.flights import FlightLike, Subject, open_subjects
+from logs.analysis.fit.rivals import rank, score, twins
+from logs.analysis.fit.solution import Solution, holding_rivals, solve
+from logs.analysis.fit.split import Split, copies, split, without_spoilt
+from logs.analysis.fit.stretch import Stretch
+from logs.analysis.fit.training import Trained, choose, train
+from logs.analysis.flights import FlightLike, Subject, as_list, one_blas_thread, open_subjects
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.flight.result import Flight
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.load import load_scenario
+from rt_loop.scenario.messages import suggest
 from rt_loop.scenario.overrides import flatten
-from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scenario.schema import Scenario
 
 # The kernel releases the GIL, but preparing a run does not: more threads than this gain nothing.
 MOST_THREADS = 2
-POOR_VAF = 0.5
 
 
 def fit(
@@ -35,52 +36,94 @@ def fit(
     overrides: Mapping[str, Any] | None = None,
     held_out: FlightLike | Sequence[FlightLike] = (),
     until_s: float | None = None,
-    rivals: bool = True,
+    rivals: bool | Sequence[str] = True,
     refine: bool = True,
+    keep_spoilt: bool = False,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Fit:
-    """Fit the `free` pilot keys, by default the delay, to the stick of `flights`.
+    """Fit the `free` pilot keys, by default the model's main ones, to the stick of `flights`.
 
     The other keys have their defaults, changed by `overrides`: never the values stored with a flight.
-    `until_s` fits only the start of each flight.
+    `until_s` fits only the start of each flight. `rivals` is all other models, none, or those named.
     The model and its rivals are validated on `held_out`. Without those, a second fit leaves out the last
     flights, or the end of a single one, and is validated there. Unless `refine` is false, flights that are
     found to be the model plus remnant get the sharper prediction-error estimate.
+    `progress` is told how many models are done, and how many there are.
     """
-    given, spared = _as_list(flights), _as_list(held_out)
+    given, spared = as_list(flights), as_list(held_out)
     if not given:
-        raise InputError("there is no flight to fit; give at least one")
-    subjects = open_subjects([*given, *spared])
-    data = split(subjects[: len(given)], subjects[len(given) :], until_s)
-    warnings = [*(warning for subject in subjects for warning in subject.warnings()), *copies(subjects)]
-    spaces = _spaces(data, free, _settings(model, overrides), rivals and bool(data.held_out), warnings)
+        raise InputError("There is no flight to fit. Give at least one.")
+    subjects, warnings = open_subjects([*given, *spared]), list[str]()
+    groups = [subjects[: len(given)], subjects[len(given) :]]
+    groups = groups if keep_spoilt else [without_spoilt(group, warnings) for group in groups]
+    subjects, data = [*groups[0], *groups[1]], split(groups[0], groups[1], until_s)
+    warnings += [*(warning for subject in subjects for warning in subject.warnings()), *copies(subjects)]
 
-    # On matrices this small, BLAS threads only wait for each other: ten times slower on a busy machine.
-    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
-        try:
-            chosen = pool.submit(solve, spaces[0], data, refine)
-            others = [pool.submit(train, Problem(space, data.training)) for space in spaces[:0:-1]]
-            solution = chosen.result()
-            points = [solution.trained, *(other.result().point for other in others[::-1])]
-        finally:
-            pool.shutdown(cancel_futures=True)
+    settings, stretches = _settings(model, overrides), [*data.fitted, *data.held_out]
+    scenario = _starting_scenario(stretches, settings)
+    chosen, ranges = scenario.pilot.model, parse_free([free] if isinstance(free, str) else free or ()) or None
+    forms = [ranges] if ranges else default_forms(chosen, settings)
+    entries = [[make_space(scenario, form) for form in forms]]
+    for rival in _rivals(rivals, chosen) if data.held_out else ():
+        entries += _entry(rival, rival_forms(rival, chosen, ranges, settings), stretches, settings, warnings)
+    fullest = make_space(scenario, with_limb(chosen, forms[-1], settings))
 
-    pilot = spaces[0].pilot(solution.point)
-    fitted = score(pilot, data.fitted)
-    if fitted == Score():
-        raise PilotloopError(
-            f"every {pilot.model} pilot that was tried diverged on these flights; free other keys, or choose "
-            "another --model"
-        )
-    ranking = rank(list(zip(spaces, points, strict=True)), data)
-    trained = next(rival for rival in ranking if rival.model == pilot.model)
-    validated = trained.held_out if data.refits else score(pilot, data.held_out)
-    result = Fit(pilot, solution.estimates, solution.refined, fitted, validated, ranking, data, warnings)
+    with one_blas_thread():
+        solution, trained = _contest(entries, fullest, data, refine, progress or (lambda done, total: None))
+        result = _result(solution, trained, data, subjects, warnings)
     warnings.extend([*solution.doubts, *_doubts(result, subjects)])
     return result
 
 
-def _as_list(flights: FlightLike | Sequence[FlightLike]) -> list[FlightLike]:
-    return [flights] if isinstance(flights, Flight | str | os.PathLike) else list(flights)
+def _contest(
+    entries: list[list[Space]],
+    fullest: Space,
+    data: Split,
+    refine: bool,
+    progress: Callable[[int, int], None],
+) -> tuple[Solution, list[Trained]]:
+    """The first entry is the chosen model's, and is solved in full. The others are only trained."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        try:
+            chosen = pool.submit(solve, entries[0], fullest, data, refine)
+            others = [pool.submit(train, forms, data.training) for forms in entries[1:]]
+            progress(0, len(entries))
+            jobs: list[Future] = [chosen, *others]
+            for done, finished in enumerate(as_completed(jobs), 1):
+                finished.result()
+                progress(done, len(entries))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return chosen.result(), [chosen.result().trained, *(choose(other.result()) for other in others)]
+
+
+def _result(
+    solution: Solution, trained: list[Trained], data: Split, subjects: list[Subject], warnings: list[str]
+) -> Fit:
+    pilot = solution.pilot
+    fitted = score(pilot, data.fitted)
+    if fitted == Score():
+        raise PilotloopError(
+            f"Every {pilot.model} pilot that was tried diverged on these flights. Free other keys, or choose "
+            "another --model."
+        )
+    ranking, adaptation = rank(trained, data), adaptation_of(subjects)
+    own = next(rival for rival in ranking if rival.model == pilot.model)
+    validated = own.held_out if data.refits else score(pilot, data.held_out)
+    highest = ceiling([(one.subject, one.used) for one in data.held_out], subjects)
+    return Fit(
+        pilot=pilot,
+        estimates=holding_rivals(solution, trained),
+        refined=solution.refined,
+        fitted=fitted,
+        held_out=validated,
+        ranking=ranking,
+        data=data,
+        warnings=warnings,
+        adaptation=adaptation,
+        twins=twins(ranking, data, subjects, adaptation),
+        ceiling=highest and highest.at_least(ranking[0].held_out.vaf_command).at_least(validated.vaf_command),
+    )
 
 
 def _settings(model: str | None, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -88,10 +131,12 @@ def _settings(model: str | None, overrides: Mapping[str, Any] | None) -> dict[st
     settings = {key.removeprefix("pilot."): value for key, value in flatten(overrides or {}).items()}
     for name in settings:
         if stem(name) in Scenario.model_fields:
-            raise InputError(f"--set {name}: a fit keeps the conditions of each flight; set only pilot keys")
+            raise InputError(
+                f"--set {name}: a fit keeps the conditions of each flight, so set only pilot keys"
+            )
         if stem(name) in NOISE_KEYS:
             raise InputError(
-                f"--set pilot.{name}: candidates fly without remnant; set it when you fly the result"
+                f"--set pilot.{name}: a fit flies its models without remnant. Set it when you fly the result"
             )
     if model is not None and settings.setdefault("model", model) != model:
         raise InputError(f"--model {model} and --set pilot.model={settings['model']} disagree; give one")
@@ -101,34 +146,49 @@ def _settings(model: str | None, overrides: Mapping[str, Any] | None) -> dict[st
 def _starting_scenario(stretches: Sequence[Stretch], settings: Mapping[str, Any]) -> Scenario:
     """The first flight's conditions with the starting pilot, once it is clear that it suits every flight."""
     overrides = {f"pilot.{name}": value for name, value in settings.items()}
-    return next(iter([load_scenario(stretch.scenario(Pilot()), overrides) for stretch in stretches]))
+    return next(
+        iter([load_scenario(one.scenario(one.subject.default_pilot()), overrides) for one in stretches])
+    )
 
 
-def _spaces(
-    data: Split, free: str | Sequence[str] | None, settings: dict[str, Any], rivals: bool, warnings: list[str]
-) -> list[Space]:
-    """The chosen model's, then its rivals'."""
-    stretches = [*data.fitted, *data.held_out]
-    scenario = _starting_scenario(stretches, settings)
-    chosen = scenario.pilot.model
-    ranges = parse_free([free] if isinstance(free, str) else free or default_free(chosen))
-    spaces = [make_space(scenario, ranges)]
-    for rival in [name for name in PILOTS if rivals and name != chosen]:
-        try:
-            scenario = _starting_scenario(stretches, settings | {"model": rival})
-            spaces.append(make_space(scenario, rival_free(rival, chosen, ranges, settings)))
-        except InputError as error:
-            warnings.append(f"the {rival} model is left out of the ranking: {error}")
-    return spaces
+def _rivals(asked: bool | Sequence[str], chosen: str) -> list[str]:
+    names = list(PILOTS) * asked if isinstance(asked, bool) else [asked] if isinstance(asked, str) else asked
+    for name in names:
+        if name not in PILOTS:
+            raise InputError(f"There is no pilot model {name!r:.40} to rank; {suggest(name, PILOTS)}")
+    return [name for name in dict.fromkeys(names) if name != chosen]
+
+
+def _entry(
+    rival: str, forms: list[Free], stretches: list[Stretch], settings: dict[str, Any], warnings: list[str]
+) -> list[list[Space]]:
+    """The rival's forms, or nothing if it cannot fly these flights."""
+    try:
+        own = {name: value for name, value in settings.items() if uses(rival, name)}
+        scenario = _starting_scenario(stretches, own | {"model": rival})
+        return [[make_space(scenario, form) for form in forms]]
+    except InputError as error:
+        warnings.append(f"the {rival} model is left out of the ranking, because it cannot fly here: {error}")
+        return []
 
 
 def _doubts(result: Fit, subjects: list[Subject]) -> Iterator[str]:
-    if (result.fitted.vaf_command or 0) < POOR_VAF:
-        yield "the model explains under half of the stick's variance, so its values say little of the pilot"
+    vaf = result.held_out.vaf_command
     if not result.data.held_out:
-        yield "too little was flown to hold any out, so the fit is not validated and no rival is ranked"
-    elif result.held_out.vaf_command is None:
-        yield "there is no held-out VAF: the model diverged on the held-out data, or the stick is still there"
+        yield (
+            "too little was flown to hold any out, so the fit is not validated and no rival is ranked. "
+            "Fly for longer, or give a second flight"
+        )
+    elif vaf is None:
+        yield (
+            "there is no held-out VAF: the model diverged on the held-out data, or the stick never moves "
+            "there"
+        )
+    elif result.ceiling and not result.refined and vaf < FAIR_SHARE * result.ceiling.low:
+        yield (
+            f"the {result.pilot.model} model misses much of what could be predicted of this stick, so its "
+            "values say little about the pilot"
+        )
     flights = [subject.flight for subject in subjects]
     codes = {flight.header.participant for flight in flights if isinstance(flight, Recording)} - {None}
     if len(codes) > 1:

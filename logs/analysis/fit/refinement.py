@@ -14,15 +14,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from logs.analysis.fit.problem import Problem, Stretch
+from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, look_around
+from logs.analysis.fit.stretch import COMMAND, Stretch
 from rt_loop.arrays import FloatArray
-from rt_loop.flight.closed_loop import BATCH_GROUPS, closed_loop
-from rt_loop.flight.forcing import Forcing
-from rt_loop.kernel.machine import Machine
-from rt_loop.offline.batch import LANES
-from rt_loop.scenario.schema import Pilot
-from rt_loop.step import FORCING_GROUPS, input_slices
+from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.step import input_slices
 
 # The watching pilot's command is scaled by this on its way out. It then moves no bit of the aircraft's
 # state, and since this is a power of two it can be read back exactly.
@@ -45,26 +42,17 @@ class Watching(Problem):
 
     whitened: bool = False
 
-    def commands(self, stretch: Stretch, pilots: list[Pilot]) -> list[FloatArray]:
-        plans = [closed_loop(stretch.scenario(pilot)) for pilot in pilots]
-        plans = [
+    def commands(self, stretch: Stretch, loops: list[ClosedLoop]) -> list[FloatArray]:
+        powerless = [
             replace(
                 one, constants=one.constants | {"command_scale": one.constants["command_scale"] * POWERLESS}
             )
-            for one in plans
+            for one in loops
         ]
-        axes, commands = len(stretch.stick), {}
-        for structure in dict.fromkeys(plan.structure for plan in plans):
-            alike = [index for index, plan in enumerate(plans) if plan.structure == structure]
-            for first in range(0, len(alike), LANES):
-                group = alike[first : first + LANES]
-                machine = Machine([plans[index] for index in (group * LANES)[:LANES]])
-                rows = np.empty((LANES, len(BATCH_GROUPS), axes, stretch.ticks))
-                machine.advance(self._inputs[stretch], rows.reshape(-1, stretch.ticks), stretch.ticks)
-                for lane, index in enumerate(group):
-                    flown = int(machine.ticks_flown[lane])
-                    commands[index] = rows[lane, BATCH_GROUPS.index("command"), :, :flown] / POWERLESS
-        return [commands[index] for index in range(len(plans))]
+        return [traces[COMMAND] / POWERLESS for traces in stretch.fly(powerless, self._inputs[stretch])]
+
+    def task_of(self, stretch: Stretch) -> Stretch:
+        return stretch
 
     def misfit(self, stretch: Stretch, command: FloatArray) -> FloatArray:
         return self._seen(stretch, stretch.residual(command))
@@ -99,9 +87,8 @@ class Watching(Problem):
 
 def _replayed_inputs(stretch: Stretch) -> FloatArray:
     """The step's inputs, with the recorded stick entering where the disturbance does."""
-    scenario, axes = stretch.scenario(Pilot()), len(stretch.stick)
-    inputs = np.zeros((stretch.ticks, len(FORCING_GROUPS) * axes))
-    Forcing(scenario, axes).fill(0, inputs)
+    scenario, axes = stretch.subject.flight.scenario, len(stretch.stick)
+    inputs = stretch.inputs.copy()
     ticks = np.arange(-1, stretch.ticks)
     sent = ticks[1:] - scenario.stick.transport_delay_s * scenario.rate_hz
     arrived = [np.interp(sent, ticks, np.append(0.0, stick)) for stick in stretch.stick]
@@ -125,6 +112,8 @@ def _whiten(signal: FloatArray, noise: FloatArray, kept: FloatArray) -> FloatArr
 
 def refine(flown_alone: Problem, start: Candidate) -> tuple[Problem, Candidate] | None:
     """The prediction-error problem and its best point, or None if the flights are not model plus remnant."""
+    if any(one.loop(flown_alone.space.pilot(start.point)).is_sampled for one in flown_alone.stretches):
+        return None  # only the compiled step can watch
     plain = Watching(flown_alone.space, flown_alone.stretches)
     whitened = replace(plain, whitened=True)
     # The other accounts of the flight: the closed-loop stick with noise added afterwards, or noise alone.
@@ -171,7 +160,7 @@ def _is_only_remnant(problem: Watching, best: Candidate) -> bool:
     """Whether the whitened residual is free of spikes, and owes nothing to the model's recent stick (χ²)."""
     pilot, statistic, freedom = problem.space.pilot(best.point), 0.0, 0
     for stretch in problem.stretches:
-        (command,) = problem.commands(stretch, [pilot])
+        (command,) = problem.commands(stretch, [stretch.loop(pilot)])
         if command.shape[1] < stretch.ticks:
             return False
         rows = zip(stretch.residual(command), stretch.binned(command), problem.clear[stretch], strict=True)

@@ -1,13 +1,17 @@
 """What a fit found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import tomli_w
 
+from logs.analysis.adaptation import Adaptation
+from logs.analysis.ceiling import Ceiling
 from logs.analysis.fit.split import Split
 from logs.analysis.flights import FLOWN_BY
 from rt_loop.scenario.schema import Pilot, Scenario
+
+DELAY = "pilot.delay_s"
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,11 @@ class Estimate:
     searched: tuple[float, float]
     undetermined: bool
     on_bound: bool
+    widened: bool = False  # the interval also holds the values of other models that fit about as well
+
+    def holding(self, *values: float) -> "Estimate":
+        low, high = min(self.low, *values), max(self.high, *values)
+        return replace(self, low=low, high=high, widened=self.widened or (low, high) != (self.low, self.high))
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,19 @@ class Rival:
 
 
 @dataclass(frozen=True)
+class Twins:
+    """The adaptive model against its frozen twin, on the held-out data."""
+
+    vaf_adaptive: float | None
+    vaf_frozen: float | None
+    adaptive_is_better: bool | None  # None if neither is clearly ahead
+    predicted: Adaptation | None  # the fitted adaptive model's own change, measured as the pilot's is
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"predicted": self.predicted and self.predicted.to_dict()}
+
+
+@dataclass(frozen=True)
 class Fit:
     pilot: Pilot
     estimates: dict[str, Estimate]
@@ -64,6 +86,21 @@ class Fit:
     ranking: list[Rival]  # by held-out VAF of the command, best first; the fitted model is among them
     data: Split
     warnings: list[str]
+    adaptation: Adaptation
+    twins: Twins | None
+    ceiling: Ceiling | None  # of the held-out data
+
+    @property
+    def best_model(self) -> str | None:
+        """None unless several models were ranked."""
+        first = self.ranking[0]
+        return first.model if len(self.ranking) > 1 and first.held_out.vaf_command is not None else None
+
+    @property
+    def delay_is_effective(self) -> bool:
+        """Whether the delay also holds the lag of the arm, because no limb was separated from it."""
+        limb = self.estimates.get("pilot.neuromuscular_rad_s")
+        return not limb or limb.undetermined or limb.on_bound
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -92,6 +129,7 @@ class Fit:
         del table["name"]
         notes = [
             f"# {key}: 95% interval {one.low:.4g} to {one.high:.4g}"
+            + ", an effective delay that includes the arm's lag" * (key == DELAY and self.delay_is_effective)
             + ", not determined by the data" * one.undetermined
             + ", on a bound of the search" * one.on_bound
             for key, one in self.estimates.items()
@@ -108,12 +146,19 @@ class Fit:
             "intervals": {key: [one.low, one.high] for key, one in estimates},
             "searched": {key: list(one.searched) for key, one in estimates},
             "undetermined": [key for key, one in estimates if one.undetermined],
+            "widened": [key for key, one in estimates if one.widened],
             "on_bound": [key for key, one in estimates if one.on_bound],
             **asdict(self.fitted),
             "vaf_held_out": self.held_out.vaf_command,
             "vaf_pitch_held_out": self.held_out.vaf_pitch,
             "held_out": self.data.method,
             "ranking": [rival.to_dict() for rival in self.ranking],
+            "best_model": self.best_model,
+            "ceiling": self.ceiling and asdict(self.ceiling),
+            "delay_is_effective": self.delay_is_effective,
+            "adaptation_shown": self.adaptation.shown,
+            "adaptation": self.adaptation.to_dict(),
+            "twins": self.twins and self.twins.to_dict(),
             "flights": [stretch.subject.describe() for stretch in self.data.fitted],
             "held_out_flights": [stretch.subject.describe() for stretch in self.data.held_out],
             "warnings": self.warnings,

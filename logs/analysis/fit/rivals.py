@@ -1,53 +1,34 @@
 """Score a pilot on given data, and rank the models on data that none of them was fitted to."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from logs.analysis.fit.parameters import Space, uses
-from logs.analysis.fit.problem import Problem, Stretch
-from logs.analysis.fit.result import Rival, Score
+from logs.analysis.adaptation import Adaptation
+from logs.analysis.adaptation.measure import adaptation_of
+from logs.analysis.fit.parameters import Space
+from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.result import Rival, Score, Twins
 from logs.analysis.fit.search import evaluate
 from logs.analysis.fit.split import Split
-from logs.analysis.fit.uncertainty import CRITICAL, ROUNDING, scatter
-from logs.analysis.flights import fly_model, pooled_vaf
+from logs.analysis.fit.stretch import Stretch
+from logs.analysis.fit.training import Trained
+from logs.analysis.fit.uncertainty import CRITICAL, scatter
+from logs.analysis.flights import Subject, pooled_vaf
 from rt_loop.arrays import FloatArray
-from rt_loop.pilots import PILOTS, adaptive
 from rt_loop.scenario.schema import Pilot
 
-Free = Mapping[str, tuple[float, float] | None]
-
-
-def default_free(model: str) -> list[str]:
-    """The paper gives values for the rest of its model. McRuer's models have none but those fitted."""
-    if issubclass(PILOTS[model], adaptive.Adaptive):
-        return ["delay_s"] if uses(model, "delay_s") else ["lqr_q"]
-    return _usual_keys(model)
-
-
-def rival_free(rival: str, chosen: str, free: Free, fixed: Collection[str]) -> Free:
-    """Variants of the paper's model meet on equal terms. Any other rival has its usual keys free as well."""
-    shared = {name: limits for name, limits in free.items() if uses(rival, name)}
-    if "neuromuscular_rad_s" not in (*free, *fixed):
-        shared.pop("neuromuscular_damping", None)
-    if all(issubclass(PILOTS[model], adaptive.Adaptive) for model in (rival, chosen)):
-        return shared
-    return {name: None for name in _usual_keys(rival) if name not in fixed} | shared
-
-
-def _usual_keys(model: str) -> list[str]:
-    if issubclass(PILOTS[model], adaptive.Adaptive):
-        return [name for name in ("delay_s", "lqr_q") if uses(model, name)]
-    return [*PILOTS[model].keys, *PILOTS[model].instead_of_zero]
+# However long the flights, models this near in VAF count as equally good.
+SMALLEST_GAP = 0.01
 
 
 def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Score:
     measured: dict[str, list[FloatArray]] = {"command": [], "output": []}
     modelled: dict[str, list[FloatArray]] = {"command": [], "output": []}
     for stretch in stretches:
-        model = fly_model(stretch.scenario(pilot), "model").flight
+        model = stretch.model(pilot).flight
         if model.ended == "diverged":
             return Score()
         ticks = np.flatnonzero(stretch.used)
@@ -61,13 +42,13 @@ def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Score:
     return Score(command, pitch, math.sqrt(np.mean(np.square(misfit))))
 
 
-def rank(trained: Sequence[tuple[Space, FloatArray]], data: Split) -> list[Rival]:
+def rank(trained: Sequence[Trained], data: Split) -> list[Rival]:
     """Best first. A model with no held-out VAF comes last."""
     rivals = []
-    for space, point in trained:
-        pilot = space.pilot(point)
+    for one in trained:
+        pilot = one.space.pilot(one.best.point)
         scores = score(pilot, data.training), score(pilot, data.held_out)
-        rivals.append(Rival(pilot.model, space.values(point), pilot, *scores))
+        rivals.append(Rival(pilot.model, one.values, pilot, *scores))
     scored = [rival for rival in rivals if rival.held_out.vaf_command is not None]
     scored.sort(key=lambda rival: -(rival.held_out.vaf_command or 0))
     return [
@@ -84,4 +65,25 @@ def _clearly_worse(rival: Rival, first: Rival, data: Split) -> bool:
     best, other = (evaluate(problem, [np.empty(0)])[0] for problem in problems)
     # Neither was fitted to this residual, so the difference in misfit scatters by all of 2 r·δ.
     spread = 2 * scatter(problems[0], best.residual, other.residual - best.residual)
-    return bool(other.cost - best.cost > CRITICAL * spread + ROUNDING * problems[0].power)
+    return bool(other.cost - best.cost > max(CRITICAL * spread, SMALLEST_GAP * problems[0].power))
+
+
+def twins(
+    ranking: Sequence[Rival], data: Split, subjects: Sequence[Subject], found: Adaptation
+) -> Twins | None:
+    """The adaptive model against itself with its learning switched off. None unless both were ranked."""
+    ranked = {rival.model: rival for rival in ranking}
+    if not (data.held_out and {"adaptive", "frozen"} <= ranked.keys()):
+        return None
+    adaptive, frozen = ranked["adaptive"], ranked["frozen"]
+    better = None
+    if _clearly_worse(frozen, adaptive, data):
+        better = True
+    elif _clearly_worse(adaptive, frozen, data):
+        better = False
+    predicted = None
+    if found.gain_ratio:
+        flown = [Stretch(one, np.ones_like(one.own)).model(adaptive.pilot) for one in subjects]
+        if all(one.flight.ended == "finished" for one in flown):
+            predicted = adaptation_of(flown)
+    return Twins(adaptive.held_out.vaf_command, frozen.held_out.vaf_command, better, predicted)

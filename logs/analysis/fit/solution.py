@@ -1,110 +1,124 @@
 """The best values of one model's free keys, their intervals, and the reasons to doubt them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from logs.analysis.fit.parameters import Parameter, Space
-from logs.analysis.fit.problem import Problem, Stretch
+from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.refinement import refine
-from logs.analysis.fit.result import Estimate
-from logs.analysis.fit.search import BLUR_BINS, Candidate, descend, evaluate, search, starts
+from logs.analysis.fit.result import DELAY, Estimate
+from logs.analysis.fit.search import Candidate, descend, evaluate, look_around
 from logs.analysis.fit.split import Split
+from logs.analysis.fit.stretch import Stretch
+from logs.analysis.fit.training import EXACT, OPENING_S, Trained, choose, opening_of, train, widen
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import signal_scores
-from rt_loop.pilots import PILOTS, adaptive
+from rt_loop.scenario.schema import Pilot
 
 # In the unit cube: this near an end is on it, and an interval this wide says little.
 ON_BOUND, TOO_WIDE = 1e-3, 0.4
-OPENING_S = 8.0
-# Shares of the stick's power that are left in the misfit.
-EXACT, HOPELESS = 1e-6, 0.8
+# A fit must beat a pilot who does nothing by this many standard deviations.
+BETTER_THAN_NOTHING = 4.0
 OSCILLATES = (
-    "the stick oscillates, and a trace can match an oscillation's phase by luck; the intervals are widened "
-    f"to hold a fit of the first {OPENING_S:g} s, and --until SECONDS fits only the time before it"
+    "the stick oscillates, and a model can match an oscillation's phase by luck. The intervals are therefore "
+    f"widened to hold a fit of the first {OPENING_S:g} s. Use --until SECONDS to fit only the time before it"
 )
 FROM_OPENING = f"the stick oscillates later on, so the values come from the first {OPENING_S:g} s alone"
 
 
 @dataclass(frozen=True)
 class Solution:
-    trained: FloatArray  # the closed-loop best on the training data
-    point: FloatArray  # the best on all that is fitted
+    trained: Trained  # the closed-loop best on the training data
+    pilot: Pilot  # the best on all that is fitted
     estimates: dict[str, Estimate]
     refined: bool
+    is_the_pilot: bool  # the flights are this very model, with remnant at most
     doubts: list[str]
 
 
-def train(problem: Problem) -> Candidate:
-    """The closed-loop best, with no intervals."""
-    if not issubclass(PILOTS[problem.space.table["model"]], adaptive.Adaptive) and problem.space.parameters:
-        return search(problem, [])[0]  # a linear pilot has no narrow valley to follow from the opening
-    return _search(problem)[0][0]
-
-
-def solve(space: Space, data: Split, may_refine: bool) -> Solution:
-    ends, opening = _search(Problem(space, data.training))
-    trained, problem = ends[0].point, Problem(space, data.fitted)
-    if data.refits:
-        ends = search(problem, [trained])
-    unexplained = ends[0].cost / problem.power
-    oscillates, doubts = any(map(_oscillates, data.fitted)), []
-
-    refined = None
-    if may_refine and unexplained > EXACT:
-        refined = refine(problem, ends[0])
-        if not refined and oscillates:
-            early = _opening(problem, OPENING_S)
-            refined = refine(early, evaluate(early, [opening])[0])
-            doubts += [FROM_OPENING] if refined else []
+def solve(forms: Sequence[Space], fullest: Space, data: Split, may_refine: bool) -> Solution:
+    """Of the form that the flights call for. The intervals also hold what the `fullest` form allows."""
+    tried = train(forms, data.training)
+    trained, oscillates, doubts = choose(tried), any(map(_oscillates, data.fitted)), list[str]()
+    # Watching a flight means flying its stick again, and another lab's plant is not known well enough.
+    may_refine &= all(one.subject.flight.flown_by != "imported" for one in data.fitted)
+    # Remnant drives the model's learning, and a larger form may win in closed loop only by mimicking that.
+    for form in [trained] if trained is tried[0] or not may_refine else [tried[0], trained]:
+        space, opening, problem = form.space, form.opening, Problem(form.space, data.fitted)
+        ends = _again(problem, form.ends) if data.refits else form.ends
+        is_exact, refined = ends[0].cost <= EXACT * problem.power, None
+        if may_refine and not is_exact:
+            refined = refine(problem, ends[0])
+            if not refined and oscillates:
+                early = opening_of(problem, OPENING_S)
+                refined = refine(early, evaluate(early, [opening])[0])
+                doubts += [FROM_OPENING] if refined else []
+        if refined:
+            break
     best, intervals = _intervals(refined[0], [refined[1]]) if refined else _intervals(problem, ends)
 
-    distrust = None
-    if not refined and unexplained > EXACT:
-        distrust = _distrust(problem, best)
-        if oscillates:
-            doubts.append(OSCILLATES)
-            intervals = [
-                (min(*pair, unit), max(*pair, unit)) for pair, unit in zip(intervals, opening, strict=True)
-            ]
+    is_the_pilot = is_exact or bool(refined)
+    if oscillates and not is_the_pilot:
+        doubts.append(OSCILLATES)
+        intervals = [
+            (min(*pair, unit), max(*pair, unit)) for pair, unit in zip(intervals, opening, strict=True)
+        ]
     each = zip(space.parameters, best.point, intervals, strict=True)
     estimates = {parameter.key: _estimate(parameter, unit, *interval) for parameter, unit, interval in each}
     doubts.extend(_doubts(estimates))
-    if distrust:
+    if not is_the_pilot and (distrust := _distrust(problem, best)):
         doubts.append(f"{distrust}, so no value is determined, whatever its interval")
         estimates = {key: replace(estimate, undetermined=True) for key, estimate in estimates.items()}
-    return Solution(trained, best.point, estimates, bool(refined), doubts)
+    elif not is_the_pilot and len(fullest.parameters) > len(space.parameters):
+        estimates = _holding_fullest(estimates, tried[-1], Problem(fullest, data.fitted))
+    return Solution(trained, space.pilot(best.point), estimates, bool(refined), is_the_pilot, doubts)
 
 
-def _search(problem: Problem) -> tuple[list[Candidate], FloatArray]:
-    """The ends of the search, and the best point for the opening seconds.
-
-    Near an oscillation the true valley is too narrow to find, except by following it as the horizon grows.
-    """
-    if not problem.space.parameters:
-        return evaluate(problem, [np.empty(0)]), np.empty(0)
-    start = _opening(problem, OPENING_S)
-    point = opening = descend(start, starts(start)[1], blur=BLUR_BINS, tolerance=1e-2).point
-    seconds = OPENING_S
-    while seconds < max(stretch.seconds for stretch in problem.stretches):
-        point = descend(_opening(problem, seconds), point, tolerance=1e-7, most_steps=8).point
-        opening = point if seconds == OPENING_S else opening
-        seconds *= 2.5
-    return search(problem, [point]), opening
+def _again(problem: Problem, ends: list[Candidate]) -> list[Candidate]:
+    """The ends of a search, moved to suit more data."""
+    found = sorted((descend(problem, end.point) for end in ends), key=lambda end: end.cost)
+    return [look_around(problem, found[0]), *found[1:]]
 
 
-def _opening(problem: Problem, seconds: float) -> Problem:
-    return Problem(problem.space, [stretch.opening(seconds) for stretch in problem.stretches])
+def _holding_fullest(
+    estimates: dict[str, Estimate], largest: Trained, problem: Problem
+) -> dict[str, Estimate]:
+    """Keys that were not freed are not known, and above all a limb's lag can pass for delay."""
+    space = problem.space
+    if len(largest.space.parameters) < len(space.parameters):
+        largest = widen(largest.values, problem)
+    places = [place for place, parameter in enumerate(space.parameters) if parameter.key in estimates]
+    found = profile(problem, [descend(problem, largest.best.point)], places)
+    widened = dict(estimates)
+    for place, ends in zip(places, found.ends, strict=True):
+        parameter = space.parameters[place]
+        widened[parameter.key] = estimates[parameter.key].holding(*map(parameter.value, np.clip(ends, 0, 1)))
+    return widened
+
+
+def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, Estimate]:
+    """The delay's interval also holds that of each model that the flights cannot tell from the best."""
+    if solution.is_the_pilot or DELAY not in solution.estimates:
+        return solution.estimates
+    first = min(trained, key=lambda one: one.best.cost)
+    delays_s = [
+        one.values[DELAY]
+        for one in trained[1:]
+        if DELAY in one.values and evidence(first.problem, first.best, one.best) <= CRITICAL
+    ]
+    delay = solution.estimates[DELAY]
+    return solution.estimates | {DELAY: delay.holding(delay.value, *delays_s)}
 
 
 def _distrust(problem: Problem, best: Candidate) -> str | None:
     if is_chaotic(problem, best):
-        return "the fitted loop is chaotic: the least change gives another trace"
-    return (
-        "no pilot that was tried flies much like this stick" if best.cost > HOPELESS * problem.power else None
-    )
+        return "the fitted loop is chaotic: the least change in a value gives another flight"
+    still = np.concatenate([one.residual(np.zeros_like(one.stick)).ravel() for one in problem.stretches])
+    if evidence(problem, best, Candidate(best.point, still)) < BETTER_THAN_NOTHING:
+        return "no pilot that was tried predicts this stick clearly better than one who does nothing"
+    return None
 
 
 def _oscillates(stretch: Stretch) -> bool:
@@ -139,8 +153,12 @@ def _doubts(estimates: dict[str, Estimate]) -> Iterator[str]:
     for key, one in estimates.items():
         if one.on_bound:
             yield (
-                f"{key} sits on a bound of its search ({one.searched[0]:g} to {one.searched[1]:g}), so the "
-                f"best value may lie beyond; --free {key}=LOW:HIGH sets the range"
+                f"{key} is at an end of the range that was searched ({one.searched[0]:g} to "
+                f"{one.searched[1]:g}), so the best value may lie beyond it. Use --free {key}=LOW:HIGH to "
+                "search another range"
             )
         if one.undetermined:
-            yield f"the data do not determine {key}: its interval runs from {one.low:.3g} to {one.high:.3g}"
+            yield (
+                f"the flights do not determine {key}: any value from {one.low:.3g} to {one.high:.3g} fits "
+                "about as well. Give more flights, or fix the key with --set"
+            )

@@ -6,9 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from logs.analysis.fit.problem import Stretch
+from logs.analysis.fit.stretch import Stretch
 from logs.analysis.flights import Subject
 from logs.recording import Recording
+from logs.spoilt import spoilt_reasons
 from rt_loop.errors import InputError
 
 HELD_OUT_SHARE = 0.3
@@ -63,7 +64,7 @@ def _split_in_time(whole: list[Stretch]) -> Split:
 
 def _whole(subject: Subject, until_s: float | None = None) -> Stretch:
     early = np.arange(subject.flight.ticks) < (until_s or np.inf) * subject.rate_hz
-    stretch = Stretch(subject, subject.own & early)
+    stretch = Stretch(subject, subject.scorable & early)
     if stretch.seconds < SHORTEST_S:
         raise InputError(
             f"{subject.label} has {stretch.seconds:.2f} s flown by its own pilot, and a fit needs "
@@ -91,6 +92,21 @@ def _require_distinct(subjects: list[Subject]) -> None:
                 f"{name} is given twice, so it would count double or validate itself; give it once"
             )
         seen.add(identity)
+
+
+def without_spoilt(subjects: list[Subject], warnings: list[str]) -> list[Subject]:
+    """If all are spoilt they are all kept, and their own warnings say what is wrong."""
+    reasons = {
+        one: spoilt_reasons(one.flight) if isinstance(one.flight, Recording) else [] for one in subjects
+    }
+    if all(reasons.values()):
+        return subjects
+    warnings += [
+        f"{one.label} is spoilt, and was left out. {' '.join(found)} Give --keep-spoilt to use it anyway"
+        for one, found in reasons.items()
+        if found
+    ]
+    return [one for one, found in reasons.items() if not found]
 
 
 def copies(subjects: list[Subject]) -> Iterator[str]:

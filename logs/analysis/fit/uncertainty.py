@@ -6,6 +6,7 @@ linear model that is the usual sandwich interval; it also holds in the notch tha
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +84,11 @@ def is_chaotic(problem: Problem, best: Candidate) -> bool:
     return bool(change > CHAOTIC_SHARE**2 * max(best.cost, 1e-3 * problem.power))
 
 
-def profile(problem: Problem, ends: list[Candidate]) -> Profile:
-    """The intervals around `ends[0]`. They also hold any other end of the search that is not ruled out."""
+def profile(problem: Problem, ends: list[Candidate], places: Sequence[int] | None = None) -> Profile:
+    """The intervals around `ends[0]`, of the parameters at `places` or of all.
+
+    They also hold any other end of the search that is not ruled out.
+    """
     best = ends[0]
     jacobian = linearise(problem, best.point, list(range(len(best.point))))[1]
     curvature = jacobian.T @ jacobian
@@ -94,8 +98,8 @@ def profile(problem: Problem, ends: list[Candidate]) -> Profile:
     )
     plausible = [end.point for end in ends if evidence(problem, best, end) <= CRITICAL]
     met, intervals = [best], []
-    for index, column in enumerate(covariance):
-        valley = column / column[index]
+    for index in range(len(covariance)) if places is None else places:
+        valley = covariance[index] / covariance[index, index]
         change = jacobian @ valley
         guess = CRITICAL * scatter(problem, best.residual, change) / max(change @ change, 1e-30)
         low, high = (_end(problem, best, index, side * valley, guess or 0.1, met) for side in (-1, 1))

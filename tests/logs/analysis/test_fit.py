@@ -7,8 +7,9 @@ from scipy.signal import lfilter
 
 from logs.analysis.fit import fit
 from logs.analysis.fit.parameters import Space
-from logs.analysis.fit.problem import Problem, Stretch
+from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.refinement import Watching
+from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.uncertainty import scatter
 from logs.analysis.flights import open_subjects
 from rt_loop import InputError, load_scenario, simulate
@@ -54,7 +55,8 @@ def whole_stretch(flight):
     ],
 )
 def test_the_delay_is_recovered_from_the_stick(task, remnant, delay_s):
-    result = fit(known_by_its_stick(task, {"delay_s": delay_s}, remnant, round(100 * delay_s)), rivals=False)
+    flight = known_by_its_stick(task, {"delay_s": delay_s}, remnant, round(100 * delay_s))
+    result = fit(flight, None if task == "default" else "delay_s", rivals=False)
     assert result.parameters == {DELAY: pytest.approx(delay_s, abs=0.03 if remnant else 0.01)}
     assert not result.estimates[DELAY].undetermined
     assert result.refined == (remnant == "in the loop")
@@ -89,7 +91,9 @@ def test_nothing_stored_of_the_pilot_reaches_the_fit():
     flights = [simulate(None, SHORT | {"pilot": pilot}, stick=stick) for pilot in ({}, stored)]
     kept = ("command_deg_s", "pitch_deg", "error_deg", "reference_deg", "pitch_rate_deg_s", "model_share")
     blanked = {name: np.full(len(stick), np.nan) for name in flights[1].signals if name not in kept}
-    one, other = (fit(flight, rivals=False) for flight in (flights[0], with_columns(flights[1], **blanked)))
+    one, other = (
+        fit(flight, "delay_s", rivals=False) for flight in (flights[0], with_columns(flights[1], **blanked))
+    )
     assert one.to_dict() == other.to_dict()
     assert one.to_toml() == other.to_toml()
 
@@ -112,11 +116,11 @@ def test_given_flights_are_held_out_and_the_true_model_ranks_first():
         )
         for seed, rate_hz in [(1, 100), (2, 200)]
     )
-    result = fit(training, held_out=held_out)
+    result = fit(training, held_out=held_out, rivals=["frozen", "crossover"])
     first = result.ranking[0]
     assert first.model == truth.pop("model")
     assert first.pilot.model_dump(include=set(truth)) == pytest.approx(truth, rel=0.01)
-    assert len(result.ranking) == 5
+    assert len(result.ranking) == 3
     scores = [rival.held_out.vaf_command for rival in result.ranking]
     assert scores == sorted(scores, reverse=True)
     adaptive = next(rival for rival in result.ranking if rival.model == "adaptive")
@@ -154,16 +158,19 @@ def test_what_the_data_cannot_tell_is_flagged():
 
 
 def test_a_stick_that_ignores_the_task_determines_nothing():
-    result = fit(simulate(None, SHORT, stick=np.sin(np.arange(4800) / 37)), rivals=False)
+    result = fit(simulate(None, SHORT, stick=np.sin(np.arange(4800) / 37)), "delay_s", rivals=False)
     assert result.estimates[DELAY].undetermined
     assert not result.refined
 
 
 def test_a_model_that_is_wrong_is_not_refined():
     flight = known_by_its_stick("sines", {"delay_s": 0.2, "neuromuscular_rad_s": 25}, "in the loop")
-    result = fit(flight, rivals=False)
+    result = fit(flight, "delay_s", rivals=False)
     assert not result.refined
-    assert result.estimates[DELAY].low < 0.2 + 2 * 0.5 / 25 < result.estimates[DELAY].high  # the limb's lag
+    assert result.delay_is_effective
+    assert (
+        result.estimates[DELAY].low < 0.2 < 0.2 + 2 * 0.5 / 25 < result.estimates[DELAY].high
+    )  # the limb's lag
 
 
 @pytest.mark.parametrize(
@@ -174,7 +181,7 @@ def test_the_true_pilot_watching_its_flight_differs_from_the_stick_by_the_remnan
         task, {"duration_s": 35, "pilot.remnant_rms_deg_s": 0.2, "stick.limit_deg_s": 30, **settings}
     )
     stretch, pilot = whole_stretch(flight), load_scenario(task).pilot
-    (watched,) = Watching(Space({}, []), [stretch]).commands(stretch, [pilot])
+    (watched,) = Watching(Space({}, []), [stretch]).commands(stretch, [stretch.loop(pilot)])
     np.testing.assert_allclose(stretch.stick - watched, flight.stacked("remnant"), atol=1e-7)
 
 

@@ -1,0 +1,82 @@
+"""The pilot model's flight that `compare` sets beside a recorded one."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from logs.analysis.flights import Subject, fly_model
+from logs.analysis.metrics import judged_span_s
+from rt_loop.errors import PluginMissing
+from rt_loop.flight.result import Flight
+from rt_loop.scenario.blocks import with_pilot_resolved
+from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.schema import Pilot, Scenario
+
+GHOST = "the ghost that was recorded with the flight"
+
+
+def model_beside(
+    subject: Subject, pilot: ScenarioLike, overrides: Mapping[str, Any], warnings: list[str]
+) -> tuple[Subject, str]:
+    """The model's flight in the subject's conditions, and where its keys came from."""
+    label = "the model" if subject.label == "model" else "model"
+    try:
+        scenario = with_pilot_resolved(_model_scenario(subject, pilot, overrides))
+    except PluginMissing:
+        if pilot is not None or overrides or subject.flight.flown_by == "imported":
+            raise
+        warnings.append(
+            f"the flight used a plug-in that is not loaded, so the model here is {GHOST}, with any remnant "
+            "that it had. Give --plugin FILE.py to fly the model afresh"
+        )
+        return _ghost(subject, label), GHOST
+    return fly_model(scenario, label, subject.run_in_s), _pilot_source(pilot, overrides)
+
+
+def frozen_twin(subject: Subject, model: Subject) -> Subject | None:
+    """The adaptive model with its learning switched off. None for any other."""
+    scenario = model.flight.scenario
+    if scenario.pilot.model != "adaptive":
+        return None
+    frozen = scenario.model_copy(update={"pilot": scenario.pilot.model_copy(update={"model": "frozen"})})
+    try:
+        return fly_model(frozen, "frozen twin", subject.run_in_s)
+    except PluginMissing:
+        return None
+
+
+def _ghost(subject: Subject, label: str) -> Subject:
+    flight, signals = subject.flight, {}
+    for axis in flight.axes:
+        for role in ("output", "response", "command", "elevator"):
+            signals[getattr(axis, role)] = flight[getattr(axis, f"ghost_{role}")]
+        signals[axis.reference] = flight[axis.reference]
+        signals[axis.error] = flight[axis.reference] - signals[axis.output]
+    ticks = int(np.isfinite(list(signals.values())).all(axis=0).sum())
+    signals = {name: signal[:ticks] for name, signal in signals.items()}
+    ended = flight.ended if ticks == flight.ticks else "diverged"
+    ghost = Flight(flight.scenario_as_flown, signals, flight.axes, [], ticks, ended, "model")
+    return replace(subject, flight=ghost, label=label, own=np.ones(ticks, dtype=bool))
+
+
+def _model_scenario(subject: Subject, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
+    table = subject.flight.scenario_as_flown.to_dict()
+    if pilot is not None:
+        table["pilot"] = load_scenario(pilot).to_dict()["pilot"]
+    elif subject.flight.flown_by == "imported" and table["pilot"]["q2"] == Pilot().q2:
+        table["pilot"]["q2"] = subject.default_pilot().q2
+    table["pilot"]["remnant_rms_deg_s"] = 0.0
+    table["duration_s"] = judged_span_s(subject)
+    return load_scenario(table, overrides)
+
+
+def _pilot_source(pilot: ScenarioLike, overrides: Mapping[str, Any] | None) -> str:
+    source = "the flight's own [pilot] keys"
+    if pilot is not None:
+        name = os.path.basename(pilot) if isinstance(pilot, str | os.PathLike) else "the given scenario"
+        source = f"the [pilot] keys of {name}"
+    changes = ", ".join(f"{key}={value}" for key, value in (overrides or {}).items())
+    return f"{source}, with {changes}" if changes else source
