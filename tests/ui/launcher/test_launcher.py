@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QLabel
 
 import logs
 from devices import guide
-from devices.calibration import load_calibration
+from devices.calibration import load_calibration, save_calibration
 from logs.offline import record_simulation
 from rt_loop.live.ring import State
 from rt_loop.scenario.load import builtin_scenarios, load_scenario
@@ -199,6 +199,12 @@ def test_a_stick_is_chosen_seen_to_move_and_calibrated(launcher, sticks, until, 
     until(lambda: inputs.meter.values == [1.0])
     qtbot.mouseClick(launcher.fly_button, LEFT)
     assert (launcher.order[0].input, launcher.order[0].device) == ("joystick", inputs.stick.selector)
+
+    pedals, yoke = inputs.monitor.sticks
+    save_calibration(pedals.guid, saved)
+    inputs.set_inputs(2)
+    qtbot.keyClick(inputs.choice, Key.Key_Down)
+    assert inputs.input_and_device() == ("joystick", f"{yoke.selector},{pedals.selector}")
 
 
 class Browser(QObject):
