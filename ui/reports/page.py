@@ -1,18 +1,15 @@
 """A report as one self-contained HTML page, and its figures as files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from rt_loop.errors import InputError
-from ui.reports import description
-from ui.reports.description import Details, Table, Text, Verdict
+from ui.reports.description import Block, Details, Plot, Report, Table
 from ui.reports.figures import FIGURE_FORMATS, figure_bytes, inline_svg
 
 
-def page_html(report: description.Report) -> str:
+def page_html(report: Report) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     templates = Environment(
@@ -26,12 +23,12 @@ def page_html(report: description.Report) -> str:
     return templates.get_template("page.html").render(report=report, version=version("pilotloop"))
 
 
-def write_page(report: description.Report, path: Path, *, overwrite: bool = False) -> None:
+def write_page(report: Report, path: Path, *, overwrite: bool = False) -> None:
     _write_files({path: page_html(report).encode("utf-8", errors="replace")}, overwrite)
 
 
 def save_figures(
-    report: description.Report, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
+    report: Report, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
 ) -> list[Path]:
     """Write each plot as `folder/name.pdf` or `.svg`, for papers."""
     if file_format not in FIGURE_FORMATS:
@@ -40,13 +37,13 @@ def save_figures(
         folder / f"{block.name}.{file_format}": figure_bytes(block.draw(), file_format)
         for section in report.sections
         for block in _shown(section.blocks)
-        if isinstance(block, description.Plot)
+        if isinstance(block, Plot)
     }
     _write_files(files, overwrite)
     return list(files)
 
 
-def _shown(blocks: Sequence[description.Block]) -> Iterator[description.Block]:
+def _shown(blocks: Sequence[Block]) -> Iterator[Block]:
     for block in blocks:
         for part in block.build() if isinstance(block, Details) else [block]:
             if not isinstance(part, Table) or part.rows:
@@ -69,44 +66,3 @@ def _write_files(files: dict[Path, bytes], overwrite: bool) -> None:
                 file.write(content)
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-
-
-# For the reports that are not yet written with `description`.
-@dataclass(frozen=True)
-class Limits:
-    items: Sequence[str]
-    title: str = "Limits"
-
-
-class Plot(description.Plot):
-    def __init__(self, name: str, figure: Any, caption: str = "") -> None:
-        super().__init__(name, lambda: figure, caption)
-        self.figure = figure
-
-
-Block = Verdict | Limits | Text | Table | Plot
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    blocks: Sequence[Block]
-
-
-@dataclass(frozen=True)
-class Report:
-    title: str
-    subtitle: str
-    sections: Sequence[Section]
-    verdict = warnings = limits = None
-
-    def html(self: Any) -> str:
-        return page_html(self)
-
-    def write(self: Any, path: Path, *, overwrite: bool = False) -> None:
-        write_page(self, path, overwrite=overwrite)
-
-    def save_figures(
-        self: Any, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
-    ) -> list[Path]:
-        return save_figures(self, folder, file_format, overwrite=overwrite)
