@@ -57,7 +57,7 @@ def identify_report(result: Identification) -> Report:
         f"{Path(run.name).name}{pooled}{flown_by}",
         _verdict(result),
         [
-            Section("", [Text(" ".join([*_about_intervals(result), *result.notes]))]),
+            Section("", [Text(note) for note in (*_about_intervals(result), *result.notes)]),
             Section("Before and after the change", [_stretch_table(result)]),
             Section("What was analysed", [Table([], _facts(result), text_columns=2)]),
             Section("Frequency response", list(_bode_plots(result))),

@@ -13,10 +13,9 @@ from logs.analysis.frequency.transfer import UNITY
 from logs.analysis.frequency.window import forcing_peaks_rad_s
 
 SHORT_WINDOW_S = 30.0
-POOR_FIT = 4.0  # χ² for each degree of freedom.
 POOR_VAF = 0.5
 FEWEST_UNPREDICTABLE_SINES = 5
-FEWEST_TRUSTED = 4
+FEWEST_TRUSTED = 3
 VAGUE_CROSSOVER = 3.0  # The ratio of its interval's ends.
 WITHHELD = "Because of that, no margins and no intervals are given."
 
@@ -32,8 +31,8 @@ def judged(result: Identification) -> Identification:
         *_about_the_crossover(result),
         *_about_the_model(result),
     )
-    notes = (*_of_each_run(result, lambda run: run.notes), *_notes(result))
-    result = replace(result, doubts=doubts, warnings=warnings, notes=notes)
+    result = replace(result, doubts=doubts, warnings=warnings)
+    result = replace(result, notes=(*_notes(result), *_of_each_run(result, lambda run: run.notes)))
     if not doubts and not (result.model and result.model.held_stable):
         return result
     crossover = result.crossover and replace(
@@ -114,6 +113,8 @@ def _about_the_crossover(result: Identification) -> Iterator[str]:
     if not known.any():
         yield "The open loop is unknown, so there is no crossover. Give --plant, --target or --output."
         return
+    if len(known) == 1:  # The warning about a single sine says it all.
+        return
     if result.plant is None and result.disturbance_entry is None and "disturbance" in response.forcing[known]:
         yield (
             "The data do not show where the disturbance enters. Crossover and margin assume that it is "
@@ -132,7 +133,8 @@ def _about_the_crossover(result: Identification) -> Iterator[str]:
     elif crossover.phase_margin_deg <= 0:
         yield (
             "The phase margin comes out below zero, which no steady linear loop has, so no margins are "
-            "given. The pilot may have oscillated or acted on more than the error. If not, check the signs."
+            "given. The pilot may have oscillated or acted on more than the error. If not, check the "
+            "columns' signs, and that target and output are not swapped."
         )
     elif crossover.frequency_interval_rad_s is None and not result.doubts:
         yield (
@@ -160,7 +162,7 @@ def _about_the_model(result: Identification) -> Iterator[str]:
             "edge of stability. Its delay is the most that its gain allows, and the margins are unknown. A "
             "faster forcing would measure them."
         )
-    if model.misfit > POOR_FIT * (2 * result.response.usable.sum() - len(model.parameters)):
+    if result.fits_poorly:
         yield (
             "The model misses the measured points by far more than their noise, so its delay may be far from "
             "the pilot's own. Quote the measured points instead, or try another --form."

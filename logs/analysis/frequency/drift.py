@@ -21,6 +21,7 @@ LEAST_GAIN_RATIO = 1.35  # People who track steadily wander by nearly as much as
 LEAST_LATENESS_S = 0.08
 # The χ² of two degrees of freedom asked of a change of that size, and of one half as large again.
 BEYOND_CHANCE = (40.0, 20.0)
+LAPSE_STRICTNESS = 1.75  # A lapse has two ends to choose, so chance offers more of them.
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Seconds:
         scatter = misses.transpose(0, 2, 1) @ misses
         steady = np.tensordot(chosen, self.with_themselves, 1)
         back = inverse.transpose(0, 2, 1)
-        return _Estimate(values[..., 0], inverse @ scatter @ back, inverse @ steady @ back)
+        covariance, shape = inverse @ scatter @ back, inverse @ steady @ back
+        return _Estimate(values[..., 0], covariance, shape, scatter[:, 0, 0], steady[:, 0, 0])
 
 
 @dataclass(frozen=True)
@@ -82,32 +84,50 @@ class _Estimate:
     values: FloatArray
     covariance: FloatArray  # From the scatter between seconds, since remnant comes in bursts.
     shape: FloatArray  # The covariance, but for a factor, if remnant were steady.
+    scatter: FloatArray  # Over `strength`, that factor.
+    strength: FloatArray
 
     def distance(self, other: "_Estimate", spread: FloatArray) -> FloatArray:
         difference = (self.values - other.values)[..., None]
         return (difference * (np.linalg.pinv(spread) @ difference)).sum(axis=(1, 2))
 
-    def differs_from(self, other: "_Estimate") -> np.ndarray:
+    def differs_from(self, other: "_Estimate", strictness: float = 1.0) -> np.ndarray:
         (gain, slope), (other_gain, other_slope) = self.values.T, other.values.T
         gain, other_gain = np.maximum(gain, 1e-6), np.maximum(other_gain, 1e-6)
         size = np.maximum(
             np.abs(np.log(gain / other_gain)) / np.log(LEAST_GAIN_RATIO),
             np.abs(slope / gain - other_slope / other_gain) / LEAST_LATENESS_S,
         )
-        needed = np.interp(size, (1, 1.5), BEYOND_CHANCE)
-        return (size > 1) & (self.distance(other, self.covariance + other.covariance) > needed)
+        # The few steps in a short stretch may agree by chance, so steady remnant must not explain it either.
+        noise = (self.scatter + other.scatter) / (self.strength + other.strength)
+        distance = np.minimum(
+            self.distance(other, self.covariance + other.covariance),
+            self.distance(other, self.shape + other.shape) / noise,
+        )
+        return (size > 1) & (distance > strictness * np.interp(size, (1, 1.5), BEYOND_CHANCE))
 
 
 def pilot_change_s(loop: LoopSignals, model: Transfer) -> float | None:
-    """The time from the start at which the pilot's gain or delay changes by much, and beyond chance."""
+    """The time from the start at which the pilot's gain or delay changes by much, and beyond chance.
+
+    The change may last to the end of the run, or be a lapse from which the pilot recovers.
+    """
     count = int(len(loop.error) * loop.step_s) - 2
     splits = np.arange(SHORTEST_SIDE_S, count - SHORTEST_SIDE_S + 1, max(count // 200, 1))
     if not len(splits):
         return None
-    seconds, earlier = Seconds.of(loop, model), (np.arange(count) < splits[:, None]).astype(float)
-    before, after = seconds.estimate(earlier), seconds.estimate(1 - earlier)
-    best = np.argmax(before.distance(after, before.shape + after.shape))
-    return float(splits[best] + 1) if before.differs_from(after)[best] else None
+    coarse = splits[:: max(len(splits) // 20, 1)]
+    lapses = [(start, end) for start in coarse for end in coarse if end - start >= SHORTEST_SIDE_S]
+    seconds, index = Seconds.of(loop, model), np.arange(count)
+    for spans, strictness in (([(start, count) for start in splits], 1.0), (lapses, LAPSE_STRICTNESS)):
+        if not spans:
+            continue
+        inside = np.array([(index >= start) & (index < end) for start, end in spans], dtype=float)
+        second, first = seconds.estimate(inside), seconds.estimate(1 - inside)
+        best = np.argmax(first.distance(second, first.shape + second.shape))
+        if first.differs_from(second, strictness)[best]:
+            return float(spans[best][0] + 1)
+    return None
 
 
 def unlike_pair(loops: list[LoopSignals], model: Transfer) -> tuple[int, int] | None:

@@ -18,9 +18,10 @@ DELAY_RANGES_S = (0.02, 0.12, 0.2, 0.3, 0.45, 0.7, 1.4)  # Each form is started 
 STARTS_SCREENED = 80  # In each of those ranges.
 SPARE_NUMBERS = 2  # Gains and phases measured, beyond the parameters fitted.
 TRIALS = 400
-# Real pilots follow none of the forms, so the evidence against a rival is taken at half its strength.
+# Real pilots follow none of the forms, so the evidence against a rival is taken at half its strength,
+# and at less where every form misses.
 DOUBT = 2.0
-LIMB_ODDS = 10.0  # For a limb in a person's model, before the data are seen. A pilot model gets even odds.
+LIMB_ODDS = 5.0  # For a limb in a person's model, before the data are seen. A pilot model gets even odds.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,10 @@ def fit_forms(
     curvature = problem.linearised(pilots)[0]
     # Laplace's approximation to −2 ln(evidence): a parameter costs as much as the data pin it down.
     scores = problem.cost(pilots) + np.linalg.slogdet(curvature * np.outer(SPREAD, SPREAD))[1]
-    weights, misfits = special.softmax(-scores / (2 * DOUBT)), problem.misfit(pilots) * excess
+    weights, misfits = (
+        special.softmax(-scores / (2 * DOUBT * np.sqrt(excess))),
+        problem.misfit(pilots) * excess,
+    )
     errors = np.sqrt(np.abs(np.diagonal(np.linalg.inv(curvature), axis1=1, axis2=2)))
     limb_unseen = response.highest_rad_s < NEUROMUSCULAR_SEEN_RAD_S
     scores -= 2 * np.log(LIMB_ODDS) * pilots.powers[:, 3] * person

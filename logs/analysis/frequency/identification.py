@@ -119,7 +119,8 @@ class _Request:
             forcing, warnings = "disturbance", [TWO_RESPONSES]
             measured, remnant = measure(parts, forcing)
         response, plant, of_plant = with_plant(measured, parts, self.plant)
-        fits = self._fit(response, plant, parts[0].run)
+        # Spectra are fitted twice, and the first fit is only a guide, which need not be stable.
+        fits = self._fit(response, None if remnant is None else plant, parts[0].run)
         if fits and remnant is None:
             measured, _ = measure(
                 parts, forcing, _error_to_action(parts[0].run, fits.models[0].transfer, plant)
@@ -145,10 +146,14 @@ class _Request:
             return result
         model, trials, curve = fits.models[0], fits.trials(), result.plant_curve
         predictions = tuple(predict(part.run, model, result.flown_plant) for part in parts)
+        # A step in the target may have come at any time between two samples.
+        either_side_s = np.resize([-0.5, 0.5], len(trials.signs)) * result.run.step_s
         return replace(
             result,
             crossover=best_crossover(response, model.transfer, trials, curve) if curve else None,
-            delay_interval_s=interval(model.parameters["delay_s"], trials.delay_s),
+            delay_interval_s=interval(
+                model.parameters["delay_s"], np.maximum(trials.delay_s + either_side_s, 0)
+            ),
             prediction=predictions[0],
             predictions=predictions,
         )

@@ -22,6 +22,8 @@ class MeasuredPlant:
     def of(cls, response: Response, fitted: Transfer | None) -> "MeasuredPlant | None":
         known = response.usable & np.isfinite(response.plant)
         known &= response.frequency_rad_s <= response.highest_rad_s
+        if fitted and (known & response.trusted).sum() > 2:
+            known &= response.trusted  # Elsewhere the equation is surer than a point.
         frequency, first = np.unique(response.frequency_rad_s[known], return_index=True)
         if len(frequency) < 2:
             return None
@@ -40,11 +42,14 @@ class MeasuredPlant:
         return self.shape.response(frequency_rad_s) * np.exp(log_gain + 1j * phase)
 
     def roughness(self, frequency_rad_s: FloatArray) -> FloatArray:
-        """The curve's relative uncertainty, from each point's miss of the line between its neighbours."""
+        """The curve's relative uncertainty, from each point's miss of the curve through the others."""
         at, points = self.log_frequency, self.corrections
         if len(at) < 3:
             return np.zeros_like(frequency_rad_s)
-        share = ((at[1:-1] - at[:-2]) / (at[2:] - at[:-2]))[:, None]
-        misses = np.linalg.norm(points[1:-1] - (1 - share) * points[:-2] - share * points[2:], axis=1)
+        others = (
+            PchipInterpolator(np.delete(at, i), np.delete(points, i, 0))(at[i]) for i in range(1, len(at) - 1)
+        )
+        # With the point in place the gaps are half as wide.
+        misses = np.linalg.norm(points[1:-1] - list(others), axis=1) / 2
         nearby = np.sqrt(np.convolve(np.pad(misses**2, 1, "edge"), np.ones(3) / 3, "valid"))
         return np.interp(np.log(frequency_rad_s), at[1:-1], nearby)

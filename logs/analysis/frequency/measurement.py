@@ -10,6 +10,7 @@ from logs.analysis.frequency import mending
 from logs.analysis.frequency.bands import in_bands
 from logs.analysis.frequency.conventions import completed
 from logs.analysis.frequency.disturbance import Entry, find_entry
+from logs.analysis.frequency.dropouts import without_dropouts
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.response import LoopSignals, Response
 from logs.analysis.frequency.run import TrackingRun, checked, moves
@@ -25,11 +26,11 @@ UNEXPLAINED_ALLOWED = 0.25
 
 
 def prepared(run: TrackingRun) -> TrackingRun:
-    """Checked, mended and completed. Our own recordings have no dropouts, wraps or foreign conventions."""
-    run, foreign = checked(run), run.flown_by in (None, "imported")
-    if foreign:
-        run = mending.unwrapped(mending.without_dropouts(mending.without_idle_ends(run)))
-    return completed(mending.without_holds(run), suspicious=foreign)
+    """Checked, mended and completed. Its warnings, notes and doubts say what was found."""
+    run = checked(run)
+    if run.is_foreign:
+        run = mending.unwrapped(without_dropouts(mending.without_idle_ends(run)))
+    return completed(mending.without_holds(run), suspicious=run.is_foreign)
 
 
 def evenly_sampled(run: TrackingRun, length_s: float) -> TrackingRun:
@@ -105,7 +106,8 @@ class Windowed:
     @property
     def with_plant_checked(self) -> TrackingRun:
         """The run, with a warning if no linear plant leads from its stick to its output."""
-        if self.equation is None or (misfit := self.equation.misfit()) < UNEXPLAINED_ALLOWED:
+        misfit = self.equation.misfit() if self.equation and self.run.is_foreign else 0.0
+        if misfit < UNEXPLAINED_ALLOWED:
             return self.run
         return self.run.mended(
             f"The output does not follow from the stick as that of a linear plant would: {misfit:.0%} of the "
@@ -146,14 +148,16 @@ def measure(
             )
     cycles = [part.window.cycles for part in parts]
     response, remnant = at_sines(loops, cycles) if all(cycles) else (in_bands(loops, guide), None)
+    response = response.below(min(part.run.bandwidth_rad_s for part in parts))
     if response.trusted.any():
         return response, remnant
     if len(peaks := forcing_peaks_rad_s(first)) == 1:
         raise InputError(f"In {first.name} {single_sine(peaks[0])}")
-    raise InputError(
-        f"In {first.name} the pilot's response cannot be told from noise at any frequency: coherence is "
-        "too low. Check the columns, and that the pilot was tracking. A longer run helps."
-    )
+    advice = "Check the columns, and that the pilot was tracking. A longer run helps."
+    if first.target is not None and np.std(loops[0].error) > 1.5 * np.std(first.target) > 0:
+        advice = "The error is larger than the target, so the loop may be oscillating. Try a gentler task."
+    problem = f"In {first.name} the pilot cannot be told from noise at any frequency: coherence is too low."
+    raise InputError(" ".join([problem, advice, *first.doubts, *first.warnings]))
 
 
 def describing_function(run: TrackingRun, last_s: float, forcing: str) -> Response:

@@ -1,94 +1,18 @@
-"""Find and mend what loggers do to a signal: dropouts, wrapped angles, held samples and idle ends."""
+"""Find and mend what loggers do to a signal: wrapped angles, held samples and idle ends."""
 
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from logs.analysis.frequency.run import SHORTEST_RUN_S, TrackingRun, moves
 from rt_loop.arrays import FloatArray
-from rt_loop.errors import InputError
 
-JUMP = 6.0  # Times the usual change from one sample to the next, nearby.
-SENTINELS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
-MOST_LOST = 0.2
 TURNS = {360.0: "360", 2 * np.pi: "2π"}
 LONGEST_HOLD_S = 0.5
 LEAST_HOLD_DELAY_S = 0.015
+SOUND_SHARE = 0.6  # Of a held signal's Nyquist frequency. Above it, aliasing spoils the points.
 SHORTEST_IDLE_S = 1.0
-
-Mask = NDArray[np.bool_]
-
-
-def without_dropouts(run: TrackingRun) -> TrackingRun:
-    for name, values in run.signals().items():
-        lost = _dropouts(values, run.step_s, name == "stick")
-        if not lost.any():
-            continue
-        places, count = ndimage.label(lost)
-        spans = [
-            (run.time_s[at][0], run.time_s[at][-1] + run.step_s) for (at,) in ndimage.find_objects(places)
-        ]
-        marks = np.unique(values[lost])
-        kind = f"drops out, reading {marks[0]:g}," if len(marks) == 1 else "drops out, freezing or jumping,"
-        found = (
-            f"The {name} {kind} {'once' if count == 1 else f'{count} times'}, first at "
-            f"{run.time_s[lost][0]:.2f} s, for {lost.sum() * run.step_s:.2g} s in all."
-        )
-        if lost.mean() > MOST_LOST:
-            raise InputError(
-                f"{found} That is too much of {run.name} to bridge. Choose a stretch without dropouts with "
-                "--from and --until."
-            )
-        kept_s = run.time_s[~lost]
-        bridged = PchipInterpolator(kept_s, values[~lost])(run.time_s.clip(kept_s[0], kept_s[-1]))
-        run = replace(run, bridged=(*run.bridged, *spans)).mended(
-            f"{found} Each dropout was bridged by a smooth curve. Check the sensor.", **{name: bridged}
-        )
-    return run
-
-
-def _dropouts(values: FloatArray, step_s: float, is_stick: bool) -> Mask:
-    """Stretches of one value that a moving signal jumps into or out of, and values that mean "no data"."""
-    lost = np.isin(np.abs(values), SENTINELS) | (np.abs(values) > 1e9)
-    if lost.all() or np.abs(values[lost, None] - np.median(values[~lost])).min(initial=np.inf) < 2 * np.ptp(
-        values[~lost]
-    ):
-        lost[:] = False
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan))
-    levels, lengths = values[starts], np.diff(starts, append=len(values))
-    if len(starts) < len(values) * step_s:  # Steps or a keyboard, whose jumps are their own.
-        return lost
-    jumps = np.diff(levels)
-    usual = ndimage.percentile_filter(np.abs(jumps), 70, size=21, mode="mirror")
-    sudden = np.abs(jumps) > JUMP * usual
-    size = min(np.std(values[~lost]), 1.5 * np.median(np.abs(levels - np.median(levels))))
-    far = sudden & (np.abs(jumps) > 0.3 * size)
-    entered, left = np.append(False, far), np.append(far, False)
-    returns = entered & left & np.pad(jumps[:-1] * jumps[1:] < 0, 1)
-    # A stick may pulse, rest and be let go, and a step target rests between its jumps.
-    before, after = np.append(1, lengths[:-1]), np.append(lengths[1:], 1)
-    alone = np.maximum(before, after) * step_s < LONGEST_HOLD_S
-    suspect = returns & alone & ((levels == 0) | (not is_stick))
-    bad = suspect & (levels != 0)
-    for level in np.unique(levels[suspect]):
-        same = levels == level
-        edged = same & (np.append(False, sudden) | np.append(sudden, False))
-        if not is_stick or edged.sum() > 0.5 * (same & (lengths > 1)).sum():
-            bad |= edged | (same & (lengths > 2) & (not is_stick) & (edged.sum() > 2))
-    # A rough signal has no clear jumps. But a dead zone would stop it at 0 nearly every time it passed.
-    stops = (levels == 0) & (lengths > max(2, np.quantile(lengths, 0.98))) & alone
-    edges = np.abs(jumps)[stops[:-1] | stops[1:]] / usual[stops[:-1] | stops[1:]]
-    passes = np.sum(levels[:-1] * levels[1:] < 0)
-    if stops.any() and np.median(edges) > 0.7 and passes > 10 * stops.sum() and np.median(lengths) == 1:
-        bad |= stops & (np.median(np.abs(jumps)[stops[:-1] | stops[1:]]) > 0.2 * size)
-    if not is_stick:
-        frozen = (lengths > max(4 * np.median(lengths), 0.1 / step_s)) & alone & np.append(sudden, False)
-        bad |= frozen & (np.append(np.abs(jumps), 0) > 0.1 * size)
-        bad[[0, -1]] |= (levels[[0, -1]] == 0) & far[[0, -1]] & alone[[0, -1]] & bad[1:-1].any()
-    return lost | np.repeat(bad, lengths)
 
 
 def unwrapped(run: TrackingRun) -> TrackingRun:
@@ -138,13 +62,16 @@ def without_holds(run: TrackingRun) -> TrackingRun:
         if added_s < LEAST_HOLD_DELAY_S or hold * run.step_s > LONGEST_HOLD_S:
             continue
         # A longer gap hides updates that repeated the value.
-        repeats = fresh[1:][gaps > 1.6 * hold] - round(hold)
-        knots = np.unique(np.concatenate([[0], fresh, repeats]))
-        run = run.mended(
+        long = np.flatnonzero(gaps > 1.6 * hold)
+        repeats = [np.linspace(fresh[i], fresh[i + 1], round(gaps[i] / hold) + 1).round() for i in long]
+        knots = np.unique(np.concatenate([[0], fresh, *repeats])).astype(int)
+        joined = CubicSpline(run.time_s[knots], values[knots])(np.minimum(run.time_s, run.time_s[knots[-1]]))
+        bandwidth_rad_s = min(run.bandwidth_rad_s, SOUND_SHARE * np.pi / (hold * run.step_s))
+        run = replace(run, bandwidth_rad_s=bandwidth_rad_s).mended(
             f"The {name} is updated only {1 / (hold * run.step_s):.3g} times a second and held in between. "
-            f"The hold adds {added_s:.2f} s of delay, which was taken out by joining the updates with lines. "
+            f"The hold adds {added_s:.2f} s of delay, which was taken out by joining the updates smoothly. "
             "Log it at the full rate if you can.",
-            **{name: np.interp(run.time_s, run.time_s[knots], values[knots])},
+            **{name: joined},
         )
     return run
 

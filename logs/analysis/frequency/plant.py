@@ -22,6 +22,7 @@ MOST_ZEROS, MOST_POLES = ORDERS[-1]
 CLOSE_FIT = 0.1  # Like every misfit here, a share of the stick's RMS.
 SHORTEST_SIDE_S = 3.0
 LEAST_CHANGE = 0.12
+COARSE_SPLITS = 60
 
 
 @dataclass(frozen=True)
@@ -73,24 +74,34 @@ class PlantEquation:
         return all(one.misfit(two.simplest()) > LEAST_CHANGE + 1.5 * one.misfit() for one, two in pairs)
 
     def change_s(self) -> float | None:
-        """The time before and after which two different plants fit much better than one fits the whole."""
-        whole = self.misfit()
+        """The time from which a second plant fits much better than one fits the whole.
+
+        The second holds to the end of the run, or failing that until the first returns.
+        """
+        time_s = self.time_s
         splits = np.flatnonzero(
-            (self.time_s > self.time_s[0] + SHORTEST_SIDE_S)
-            & (self.time_s < self.time_s[-1] - SHORTEST_SIDE_S)
+            (time_s > time_s[0] + SHORTEST_SIDE_S) & (time_s < time_s[-1] - SHORTEST_SIDE_S)
         )
-        if whole < 0.02 or not len(splits):
+        if self.misfit() < 0.02 or not len(splits):
             return None
         splits = splits[:: max(len(splits) // 2000, 2)]
         table = np.column_stack([self.terms, self.stick])
         table /= np.linalg.norm(table, axis=0) + 1e-300
         sums = np.cumsum([part.T @ part for part in np.split(table, splits)], axis=0)
-        left_over = _left_over(sums[:-1]) + _left_over(sums[-1] - sums[:-1])
-        if left_over.min() > 0.6 * _left_over(sums[-1:])[0]:
-            return None
-        time_s = float(self.time_s[splits[np.argmin(left_over)]])
-        before, after = self._rows(self.time_s < time_s - 0.5), self._rows(self.time_s > time_s + 0.5)
-        return time_s if before.differs_from(after) else None
+        times_s, last = np.append(time_s[splits], np.inf), len(splits)
+        coarse = np.arange(0, last, max(last // COARSE_SPLITS, 1))
+        to_the_end = np.arange(last), np.full(last, last)
+        for starts, ends in (to_the_end, coarse[np.array(np.triu_indices(len(coarse), 1))]):
+            inside = sums[ends] - sums[starts]
+            left_over = _left_over(inside) + _left_over(sums[-1] - inside)
+            if not len(left_over) or left_over.min() > 0.6 * _left_over(sums[-1:])[0]:
+                continue
+            start_s, end_s = times_s[starts[np.argmin(left_over)]], times_s[ends[np.argmin(left_over)]]
+            second = self._rows((time_s > start_s + 0.5) & (time_s < end_s - 0.5))
+            first = self._rows((time_s < start_s - 0.5) | (time_s > end_s + 0.5))
+            if len(second.stick) > 4 * self.terms.shape[1] and first.differs_from(second):
+                return float(start_s)
+        return None
 
     def _rows(self, kept: np.ndarray) -> "PlantEquation":
         return PlantEquation(self.time_s[kept], self.stick[kept], self.terms[kept])

@@ -4,7 +4,7 @@ Remnant circles the loop and so appears in both error and stick. A plain ratio o
 −1/plant; the forcing, which remnant cannot reach, is the instrument that avoids this.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,10 @@ class Response:
     driven: NDArray[np.bool_]  # The forcing stands clear of the remnant in the error.
     forcing: NDArray[np.str_]
     at_sines: bool = False
+
+    def below(self, highest_rad_s: float) -> "Response":
+        kept = self.frequency_rad_s < highest_rad_s
+        return replace(self, **{name: getattr(self, name)[kept] for name in Point._fields})
 
     @property
     def usable(self) -> NDArray[np.bool_]:

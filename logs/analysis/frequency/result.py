@@ -14,6 +14,7 @@ from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.transfer import Transfer
 
+POOR_FIT = 4.0  # χ² for each degree of freedom.
 LIMB_SHOWN = 0.95  # The weight of the forms with a limb, above which the data are taken to show it.
 
 
@@ -97,9 +98,14 @@ class Identification:
         return [(frequency, margin if self.margins else None) for frequency, margin in found]
 
     @property
+    def fits_poorly(self) -> bool:
+        spare_numbers = 2 * self.response.usable.sum() - len(self.fits[0].parameters) if self.fits else 0
+        return bool(self.fits and self.fits[0].misfit > POOR_FIT * spare_numbers)
+
+    @property
     def delay_is_effective(self) -> bool:
         """False only if the model has a limb, the data show it, and they reach to about its resonance."""
-        if self.model is None or not self.model.neuromuscular:
+        if self.model is None or not self.model.neuromuscular or self.fits_poorly or self.doubts:
             return True
         shown = sum(fit.weight for fit in self.fits if fit.neuromuscular) > LIMB_SHOWN
         return not (

@@ -39,6 +39,7 @@ class TrackingRun:
     notes: tuple[str, ...] = ()  # How the run was read, where that casts no doubt on the results.
     doubts: tuple[str, ...] = ()  # Warnings so grave that no interval or margin is given.
     bridged: tuple[tuple[float, float], ...] = ()  # The start and end of each stretch that was made up.
+    bandwidth_rad_s: float = np.inf  # Nothing above it is measured.
 
     @cached_property
     def step_s(self) -> float:
@@ -62,6 +63,11 @@ class TrackingRun:
         """The target and the disturbance, if they move."""
         signals = self.signals()
         return {name: signals[name] for name in ("target", "disturbance") if moves(signals.get(name))}
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it was logged elsewhere. Our own flights have no dropouts or other conventions."""
+        return self.flown_by in (None, "imported")
 
     @property
     def action_name(self) -> str:

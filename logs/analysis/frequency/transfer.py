@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 
@@ -68,21 +69,8 @@ def _filter(numerator: FloatArray, poles: NDArray, values: FloatArray, step_s: f
 
 
 def parse_plant(text: str) -> Transfer:
-    """`1/1,0` is 1/s; a lone number is a gain."""
     try:
-        sides = [
-            np.trim_zeros(np.array([float(number) for number in side.strip(" []()").split(",")]), "f")
-            for side in (text if "/" in text else f"{text}/1").split("/")
-        ]
-    except ValueError:
-        sides = []
-    if len(sides) != 2 or not all(0 < len(side) <= 21 and np.isfinite(side).all() for side in sides):
-        raise InputError(
-            f"Cannot read the plant {text!r}. Write NUM/DEN, each up to 21 coefficients from the highest "
-            "power of s, with commas between and not all zero: 1/1,0 is 1/s and 4/1,2,0 is 4/(s²+2s)."
-        )
-    if len(sides[0]) > len(sides[1]):
-        raise InputError(
-            f"The plant {text!r} has more zeros than poles. Write the numerator first: 1/1,0 is 1/s."
-        )
-    return Transfer(sides[0], sides[1])
+        plant = parse_transfer_function(text)
+    except ValueError as error:
+        raise InputError(f"The plant {error}. For example, 1/1,0 is 1/s.") from None
+    return Transfer(plant.numerator, plant.denominator)

@@ -47,9 +47,9 @@ def choose_window(run: TrackingRun, last_s: float | None) -> Window:
 
 
 def forcing_peaks_rad_s(run: TrackingRun) -> list[float]:
-    """The frequencies in rad/s of the forcing's peaks. Steps and noise have very many."""
+    """The frequencies in rad/s of the forcing's peaks. Steps and noise have very many, a lone step none."""
     peaks_hz = [hz for values in run.forcings().values() for hz in _peaks_hz(values, run.step_s)]
-    return [2 * np.pi * float(hz) for hz in peaks_hz]
+    return [2 * np.pi * float(hz) for hz in peaks_hz] if max(peaks_hz, default=0) * run.duration_s > 3 else []
 
 
 def _window(run: TrackingRun, length_s: float) -> Window:
@@ -83,8 +83,13 @@ def _whole_cycles(run: TrackingRun) -> Window | None:
     lengths_s = cycle_s * np.arange(1, run.duration_s / cycle_s + 0.2)
     lengths_s = lengths_s[lengths_s >= max(SHORTEST_RUN_S, run.duration_s / 4)]
     misfit = (np.sin(np.pi * np.outer(lengths_s, peaks_hz)) ** 2).sum(axis=1)
-    tried = [_sharpen(run, length_s, cycle_s) for length_s in lengths_s[np.argsort(misfit)[:PERIODS_TRIED]]]
-    windows = (_window(run, length_s) for length_s in sorted(tried, key=lambda s: _leakage(s, run)))
+    tried: list[tuple[float, float]] = []
+    for rough_s in lengths_s[np.argsort(misfit)[:PERIODS_TRIED]]:
+        length_s = _sharpen(run, rough_s, cycle_s)
+        tried.append((_leakage(length_s, run), length_s))
+        if tried[-1][0] < LEAKAGE_ALLOWED / 100:
+            break
+    windows = (_window(run, length_s) for _, length_s in sorted(tried))
     return next((window for window in windows if window.cycles), None)
 
 

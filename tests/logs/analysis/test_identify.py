@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 from logs.analysis.frequency import TrackingRun, identify, read_run
 from logs.offline import record_simulation
@@ -197,8 +198,8 @@ def test_weak_evidence_gets_a_warning(run, options, words):
         (replace(RUN, stick=None, disturbance=DISTURBANCE), {}, "Name the stick"),
         (RUN, {"last_s": 100}, "whole 90 s"),
         (RUN, {"last_s": np.nan}, "whole 90 s"),
-        (RUN, {"plant": "1/s"}, "1/1,0 is 1/s"),
-        (RUN, {"plant": "1/0"}, "not all zero"),
+        (RUN, {"plant": "1/x"}, "1/1,0 is 1/s"),
+        (RUN, {"plant": "1/0"}, "denominator of zero"),
         (RUN, {"plant": "1,0/1"}, "more zeros than poles"),
         (RUN, {"form": "lag"}, "Choose from: gain"),
         (RUN, {"forcing": "disturbance"}, "It has: target"),
@@ -254,3 +255,31 @@ def test_matics_pointer(human_data, axis, gain, delay_s):
     assert result.delay_s == pytest.approx(delay_s + 1 / 60, abs=0.03)  # His Euler scheme adds a sample.
     assert warned(result, "edge of stability")
     assert result.phase_margin_deg is None
+
+
+def test_delft_yaw_single_runs_agree_with_five_and_five_with_the_lab(human_data):
+    # From a separate five-parameter fit of each person's five runs.
+    five_run_delays_s = {
+        (1, 2): 0.265,
+        (2, 2): 0.305,
+        (3, 2): 0.251,
+        (1, 3): 0.269,
+        (2, 3): 0.279,
+        (3, 3): 0.271,
+    }
+    far_off = held = 0
+    for (person, condition), delay_s in five_run_delays_s.items():
+        lab = loadmat(human_data / "delft-yaw" / f"ae2224I_measurement_data_subj{person}_C{condition}.mat")
+        shared = {"time_s": lab["t"][0], "target": lab["ft"][:, 0], "disturbance": lab["fd"][:, 0]}
+        runs = [TrackingRun(**shared, error=e, stick=u) for e, u in zip(lab["e"].T, lab["u"].T, strict=True)]
+        pooled = identify(runs, last_s=WINDOW_S)
+        assert pooled.response.frequency_rad_s == pytest.approx(lab["w_FC"][:, 0])
+        assert pooled.response.pilot == pytest.approx(lab["Hpe_FC"][:, 0], rel=1e-6)
+        assert pooled.delay_s == pytest.approx(delay_s, abs=0.025)
+        assert pooled.doubts == ()
+        for single in (identify(run, last_s=WINDOW_S) for run in runs):
+            far_off += max(abs(single.delay_s - five_s) for five_s in (delay_s, pooled.delay_s)) > 0.08
+            low_s, high_s = single.delay_interval_s
+            held += low_s <= min(delay_s, pooled.delay_s) <= max(delay_s, pooled.delay_s) <= high_s
+    assert far_off <= 1
+    assert held >= 26
