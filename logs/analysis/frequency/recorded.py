@@ -65,7 +65,7 @@ def _units(recording: Recording, axis: int) -> dict[str, str]:
 
 
 def _changes(recording: Recording, effectiveness: str) -> dict[float, str]:
-    found = {}
+    found: dict[float, str] = {}
     causes = {effectiveness: "the control's effectiveness changed", "model_share": "control changed hands"}
     for name, cause in causes.items():
         changing = np.diff(recording[name], prepend=recording[name][:1]) != 0

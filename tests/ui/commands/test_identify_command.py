@@ -5,8 +5,9 @@ import pytest
 from scipy.io import savemat
 
 from logs.offline import record_simulation
+from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
-from support.cli import run, run_json
+from support.in_process import run, run_json
 from support.loops import RATE_CONTROL, sines, times
 
 TIME = times()
@@ -37,13 +38,27 @@ def test_matlab_structs_with_a_validation_run():
     flights = {"one": RATE_CONTROL.fly(TIME, target, remnant=0.3), "two": RATE_CONTROL.fly(TIME, target)}
     structs = {name: {"e": target - flown.output, "u": flown.stick} for name, flown in flights.items()}
     savemat("lab.mat", {"t": TIME, "ft": target, **structs})
-    assert "'one.e', 'one.u'" in run("identify", "lab.mat", expect=2).stderr
+    with pytest.raises(InputError, match=r"'one\.e', 'one\.u'"):
+        run("identify", "lab.mat")
     found = run_json(
         *["identify", "lab.mat", "--error", "one.e", "--plant", "1/1,0", "--last", "81.92"],
         *["--validate-error", "two.e", "--validate-stick", "two.u"],
     )
     assert found["columns"]["stick"] == "one.u"
     assert found["vaf"] < 0.95 < found["vaf_validation"]
+
+
+def test_a_matrix_of_runs_without_time_is_pooled_and_one_run_is_held_out():
+    target = sines(TIME)
+    flights = [RATE_CONTROL.fly(TIME, target, remnant=remnant) for remnant in (0.3, 0.2, 0.0)]
+    matrices = {
+        name: np.column_stack([getattr(one, name) for one in flights]) for name in ("output", "stick")
+    }
+    np.savez("lab.npz", target=target, **matrices)
+    found = run_json("identify", "lab.npz", "--rate", round(1 / TIME[1]), "--from", 2, "--validate-run", 3)
+    assert len(found["runs"]) == 2
+    assert found["delay_s"] == pytest.approx(0.2, rel=0.05)
+    assert found["vaf"] < 0.97 < found["vaf_validation"]
 
 
 def test_a_recording_is_labelled_with_who_flew_its_axis_and_its_failure():
