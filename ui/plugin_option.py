@@ -1,11 +1,15 @@
 """`--plugin`, for every command whose scenario, recording or study may name a block of the user's."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ui.commands.common import tell
+
 WITHOUT_BLOCKS = ("calibrate", "devices", "doctor", "example")
+FLY_ONE_SCENARIO = ("fly", "simulate", "sweep", "margin")
 
 
 def add_plugin_option(command: Any) -> None:
@@ -37,9 +41,19 @@ def _add(command: Any, option: Any) -> None:
         command.params.append(option)
 
 
-def _load(paths: list[Path] | None) -> None:
+def _load(context: typer.Context, paths: list[Path] | None) -> None:
     if paths:
         from rt_loop.plugins.loading import load_plugin
 
         for path in paths:
-            load_plugin(path)
+            names = load_plugin(path)
+            if path.suffix.lower() == ".fmu" and context.command.name in FLY_ONE_SCENARIO:
+                context.call_on_close(partial(_warn_if_unflown, path, names[0]))
+
+
+def _warn_if_unflown(path: Path, name: str) -> None:
+    """It is easy to think that loading a unit is enough."""
+    from rt_loop.scenario.blocks import EVER_NAMED
+
+    if EVER_NAMED and ("controller", name) not in EVER_NAMED:
+        tell(f"warning: {path} was loaded but did not fly. To fly it, add --set controller.model={name}")

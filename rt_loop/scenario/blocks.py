@@ -13,6 +13,8 @@ from rt_loop.scenario.schema import Controller, Pilot, Scenario
 
 CATALOGUES: dict[str, dict[str, Any]] = {"controller": CONTROLLERS, "pilot": PILOTS}
 _TABLES: dict[str, Any] = {"controller": Controller, "pilot": Pilot}
+# By role and name, the blocks that some scenario has named in this process.
+EVER_NAMED: set[tuple[str, str]] = set()
 
 
 def block_named(role: str, name: str) -> Any:
@@ -21,6 +23,7 @@ def block_named(role: str, name: str) -> Any:
             f"{role}.model {name!r:.40} is not known. If it is a {role} of your own, load its file with "
             f"--plugin FILE.py. Otherwise, {suggest(name, CATALOGUES[role])}"
         )
+    EVER_NAMED.add((role, name))
     return CATALOGUES[role][name]
 
 

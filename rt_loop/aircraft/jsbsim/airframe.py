@@ -1,14 +1,19 @@
 """One JSBSim aircraft in level flight, whose elevator we move in place of its own flight controls."""
 
+import subprocess
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rt_loop.aircraft.jsbsim.files import import_jsbsim, load_aircraft
+from rt_loop.aircraft.jsbsim.files import import_jsbsim, load_aircraft, shipped_folder
 from rt_loop.errors import InputError
 
 # JSBSim's integration is of low order, so a slower loop takes several of its steps in a tick.
 LONGEST_STEP_S = 0.005
 LEAST_LIFT = 1.1  # over the weight; with less, a failed trim is put down to the stall
+WELL_TRIED = ("B747", "737", "f16", "c172p")
+CHOOSE_ANOTHER = f"choose another aircraft.name, such as {', '.join(WELL_TRIED)}"
+LONGEST_TRIM_S = 30.0
 FULL_TRIM, EVERY_ENGINE = 1, -1
 
 # In the body's axes: u, w, q and θ, and their rates of change.
@@ -55,9 +60,24 @@ def trimmed(condition: Condition, step_s: float = LONGEST_STEP_S) -> Any:
     except jsbsim.BaseError as error:
         raise InputError(
             f"JSBSim cannot fly its {condition.name} by itself ({' '.join(str(error).split()):.200}); "
-            "choose another aircraft.name, such as B747, 737, f16 or c172p"
+            f"{CHOOSE_ANOTHER}"
         ) from None
     return fdm
+
+
+def require_trim_to_end(condition: Condition) -> None:
+    """For some aircraft JSBSim searches on and on, past any Ctrl-C. So a child process goes first."""
+    if condition.name in WELL_TRIED:
+        return
+    shipped_folder(condition.name)
+    code = f"from {__name__} import Condition, trimmed; trimmed({condition!r})"
+    try:
+        subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, timeout=LONGEST_TRIM_S)
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{condition} cannot be trimmed for level flight: JSBSim was still searching after "
+            f"{LONGEST_TRIM_S:g} s. Try another aircraft.mach or aircraft.altitude_ft"
+        ) from None
 
 
 def take_elevator(fdm: Any) -> Callable[[float], None]:
@@ -114,7 +134,8 @@ def _why_not(fdm: Any, condition: Condition) -> str:
     thrust_lb, drag_lb = fdm["forces/fbx-prop-lbs"], fdm["forces/fwx-aero-lbs"]
     if thrust_lb < drag_lb:
         return (
-            f"its engines give about {max(thrust_lb, 0):,.0f} lb against {drag_lb:,.0f} lb of drag. "
+            f"with the throttles open, JSBSim finds {max(thrust_lb, 0):,.0f} lb of thrust "
+            f"against {drag_lb:,.0f} lb of drag. "
             "Choose an aircraft.mach and an aircraft.altitude_ft nearer to its cruise"
         )
     return (

@@ -31,16 +31,20 @@ def import_jsbsim() -> Any:
     return jsbsim
 
 
-def load_aircraft(name: str) -> Any:
-    """An `FGFDMExec` with that aircraft."""
-    jsbsim = import_jsbsim()
-    root = Path(jsbsim.__file__).parent
+def shipped_folder(name: str) -> Path:
+    root = Path(import_jsbsim().__file__).parent
     shipped = sorted(one.name for one in (root / "aircraft").iterdir() if (one / f"{one.name}.xml").is_file())
     if name not in shipped:
         raise InputError(f"aircraft.name {name!r:.40} is not one of JSBSim's; {suggest(name, shipped)}")
+    return root / "aircraft" / name
+
+
+def load_aircraft(name: str) -> Any:
+    """An `FGFDMExec` with that aircraft."""
+    jsbsim, original = import_jsbsim(), shipped_folder(name)
     with tempfile.TemporaryDirectory(prefix="pilotloop-") as folder:
-        copy_harmless(root / "aircraft" / name, Path(folder) / name)
-        fdm = jsbsim.FGFDMExec(str(root))
+        copy_harmless(original, Path(folder) / name)
+        fdm = jsbsim.FGFDMExec(str(original.parents[1]))
         fdm.set_aircraft_path(folder)
         fdm.set_output_path(folder)
         if not fdm.load_model(name):

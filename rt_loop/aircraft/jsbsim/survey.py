@@ -14,11 +14,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rt_loop.aircraft.jsbsim.airframe import (
+    CHOOSE_ANOTHER,
     LONGEST_STEP_S,
     MOTION,
     MOTION_RATES,
     Condition,
     lift_curve,
+    require_trim_to_end,
     take_elevator,
     trimmed,
 )
@@ -45,6 +47,7 @@ class Survey:
 
 @lru_cache(maxsize=256)
 def survey(condition: Condition) -> Survey:
+    require_trim_to_end(condition)
     fdm = trimmed(condition)
     motion, alpha = np.array([fdm[name] for name in MOTION]), fdm["aero/alpha-rad"]
     along_path = [[math.cos(alpha), math.sin(alpha)], [-math.sin(alpha), math.cos(alpha)]]
@@ -58,7 +61,7 @@ def survey(condition: Condition) -> Survey:
     if not (B[2, 0] < 0 and min(stops_crad) < 0 < max(stops_crad)):
         raise InputError(
             f"{condition} is not pitched by an ordinary elevator (fcs/elevator-pos-rad), which is all that "
-            "pilotloop moves; choose another aircraft.name, such as B747, 737, f16 or c172p"
+            f"pilotloop moves; {CHOOSE_ANOTHER}"
         )
     rates(np.zeros(5))
     stall_deg = _stall_deg(fdm, -1.0), _stall_deg(fdm, 1.0)
