@@ -106,18 +106,18 @@ def not_covered(flight: Flight) -> list[str]:
     unmatched = np.linalg.norm(mismatch - designed.plant.B_p @ _Lambda_K_x_star(designed))
     aircraft = scenario.aircraft
     beyond_its_system = {
-        "it has no neuromuscular lag": "limb" in blocks,
-        "it has no remnant": np.any(pilot.remnant_rms_deg_s),
-        "it has no disturbance": _signal(flight, "disturbance").any(),
-        "it has no transport delay": scenario.stick.transport_delay_s,
-        "it has no elevator limits": np.any(aircraft.elevator_limit_deg)
+        "it assumes no neuromuscular lag": "limb" in blocks,
+        "it assumes no remnant": np.any(pilot.remnant_rms_deg_s),
+        "it assumes no disturbance": _signal(flight, "disturbance").any(),
+        "it assumes no transport delay": scenario.stick.transport_delay_s,
+        "it assumes no elevator limits": np.any(aircraft.elevator_limit_deg)
         or np.any(aircraft.elevator_rate_limit_deg_s),
-        "it has no elevator lag": aircraft.elevator_bandwidth_rad_s,
-        "it has no reference feedback, hedging or leakage": (
+        "it assumes no elevator lag": aircraft.elevator_bandwidth_rad_s,
+        "it assumes no reference feedback, hedging or leakage": (
             controller.reference_feedback_rad_s or controller.hedging or controller.leakage_per_s
         ),
-        "it has no change of dynamics": any(failure.changes_dynamics for failure in scenario.failures),
-        "its plant is given by matrices": aircraft.transfer_function,
+        "it assumes no change of dynamics": any(failure.changes_dynamics for failure in scenario.failures),
+        "it assumes a plant that is given by matrices": aircraft.transfer_function,
         "this aircraft misses its matching condition": (
             unmatched > MATCHING_TOLERANCE * np.linalg.norm(mismatch)
         ),
