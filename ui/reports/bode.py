@@ -16,6 +16,8 @@ from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LEAST_SPAN_DB = 12.0  # On a narrower axis the noise about a flat gain looks like a poor fit.
+
 
 @dataclass(frozen=True)
 class BodeCurve:
@@ -59,7 +61,9 @@ def bode_figure(curves: Sequence[BodeCurve], crossover_rad_s: float | None = Non
             axes.axhline(level, color=GREY, lw=0.8)
             label = f"crossover, {crossover_rad_s:.2f} rad/s"
             axes.axvline(crossover_rad_s, color=INK, lw=0.8, ls="--", label=label)
-    gain_axes.set(xscale="log", ylabel="gain (dB)")
+    low_db, high_db = gain_axes.get_ylim()
+    room_db = max(LEAST_SPAN_DB - (high_db - low_db), 0) / 2
+    gain_axes.set(xscale="log", ylabel="gain (dB)", ylim=(low_db - room_db, high_db + room_db))
     phase_axes.set(xlabel="frequency (rad/s)", ylabel="phase (deg)")
     phase_axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 1.8, 3, 4.5, 9, 10]))
     add_legend(gain_axes)

@@ -80,8 +80,8 @@ def _verdict(result: Identification) -> Verdict:
             "These data break an assumption of the analysis, so do not quote the numbers. See the warnings."
         )
         return Verdict(text, "poor", numbers)
-    fitted = "the run that it was fitted to" if len(result.runs) == 1 else "the runs that it was fitted to"
-    where = "a run that it was not fitted to" if result.validation else fitted
+    fitted = "stretch" if result.changes else "run" if len(result.runs) == 1 else "runs"
+    where = "a run that it was not fitted to" if result.validation else f"the {fitted} that it was fitted to"
     text = (
         f"The {result.model.form} model accounts for {percent(max(score, 0))} of the "
         f"{result.run.action_name}'s variance in {where}."

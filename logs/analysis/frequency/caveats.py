@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from logs.analysis.frequency.checks.saturation import saturation
 from logs.analysis.frequency.measurement import single_sine
 from logs.analysis.frequency.result import Identification
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.saturation import saturation
 from logs.analysis.frequency.transfer import UNITY
 from logs.analysis.frequency.window import forcing_peaks_rad_s
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from logs.analysis.frequency.caveats import judged
+from logs.analysis.frequency.checks.drift import pilot_change_s, unlike_pair
+from logs.analysis.frequency.checks.saturation import saturation
 from logs.analysis.frequency.crossover import best_crossover, interval, measured_crossover
-from logs.analysis.frequency.drift import pilot_change_s, unlike_pair
 from logs.analysis.frequency.fitting import Fits, fit_forms
 from logs.analysis.frequency.mcruer import FORMS
 from logs.analysis.frequency.measurement import Windowed, evenly_sampled, measure, prepared, with_plant
@@ -16,7 +17,6 @@ from logs.analysis.frequency.prediction import predict
 from logs.analysis.frequency.response import Response, forcings_disagree
 from logs.analysis.frequency.result import Change, Identification, Stretch
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.saturation import saturation
 from logs.analysis.frequency.stretches import named, summarised
 from logs.analysis.frequency.transfer import UNITY, Transfer, parse_plant
 from rt_loop.errors import InputError

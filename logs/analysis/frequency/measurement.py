@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from logs.analysis.frequency import mending
 from logs.analysis.frequency.bands import in_bands
-from logs.analysis.frequency.conventions import completed
+from logs.analysis.frequency.checks import mending
+from logs.analysis.frequency.checks.conventions import completed
+from logs.analysis.frequency.checks.dropouts import without_dropouts
 from logs.analysis.frequency.disturbance import Entry, find_entry
-from logs.analysis.frequency.dropouts import without_dropouts
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.response import LoopSignals, Response
 from logs.analysis.frequency.run import TrackingRun, checked, moves

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
-from logs.analysis.frequency.mending import LONGEST_HOLD_S, TURNS
+from logs.analysis.frequency.checks.mending import LONGEST_HOLD_S, TURNS
 from logs.analysis.frequency.run import TrackingRun
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError

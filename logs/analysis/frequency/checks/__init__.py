@@ -1,0 +1,1 @@
+"""What may be wrong with a run: faults of the logger, other conventions, saturation, a changing pilot."""
