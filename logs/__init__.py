@@ -8,6 +8,7 @@ from rt_loop.lazy import lazy_exports
 _HOMES = {
     "Recording": "recording",
     "TrackingRun": "analysis.frequency",
+    "adaptation": "analysis.adaptation",
     "analyze_study": "analysis.study.analysis",
     "compare": "analysis.compare",
     "dry_run": "study.dry_run",

@@ -6,7 +6,7 @@ from rt_loop.controllers.projection import project, projection_bounds
 from rt_loop.controllers.sampled import SampledController
 from rt_loop.design import Design
 from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, sparse, state
-from rt_loop.kernel.lanes import clip, where
+from rt_loop.kernel.lanes import array
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.plugins.loading import register
 
@@ -20,7 +20,7 @@ __all__ = [
     "SampledController",
     "View",
     "adaptive_gain",
-    "clip",
+    "array",
     "delay_line",
     "project",
     "projection_bounds",
@@ -28,5 +28,4 @@ __all__ = [
     "register",
     "sparse",
     "state",
-    "where",
 ]

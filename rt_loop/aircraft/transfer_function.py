@@ -13,6 +13,7 @@ from rt_loop.linear import LinearSystem
 from rt_loop.scenario.limits import MAX_MAGNITUDE
 
 MAX_ORDER = 20
+FASTEST_POLE_RAD_S = 50_000.0
 LONGEST_TEXT = 2000
 HOW = (
     "Write NUM/DEN, each as its coefficients from the highest power of s with commas between, as in "
@@ -79,7 +80,13 @@ def parse_transfer_function(text: str) -> TransferFunction:
         numerator, denominator = numerator / denominator[0], denominator / denominator[0]
     if not np.abs([*numerator, *denominator]).max() <= MAX_MAGNITUDE**2:
         raise ValueError(f"has a coefficient that is not finite, or far too large: {text!r:.60}")
-    return TransferFunction(numerator, denominator)
+    parsed = TransferFunction(numerator, denominator)
+    if parsed.fastest_rad_s > FASTEST_POLE_RAD_S:
+        raise ValueError(
+            f"has a pole at {parsed.fastest_rad_s:.3g} rad/s, and one past {FASTEST_POLE_RAD_S:g} is too "
+            "quick to integrate. No pilot would feel it, so leave it out"
+        )
+    return parsed
 
 
 def checked_text(value: Any) -> str:

@@ -26,7 +26,10 @@ class FrozenLoop:
 
 
 def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
-    """At the tick of `time_s`, or at the last. A failure that is due at `time_s` has happened."""
+    """At the tick of `time_s`, or at the last. A failure that is due at `time_s` has happened.
+
+    Raises `InputError` for a controller that no linear law describes.
+    """
     scenario = flight.scenario_as_flown
     loop, tick = closed_loop(scenario), min(first_tick_at(time_s, scenario.rate_hz), flight.ticks - 1)
     controller, nominal, plant = loop.blocks["controller"], loop.nominal, loop.nominal.plant
@@ -43,7 +46,7 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
     )
     aircraft = LinearSystem(whole.A, whole.B * effectiveness, whole.C, whole.D * effectiveness)
     with blaming_the_user():
-        law = linear_law(controller, nominal, gains)
+        law = linear_law(controller, nominal, gains, tick / scenario.rate_hz)
     linear = linear_loop(law, aircraft, nominal.phases.sensed, scenario.aircraft.elevator_bandwidth_rad_s)
     command, deflection, output = plant.command_scale, plant.input_scale, plant.output_scale
     return FrozenLoop(

@@ -11,9 +11,12 @@ from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.sampled import Hold
+from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block
+from rt_loop.kernel.lanes import NotCompilable
 from rt_loop.kernel.stand_in import checked_rates, memory_of, returned, stand_in
-from rt_loop.linear import LinearSystem, slopes_at_zero
+from rt_loop.kernel.trace import HIDDEN_MEMORY
+from rt_loop.linear import NUDGE, LinearSystem, slopes_at_zero
 from rt_loop.plugins.sources import blaming_the_user
 
 
@@ -60,48 +63,93 @@ def linear_loop(
     return LinearLoop(closed_to(slice(m)), closed_to(slice(m, None)), opened, LinearSystem(A, B, C, D))
 
 
-def linear_law(
-    controller: Block, nominal: Nominal, gains: Mapping[str, FloatArray] | None = None
-) -> LinearSystem:
-    """From x_p, the command and δ to u_c. A state that `sample` assigns counts as moving at that rate."""
-    if isinstance(controller, Hold):
-        return controller.linear_law()
-    layout, plant, at_rest = (
-        controller.declared.layout,
-        nominal.plant,
-        controller.declared.numbers | dict(gains or {}),
-    )
-    moving = [name for name in layout.states if name not in layout.slow_gains]
-    values: dict[str, Any] = {}
-    block = stand_in(layout, values)
-    ends = np.cumsum([*(at_rest[name].size for name in moving), plant.n, plant.m])
+class _Law:
+    """A controller's equations on plain numbers: from its moving states, x_p, the command and δ."""
 
-    def evaluate(nudged: FloatArray) -> FloatArray:
-        *nudges, x_p, command, delta = np.split(nudged, ends)
+    def __init__(
+        self, controller: Block, nominal: Nominal, gains: Mapping[str, FloatArray], time_s: float
+    ) -> None:
+        self._layout, self._nominal, self._time_s = controller.declared.layout, nominal, time_s
+        self._at_rest, self._values = controller.declared.numbers | dict(gains), dict[str, Any]()
+        self._moving = [name for name in self._layout.states if name not in self._layout.slow_gains]
+        self._block = stand_in(self._layout, self._values)
+        self.names = [name for name in self._moving for _ in range(self._at_rest[name].size)]
+        self._ends = np.cumsum(
+            [*(self._at_rest[name].size for name in self._moving), nominal.plant.n, nominal.plant.m]
+        )
+        self.size = int(self._ends[-1]) + nominal.plant.m
+
+    def __call__(self, nudged: FloatArray) -> FloatArray:
+        """The states' rates, then u_c. A state that `sample` assigns counts as moving at that rate."""
+        *nudges, x_p, command, delta = np.split(nudged, self._ends)
+        plant, at_rest, values = self._nominal.plant, self._at_rest, self._values
         before = {
             name: at_rest[name] + nudge.reshape(at_rest[name].shape)
-            for name, nudge in zip(moving, nudges, strict=True)
+            for name, nudge in zip(self._moving, nudges, strict=True)
         }
         values.update(at_rest | before)
-        seen = Measured(x_p, x_p @ plant.C_2, x_p @ plant.C_1, command, 0.0)
-        block.sample(seen)
-        values.update({name: at_rest[name] for name in layout.slow_gains})
-        with memory_of(block).at_stage({}):
-            u_c = returned(block.control, seen, (plant.m,))
-            rates = checked_rates(block, Applied(**vars(seen), u_c=u_c, elevator=delta))
-        sampled = {name: (values[name] - before[name]) * nominal.rate_hz for name in moving}
-        return np.concatenate([*(np.ravel(rates.get(name, sampled[name])) for name in moving), u_c]).astype(
-            float
-        )
+        self._seen = seen = Measured(x_p, x_p @ plant.C_2, x_p @ plant.C_1, command, self._time_s)
+        self._block.sample(seen)
+        values.update({name: at_rest[name] for name in self._layout.slow_gains})
+        with memory_of(self._block).at_stage({}):
+            u_c = returned(self._block.control, seen, (plant.m,))
+            rates = checked_rates(self._block, Applied(**vars(seen), u_c=u_c, elevator=delta))
+        sampled = {name: (values[name] - before[name]) * self._nominal.rate_hz for name in self._moving}
+        return np.concatenate([*(rates.get(name, sampled[name]) for name in self._moving), u_c], axis=None)
 
-    slopes = slopes_at_zero(evaluate, ends[-1] + plant.m)
-    own = len(slopes) - plant.m
+    def counter(self) -> str | None:
+        """A state that `sample` keeps changing although nothing moves."""
+        self(np.zeros(self.size))
+        once = dict(self._values)
+        self._block.sample(self._seen)
+        return next((name for name in self._moving if np.any(self._values[name] != once[name])), None)
+
+
+def linear_law(
+    controller: Block,
+    nominal: Nominal,
+    gains: Mapping[str, FloatArray] | None = None,
+    time_s: float | None = None,
+) -> LinearSystem:
+    """From x_p, the command and δ to u_c.
+
+    With `time_s` it is to be judged, and `InputError` says why no linear law describes it. Without, it is
+    the law at take-off, as nearly as it takes to design a pilot.
+    """
+    if isinstance(controller, Hold):
+        return controller.linear_law()
+    law = _Law(controller, nominal, gains or {}, time_s or 0.0)
+    with np.errstate(all="ignore"):
+        if not np.array_equal(law(np.ones(law.size)), law(np.ones(law.size)), equal_nan=True):
+            raise NotCompilable(HIDDEN_MEMORY)
+    slopes, own = slopes_at_zero(law, law.size), len(law.names)
     A, B, C, D = slopes[:own, :own], slopes[:own, own:], slopes[own:, :own], slopes[own:, own:]
     # Only the states that reach u_c belong to the loop.
     kept = C.any(axis=0)
     for _ in range(own):
         kept |= A[kept].any(axis=0)
+    if time_s is not None and (reason := _why_not_linear(law, slopes, kept)):
+        raise InputError(
+            f"no linear law describes this controller, so it has no margins or criteria: {reason}"
+        )
     return LinearSystem(A[np.ix_(kept, kept)], B[kept], C[:, kept], D)
+
+
+def _why_not_linear(law: _Law, slopes: FloatArray, kept: Any) -> str | None:
+    if name := law.counter():
+        return f"its state {name} moves by itself, as in a law that acts only in some ticks"
+    own, point = len(kept), np.sin(np.arange(1.0, law.size + 1))  # any point that is not special
+    with np.errstate(all="ignore"):
+        measured = (law(NUDGE * point) - law(-NUDGE * point)) / (2 * NUDGE)
+        if np.any(np.abs(measured - slopes @ point) > 1e-3 * (np.abs(slopes) @ np.abs(point)) + 1e-6):
+            return "it switches at zero error, as sign() does. Smooth the switch, for example with tanh"
+        for index in np.flatnonzero(~kept):
+            if np.any(law(0.1 * (point + np.eye(law.size)[index]))[own:] != law(0.1 * point)[own:]):
+                return (
+                    f"its state {law.names[index]} acts as a gain, and its values in flight are not known. "
+                    "Declare it with adaptive_gain() in place of state()"
+                )
+    return None
 
 
 @lru_cache(maxsize=256)

@@ -102,7 +102,7 @@ def _lyapunov(nominal: Nominal, q1_json: str) -> FloatArray:
         eigenvalues = np.linalg.eigvals(nominal.A_r)
         raise InputError(
             "the reference model A_r = A_n − B_p L_x is not stable: it has the eigenvalue "
-            f"{eigenvalues[eigenvalues.real.argmax()]:.4g}. To fly the plant as it is, "
+            f"{eigenvalues[eigenvalues.real.argmax()] + 0.0:.4g}. To fly the plant as it is, "
             'set controller.model = "fixed". '
             "An adaptive controller needs a stable aircraft.A_n, or a controller.L_x that makes it stable"
             f"{_stabilising_example(nominal.plant)}. With mrac, give controller.initial_K_x the same value, "

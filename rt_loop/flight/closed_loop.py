@@ -25,7 +25,7 @@ from rt_loop.errors import InputError
 from rt_loop.flight.columns import Columns, name_columns
 from rt_loop.kernel.block import Block, Layout
 from rt_loop.kernel.integrator import Integrator
-from rt_loop.kernel.trace import Structure, trace
+from rt_loop.kernel.trace import Structure, require_no_hidden_memory
 from rt_loop.pilots.base import Pilot, own_mode_rad_s
 from rt_loop.pilots.crossover_model import CrossoverModel
 from rt_loop.pilots.functions import Functions
@@ -168,7 +168,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     model = block_named("pilot", scenario.pilot.model)
 
     def make_pilot() -> tuple[Design, dict[str, Block]]:
-        keys = resolved_pilot(scenario.pilot)
+        keys = resolved_pilot(scenario.pilot, inner.flown)
         # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
         design = design_pilot(
             inner, np.nextafter(stick.stick_limit / plant.command_scale, np.inf), keys, revision
@@ -279,5 +279,5 @@ def _lay_out(plant: Any, layouts: tuple[tuple[str, Layout], ...]) -> tuple[Colum
     structure = Structure(Step, layouts, Wanted(plant.m, groups, with_stick=True))
     if not all(is_built_in(layout.kind) for _, layout in layouts):
         with blaming_the_user():  # a mistake in a user's equations is told before anything starts
-            trace(structure, 1)
+            require_no_hidden_memory(structure)
     return columns, structure

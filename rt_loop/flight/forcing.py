@@ -1,5 +1,6 @@
 """What a scenario feeds the step in each tick: target, disturbance, remnant and control effectiveness."""
 
+from collections import deque
 from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,9 @@ from rt_loop.tasks.task import Signal, Task, held
 
 # Remnant is drawn on its own grid, so that a seed gives the same noise at any loop rate.
 REMNANT_RATE_HZ = 200.0
+_SEED = frozenset({"seed"})
+
+_fitting_tasks: deque[Hashable] = deque(maxlen=8)
 
 
 class Forcing:
@@ -61,7 +65,10 @@ def forcing_signals(scenario: Scenario, axes: int) -> list[tuple[Hashable, Calla
 
 def check_forcing(scenario: Scenario, axes: int) -> None:
     """Raise `InputError` if a list does not fit the number of axes."""
-    scenario.task.target(axes, 1.0)
+    task = (type(scenario.task), as_json(scenario.task, _SEED), axes)
+    if task not in _fitting_tasks:
+        scenario.task.target(axes, 1.0)
+        _fitting_tasks.append(task)
     _effectiveness(scenario.failures, axes)
     each(scenario.pilot.remnant_rms_deg_s, axes, "pilot.remnant_rms_deg_s")
     each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")

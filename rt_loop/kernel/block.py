@@ -6,6 +6,7 @@ or an int, is a switch that the equations may branch on. What changes in flight 
 
 import math
 import pickle
+import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -110,6 +111,12 @@ class Layout:
             for name, one in marked.items()
             if one.kind == "delay"
         }
+
+    def described(self) -> str | None:
+        """All that its traced text depends on, beside our sources. None if it has a user's code."""
+        is_ours = getattr(sys.modules.get(self.kind.__module__), self.kind.__name__, None) is self.kind
+        plain = all(isinstance(switch, int | str) for switch in self.switches.values())
+        return repr(vars(self)) if is_ours and plain and self.kind.__module__.startswith("rt_loop.") else None
 
 
 @dataclass(slots=True)

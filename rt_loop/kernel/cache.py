@@ -5,8 +5,11 @@ import hashlib
 import os
 import shutil
 import sys
+import time
+import zlib
 from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,8 @@ from typing import Any
 import platformdirs
 
 from rt_loop.kernel.trace import Structure, trace
+
+_IMPORTED_S = time.time()
 
 
 def kernel_key(text: str) -> str:
@@ -27,10 +32,35 @@ def _compiler() -> str:
     return f"{sys.version} {metadata.version('numba')} {caller}"
 
 
+@lru_cache(maxsize=256)
+def kernel_text(structure: Structure, width: int) -> str:
+    """`trace` takes a tenth of a second in every process, so built-in blocks' texts are kept on disk."""
+    described = [layout.described() for _, layout in structure.blocks]
+    if None in described or not (sources := _sources_digest()):
+        return trace(structure, width)
+    name = kernel_key(repr((sources, described, replace(structure, make_step=None, blocks=()), width)))  # type: ignore[arg-type]
+    path = cache_folder("traced") / name
+    with contextlib.suppress(OSError, zlib.error):  # zlib's checksum finds any damage
+        return zlib.decompress(path.read_bytes()).decode()
+    text = trace(structure, width)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(zlib.compress(text.encode(), 1))
+    return text
+
+
+@cache
+def _sources_digest() -> str | None:
+    """None if a file has changed since this process began: it may then be running the one before."""
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
+    digest = hashlib.sha256(metadata.version("numpy").encode() + b"".join(map(Path.read_bytes, paths)))
+    return digest.hexdigest() if max(path.stat().st_mtime for path in paths) < _IMPORTED_S - 2 else None
+
+
 def is_cached(structure: Structure, width: int) -> bool:
     """Whether the kernel will load without compiling. Needs no numba."""
     try:
-        return any(cache_folder(kernel_key(trace(structure, width))).rglob("*.nbc"))
+        return any(cache_folder(kernel_key(kernel_text(structure, width))).rglob("*.nbc"))
     except OSError:
         return False
 

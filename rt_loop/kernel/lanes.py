@@ -16,8 +16,8 @@ LANE = ir.IntType(32)
 # Each lane calls the C library for these by itself, as a run alone does.
 C_FUNCTIONS = {
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1")},
-    **{name: name for name in ("log", "log10", "log1p", "hypot")},
-    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
+    **{name: name for name in ("log", "log2", "log10", "log1p", "cbrt", "hypot", "copysign", "fmod", "rint")},
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
 }
 
 
@@ -52,8 +52,8 @@ class _Traced:
         return signals(getattr(apply, method)(*map(_plain, inputs), **options))
 
     def __array_function__(self, function: Any, _types: Any, arguments: Any, options: Any) -> Any:
-        if function in (np.where, np.clip):
-            return (where if function is np.where else clip)(*arguments, **options)
+        if function.__name__ in _FUNCTIONS:
+            return _FUNCTIONS[function.__name__](*arguments, **options)
         return signals(function._implementation(*arguments, **options))
 
 
@@ -115,6 +115,15 @@ class Lanes(_Traced):
     def __neg__(self) -> "Lanes":
         return Lanes(self.builder, self.builder.fneg(self.like(self).value))
 
+    def __pos__(self) -> "Lanes":
+        return self
+
+    def __floordiv__(self, other: Any) -> Any:
+        return np.floor(self / other)
+
+    def __mod__(self, other: Any) -> Any:
+        return self - other * (self // other)
+
     def __abs__(self) -> "Lanes":
         return self._intrinsic("fabs")
 
@@ -130,13 +139,15 @@ class Lanes(_Traced):
         raise NotCompilable(
             "this line branches on a signal, with `if`, `and`, `or`, `min` or `max`. The equations are "
             "compiled once for the whole flight, so write np.where(condition, yes, no), np.minimum, "
-            "np.maximum or np.clip, and join conditions with & and |."
+            "np.maximum or np.clip, and join conditions with & and |. If you have, and the array came from "
+            "np.array([a, b]), build it with array([a, b]) of rt_loop.blocks."
         )
 
     def __float__(self) -> float:
         raise NotCompilable(
             "this line needs a signal as a plain number, and it has none while the equations are compiled. "
-            "Use NumPy's functions (np.sin, not math.sin), and build an array with np.array([a, b])."
+            "Use NumPy's functions (np.sin, not math.sin), and build an array with "
+            "array([a, b]) of rt_loop.blocks."
         )
 
     def sqrt(self) -> "Lanes":
@@ -273,17 +284,39 @@ _ELEMENTWISE = {
     },
     "sign": np.frompyfunc(lambda a: _where(a > 0, 1.0, _where(a < 0, -1.0, 0.0)), 1, 1),
     "logical_not": np.frompyfunc(lambda a: a == 0, 1, 1),
+    **dict.fromkeys(["deg2rad", "radians"], np.frompyfunc(lambda a: a * (np.pi / 180), 1, 1)),
+    **dict.fromkeys(["rad2deg", "degrees"], np.frompyfunc(lambda a: a * (180 / np.pi), 1, 1)),
     "fabs": np.frompyfunc(abs, 1, 1),
     "clip": np.frompyfunc(_clip, 3, 1),
     "where": np.frompyfunc(_where, 3, 1),
 }
 
 
+def array(elements: Any) -> Any:
+    """`np.array` of signals and numbers, on which all of NumPy's element-wise functions work."""
+    return signals(np.array(elements))
+
+
 def where(condition: Any, yes: Any, no: Any) -> Any:
-    """`np.where`, also for arrays that were put together from single signals."""
     return signals(_ELEMENTWISE["where"](*map(_plain, (condition, yes, no))))
 
 
-def clip(value: Any, low: Any, high: Any) -> Any:
-    """`np.clip`, also for arrays that were put together from single signals."""
-    return signals(_ELEMENTWISE["clip"](*map(_plain, (value, low, high))))
+def clip(value: Any, a_min: Any, a_max: Any) -> Any:
+    bounds = -np.inf if a_min is None else a_min, np.inf if a_max is None else a_max
+    return signals(_ELEMENTWISE["clip"](*map(_plain, (value, *bounds))))
+
+
+def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    value = fp[0]
+    for index in range(len(xp) - 1):
+        share = clip((x - xp[index]) / (xp[index + 1] - xp[index]), 0.0, 1.0)
+        value = value + share * (fp[index + 1] - fp[index])
+    return value
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "where": where,
+    "clip": clip,
+    "interp": _interp,
+    "round": lambda a, decimals=0: np.rint(a * 10.0**decimals) / 10.0**decimals,
+}

@@ -11,7 +11,8 @@ import numpy as np
 from rt_loop.arrays import FloatArray
 from rt_loop.kernel.access import count_line_slots
 from rt_loop.kernel.block import Layout
-from rt_loop.kernel.trace import WHOLE_TICK, Structure, trace
+from rt_loop.kernel.cache import kernel_text
+from rt_loop.kernel.trace import WHOLE_TICK, Structure
 
 CACHE_LINE_BYTES = 64
 # Offline, this many ticks are flown in a call: enough to hide its cost, few enough to stay in the cache.
@@ -42,7 +43,7 @@ class Machine:
         fractions, whole = np.modf(np.array([run.delays_ticks for run in runs]).T)
         lockstep = may_lockstep and width > 1 and bool((whole == whole[:, :1]).all())
         structure = replace(runs[0].structure_for(width), lockstep=lockstep)
-        self._kernel = compile_kernel(trace(structure, width))
+        self._kernel = compile_kernel(kernel_text(structure, width))
         self._places, slots, (taps, carried, row_slots) = _places(structure.blocks)
 
         self._memory = _aligned_zeros(slots + taps + carried, width)

@@ -1,5 +1,7 @@
 """Run a step's equations once, and so write the LLVM function that flies ticks. Needs no numba."""
 
+import gc
+import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from llvmlite import ir
 
 from rt_loop.kernel.access import INDEX, Line, Named, Ring, Slots, count_line_slots
 from rt_loop.kernel.block import Layout, count_slots
-from rt_loop.kernel.lanes import Lanes, join
+from rt_loop.kernel.lanes import Lanes, NotCompilable, join
 from rt_loop.kernel.stand_in import stand_in
 
 FUNCTION_NAME = "pilotloop_fly"
@@ -21,6 +23,13 @@ FUNCTION_TYPE = ir.FunctionType(
     INDEX, [DOUBLES, DOUBLES, INDEX, WHOLES, DOUBLES, INDEX, DOUBLES, INDEX, INDEX, INDEX, INDEX]
 )
 WHOLE_TICK, FIRST_HALF, SECOND_HALF = 0, 1, 2
+
+HIDDEN_MEMORY = (
+    "the plug-in's equations keep something from tick to tick in an ordinary Python object, or draw "
+    "random numbers. They are run only once, to be compiled, so that would be lost. Keep each such "
+    "value in a state() or a delay_line(), or write a SampledController, which is called "
+    "in every tick."
+)
 
 Results = Mapping[int, Any]  # signals by their column
 
@@ -52,7 +61,20 @@ class Structure:
 
 @lru_cache(maxsize=256)
 def trace(structure: Structure, width: int) -> str:
-    """The function's text for `width` runs side by side. It is also the key of the cache."""
+    """The function's text for `width` runs side by side."""
+    return _trace(structure, width)[0]
+
+
+def require_no_hidden_memory(structure: Structure) -> None:
+    """Python objects are not compiled, so what one remembers or draws would be lost unseen."""
+    text, (again, builder) = trace(structure, 1), _trace(structure, 1)
+    gc.collect()
+    if again != text or builder() is not None:
+        raise NotCompilable(HIDDEN_MEMORY)
+
+
+def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
+    """The text, and a weak reference to what every signal holds on to."""
     module = ir.Module()
     function = ir.Function(module, FUNCTION_TYPE, FUNCTION_NAME)
     builder = ir.IRBuilder(function.append_basic_block())
@@ -109,7 +131,7 @@ def trace(structure: Structure, width: int) -> str:
         with _loop(builder, most) as substep:
             step.substep(now, in_all_lanes(substep))
     builder.ret(count)
-    return str(module)
+    return str(module), weakref.ref(builder)
 
 
 def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dict[str, Any]:

@@ -71,5 +71,7 @@ def PilotModel(
     """An entry for `PILOTS`. A subclass of `rt_loop.blocks.Pilot` can do more."""
     members = {"equations": equations, "keys": keys, "main_keys": keys, "name": equations.__name__}
     return type(
-        "Functions", (Functions,), members | {"fixed": fixed or {}, "instead_of_zero": instead_of_zero or {}}
+        "UsersFunctions",
+        (Functions,),
+        members | {"fixed": fixed or {}, "instead_of_zero": instead_of_zero or {}},
     )

@@ -69,13 +69,20 @@ class Crossover(Precision):
     fixed = {"lag_s": 0.02}
 
     def _lag_s(self, keys: Precision.Keys, design: Design) -> float:
-        transfer = design.plant.transfer_function
-        return FLAT_PLANT_LAG_S if transfer and usual_equaliser(transfer).get("lag_s") else keys.lag_s
+        is_flat = (
+            design.plant.transfer_function and usual_equaliser(design.flown)["lag_s"] == FLAT_PLANT_LAG_S
+        )
+        return FLAT_PLANT_LAG_S if is_flat else keys.lag_s
 
 
 def crossover_gain(design: Design, keys: Precision.Keys, pilot_response: complex) -> FloatArray:
     """For each axis, the gain that makes the loop cross over where asked, with negative feedback."""
-    size = np.abs(np.diag(design.flown.response(1j * keys.crossover_rad_s)) * pilot_response)
+    try:
+        size = np.abs(np.diag(design.flown.response(1j * keys.crossover_rad_s)) * pilot_response)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "the plant has an undamped mode at pilot.crossover_rad_s; choose another crossover"
+        ) from None
     if not size.min() >= 1e-12:
         raise InputError(
             "this pilot.model needs each command to move the output of the same number; reorder aircraft.C_2"
@@ -83,19 +90,17 @@ def crossover_gain(design: Design, keys: Precision.Keys, pilot_response: complex
     return feedback_sign(design.flown) / size
 
 
-def usual_equaliser(transfer: Any) -> dict[str, float]:
-    """McRuer's adjustment: a lag on a plant like a gain, nothing on one like 1/s, the usual lead on 1/s²."""
-    s = 1j * Precision.Keys().crossover_rad_s * np.array([0.5, 2.0])
-    with np.errstate(all="ignore"):
-        low, high = np.abs(np.polyval(transfer.numerator, s) / np.polyval(transfer.denominator, s))
-        slope = np.log(high / low) / np.log(4)
-    return (
-        {"lead_s": 0.0, "lag_s": FLAT_PLANT_LAG_S}
-        if slope > -0.4
-        else {"lead_s": 0.0}
-        if slope > -1.4
-        else {}
-    )
+@lru_cache(maxsize=256)
+def usual_equaliser(flown: LinearSystem) -> dict[str, float]:
+    """McRuer's adjustment: a lag on a loop like a gain, nothing on one like 1/s, the usual lead on 1/s²."""
+    usual = Precision.Keys()
+    # An octave either side of the crossover, and just off the axis, where a plant may have a pole.
+    low, high = np.abs(flown.response(1e-9 + 1j * usual.crossover_rad_s * np.array([0.5, 2.0]))[:, 0, 0])
+    slope = np.log(high / low) / np.log(4)
+    return {
+        "lead_s": 0.0 if slope > -1.4 else usual.lead_s,
+        "lag_s": FLAT_PLANT_LAG_S if slope > -0.4 else usual.lag_s,
+    }
 
 
 @lru_cache(maxsize=256)

@@ -100,6 +100,13 @@ def blaming_the_user() -> Iterator[None]:
         text = None
         if isinstance(cause, NotCompilable | NotImplementedError):
             text = str(cause)
+        elif isinstance(cause, TypeError) and any(
+            word in str(cause) for word in ("Lanes", "ufunc", "dtype('O')")
+        ):
+            text = (
+                "this line uses a function that cannot be compiled; docs/plugins.md lists those that can. "
+                "If it is among them, build its array with array([a, b]) of rt_loop.blocks."
+            )
         elif "read-only" in str(cause):
             text = "one element of a state cannot be assigned. Build the whole array, and assign that."
         raise InputError(describe_error(error, text)) from None

@@ -5,8 +5,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from rt_loop.controllers.catalogue import CONTROLLERS
+from rt_loop.design import design
 from rt_loop.errors import InputError, PluginMissing
+from rt_loop.linear import LinearSystem
 from rt_loop.pilots import PILOTS
+from rt_loop.pilots.mcruer import usual_equaliser
 from rt_loop.plugins.sources import is_built_in
 from rt_loop.scenario.messages import explain, suggest, unknown_key
 from rt_loop.scenario.schema import Controller, Pilot, Scenario
@@ -39,7 +42,7 @@ def keys_for(block: Any, role: str, table: Controller | Pilot) -> Any:
         return table
     try:
         return block.Keys.model_validate(
-            {key: value for key, value in table if key in block.Keys.model_fields}
+            {key: value for key, value in table if key in block.Keys.model_fields and value is not None}
         )
     except ValidationError as error:
         raise InputError(explain(error, block.Keys, [role])) from None
@@ -75,11 +78,16 @@ def require_own_keys(role: str, block: Any) -> None:
 
 def with_pilot_resolved(scenario: Scenario) -> Scenario:
     """The scenario with the [pilot] values that its model really flies."""
-    return scenario.model_copy(update={"pilot": resolved_pilot(scenario.pilot)})
+    flown = design(scenario).flown if None in (scenario.pilot.lead_s, scenario.pilot.lag_s) else None
+    return scenario.model_copy(update={"pilot": resolved_pilot(scenario.pilot, flown)})
 
 
-def resolved_pilot(pilot: Pilot) -> Pilot:
+def resolved_pilot(pilot: Pilot, flown: LinearSystem | None = None) -> Pilot:
+    """Without `flown`, an unset lead or lag stays so."""
     model = block_named("pilot", pilot.model)
+    if flown is not None and None in (pilot.lead_s, pilot.lag_s):
+        usual = usual_equaliser(flown)
+        pilot = pilot.model_copy(update={key: usual[key] for key in usual if getattr(pilot, key) is None})
     own = {} if isinstance(pilot, model.Keys) else dict(keys_for(model, "pilot", pilot))
     needed = {key: value for key, value in model.instead_of_zero.items() if not getattr(pilot, key)}
     return pilot.model_copy(update=own | model.fixed | needed)

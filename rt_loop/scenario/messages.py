@@ -38,6 +38,10 @@ def _sentence(problem: Any, root: type[BaseModel], prefix: Sequence[str]) -> str
     if problem["type"] == "model_type":
         return f"{key} must be a table with keys of its own, not {problem['input']!r:.40}"
     if problem["type"] == "list_type" and isinstance(problem["input"], dict):
+        if key != "failures":
+            return (
+                f"{key} is a list that the scenario does not state; set it whole before one of its elements"
+            )
         return f"{key} must be a list of tables; head each with [[{key}]]"
     return f"{key} {problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.40}"
 

@@ -6,11 +6,10 @@ import tomli_w
 from pydantic import ConfigDict, Field, SerializeAsAny, model_validator
 
 from rt_loop.aircraft.keys import Effectiveness, Failure, PlantKeys
-from rt_loop.aircraft.transfer_function import checked_text, parse_transfer_function
 from rt_loop.controllers.mrac import Mrac
 from rt_loop.elevator import ElevatorKeys
 from rt_loop.pilots.adaptive import Adaptive
-from rt_loop.pilots.mcruer import Precision, usual_equaliser
+from rt_loop.pilots.mcruer import Precision
 from rt_loop.scenario.display import Display
 from rt_loop.scenario.limits import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Delay, Each, Number, Settings, Whole
@@ -18,6 +17,8 @@ from rt_loop.tasks import Square, Task
 
 # The keys of the other controllers and pilots are checked by `rt_loop.scenario.blocks`.
 _WITH_OTHER_BLOCKS_KEYS = ConfigDict(extra="allow", validate_default=False)
+
+_UNSET_EQUALISER: dict[str, Any] = {"lead_s": None, "lag_s": None}
 
 
 class Aircraft(ElevatorKeys, PlantKeys):
@@ -43,6 +44,9 @@ class Pilot(Precision.Keys, Adaptive.Keys, _Named):
     model_config = _WITH_OTHER_BLOCKS_KEYS
 
     model: str = "adaptive"
+    # On a transfer function they are unset, and follow from the loop that is flown.
+    lead_s: Annotated[Number, Field(ge=0, le=100)] | None = 1.5  # type: ignore[assignment]
+    lag_s: Annotated[Number, Field(ge=0.001, le=100)] | None = 0.1  # type: ignore[assignment]
     remnant_rms_deg_s: Annotated[Each, NOT_NEGATIVE] = 0.0
     remnant_bandwidth_rad_s: Annotated[Number, Field(ge=0.5, le=100)] = 10.0
     seed: Whole = 0
@@ -76,11 +80,7 @@ class Scenario(Settings):
         text = aircraft.get("transfer_function") if isinstance(aircraft, dict) else None
         if text is None:
             return table
-        try:
-            equaliser = usual_equaliser(parse_transfer_function(checked_text(text)))
-        except ValueError:
-            return table  # the key itself says what is wrong
-        defaults: dict[str, dict[str, Any]] = {"controller": {"model": "fixed"}, "pilot": equaliser}
+        defaults: dict[str, dict[str, Any]] = {"controller": {"model": "fixed"}, "pilot": _UNSET_EQUALISER}
         given = {name: table.get(name, {}) for name in defaults}
         return table | {name: defaults[name] | keys for name, keys in given.items() if isinstance(keys, dict)}
 
@@ -91,8 +91,7 @@ class Scenario(Settings):
 
     def default_pilot(self, model: str) -> Pilot:
         """A pilot model with the defaults for this scenario's plant, and nothing of its table [pilot]."""
-        text = self.aircraft.transfer_function
-        return Pilot(model=model, **(usual_equaliser(parse_transfer_function(text)) if text else {}))  # type: ignore[arg-type]
+        return Pilot(model=model, **(_UNSET_EQUALISER if self.aircraft.transfer_function else {}))
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, as nested dictionaries."""

@@ -12,7 +12,8 @@ from scipy.integrate import solve_ivp
 import logs
 import rt_loop
 from rt_loop import InputError, load_plugin, load_scenario, simulate, sweep
-from rt_loop.blocks import Controller, Pilot, register, state
+from rt_loop.assessment.frozen import frozen_loop
+from rt_loop.blocks import Controller, Pilot, array, register, state
 from rt_loop.controllers import l1
 from rt_loop.offline.batch import batch_scores
 from rt_loop.scenario.blocks import CATALOGUES
@@ -116,11 +117,12 @@ def test_l1_is_a_plug_in_like_any_other():
         ({"line": "if error[0] > 0: error = 0 * error"}, 18, "np.where"),
         ({"line": "error = max(error[0], 1.0)"}, 18, "np.maximum"),
         ({"line": "error = math.sin(error[0])"}, 18, "np.sin, not math.sin"),
-        ({"line": "u = np.zeros(1); u[0] = error[0]"}, 18, "np.array([a, b])"),
+        ({"line": "u = np.zeros(1); u[0] = error[0]"}, 18, "array([a, b])"),
         ({"line": "error = self.kp * error"}, 18, "did you mean k_p?"),
         ({"line": "self.integral = error"}, 18, "derivative in `rates`"),
         ({"line": "self.integrl = error"}, 18, "did you mean integral?"),
         ({"line": "self.integral[0] = error[0]"}, 18, "whole array"),
+        ({"line": "error = np.tanh(np.array([error[0], 1.0]))[0]"}, 18, "array([a, b]) of rt_loop.blocks"),
         ({"line": "error = seen.pitch"}, 18, "pitch"),
         ({"line": "error = np.ones(3) @ seen.x_p"}, 18, "mismatch"),
         ({"line": "error = = 1"}, 18, "SyntaxError"),
@@ -153,6 +155,52 @@ def test_a_plug_ins_keys_are_checked(keys, words):
         load_scenario("airliner", MINE | keys)
 
 
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"imports": "kept = [0.0]", "line": "kept[0] = error = kept[0] + error"},
+        {"imports": "kept = [0.0] * 40", "line": "kept.append(error); error = error + kept.pop(0)"},
+        {"line": "error = error + np.random.normal()"},
+    ],
+)
+def test_memory_or_noise_that_compiling_would_lose_is_refused(mistake):
+    load_plugin(write(**mistake))
+    with pytest.raises(InputError, match=r"ordinary Python object.*state\(\)"):
+        load_scenario("airliner", MINE)
+
+
+def test_a_law_is_linearised_at_its_moment_or_not_at_all():
+    class Law(Controller):
+        name = "law"
+
+        class Keys(Controller.Keys):
+            form: str = ""
+
+        def __init__(self, keys, nominal):
+            self.form, self.x = keys.form, state(1.0)
+
+        def sample(self, seen):
+            if self.form == "counts":
+                self.x = (self.x + 1) % 4
+
+        def control(self, seen):
+            error = seen.command - seen.output
+            if self.form == "switches":
+                return np.sign(error)
+            return error * (np.where(seen.time_s > 0.5, 8.0, 1.0) if self.form == "scheduled" else self.x)
+
+    register(Law)
+
+    def frozen(form, time_s):
+        keys = {"controller": {"model": "law", "form": form}, "duration_s": 1}
+        return frozen_loop(simulate("integrator", keys, stick=np.ones(200)), time_s)
+
+    assert [frozen("scheduled", time_s).closed.A.item() for time_s in (0.2, 0.8)] == pytest.approx([-1, -8])
+    for form, words in [("switches", "tanh"), ("counts", "moves by itself"), ("learns", "adaptive_gain")]:
+        with pytest.raises(InputError, match=words):
+            frozen(form, 0.8)
+
+
 def test_a_block_cannot_take_a_built_in_name_or_hide_a_default():
     class Other(Controller):
         name = "other"
@@ -173,7 +221,9 @@ def test_numpys_functions_give_numpys_values_and_the_same_bits_in_a_batch():
             np.sin(x) + np.cos(x) * np.tanh(x) + np.exp(-(x**2)) + np.arctan2(x, 2.0) + np.log(1 + abs(x))
         )
         cornered = np.where((x > 0.5) | ~(x > -1), np.sign(x), np.clip(x, -0.2, 0.3)) + np.maximum(x, 0.1)
-        built = np.tanh(np.array([x, 2 * x])).sum(axis=0)
+        built = np.tanh(np.array([x, 2 * x])).sum(axis=0) + np.sign(array([x, 0 * x + 1.0])).sum(axis=0)
+        built += np.interp(x, [-1, 0, 1.5], [2, 0, 1]) + np.degrees(+x) / 57 + x % 0.7 + np.round(x, 1)
+        built += np.clip(x, None, 1) + np.arcsinh(x)
         return built + smooth + cornered + np.sqrt(abs(x)) + abs(x) ** 1.5 + 2.0**x + (x < 0) * 0.25
 
     @register
@@ -185,7 +235,7 @@ def test_numpys_functions_give_numpys_values_and_the_same_bits_in_a_batch():
 
     scenario = load_scenario("gain", {"controller.model": "functions", "duration_s": 4})
     stick = np.linspace(-2, 2, 800)
-    np.testing.assert_allclose(simulate(scenario, stick=stick)["pitch_deg"], law(stick), rtol=1e-13)
+    np.testing.assert_allclose(simulate(scenario, stick=stick)["pitch_deg"], law(stick), rtol=0, atol=1e-13)
     assert batch_scores([scenario]) == [{"ticks": 800, **simulate(scenario).scores()}]
 
 

@@ -4,11 +4,12 @@ import control
 import numpy as np
 import pytest
 
-from rt_loop import InputError, load_scenario, simulate
+from rt_loop import InputError, load_scenario, simulate, sweep
 from rt_loop.aircraft.b747 import B747
 from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.assessment.realism import realism_warnings
 from rt_loop.pilots import PILOTS
+from rt_loop.scenario.blocks import with_pilot_resolved
 
 TIMES_S = np.arange(800) / 200
 STICK = np.sin(2 * TIMES_S) + (TIMES_S > 1)
@@ -68,6 +69,7 @@ def test_it_can_be_written_in_several_ways(text):
         "1/s(s+1)",
         "1/2s",
         "1/s^999",
+        "2e5/(s+2e5)",
         "__import__('os')",
         [1, 2],
         True,
@@ -90,6 +92,11 @@ def test_an_improper_or_malformed_one_names_its_key(value):
         ("integrator", {"failures.0.A_p": [[1]]}, r"give failures\.0\.transfer_function"),
         ("default", {"failures.0.transfer_function": "1/s"}, r"give failures\.0\.A_p"),
         ("default", {"failures.0.A_p": [[1]]}, r"failures\.0\.A_p has shape 1×1"),
+        (
+            "integrator",
+            {"aircraft.transfer_function": "9/(s^2+9)"},
+            r"undamped mode at pilot\.crossover_rad_s",
+        ),
         ("two-input", {"aircraft.transfer_function": "1/s"}, "keep one of them"),
         ("integrator", {"controller.model": "mrac"}, r"such as \[\[1\.0\]\].*initial_K_x"),
     ],
@@ -149,6 +156,19 @@ def test_feedback_that_shapes_only_the_reference_model_is_warned_of():
 
 def test_setting_or_leaving_a_transfer_function_brings_its_own_defaults():
     taken = load_scenario(load_scenario("sines"), {"aircraft.transfer_function": "1/s"})
-    assert (taken.controller.model, taken.pilot.lead_s) == ("fixed", 0)
+    assert (taken.controller.model, with_pilot_resolved(taken).pilot.lead_s) == ("fixed", 0)
     left = load_scenario(taken, {"aircraft.model": "b747"})
     assert (left.controller.model, left.aircraft.transfer_function) == ("mrac", None)
+
+
+def test_a_pilot_is_equalised_for_the_loop_that_each_run_flies():
+    def error(**keys):
+        return simulate("integrator", {"duration_s": 10, **keys}).scores()["rms_error_deg"]
+
+    plants = ["1", "1/s", "1/s^2"]
+    rows = sweep("integrator", {"aircraft.transfer_function": plants}, {"duration_s": 10}).rows()
+    assert [row["rms_error_deg"] for row in rows] == [
+        error(aircraft={"transfer_function": one}) for one in plants
+    ]
+    by_feedback = error(controller={"L_x": [20], "L_r": [20]})
+    assert by_feedback == pytest.approx(error(aircraft={"transfer_function": "20/(s+20)"}), rel=1e-3)

@@ -118,7 +118,10 @@ def refly(
     folder = record_simulation(scenario, out, labels={"sweep": table.name, "run": run})
     scores = logs.info(folder)
     if row and not all(_agree(row[name], scores[name]) for name in SCORE_NAMES if name in row):
-        tell(f"warning: the scores differ from those in {table}, which another version or computer flew")
+        tell(
+            f"warning: the scores differ from those in {table}. Another computer flew it, or another version "
+            "of pilotloop or of a plug-in"
+        )
     conclude(folder, None, as_json)
 
 
