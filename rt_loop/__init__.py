@@ -14,12 +14,14 @@ _HOMES = {
     "builtin_scenarios": "scenario.load",
     "criteria": "assessment.criteria.assess",
     "delay_margin": "assessment.margin",
+    "evaluate": "assessment.evaluation.run",
     "load_plugin": "plugins.loading",
     "load_scenario": "scenario.load",
     "paper_study": "assessment.paper",
     "read_sweep": "offline.sweeps.result",
     "simulate": "offline.simulation",
     "sweep": "offline.sweeps.run",
+    "tune": "assessment.tuning.run",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_exports(__name__, _HOMES)

@@ -67,7 +67,7 @@ def recoveries_after(
         return np.sqrt((total[window:] - total[:-window]) / window)
 
     levels = np.array([moving_rms(error), moving_rms(smoothed_rate(stick, rate_hz))])
-    whole = np.ones(levels.shape[1], bool) if clean is None else moving_rms((~clean)[None] * 1.0) == 0
+    whole = np.ones(levels.shape[1], bool) if clean is None else moving_rms((~clean)[None].astype(float)) == 0
     before = whole & (np.arange(len(whole)) <= round(failures_s[0] * rate_hz) - window)
     if not before.any() or not (largest := levels[:, before].max(axis=1)).all():
         reason = f"it needs {WINDOW_S:g} s of tracking before a failure"

@@ -1,0 +1,1 @@
+"""Which controller to fly: several meet one population of pilots, tasks and failures, and are ranked."""

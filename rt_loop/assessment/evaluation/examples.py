@@ -1,0 +1,75 @@
+"""A controller's typical and worst flight, and the command that flies each."""
+
+import json
+import os
+import shlex
+import subprocess
+from typing import Any
+
+import numpy as np
+
+from rt_loop.assessment.evaluation.contenders import Contender, changes
+from rt_loop.assessment.evaluation.population import Population
+from rt_loop.plugins.sources import home_of, is_built_in
+from rt_loop.scenario.blocks import CATALOGUES
+from rt_loop.scenario.load import load_scenario
+from rt_loop.scenario.overrides import parse_value
+
+
+def examples(contender: Contender, population: Population, results: Any) -> dict[str, dict[str, Any]]:
+    """The middle and the last, when flights are ordered by RMS error, and then the lost by how soon."""
+    flown = np.flatnonzero(~np.isnan(results["lost"]))
+    own = results[flown]
+    order = flown[np.lexsort([np.nan_to_num(own["rms_error_deg"]), -own["flown_s"], own["lost"]])]
+    chosen = {"typical": order[(len(order) - 1) // 2], "worst": order[-1]}
+    return {name: _example(contender, population, int(draw), results[draw]) for name, draw in chosen.items()}
+
+
+def _example(contender: Contender, population: Population, draw: int, result: Any) -> dict[str, Any]:
+    source, flown = load_scenario(contender.source), population.scenario(contender.scenario, draw)
+    overrides = changes(source, flown)
+    if len(source.failures) == len(flown.failures) and "failures" in overrides:
+        pairs = list(zip(source.to_dict()["failures"], overrides["failures"], strict=True))
+        if all(before.keys() == after.keys() for before, after in pairs):  # then key by key reads better
+            del overrides["failures"]
+            for index, (before, after) in enumerate(pairs):
+                overrides |= {
+                    f"failures.{index}.{key}": after[key] for key in after if after[key] != before[key]
+                }
+    words = ["pilotloop", "fly", contender.source]
+    for path in _plugin_files():
+        words += ["--plugin", path]
+    for key, value in overrides.items():
+        words += [
+            "--set",
+            f"{key}={value if isinstance(value, str) and parse_value(value) == value else _toml(value)}",
+        ]
+    return {
+        "draw": draw,
+        "pilot": population.groups[population.group_of[draw]].name,
+        "lost": bool(result["lost"]),
+        "flown_s": float(result["flown_s"]),
+        "rms_error_deg": None if result["lost"] else float(result["rms_error_deg"]),
+        "scenario": contender.source,
+        "overrides": overrides,
+        "command": (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words),
+    }
+
+
+def _plugin_files() -> list[str]:
+    """All that are loaded, since a scenario may hold the keys of a block that it does not fly."""
+    blocks = [block for catalogue in CATALOGUES.values() for block in catalogue.values()]
+    paths = [
+        unit.file_name
+        if (unit := getattr(block, "fmi_unit", None))
+        else getattr(home_of(block), "__file__", None)
+        for block in blocks
+        if not is_built_in(block)
+    ]
+    return list(dict.fromkeys(filter(None, paths)))
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}={_toml(item)}" for key, item in value.items()) + "}"
+    return "[" + ",".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)

@@ -1,0 +1,116 @@
+"""What is measured of each flight. `fly_cases` is the work that is handed to a core."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rt_loop.arrays import FloatArray
+from rt_loop.assessment.evaluation.contenders import SHARED
+from rt_loop.assessment.recovery import recoveries_after
+from rt_loop.assessment.runaway import PEAK_OVER_TASK, ran_away
+from rt_loop.assessment.scores import STICK_SAMPLE_RATE_HZ, sampled_ticks
+from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.linear import one_blas_thread
+from rt_loop.offline.batch import batch_samples
+from rt_loop.plugins.shipping import Parcel, unpacked
+from rt_loop.scenario.load import parse_scenario, varied_loop
+from rt_loop.scenario.schema import Scenario
+from rt_loop.tasks.task import first_tick_at
+
+# Each is 0 or 1 for a flight, so that its mean is a share of the flights.
+SHARES = ("lost", "oscillating", "unrecovered")
+SCORES = (
+    *("rms_error_deg", "rms_command_deg_s", "stick_travel_deg_s"),
+    *("elevator_rate_rms_deg_s", "elevator_peak_deg", "elevator_limited_fraction"),
+)
+TOLERANCE = "delay_tolerance_s"  # the only one of which more is better
+MEASURES = (*SHARES, *SCORES, "recovery_s", TOLERANCE)
+# NaN stands for what is unknown. A lost flight has only "lost" and "flown_s", and an impossible one nothing.
+RESULT = np.dtype([(name, float) for name in (*MEASURES, "flown_s")])
+
+# The keys that a flight changes, and the `task_size` by which it is judged to be lost.
+Case = tuple[Mapping[str, Any], float]
+
+
+def unknown(shape: int | tuple[int, ...]) -> Any:
+    return np.full(shape, np.nan, RESULT)
+
+
+def fly_cases(
+    parcel: Parcel, tables: Sequence[Mapping[str, Any]], cases: Sequence[Case], with_recovery: bool
+) -> list[tuple[Any, str]]:
+    """Every case in every scenario's table. Gives tables × cases of `RESULT`, and why any could not fly."""
+    results, problem = unknown((len(tables), len(cases))), ""
+    places, scenarios, loops = [], [], []
+    with unpacked(parcel), one_blas_thread():
+        bases = [parse_scenario(table) for table in tables]
+        for column, (keys, _) in enumerate(cases):
+            # A draw is checked once, where it changes only the tables that all the scenarios have in common.
+            is_shared, drawn = all(key.startswith(SHARED) for key in keys), None
+            for row, base in enumerate(bases):
+                try:
+                    if drawn is None:
+                        scenario, loop = varied_loop(base, keys)
+                        drawn = {table: getattr(scenario, table) for table in SHARED} if is_shared else None
+                    else:
+                        scenario = base.model_copy(update=drawn)
+                        loop = closed_loop(scenario)
+                except InputError as error:
+                    problem = " ".join(str(error).split())
+                    continue
+                places.append((row, column))
+                scenarios.append(scenario)
+                loops.append(loop)
+    sizes = [cases[column][1] for _, column in places]
+    flown = batch_samples(scenarios, loops, [PEAK_OVER_TASK * size or math.inf for size in sizes])
+    targets: dict[tuple[int, float], FloatArray] = {}
+    for place, scenario, size, (scores, signals) in zip(places, scenarios, sizes, flown, strict=True):
+        result = results[place]
+        result["flown_s"] = scores["ticks"] / scenario.rate_hz
+        result["lost"] = is_lost = scores["rms_error_deg"] is None or ran_away(scores, size)
+        if is_lost:
+            continue
+        result["oscillating"] = scores["oscillation_fraction"] > 0
+        for name in SCORES:
+            result[name] = scores[name]
+        if with_recovery and (failures_s := _failure_times(scenario)):
+            if (key := (place[1], scenario.rate_hz)) not in targets:
+                targets[key] = _target(scenario, len(signals["error"]))
+            result["recovery_s"], result["unrecovered"] = _slowest_recovery(
+                scenario, failures_s, signals, targets[key], bool(result["oscillating"])
+            )
+    return [(results, problem)]
+
+
+def _failure_times(scenario: Scenario) -> list[float]:
+    ticks = {first_tick_at(failure.time_s, scenario.rate_hz) for failure in scenario.failures}
+    return [tick / scenario.rate_hz for tick in sorted(ticks) if tick < scenario.ticks]
+
+
+def _target(scenario: Scenario, axes: int) -> FloatArray:
+    times_s = sampled_ticks(0, scenario.ticks, scenario.rate_hz) / scenario.rate_hz
+    return scenario.task.target(axes, scenario.duration_s)(times_s).T
+
+
+def _slowest_recovery(
+    scenario: Scenario,
+    failures_s: list[float],
+    signals: Mapping[str, FloatArray],
+    target: FloatArray,
+    oscillates: bool,
+) -> tuple[float, float]:
+    """Its time, and whether it never came. It then counts as all the time that there was."""
+    span_s, limit = scenario.duration_s, scenario.stick.limit_deg_s if oscillates else None
+    found = recoveries_after(
+        failures_s, span_s, STICK_SAMPLE_RATE_HZ, signals["error"], target, signals["command"], limit
+    )
+    judged = [
+        (end_s - one.failure_s if one.time_s is None else one.time_s, float(not one.recovered))
+        for one, end_s in zip(found, [*failures_s[1:], span_s], strict=True)
+        if one.recovered is not None
+    ]
+    times_s, nevers = zip(*judged or [(math.nan, math.nan)], strict=True)
+    return max(times_s), max(nevers)

@@ -1,0 +1,68 @@
+"""The built-in spread of pilots, tasks and failures about a scenario's own values, as `--vary` texts."""
+
+import numpy as np
+
+from rt_loop.pilots import PILOTS
+from rt_loop.scenario.blocks import resolved_pilot
+from rt_loop.scenario.schema import Scenario
+
+MODELS = ("adaptive", "frozen", "crossover", "precision", "structural", "optimal")
+# Our choice of how people differ: the form of the draw, and its ends as factors on the scenario's value.
+PILOT_FACTORS = {
+    "delay_s": ("uniform", 0.7, 1.3),
+    "lqr_q": ("loguniform", 0.5, 2.0),
+    "gamma_2": ("loguniform", 0.5, 2.0),
+    "crossover_rad_s": ("uniform", 0.75, 1.25),
+    "lead_s": ("uniform", 0.7, 1.3),
+    "motor_lag_s": ("uniform", 0.7, 1.3),
+}
+REMNANT_FACTORS = (0.5, 1.5)
+# Of the stick's limit, for a pilot who is given none.
+USUAL_REMNANT_SHARE = 0.02
+# A failure moves by up to this share of its time, and of the gap to the next event on either side.
+FAILURE_SHIFT, FAILURE_SHIFT_OF_GAP = 0.2, 0.4
+SEEDS = "integer:0:999999999"
+
+
+def pilot_spread(scenario: Scenario) -> dict[str, str]:
+    """Those keys that its pilot model uses, and that are single numbers above 0."""
+    pilot, used = resolved_pilot(scenario.pilot), PILOTS[scenario.pilot.model].keys
+    return {
+        f"pilot.{key}": _text(form, low * value, high * value)
+        for key, (form, low, high) in PILOT_FACTORS.items()
+        if key in used and isinstance(value := getattr(pilot, key), float) and value > 0
+    }
+
+
+def remnant_spread(scenario: Scenario) -> dict[str, str]:
+    usual = scenario.pilot.remnant_rms_deg_s or USUAL_REMNANT_SHARE * np.min(scenario.stick.limit_deg_s)
+    low, high = REMNANT_FACTORS
+    return {
+        key: _text("uniform", low * value, high * value)
+        for key, value in _elements("pilot.remnant_rms_deg_s", usual).items()
+        if value
+    }
+
+
+def flight_spread(scenario: Scenario) -> dict[str, str]:
+    spread = {"pilot.seed": SEEDS} | ({"task.seed": SEEDS} if hasattr(scenario.task, "seed") else {})
+    events_s = [0.0, *(failure.time_s for failure in scenario.failures), scenario.duration_s]
+    for index, failure in enumerate(scenario.failures):
+        time_s, others_s = failure.time_s, np.delete(events_s, index + 1)
+        shift_s = min(FAILURE_SHIFT * time_s, FAILURE_SHIFT_OF_GAP * np.abs(others_s - time_s).min())
+        if shift_s:
+            spread[f"failures.{index}.time_s"] = _text("uniform", time_s - shift_s, time_s + shift_s)
+        for key, left in _elements(f"failures.{index}.effectiveness", failure.effectiveness).items():
+            if half := min(left, 1 - left) / 2:
+                spread[key] = _text("uniform", left - half, left + half)
+    return spread
+
+
+def _elements(key: str, value: float | list[float]) -> dict[str, float]:
+    if isinstance(value, list):
+        return {f"{key}.{index}": one for index, one in enumerate(value)}
+    return {key: value}
+
+
+def _text(form: str, low: float, high: float) -> str:
+    return f"{form}:{low:.10g}:{high:.10g}"

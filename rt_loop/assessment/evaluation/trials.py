@@ -1,0 +1,145 @@
+"""Fly controllers over a population, on the workers that sweeps use."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from rt_loop.assessment.evaluation.contenders import Contender
+from rt_loop.assessment.evaluation.measures import TOLERANCE, Case, fly_cases, unknown
+from rt_loop.assessment.evaluation.population import Population
+from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
+from rt_loop.assessment.runaway import keys_that_set_task_size, task_size
+from rt_loop.errors import InputError
+from rt_loop.offline.sweeps.chunk import CHUNK_MULTIPLE, chunk_size
+from rt_loop.offline.sweeps.local import Task
+from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, Progress, Workers, cost_in_ticks
+from rt_loop.plugins.shipping import pack
+from rt_loop.scenario.blocks import users_blocks
+from rt_loop.scenario.load import load_scenario
+from rt_loop.scenario.schema import Scenario
+
+# Added between the stick and the controller, where no pilot model expects it.
+ADDED_DELAYS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)
+TOLERANCE_DRAWS = 24
+# A chunk's draws are flown by this many controllers, which share the cost of their tasks and remnant.
+CONTROLLERS_IN_A_CHUNK = 4
+# The realistic loop, with its measures, over the plain one whose cost sweeps go by.
+COST_OVER_PLAIN = 3
+
+
+class Trials:
+    """The first contender's task size decides, for all alike, when a flight is lost."""
+
+    def __init__(
+        self,
+        contenders: Sequence[Contender],
+        population: Population,
+        workers: Workers,
+        progress: Progress | None,
+    ) -> None:
+        self._judge, self._workers, self._progress = contenders[0].scenario, workers, progress
+        flown = [group.flying(one.scenario) for one in contenders for group in population.groups]
+        self.parcel = pack([block for scenario in flown for block in users_blocks(scenario).values()])
+        self._ticks = max(cost_in_ticks(one.scenario) for one in contenders)
+        self._sizes: dict[str, float] = {}
+        self.done = self.total = 0  # flights; the caller plans the total
+        self.problem = ""  # why the latest flight that could not be designed could not
+
+    def fly(self, scenarios: Sequence[Scenario], population: Population, with_recovery: bool = True) -> Any:
+        """Scenarios × draws of `RESULT`."""
+        results = unknown((len(scenarios), population.runs))
+        is_sampled = (
+            self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
+        )  # then nothing flies side by side
+        size = 1 if is_sampled else chunk_size(self._ticks * min(len(scenarios), CONTROLLERS_IN_A_CHUNK))
+        by_group = [np.flatnonzero(population.group_of == group) for group in range(len(population.groups))]
+        parts = [[draws[start : start + size] for start in range(0, len(draws), size)] for draws in by_group]
+        # The groups take turns, so that on a first run each process compiles a different kernel.
+        chunks = [
+            (slice(first, first + CONTROLLERS_IN_A_CHUNK), draws)
+            for turn in zip_longest(*parts)
+            for draws in turn
+            if draws is not None
+            for first in range(0, len(scenarios), CONTROLLERS_IN_A_CHUNK)
+        ]
+        tables = [[group.flying(one).to_dict() for one in scenarios] for group in population.groups]
+
+        def task(rows: slice, draws: Any) -> Task:
+            cases = [self.case(population, number) for number in draws.tolist()]
+            return partial(
+                fly_cases, self.parcel, tables[population.group_of[draws[0]]][rows], cases, with_recovery
+            )
+
+        flights = results.size / len(chunks)
+        for (rows, draws), found in zip(chunks, self._measured(chunks, task, flights), strict=True):
+            results[rows, draws] = found
+        return results
+
+    def add_delay_tolerance(
+        self, scenarios: Sequence[Scenario], population: Population, results: Any
+    ) -> None:
+        """For a few draws, the last of `ADDED_DELAYS_S` before the first that is not tolerated."""
+        draws = tolerance_draws(population)
+        plain = results[:, draws]
+        results[TOLERANCE][:, draws] = np.where(np.isnan(plain["lost"]), np.nan, 0.0)
+        sound = [(int(row), draws[column]) for row, column in np.argwhere(plain["oscillating"] == 0)]
+        self.total -= (plain.size - len(sound)) * len(ADDED_DELAYS_S)
+
+        def task(row: int, number: int) -> Task:
+            flown = population.groups[population.group_of[number]].flying(scenarios[row])
+            keys, size = self.case(population, number)
+            own_s = keys.get("stick.transport_delay_s", flown.stick.transport_delay_s)
+            cases = [
+                ({**keys, "stick.transport_delay_s": own_s + delay_s}, size) for delay_s in ADDED_DELAYS_S
+            ]
+            return partial(fly_cases, self.parcel, [flown.to_dict()], cases, False)
+
+        for place, (found,) in zip(sound, self._measured(sound, task, CHUNK_MULTIPLE), strict=True):
+            allowed = ERROR_OVER_UNDELAYED * results["rms_error_deg"][place]
+            tolerated = (found["oscillating"] == 0) & (found["rms_error_deg"] <= allowed)
+            results[TOLERANCE][place] = (0.0, *ADDED_DELAYS_S)[tolerated.cumprod().sum()]
+
+    def case(self, population: Population, number: int) -> Case:
+        keys = population.draw(number)
+        judge = self._judge
+        # To two digits, so that a few sizes serve any number of draws.
+        sizing = {
+            key: float(f"{keys[key]:.2g}") if isinstance(keys[key], float) else keys[key]
+            for key in keys_that_set_task_size(judge, list(keys))
+        }
+        if (name := str(sizing)) not in self._sizes:
+            try:
+                self._sizes[name] = task_size(load_scenario(judge, sizing))
+            except InputError:  # rounding has taken a key out of its range
+                self._sizes[name] = task_size(judge)
+        return keys, self._sizes[name]
+
+    def run(self, tasks: Iterator[Task], count: int, flights_in_each: float) -> Iterator[Any]:
+        """What each task gives, in order."""
+        task_s = flights_in_each * COST_OVER_PLAIN * (self._ticks * TICK_S + RUN_S)
+        self.tell()
+        with closing(self._workers.fly(tasks, count, task_s)) as flown:
+            for answers in flown:
+                yield from answers
+                self.tell()
+
+    def tell(self) -> None:
+        if self._progress:
+            self._progress(self.done, self.total)
+
+    def _measured(self, chunks: Sequence[Any], task: Callable[..., Task], flights: float) -> Iterator[Any]:
+        for found, problem in self.run((task(*chunk) for chunk in chunks), len(chunks), flights):
+            self.done, self.problem = self.done + found.size, problem or self.problem
+            yield found
+
+
+def tolerance_draws(population: Population) -> list[int]:
+    """As many of each group. They cost about as much as the other draws at most."""
+    groups = len(population.groups)
+    count = math.ceil(min(TOLERANCE_DRAWS, population.runs / len(ADDED_DELAYS_S)) / groups)
+    return [draw for group in range(groups) for draw in population.firsts(group, count)]

@@ -1,0 +1,194 @@
+"""`tune`: search on some draws, choose on others, and check the choice on draws that neither step saw."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import tomli_w
+
+from rt_loop.assessment.evaluation.contenders import Contender, contender
+from rt_loop.assessment.evaluation.measures import TOLERANCE
+from rt_loop.assessment.evaluation.population import gather
+from rt_loop.assessment.evaluation.ranking import parse_rule
+from rt_loop.assessment.evaluation.run import (
+    Scenarios,
+    as_list,
+    flights_to_judge,
+    judge_contenders,
+    usual_runs,
+)
+from rt_loop.assessment.evaluation.trials import Trials
+from rt_loop.assessment.tuning.free_keys import Free, FreeKey, free_keys, present_value
+from rt_loop.assessment.tuning.search import FINALISTS, Search, searched_by, with_keys
+from rt_loop.errors import InputError, PilotloopError
+from rt_loop.offline.sweeps.plan import Vary
+from rt_loop.offline.sweeps.run import Progress, hire
+from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.schema import Scenario
+from rt_loop.system.files import replacing
+
+USUAL_GENERATIONS, MOST_GENERATIONS = 12, 1000
+# The check flies this many times the draws of one candidate in the search, and so do the finalists.
+CHECK_OVER_SEARCH = 5
+# A value within this share of its range from an end lies at that end.
+AT_THE_END = 0.02
+TUNED, UNTUNED, FIXED = "tuned", "untuned", "fixed"
+
+
+def tune(
+    scenario: ScenarioLike,
+    free: Free,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    pilots: Scenarios = (),
+    vary: Vary | None = None,
+    runs: int | None = None,
+    generations: int = USUAL_GENERATIONS,
+    seed: int = 0,
+    rank_by: str | Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Search the ranges of `free` for the controller that suits the pilots, as `tune --json` does.
+
+    The population and the rule are those of `evaluate`. `runs` is the draws that each candidate flies.
+
+    >>> short = {"duration_s": 10, "pilot.model": "adaptive"}
+    >>> result = tune("airliner", {"controller.gamma_x": (0.1, 10)}, short, runs=8, generations=2)
+    >>> 0.1 <= result["parameters"]["controller.gamma_x"] <= 10
+    True
+    """
+    rule, overrides, path = parse_rule(rank_by), overrides or {}, None if out is None else Path(out)
+    start = replace(contender(scenario, overrides), name=UNTUNED)
+    keys = free_keys(start.scenario, free)
+    if TOLERANCE in searched_by(rule):
+        raise InputError(
+            f"{TOLERANCE} takes too many flights to be searched by. To tune for a delay, draw one, as in "
+            "--vary stick.transport_delay_s=uniform:0:0.2"
+        )
+    if not 1 <= generations <= MOST_GENERATIONS:
+        raise InputError(f"--generations must be from 1 to {MOST_GENERATIONS:,}")
+    _check_out(path, overwrite)
+    runs = usual_runs([start]) // CHECK_OVER_SEARCH if runs is None else runs
+    population, warnings = gather([start], as_list(pilots), vary or {}, overrides, runs, seed)
+    searched = population.for_purpose("search", runs)
+    final, unseen = (population.for_purpose(one, runs * CHECK_OVER_SEARCH) for one in ("final", "check"))
+    rivals = [start, *_without_adaptation(start)]
+
+    with ExitStack() as stack:
+        file = path and stack.enter_context(_opened(path))  # first, so that no work is done in vain
+        workers = stack.enter_context(closing(hire(jobs, scheduler)))
+        trials = Trials([start], population, workers, progress)
+        search = Search(start.scenario, keys, rule, trials)
+        to_check = flights_to_judge(1 + len(rivals), unseen)
+        trials.total = search.size * generations * runs + FINALISTS * final.runs + to_check
+        try:
+            search.explore(searched, generations)
+            best = search.choose(final)
+            tuned = replace(start, name=TUNED, scenario=_flyable(with_keys(start.scenario, best.parameters)))
+            trials.total = trials.done + to_check
+            check = judge_contenders([tuned, *rivals], unseen, rule, trials)
+        except PilotloopError as error:
+            raise type(error)(f"{error}{_best_so_far(search)}") from None
+        warnings += [*check.pop("warnings"), *_at_the_ends(keys, best.parameters), *workers.losses()]
+        against = {one.name: _outcome(check, one.name) for one in rivals}
+        if file:
+            # With fitted pilots the file flies the first of them, who then is the ghost in the cockpit.
+            written = unseen.groups[0].flying(tuned.scenario) if unseen.is_fitted else tuned.scenario
+            tomli_w.dump(_table(written, unseen.runs, against[UNTUNED]), file)
+    return {
+        "scenario": start.scenario.name,
+        "parameters": best.parameters,
+        "improved": against[UNTUNED] == "better",
+        "against": against,
+        "path": None if path is None else str(path),
+        "keys": [
+            asdict(key)
+            | {"logarithmic": key.is_logarithmic, "untuned": present_value(start.scenario, key.key)}
+            for key in keys
+        ],
+        "search": {
+            "runs": runs,
+            "measures": searched_by(rule),
+            "finalists": FINALISTS,
+            "tried": [
+                {"generation": one.generation, "parameters": one.parameters, **one.means}
+                for one in search.tried
+            ],
+        },
+        "check": check,
+        "warnings": warnings,
+    }
+
+
+def _check_out(path: Path | None, overwrite: bool) -> None:
+    if path and path.suffix.lower() != ".toml":
+        raise InputError(f"--out {path}: tune writes a scenario; end the name with .toml")
+    if path and path.exists() and not overwrite:
+        raise InputError(f"{path} already exists; choose another --out, or pass --overwrite")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        yield file
+
+
+def _without_adaptation(start: Contender) -> list[Contender]:
+    """`fixed` with the same nominal gains, as a yardstick."""
+    if start.scenario.controller.model == FIXED:
+        return []
+    try:
+        return [
+            replace(start, name=FIXED, scenario=load_scenario(start.scenario, {"controller.model": FIXED}))
+        ]
+    except InputError:
+        return []
+
+
+def _flyable(scenario: Scenario) -> Scenario:
+    try:
+        return load_scenario(scenario)
+    except InputError as problem:
+        raise InputError(f"no controller within the ranges of --free can fly: {problem}") from None
+
+
+def _best_so_far(search: Search) -> str:
+    flown = [one for one in search.tried if one.means["lost"] != 1]
+    if not flown:
+        return ""
+    best = min(flown, key=lambda one: one.cost).parameters
+    sets = " ".join(f"--set {key}={value}" for key, value in best.items())
+    return f". No scenario was written. The best values so far, which were not checked, are {sets}"
+
+
+def _outcome(check: Mapping[str, Any], rival: str) -> str:
+    pairs = {(win["winner"], win["loser"]) for win in check["wins"]}
+    return "better" if (TUNED, rival) in pairs else "worse" if (rival, TUNED) in pairs else "tie"
+
+
+def _at_the_ends(keys: Sequence[FreeKey], parameters: Mapping[str, float]) -> Iterator[str]:
+    for key in keys:
+        share = key.share(parameters[key.key])
+        if not AT_THE_END < share < 1 - AT_THE_END:
+            yield (
+                f"{key.key} came out at the {'low' if share < 0.5 else 'high'} end of its range, "
+                f"{key.low:g} to {key.high:g}. A better value may lie beyond it"
+            )
+
+
+def _table(tuned: Scenario, runs: int, outcome: str) -> dict[str, Any]:
+    """It takes its name from the file's."""
+    words, table = {"better": "better", "tie": "no better", "worse": "worse"}[outcome], tuned.to_dict()
+    table["description"] = (
+        f"{table.pop('name')} with a tuned controller, which flew {words} than the untuned one "
+        f"on {runs:,} unseen draws"
+    )
+    return table

@@ -1,0 +1,93 @@
+"""The statistics, on made-up flights whose truth is known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rt_loop import InputError
+from rt_loop.assessment.evaluation.measures import unknown
+from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule, reversals, standings
+from rt_loop.assessment.evaluation.statistics import Difference, mean_of
+
+RULE = parse_rule(None)
+PILOTS, FLIGHTS_EACH, MODELS = 60, 4, 3
+CLUSTER_OF = np.arange(PILOTS * FLIGHTS_EACH) // FLIGHTS_EACH
+GROUP_OF = CLUSTER_OF % MODELS
+
+
+def flights(random, controllers):
+    """Alike in distribution, and most of the scatter is the pilot's. The mean error is 3."""
+    results = unknown((controllers, len(CLUSTER_OF)))
+
+    def scatter():
+        of_pilots = random.standard_normal((controllers, PILOTS))[:, CLUSTER_OF]
+        return 0.8 * of_pilots + 0.6 * random.standard_normal(results.shape)
+
+    results["lost"] = lost = scatter() > 1
+    results["oscillating"] = np.where(lost, np.nan, scatter() > 0.5)
+    results["rms_error_deg"] = np.where(lost, np.nan, 2 + GROUP_OF + 0.3 * scatter())
+    return results
+
+
+@pytest.mark.parametrize("controllers", [2, 4])
+def test_controllers_that_are_alike_all_tie_in_about_95_percent_of_seeds(controllers):
+    random = np.random.default_rng(0)
+    samples = [flights(random, controllers) for _ in range(400)]
+    assert 0.92 <= np.mean([not clear_wins(one, CLUSTER_OF, RULE) for one in samples]) <= 0.985
+    taken_as_independent = np.arange(len(CLUSTER_OF))
+    assert np.mean([not clear_wins(one, taken_as_independent, RULE) for one in samples[:100]]) < 0.8
+
+
+def test_intervals_hold_the_truth_in_about_95_percent_of_seeds():
+    samples = flights(np.random.default_rng(1), 500)
+    for name, truth in {"lost": stats.norm.sf(1), "rms_error_deg": 3}.items():
+        found = [mean_of(one[name], CLUSTER_OF, GROUP_OF, name == "lost") for one in samples]
+        assert 0.92 <= np.mean([one.low <= truth <= one.high for one in found]) <= 0.985
+
+
+def test_without_clusters_the_intervals_are_scipys():
+    one, other = np.random.default_rng(2).normal(5, 1, (2, 30))
+    each, same = np.arange(30), np.zeros(30, int)
+    assert Difference(one, other, each).interval(0.05) == pytest.approx(
+        stats.ttest_rel(one, other).confidence_interval()
+    )
+    found = mean_of(one, each, same)
+    assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(one, 0).confidence_interval())
+    found = mean_of(np.zeros(30), each, same, is_share=True)
+    assert (found.low, found.high) == pytest.approx(stats.binomtest(0, 30).proportion_ci())
+
+
+def test_losing_the_aircraft_counts_first_and_the_rest_of_the_rule_can_be_set():
+    results = np.repeat(flights(np.random.default_rng(3), 1), 3, axis=0)
+    results["lost"][0, :80], results["rms_error_deg"][0] = 1, 0.1
+    results["rms_error_deg"][1] *= 0.98
+    results["delay_tolerance_s"] = [[0.5], [0.1], [0.2]]
+
+    def ranks(rank_by):
+        rule = parse_rule(rank_by)
+        return list(standings(results, clear_wins(results, CLUSTER_OF, rule), rule).items())
+
+    assert ranks(None) == [(1, 1), (2, 2), (0, 3)]
+    assert ranks("rms_error_deg:5%") == [(1, 1), (2, 1), (0, 3)]
+    assert ranks("rms_error_deg:5%,delay_tolerance_s") == [(2, 1), (1, 2), (0, 3)]
+
+
+def test_only_a_clear_win_the_other_way_makes_the_ranking_depend_on_the_pilot():
+    a_wins, b_wins = [{"winner": "a", "loser": "b"}], [{"winner": "b", "loser": "a"}]
+    assert reversals({"one": a_wins, "two": []}, a_wins) == reversals({"one": a_wins, "two": []}, []) == []
+    assert reversals({"one": [], "two": b_wins}, a_wins) == [{**b_wins[0], "pilots": ["two"]}]
+    assert len(reversals({"one": a_wins, "two": b_wins}, [])) == 2
+
+
+@pytest.mark.parametrize(
+    ("rank_by", "said"),
+    [
+        ("rms_eror_deg", "rms_error_deg"),
+        ("recovery_s,lost", "counts first"),
+        ("recovery_s:2", "5%"),
+        ("", "not a measure"),
+    ],
+)
+def test_a_bad_rule_is_explained(rank_by, said):
+    with pytest.raises(InputError, match=said):
+        parse_rule(rank_by)

@@ -1,0 +1,232 @@
+"""The report of `evaluate`. That of `tune` borrows its sections."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from rt_loop.assessment.recovery import RECOVERY_CRITERION
+from rt_loop.assessment.runaway import ERROR_OVER_TASK, PEAK_OVER_TASK
+from ui.reports import evaluation_figures as figures
+from ui.reports import evaluation_words as words
+from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text
+from ui.reports.evaluation_words import MEASURES, Result
+from ui.reports.numbers import number, percent, with_interval
+
+CRITERIA = {
+    "bandwidth_rad_s": "Bandwidth (rad/s)",
+    "phase_delay_s": "Phase delay (s)",
+    "smith_geddes_phase_deg": "Smith-Geddes phase (deg)",
+    "neal_smith_peak_db": "Neal-Smith peak (dB)",
+    "neal_smith_lead_deg": "Neal-Smith lead (deg)",
+    "cap_per_g_s2": "CAP (1/(g s²))",
+    "olop_phase_deg": "OLOP phase (deg)",
+    "olop_gain_db": "OLOP gain (dB)",
+    "controller_delay_margin_s": "Delay margin of the controller's own loop (s)",
+}
+GRADED = {"bandwidth": "bandwidth", "smith_geddes": "Smith-Geddes", "neal_smith": "Neal-Smith"}
+GRADED |= {"cap": "CAP", "olop": "OLOP"}
+
+
+def evaluation_report(result: Result) -> Report:
+    subtitle = f"{result['runs']:,} flights each, with {pilots_text(result)}, seed {result['seed']}"
+    return Report(
+        "Which controller to fly",
+        subtitle,
+        words.verdict(result),
+        sections(result),
+        result["warnings"],
+        limits(result),
+    )
+
+
+def pilots_text(result: Result) -> str:
+    population = result["population"]
+    names = words.listed(group["name"] for group in population["groups"])
+    if population["fitted"]:
+        return f"the fitted pilot{'s' * (population['pilots'] > 1)} {names}"
+    count = len(population["groups"])
+    models = f"{count} models" if count > 1 else f"the {names} model"
+    return f"{population['pilots']:,} simulated pilots of {models}"
+
+
+def sections(result: Result) -> list[Section]:
+    drawn = Plot("measures", partial(figures.measures_figure, result), "Means, with their 95% intervals.")
+    return [
+        Section("Ranking", list(_ranking(result))),
+        Section("Measures", [_measures(result), drawn]),
+        Section("Pilot by pilot", list(_by_pilot(result))),
+        Section("Handling qualities", list(_criteria(result))),
+        Section("Typical and worst flights", list(_flights(result))),
+        Section("What was drawn", [Details(lambda: _population(result))]),
+    ]
+
+
+def limits(result: Result) -> list[str]:
+    return [
+        "The intervals hold for these fitted pilots on other tasks, and not for other people."
+        if result["population"]["fitted"]
+        else "The pilots are models, spread by our own choice about the scenario's values. The "
+        "intervals hold for that spread, and not for people. To judge for a person, give their fitted "
+        "model with --pilots.",
+        "Each pilot model is designed anew for each controller, as if it had trained on it before the "
+        "failure. With mrac and l1 it trains on their reference model.",
+        f"A flight is lost if it diverges, if its output passes {PEAK_OVER_TASK:g} times the size of the "
+        f"task, or if its RMS error passes {ERROR_OVER_TASK:g} times that size.",
+        "A tie means that these flights show no clear difference. More --runs may find one.",
+    ]
+
+
+def _ranking(result: Result) -> Iterator[Block]:
+    ranking, wins = result["ranking"], {(win["winner"], win["loser"]): win for win in result["wins"]}
+    if len(ranking) < 2:
+        return
+
+    def why(entry: Result, lower: list[Result]) -> str:
+        pairs = [(entry["name"], other["name"]) for other in lower]
+        said = [f"ties with {words.listed(entry['tied_with'])}"] if entry["tied_with"] else []
+        return "; ".join(said + [words.reason(result, wins[pair]) for pair in pairs if pair in wins][:1])
+
+    steps = [
+        MEASURES[step["measure"]][0]
+        + (f" (by more than {percent(step['margin'])})" if step["margin"] else "")
+        for step in result["rule"]
+    ]
+    yield Table(
+        ["Rank", "Controller", "Why"],
+        [
+            [str(one["rank"]), one["name"], why(one, ranking[place + 1 :])]
+            for place, one in enumerate(ranking)
+        ],
+        f"The rule, which --rank-by sets: {' → '.join(steps)}. The first of these to differ clearly on "
+        "the same draws decides a pair. All the intervals of differences hold together with a chance of 95%.",
+        text_columns=3,
+    )
+
+
+def _measures(result: Result) -> Table:
+    ranking = result["ranking"]
+    probed = max(entry["delay_tolerance_s"]["flights"] for entry in ranking)
+    rows = [
+        [words.label(result, name), *(words.estimate_text(entry, name) for entry in ranking)]
+        for name in MEASURES
+        if any(entry[name]["flights"] for entry in ranking)
+    ]
+    return Table(
+        ["", *(entry["name"] for entry in ranking)],
+        rows,
+        "Means, with their 95% intervals. A lost flight counts only as lost, and as tolerating no delay. The "
+        f"delay is added after the stick in {probed} of the flights, in steps up to "
+        f"{result['added_delays_s'][-1]:g} s, until the flight oscillates, is lost or doubles its error.",
+    )
+
+
+def _by_pilot(result: Result) -> Iterator[Block]:
+    if len(result["by_pilot"]) < 2:
+        return
+
+    def cell(entry: Result) -> str:
+        error, lost = entry["rms_error_deg"]["mean"], entry["lost"]["mean"]
+        if error is None:
+            return words.why_missing(entry)
+        return f"{number(error)}{f', {percent(lost)} lost' if lost else ''} [{entry['rank']}]"
+
+    names = [entry["name"] for entry in result["ranking"]]
+    by_name = [{entry["name"]: entry for entry in group["ranking"]} for group in result["by_pilot"]]
+    yield Table(
+        ["Pilot", *names],
+        [
+            [group["pilot"], *(cell(entries[name]) for name in names)]
+            for group, entries in zip(result["by_pilot"], by_name, strict=True)
+        ],
+        f"{words.label(result, 'rms_error_deg')}, and in brackets the rank with these pilots alone."
+        + " No kind of pilot clearly reverses the order of any two controllers."
+        * (len(names) > 1 and not result["depends_on_pilot"]),
+    )
+
+
+def _criteria(result: Result) -> Iterator[Block]:
+    def value(found: Any, key: str) -> str:
+        middle = found[key]
+        if middle is None:
+            return "does not apply"
+        is_one = number(middle["low"]) == number(middle["high"])
+        return number(middle["median"]) if is_one else with_interval(*middle.values())
+
+    def table(moment: str, heading: str, caption: str) -> Table:
+        judged = [entry["criteria"][moment] for entry in result["ranking"]]
+        rows = [
+            [title, *(value(found, key) if found else "not judged" for found in judged)]
+            for key, title in CRITERIA.items()
+            if any(found and found[key] for found in judged)
+        ]
+        rows += [
+            [
+                f"By {title}",
+                *(found["indications"][key]["words"] if found else "not judged" for found in judged),
+            ]
+            for key, title in GRADED.items()
+            if any(found and found["indications"][key]["grade"] for found in judged)
+        ]
+        if any(found and found["unstable"] for found in judged):
+            counts = [f"{one['unstable']} of {one['flights']}" if one else "not judged" for one in judged]
+            rows.append(["Unstable when frozen", *counts])
+        return Table([heading, *(entry["name"] for entry in result["ranking"])], rows, caption)
+
+    first = result["by_pilot"][0]["pilot"]
+    flights = max((entry["criteria"]["at_end"] or {}).get("flights", 0) for entry in result["ranking"])
+    yield Details(lambda: [table("at_take_off", "At take-off", "")])
+    yield table(
+        "at_end",
+        "At the end",
+        f"With the gains frozen at the end of {flights} flights by {words.who(result, [first])}: the median, "
+        "the range, and the worst level. Lost flights are not judged. The levels are indicative. "
+        "`pilotloop criteria` draws their charts, and says why one does not apply.",
+    )
+    for entry in result["ranking"]:
+        if entry["criteria"]["note"]:
+            yield Text(f"The criteria do not apply to {entry['name']}: {entry['criteria']['note']}.")
+
+
+def _flights(result: Result) -> Iterator[Block]:
+    def described(entry: Result, which: str) -> str:
+        case = entry[which]
+        error = number(case["rms_error_deg"], result["units"]["output"])
+        outcome = f"lost by {case['flown_s']:.3g} s" if case["lost"] else f"RMS error {error}"
+        return f"{entry['name']}, {which} flight (pilot {case['pilot']}, {outcome})"
+
+    def command(entry: Result, which: str) -> Text:
+        return Text(f"{described(entry, which)}:\n{entry[which]['command']}")
+
+    def shown(entry: Result) -> Iterator[Text | Plot]:
+        name = f"flights-{result['ranking'].index(entry) + 1}"
+        yield Plot(name, partial(figures.flights_figure, entry))
+        yield command(entry, "typical")
+        if entry is not result["ranking"][0]:
+            yield command(entry, "worst")
+
+    yield Text(
+        "Each command lets you fly that case by hand. Write simulate in place of fly to have the pilot model "
+        "fly it again. The page of --report, and --json, have the commands for every controller."
+    )
+    first, *others = result["ranking"]
+    yield Details(partial(shown, first))
+    yield command(first, "worst")
+    for entry in others:
+        yield Details(partial(shown, entry))
+
+
+def _population(result: Result) -> Iterator[Text | Table]:
+    population, rows = result["population"], dict[tuple[str, str], list[str]]()
+    for group in population["groups"]:
+        for key, values in group["spread"].items():
+            rows.setdefault((key, str(values)), []).append(group["name"])
+    everyone = len(population["groups"])
+    yield Table(
+        ["Key", "Values", "Drawn for"],
+        [[*row, "each pilot" if len(names) == everyone else ", ".join(names)] for row, names in rows.items()]
+        + [[key, str(values), "each flight"] for key, values in population["spread"].items()],
+        "Change one with --vary KEY=VALUES, or hold it still with --set KEY=VALUE.",
+        text_columns=3,
+    )
+    if any(entry["recovery_s"]["flights"] for entry in result["ranking"]):
+        yield Text(f"{RECOVERY_CRITERION} A flight that never recovers counts with all the time that it had.")

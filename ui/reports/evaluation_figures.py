@@ -1,0 +1,125 @@
+"""The figures of `evaluate` and `tune`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from rt_loop.aircraft.units import display_units, labelled
+from rt_loop.offline.simulation import simulate
+from ui.reports import evaluation_words as words
+from ui.reports.evaluation_words import Result
+from ui.reports.figures import BLUE, GREY, INK, PALETTE, VERMILION, add_legend, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DRAWN = [name for name in words.MEASURES if name not in ("elevator_peak_deg", "unrecovered")]
+COLUMNS = 3
+MOST_POINTS = 3000
+AFTER_LOSS_S = 10.0
+
+
+def measures_figure(result: Result) -> Figure:
+    ranking = result["ranking"]
+    names = [name for name in DRAWN if any(entry[name]["flights"] for entry in ranking)]
+    rows = math.ceil(len(names) / COLUMNS)
+    figure, panels = new_figure(rows, COLUMNS, height_in=rows * (0.7 + 0.24 * len(ranking)), share_x=False)
+    for index, (axes, name) in enumerate(zip(panels, names, strict=False)):
+        unit = words.unit(result, name)
+        scale = 100 if unit == words.PERCENT else 1
+        for place, entry in enumerate(ranking):
+            found, colour = entry[name], PALETTE[place % len(PALETTE)]
+            if found["mean"] is None:
+                why = words.why_missing(entry)
+                axes.text(
+                    0.5,
+                    place,
+                    why,
+                    color=GREY,
+                    ha="center",
+                    va="center",
+                    transform=axes.get_yaxis_transform(),
+                )
+                continue
+            if found["low"] is not None:
+                axes.plot([scale * found["low"], scale * found["high"]], [place, place], color=colour)
+            axes.plot(scale * found["mean"], place, "o", color=colour, markersize=5)
+        axes.set_yticks(range(len(ranking)), [entry["name"] * (index % COLUMNS == 0) for entry in ranking])
+        axes.set_ylim(len(ranking) - 0.5, -0.5)
+        axes.set_title(labelled(words.MEASURES[name][0], unit), fontsize=9)
+        axes.locator_params(axis="x", nbins=4)
+    for axes in panels[len(names) :]:
+        axes.set_visible(False)
+    return figure
+
+
+def flights_figure(entry: Result) -> Figure:
+    """Flown again from what each command says, so that the figure shows what the command gives."""
+    figure, panels = new_figure(3, 2, height_in=4.2, share_x=False)
+    for column, which in enumerate(("typical", "worst")):
+        case, (output, stick, elevator) = entry[which], panels[column::2]
+        flight = simulate(case["scenario"], case["overrides"])
+        axis, units, scenario = flight.axes[0], display_units(flight.scenario, 0), flight.scenario
+        end_s = min(case["flown_s"] + AFTER_LOSS_S, scenario.duration_s)
+        ticks = slice(
+            0, round(end_s * scenario.rate_hz), max(round(end_s * scenario.rate_hz / MOST_POINTS), 1)
+        )
+        time_s = flight["time_s"][ticks]
+        output.plot(time_s, flight[axis.reference][ticks], color=GREY, linewidth=1, label="target")
+        for axes, signal, title, unit in [
+            (output, axis.output, units.output_name, units.output),
+            (stick, axis.command, "stick", units.command),
+            (elevator, axis.elevator, "elevator", units.elevator),
+        ]:
+            colour = VERMILION if case["lost"] else BLUE
+            axes.plot(time_s, flight[signal][ticks], color=colour, linewidth=0.8, label=title)
+            for count, failure in enumerate(one for one in scenario.failures if one.time_s < end_s):
+                axes.axvline(
+                    failure.time_s, color=INK, linestyle=":", linewidth=1, label="failure" * (not count)
+                )
+            axes.set(xlim=(0, end_s), ylabel=labelled(title.capitalize(), unit) * (column == 0))
+            axes.tick_params(labelbottom=axes is elevator)
+        output.set_title(f"{entry['name']}: {which} flight" + ", lost" * case["lost"], fontsize=10, pad=24)
+        add_legend(output, columns=3)
+        elevator.set_xlabel("Time (s)")
+    return figure
+
+
+def search_figure(result: Result) -> Figure:
+    """Every candidate's last measure against each free key."""
+    keys, tried, measure = result["keys"], result["search"]["tried"], result["search"]["measures"][-1]
+    least_lost = min(one["lost"] for one in tried)
+    kinds = [
+        ("candidate", BLUE, "o", [one for one in tried if one["lost"] == least_lost]),
+        ("lost more flights", VERMILION, "x", [one for one in tried if one["lost"] > least_lost]),
+    ]
+    columns = min(len(keys), COLUMNS)
+    rows = math.ceil(len(keys) / columns)
+    figure, panels = new_figure(rows, columns, height_in=0.4 + 2.4 * rows, share_x=False)
+    for index, (axes, key) in enumerate(zip(panels, keys, strict=False)):
+        for name, colour, marker, candidates in kinds:
+            points = [
+                (one["parameters"][key["key"]], one[measure])
+                for one in candidates
+                if one[measure] is not None
+            ]
+            if points:
+                values, means = zip(*points, strict=True)
+                axes.scatter(values, means, s=12, color=colour, marker=marker, alpha=0.6, label=name)
+        axes.axvline(result["parameters"][key["key"]], color=INK, linewidth=1, label="tuned")
+        if isinstance(key["untuned"], int | float) and key["low"] <= key["untuned"] <= key["high"]:
+            axes.axvline(key["untuned"], color=INK, linewidth=1, linestyle=":", label="untuned")
+        axes.set(
+            xlabel=key["key"].removeprefix("controller."), xscale="log" if key["logarithmic"] else "linear"
+        )
+        axes.set_ylabel(words.label(result["check"], measure) * (index % columns == 0))
+    for axes in panels[len(keys) :]:
+        axes.set_visible(False)
+    named = {
+        name: mark for axes in panels for mark, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        named.values(), named, loc="outside upper center", ncols=len(named), frameon=False, fontsize=9
+    )
+    return figure
