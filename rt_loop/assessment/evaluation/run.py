@@ -12,7 +12,7 @@ from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.evaluation.contenders import VEHICLE, Contender, differing, line_up
 from rt_loop.assessment.evaluation.examples import examples
 from rt_loop.assessment.evaluation.handling import criteria_draws, criteria_of
-from rt_loop.assessment.evaluation.measures import MEASURES, SHARES, unknown
+from rt_loop.assessment.evaluation.measures import MEASURES, SHARES, TOLERANCE, unknown
 from rt_loop.assessment.evaluation.population import Population, gather
 from rt_loop.assessment.evaluation.ranking import Rule, Win, clear_wins, parse_rule, reversals, standings
 from rt_loop.assessment.evaluation.statistics import FEWEST_DIFFERING, RISK, mean_of
@@ -134,10 +134,12 @@ def judge_contenders(
 
 
 def _estimates(results: Any, population: Population, names: Sequence[str]) -> dict[str, Any]:
-    return {
-        name: asdict(mean_of(results[name], population.cluster_of, population.group_of, name in SHARES))
-        for name in names
-    }
+    found = {}
+    for name in names:
+        tried = ~np.isnan(results[name if name == TOLERANCE else "lost"])
+        labels = population.cluster_of[tried], population.group_of[tried]
+        found[name] = asdict(mean_of(results[name][tried], *labels, is_share=name in SHARES))
+    return found
 
 
 def _named(wins: Sequence[Win], names: Sequence[str]) -> list[dict[str, Any]]:

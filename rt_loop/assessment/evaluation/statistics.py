@@ -36,11 +36,12 @@ def mean_of(values: FloatArray, cluster_of: Labels, group_of: Labels, is_share: 
     if not known.any():
         return Estimate(None, None, None, 0)
     mean, count = float(values[known].mean()), int(known.sum())
-    _, firsts, clusters = np.unique(cluster_of[known], return_index=True, return_inverse=True)
-    if len(firsts) < 2:
+    if (informative := len(np.unique(cluster_of[known]))) < 2:
         return Estimate(mean, None, None, count)
-    residuals = np.bincount(clusters, values[known] - mean) / count
-    strata = np.unique(group_of[known][firsts], return_inverse=True)[1]
+    # A cluster without any value stays, with no residual: which of them have none is itself chance.
+    _, firsts, clusters = np.unique(cluster_of, return_index=True, return_inverse=True)
+    residuals = np.bincount(clusters, np.where(known, values - mean, 0.0)) / count
+    strata = np.unique(group_of[firsts], return_inverse=True)[1]
     if np.bincount(strata).min() < 2:
         strata = np.zeros_like(strata)
     sizes = np.bincount(strata)
@@ -48,11 +49,11 @@ def mean_of(values: FloatArray, cluster_of: Labels, group_of: Labels, is_share: 
     variances = np.bincount(strata, within**2) * sizes / (sizes - 1)
     variance = float(variances.sum())
     # Satterthwaite's degrees of freedom: one wild pilot model may supply nearly all of the variance.
-    freedom = variance**2 / (variances**2 / (sizes - 1)).sum() if variance > 1e-100 else len(firsts) - 1
-    spread = float(stdtrit(freedom, 1 - RISK / 2))
+    freedom = variance**2 / (variances**2 / (sizes - 1)).sum() if variance > 1e-100 else math.inf
+    spread = float(stdtrit(min(freedom, informative - 1), 1 - RISK / 2))
     if is_share:
         return Estimate(
-            mean, *_share_interval(mean, variance * (spread / 1.96) ** 2, len(firsts), count), count
+            mean, *_share_interval(mean, variance * (spread / 1.96) ** 2, informative, count), count
         )
     half = spread * math.sqrt(variance)
     return Estimate(mean, max(mean - half, 0.0), mean + half, count)

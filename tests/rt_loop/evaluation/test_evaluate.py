@@ -60,9 +60,9 @@ def test_the_command_flies_that_case_in_real_time():
 
 
 def test_recovery_and_delay_tolerance_are_what_single_flights_show():
-    fixed = load_scenario("airliner", {"controller.model": "fixed", "pilot.seed": 0})
-    pinned = {"task.seed": 3, "pilot.seed": 1, "pilot.remnant_rms_deg_s": 0.2, "failures.0.time_s": 40}
-    pinned |= {"failures.0.effectiveness": 0.3}
+    fixed = load_scenario("airliner", {"controller.model": "fixed", "pilot.delay_s": 0.2})
+    pinned = {"task.seed": 4, "pilot.seed": 1, "pilot.remnant_rms_deg_s": 0.2, "failures.0.time_s": 40}
+    pinned |= {"failures.0.effectiveness": 0.2}
     result = evaluate(fixed, pinned, pilots=fixed, runs=2, jobs=1)["ranking"][0]
     (recovery,) = flight_metrics(simulate(fixed, pinned)).recoveries
     assert recovery.time_s > 1
@@ -86,9 +86,13 @@ def test_copies_tie_and_workers_change_nothing(monkeypatch):
     alone = evaluate(copies, SHORT, runs=8, jobs=1)
     assert [(one["name"], one["rank"]) for one in alone["ranking"]] == [("copy (1)", 1), ("copy (2)", 1)]
     assert evaluation_report(alone).verdict.text.startswith("It is a tie")
+    # Once a worker is there, every task is left to it.
+    take, start, started = local._take, local._Worker, []
     monkeypatch.setattr(local, "WORKER_START_S", 1e-9)
-    monkeypatch.setattr(local, "_take", lambda waiting: None)  # which leaves every task to the worker
+    monkeypatch.setattr(local, "_Worker", lambda waiting: started.append(waiting) or start(waiting))
+    monkeypatch.setattr(local, "_take", lambda waiting: None if started else take(waiting))
     assert evaluate(copies, SHORT, runs=8, jobs=2) == alone
+    assert len(started) == 1
 
 
 def test_all_meet_the_first_scenarios_test_and_keep_their_own_aircraft():
@@ -147,12 +151,12 @@ def test_draws_that_cannot_fly_are_left_out_for_all():
         ({"pilots": "sines"}, r"no table \[pilot\]"),
         ({"pilots": "default", "vary": {"pilot.model": "frozen,optimal"}}, "give one of them"),
         (
-            {"scenarios": ["airliner", "two-input"]},
-            "two-input cannot fly the pilot, task and failures of airliner",
+            {"scenarios": ["airliner", "integrator"]},
+            "integrator cannot fly the pilot, task and failures of airliner",
         ),
         ({"jobs": 0}, "--jobs"),
     ],
 )
 def test_bad_input_is_explained(options, said):
     with pytest.raises(InputError, match=said):
-        evaluate(**options)
+        evaluate(**{"runs": 2} | options)
