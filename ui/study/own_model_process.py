@@ -1,0 +1,119 @@
+"""A child process that fits the models to one person's study and writes their report.
+
+It prints a JSON line for each step, and at last one with the verdict.
+"""
+
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from logs.analysis.adaptation import Adaptation
+from logs.analysis.fit import Fit, fit
+from logs.analysis.study.doubts import spoilt_notice
+from logs.analysis.study.models import split_trials
+from logs.analysis.study.trials import participant_rows
+from logs.study.load import load_study
+from logs.study.progress import read_participants
+from logs.study.words import counted
+from rt_loop.errors import PilotloopError
+from ui.reports.description import Report
+from ui.reports.fit import fit_report
+from ui.reports.numbers import number
+from ui.reports.page import write_page
+
+MODEL_FILE = "my-model.toml"
+TITLES = {
+    True: "You adapted to the failure",
+    False: "You adapted little or not at all",
+    None: "These flights cannot tell whether you adapted",
+}
+
+
+def find_model(study_file: Path, page: Path) -> dict[str, Any]:
+    study = load_study(study_file)
+    data, analysis = study.data_folder(simulated=False), study.settings.analysis
+    rows = [row for progress in read_participants(data) for row in participant_rows(study, progress)]
+    training, held_out = ([row.open(data) for row in part] for part in split_trials(rows))
+    if not held_out:
+        raise PilotloopError(
+            "a model needs two trials that were flown to the end, unspoilt and under control, and you have "
+            f"{len(training) or 'none'}. Please start anew"
+        )
+
+    def show(done: int, total: int) -> None:
+        step = (
+            f"Fitted {done} of {total} pilot models" if done < total else "Testing them on your other trials"
+        )
+        _say(step=step, done=done + 1, steps=total + 3)
+
+    result = fit(training, analysis.free, model=analysis.model, held_out=held_out, progress=show)
+    _say(step="Writing your report", done=len(result.ranking) + 2, steps=len(result.ranking) + 3)
+    report, spoilt = fit_report(result), spoilt_notice(rows)
+    report = replace(report, warnings=[*filter(None, [spoilt]), *report.warnings])
+    best = {
+        "pilot": result.ranking[0].pilot,
+        "description": "The pilot model that ranked first for one person",
+    }
+    try:
+        page.with_name(MODEL_FILE).write_text(
+            result.scenario.model_copy(update=best).to_toml(), encoding="utf-8"
+        )
+    except OSError as error:
+        raise PilotloopError(f"cannot write in {page.parent}: {error.strerror}") from None
+    write_page(report, page, overwrite=True)
+    paragraphs = [*_paragraphs(result, report), *filter(None, [spoilt])]
+    return {"title": TITLES[result.adaptation.shown], "paragraphs": paragraphs, "report": str(page)}
+
+
+def _paragraphs(result: Fit, report: Report) -> Iterator[str]:
+    yield _change(result.adaptation)
+    # The next step is a command's option, which is for the reader of the report.
+    yield report.verdict.text.partition(" Next step:")[0]
+    best = result.ranking[0]
+    values = ", ".join(
+        f"{key.removeprefix('pilot.')} {number(value)}" for key, value in best.parameters.items()
+    )
+    yield (
+        f"Your {best.model} model has {values}. Its delay is an effective delay: it includes the lag of your "
+        "screen and controls, and perhaps of your arm."
+    )
+    if report.warnings:
+        yield (
+            f"The report has {counted(len(report.warnings), 'warning')}. Read it before you quote these "
+            "numbers."
+        )
+
+
+def _change(found: Adaptation) -> str:
+    if not (found.shown and found.gain_ratio and found.lead_deg):
+        return found.reason
+    gain, low, high = found.gain_ratio
+    text = (
+        f"After the failure you answered an error {gain:.2f} times as strongly as before (95% interval "
+        f"{low:.2f} to {high:.2f})."
+    )
+    if found.lead_deg.low > 0 or found.lead_deg.high < 0:
+        text += (
+            f" You also answered {'earlier' if found.lead_deg.value > 0 else 'later'}, by "
+            f"{abs(found.lead_deg.value):.1f} deg of phase."
+        )
+    if time_s := found.time_constant_s:
+        text += (
+            f" Two thirds of the change took about {time_s.value:.0f} s ({time_s.low:.0f} to "
+            f"{time_s.high:.0f})."
+        )
+    return text
+
+
+def _say(**message: Any) -> None:
+    print(json.dumps(message), flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        _say(**find_model(Path(sys.argv[1]), Path(sys.argv[2])))
+    except PilotloopError as refusal:
+        sys.exit(str(refusal))
