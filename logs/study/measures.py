@@ -3,6 +3,7 @@
 from logs.analysis.metrics import flight_metrics
 from rt_loop.flight.result import Flight
 
+ELEVATOR_MEASURES = ("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction")
 _WHOLE = (
     "rms_error_deg",
     "rms_command_deg_s",
@@ -13,9 +14,9 @@ _WHOLE = (
     "oscillation_fraction",
     "pio_fraction",
     "reaction_time_s",
+    *ELEVATOR_MEASURES,
 )
 AFTER_FAILURE = {f"after_failure_{name}": name for name in ("rms_error_deg", "rms_command_deg_s")}
-ELEVATOR_MEASURES = ("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction")
 FLIGHT_MEASURES = (*_WHOLE, *AFTER_FAILURE)
 
 

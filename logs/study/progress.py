@@ -15,6 +15,7 @@ from logs.study.load import Study
 from logs.study.order import Trial, schedule
 from logs.study.ratings import Questionnaire, questionnaires
 from rt_loop.errors import InputError
+from rt_loop.flight.result import Flight
 
 FORMAT_VERSION = 1
 PROGRESS_FILE = "progress.jsonl"
@@ -129,7 +130,7 @@ class Progress:
             recording = read_recording(folder)
             if not recording.ticks:
                 return NEVER_FLOWN, []
-            return recording.ended, spoilt_reasons(recording)
+            return trial_ending(recording), spoilt_reasons(recording)
         except InputError:
             return "cut off" if (folder / HEADER_FILE).exists() else NEVER_FLOWN, []
 
@@ -177,6 +178,11 @@ class Progress:
                 f"{self.folder} holds the progress of {entry['code']}; give the folder that name again, or "
                 "move it away if it is a copy"
             )
+
+
+def trial_ending(flight: Flight) -> str:
+    """A flight that hit the ground was stopped, but for a study it is lost control like any other."""
+    return "diverged" if flight.ended == "stopped" and flight.was_lost else flight.ended
 
 
 def _attempt(entry: Entry) -> Attempt:

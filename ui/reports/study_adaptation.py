@@ -11,7 +11,7 @@ from ui.reports.description import Block, Plot, Table, Verdict
 from ui.reports.study_figures import adaptation_figure
 from ui.reports.study_text import NONE, cell, level, mean_text, p_text, pilots
 
-ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+ANSWERS = {True: "yes", False: "little or not", None: "cannot tell"}
 
 
 def adaptation_verdict(result: StudyResult) -> Verdict:
@@ -42,15 +42,19 @@ def _finding(result: StudyResult, group: GroupAdaptation) -> str:
         (code,) = group.each
         return {
             True: f"{code} adapted to the failure. One pilot says nothing about others.",
-            False: f"{code} did not adapt to the failure.",
+            False: f"{code} adapted little or not at all.",
             None: f"The flights cannot tell whether {code} adapted.",
         }[group.shown]
     whole = {
         True: f"The {pilots(result)} adapted to the failure, on average.",
-        False: f"Most {pilots(result)} did not adapt to the failure.",
+        False: f"Most {pilots(result)} adapted little or not at all.",
         None: f"The flights cannot tell whether the {pilots(result)} adapt on average.",
     }[group.shown]
-    parts = {True: "{} adapted", False: "{} did not adapt", None: "for {} the flights cannot tell"}
+    parts = {
+        True: "{} adapted",
+        False: "{} changed little or not at all",
+        None: "for {} the flights cannot tell",
+    }
     counts = [words.format(group.count(shown)) for shown, words in parts.items() if group.count(shown)]
     return (
         whole

@@ -42,9 +42,11 @@ def conditions_verdict(result: StudyResult) -> Verdict:
 def conditions_blocks(result: StudyResult) -> Iterator[Block]:
     study = result.study
     planned = study.settings.analysis.measures
+    # A transfer function's input is the stick itself, so its elevator says nothing new.
+    has_elevator = any(one.aircraft.transfer_function is None for one in study.scenarios.values())
     groups = {
         measure: [result.group(name, measure) for name in study.scenarios]
-        for measure in [*planned, *ELEVATOR_MEASURES]
+        for measure in [*planned, *ELEVATOR_MEASURES * has_elevator]
     }
     groups = {measure: samples for measure, samples in groups.items() if any(one.n for one in samples)}
     if measured := [measure for measure in planned if measure in groups]:

@@ -6,11 +6,12 @@ from statistics import fmean
 
 from logs.analysis.fit.result import Estimate
 from logs.analysis.study.analysis import StudyResult
+from logs.analysis.study.models import ParticipantModel
 from logs.study.words import listed
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
 from ui.reports.study_figures import equivalence_figure, traces_figure
-from ui.reports.study_text import cell, level, mean_text, measure_label, p_text, pilots, study_units
+from ui.reports.study_text import NONE, cell, level, mean_text, measure_label, p_text, pilots, study_units
 
 HELD_OUT = "A held-out trial is one that the model was not fitted to."
 VAF = "VAF is the share of a signal's variance that the model predicts."
@@ -104,6 +105,8 @@ def _held_out_vafs(result: StudyResult) -> Iterator[tuple[str, str]]:
     for signal, name in (("stick", "vaf_command"), (study_units(result.study).output_name, "vaf_pitch")):
         if values := [vaf for one in result.models if (vaf := getattr(one.held_out, name)) is not None]:
             yield f"mean held-out VAF of the {signal}", number(fmean(values), digits=2)
+    if ceilings := [one.ceiling for one in result.models if one.ceiling is not None]:
+        yield "mean ceiling of the stick's VAF", number(fmean(ceilings), digits=2)
 
 
 def trace_plots(result: StudyResult) -> Iterator[Plot]:
@@ -117,40 +120,30 @@ def trace_plots(result: StudyResult) -> Iterator[Plot]:
 
 
 def fit_blocks(result: StudyResult) -> Iterator[Block]:
-    keys = list(dict.fromkeys(key for model in result.models for key in model.estimates))
-    has_limb = "pilot.neuromuscular_rad_s" in keys
-    names = {key: key.removeprefix("pilot.") for key in keys}
-    rows = []
-    for model in (one for one in result.models if one.pilot):
-        roles = [row.model_role for row in result.rows if row.participant == model.participant]
-        vafs = (model.fitted.vaf_command, model.held_out.vaf_command, model.held_out.vaf_pitch)
-        rows.append(
-            [
-                model.participant,
-                f"{roles.count('fitted')} + {roles.count('held out')}",
-                *(_estimate(model.estimates[key]) for key in keys),
-                *map(cell, vafs),
-            ]
-        )
+    fitted = [one for one in result.models if one.pilot]
+    keys = list(dict.fromkeys(key for model in fitted for key in model.estimates))
     caption = (
-        f"The {result.study.settings.analysis.model} model, with 95% intervals. Every second trial is held "
-        f"out from the fit. {VAF} A † marks a value that the flights do not determine, or that is at the end "
-        "of the range that was searched."
+        f"The {result.study.settings.analysis.model} model's values, with 95% intervals. A † marks one that "
+        "the flights do not determine, or that is at the end of the range that was searched. A dash means "
+        "that the key kept its default."
     )
-    if "pilot.delay_s" in keys and not has_limb:
-        names["pilot.delay_s"] = "effective delay_s"
-        caption += (
-            " The delay is an effective delay: it includes the lag of the arm, the stick and the screen."
-        )
-    elif "pilot.delay_s" in keys:
-        caption += (
-            " The arm's lag is fitted apart, but the delay still includes that of the stick and the screen."
-        )
-    output = study_units(result.study).output_name
-    scores = ["stick VAF, fitted", "stick VAF, held out", f"{output} VAF, held out"]
-    yield Table(["code", "trials fitted + held out", *names.values(), *scores], rows, caption)
+    names = {key: key.removeprefix("pilot.") for key in keys}
+    if "pilot.delay_s" in keys:
+        effective = [one.participant for one in fitted if one.delay_is_effective]
+        names["pilot.delay_s"] = "effective delay_s" if len(effective) == len(fitted) else "delay_s"
+        caption += " Every delay includes that of the stick and the screen."
+        if effective:
+            whose = "It is" if len(effective) == len(fitted) else f"For {listed(effective)} it is"
+            caption += f" {whose} an effective delay, which also includes the lag of the arm."
+    rows = [[one.participant, *(_estimate(one.estimates.get(key)) for key in keys)] for one in fitted]
+    yield Table(["code", *names.values()], rows, caption)
+    yield _scores(result, fitted)
     errors = {
-        key: [abs(one.estimates[key].value - one.truth[key]) for one in result.models if key in one.truth]
+        key: [
+            abs(one.estimates[key].value - one.truth[key])
+            for one in fitted
+            if key in one.truth and key in one.estimates
+        ]
         for key in keys
     }
     if worst := [f"{key} by {number(max(each))}" for key, each in errors.items() if each]:
@@ -164,7 +157,35 @@ def fit_blocks(result: StudyResult) -> Iterator[Block]:
     )
 
 
-def _estimate(one: Estimate) -> str:
+def _scores(result: StudyResult, fitted: list[ParticipantModel]) -> Table:
+    rows = []
+    for one in fitted:
+        roles = [row.model_role for row in result.rows if row.participant == one.participant]
+        vafs = (one.fitted.vaf_command, one.held_out.vaf_command, one.ceiling, one.held_out.vaf_pitch)
+        trials = f"{roles.count('fitted')} + {roles.count('held out')}"
+        twins = {True: "adaptive", False: "frozen", None: "neither"}[one.beats_twin]
+        rows.append([one.participant, trials, *map(cell, vafs), twins if result.twins else NONE])
+    output = study_units(result.study).output_name
+    header = [
+        "code",
+        "trials",
+        "stick, fitted",
+        "stick, held out",
+        "its ceiling",
+        f"{output}, held out",
+        "better twin",
+    ]
+    caption = (
+        f"The model's VAF. {VAF} The trials are those fitted + those held out. The ceiling is the most that "
+        "any model could reach, given the noise in this stick. The last column says whether the adaptive "
+        "model or its frozen twin is clearly ahead on the held-out trials."
+    )
+    return Table(header, rows, caption)
+
+
+def _estimate(one: Estimate | None) -> str:
+    if one is None:
+        return NONE
     return cell(one.value, (one.low, one.high)) + " †" * (one.undetermined or one.on_bound)
 
 

@@ -131,6 +131,7 @@ class StudyResult:
             if code in fitted:
                 row |= {key: estimate.value for key, estimate in fitted[code].estimates.items()}
                 row["vaf_held_out"] = fitted[code].held_out.vaf_command
+                row |= {"vaf_ceiling": fitted[code].ceiling, "adaptive_beats_frozen": fitted[code].beats_twin}
             rows.append(row)
         columns = dict.fromkeys(column for row in rows for column in row)
         return [columns | row for row in rows]
@@ -213,6 +214,9 @@ def _model_dict(model: ParticipantModel) -> dict[str, Any]:
         "vaf_fitted": model.fitted.vaf_command,
         "vaf_held_out": model.held_out.vaf_command,
         "vaf_pitch_held_out": model.held_out.vaf_pitch,
+        "vaf_ceiling": model.ceiling,
+        "delay_is_effective": model.delay_is_effective,
+        "adaptive_beats_frozen": model.beats_twin,
         "ranking": [rival.to_dict() for rival in model.rivals],
         "warnings": model.warnings,
     }

@@ -54,6 +54,10 @@ def trial_doubts(rows: list[Row]) -> Iterator[str]:
             "the flight measures leave out trials that diverged, so their conditions look better than they "
             "were"
         )
+    if unreal := [row for row in trials if row.has_flight and row.elevator_warning]:
+        where = listed(f"{n} in {name}" for name, n in Counter(row.condition for row in unreal).items())
+        worst = max(unreal, key=lambda row: row.values.get("elevator_rate_rms_deg_s") or 0)
+        yield f"some trials needed an unreal elevator ({where}). In the worst, {worst.elevator_warning}"
     if len(inputs := {str(row.input) for row in trials if row.included}) > 1:
         yield (
             f"the trials were flown with different inputs ({listed(sorted(inputs))}), and are analysed "

@@ -15,10 +15,11 @@ from logs.analysis.flights import fly_model, pooled_vaf
 from logs.analysis.study.comparisons import paired_differences
 from logs.analysis.study.statistics import Sample, describe, holm, paired_test
 from logs.analysis.study.trials import Row
-from logs.study.measures import flight_measures
+from logs.study.measures import ELEVATOR_MEASURES, flight_measures
 from logs.study.schema import Analysis
 from rt_loop.errors import PilotloopError
 from rt_loop.flight.result import Flight
+from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.blocks import with_pilot_resolved
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot
@@ -36,6 +37,9 @@ class ParticipantModel:
     held_out: Score = field(default_factory=Score)
     rivals: list[Rival] = field(default_factory=list)
     truth: dict[str, Any] = field(default_factory=dict)  # a simulated pilot's keys; the fit never sees them
+    ceiling: float | None = None  # the most VAF of the held-out stick that any model could reach
+    beats_twin: bool | None = None  # the adaptive model against the frozen one; None if neither is ahead
+    delay_is_effective: bool = True
 
 
 @dataclass(frozen=True)
@@ -89,9 +93,9 @@ def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) 
         )
     flights = [row.open(data) for row in (*training, *held_out)]
     try:
-        found = fit(
-            flights[: len(training)], analysis.free, model=analysis.model, held_out=flights[len(training) :]
-        )
+        # The study's own rule has already chosen among the spoilt ones.
+        fitted, spared = flights[: len(training)], flights[len(training) :]
+        found = fit(fitted, analysis.free, model=analysis.model, held_out=spared, keep_spoilt=True)
     except PilotloopError as error:
         return ParticipantModel(code, [str(error)])
     for row, flight in zip((*training, *held_out), flights, strict=True):
@@ -110,6 +114,9 @@ def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) 
         found.held_out,
         found.ranking,
         _truth(flights),
+        found.ceiling.vaf if found.ceiling else None,
+        found.twins.adaptive_is_better if found.twins else None,
+        found.delay_is_effective,
     )
 
 
@@ -128,8 +135,11 @@ def model_flight(flight: Flight, pilot: Pilot) -> Flight:
 
 
 def _model_values(flight: Flight, pilot: Pilot, measures: list[str]) -> dict[str, float | None]:
-    model = model_flight(flight, pilot)
-    if model.ended == "diverged":
+    # Only a whole simulation keeps the elevator.
+    needs_elevator = not set(measures).isdisjoint(ELEVATOR_MEASURES)
+    scenario = flight.scenario_as_flown.model_copy(update={"pilot": pilot})
+    model = simulate(scenario) if needs_elevator else model_flight(flight, pilot)
+    if model.was_lost:
         return {}
     own = flight_measures(model)
     values = {f"model_{name}": own[name] for name in ("rms_error_deg", "rms_command_deg_s", *measures)}

@@ -123,7 +123,7 @@ def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
             flight = simulate(simulated_scenario(study, code, trial, seed))
             row = Row(code.text, 0, trial.number, 1, trial.condition, trial.repetition, trial.task_seed)
             row.included = True
-            if flight.ended == "diverged":
+            if flight.was_lost:
                 row.flags.add("diverged")
             elif is_compared:
                 scores = flight.scores()  # these are far quicker than the other measures

@@ -9,10 +9,11 @@ from logs.recording import Recording, read_recording
 from logs.study.load import Study, as_experienced
 from logs.study.measures import FLIGHT_MEASURES, flight_measures
 from logs.study.order import Trial, order_of, schedule, trial_scenario
-from logs.study.progress import Attempt, Progress
+from logs.study.progress import Attempt, Progress, trial_ending
 from logs.study.ratings import rating_ranges, with_totals
 from logs.study.versions import current_digests
 from logs.summary import info
+from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
 
 # A row with one of these is left out of the statistics.
@@ -62,6 +63,7 @@ class Row:
     note: str = ""
     flags: set[str] = field(default_factory=set)
     values: dict[str, float | None] = field(default_factory=dict)
+    elevator_warning: str | None = None
 
     @property
     def has_flight(self) -> bool:
@@ -69,7 +71,8 @@ class Row:
         return self.included and "diverged" not in self.flags
 
     def cells(self, value_columns: list[str]) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name not in ("flags", "values")}
+        not_columns = ("flags", "values", "elevator_warning")
+        own = {name: value for name, value in vars(self).items() if name not in not_columns}
         flags = {flag: flag in self.flags for flag in FLAGS}
         return own | flags | {column: self.values.get(column) for column in value_columns}
 
@@ -138,6 +141,7 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
         row.flown_s = summary["duration_s"]
         row.flags.update(_recorded_flags(study, progress, attempt, recording, summary))
         notes += summary["warnings"]
+        row.elevator_warning = elevator_warning(recording, summary)
         if recording.ended == "finished" and "altered" not in row.flags:
             row.values |= flight_measures(recording)
     except InputError:  # its message has a path of this computer, which must not get into the table
@@ -164,7 +168,7 @@ def _recorded_flags(
     if (
         recording.altered
         or claimed != expected
-        or (attempt.settles_trial and recording.ended != attempt.ended)
+        or (attempt.settles_trial and trial_ending(recording) != attempt.ended)
     ):
         yield "altered"
     if not _is_as_planned(study, trial, recording):

@@ -129,6 +129,18 @@ def test_spoilt_trials_are_left_out_by_default_and_the_verdict_says_so(keep, fat
     assert "not flown again: trial 2 of P01" in result.warnings[0]
 
 
+def test_the_elevator_is_a_measure_and_an_unreal_one_is_named():
+    keys = {"duration_s": 12, "rate_hz": 50}
+    study = write_study(
+        scenario="default", set=keys, repetitions=1, analysis={"measures": ["elevator_peak_deg"]}
+    )
+    result = analyze_study(study, dry_run(study, 1), fit=False)
+    flight = result.rows[0].open(result.data)
+    assert result.group("brisk", "elevator_peak_deg").mean == abs(flight.stacked("elevator")).max()
+    assert "RMS elevator rate (deg/s)" in terminal_text(study_report(result))
+    assert any("no real 747's can" in warning for warning in result.warnings)
+
+
 def test_only_a_changed_scenario_takes_a_trial_out():
     with sit(write_study(repetitions=1)) as sitting:
         fly_next(sitting), fly_next(sitting)
