@@ -43,9 +43,11 @@ class LinearSystem:
         return float(np.abs(np.linalg.eigvals(self.A)).max(initial=0.0))
 
 
-def slopes_at_zero(evaluate: Callable[[FloatArray], FloatArray], size: int) -> FloatArray:
+def slopes_at_zero(
+    evaluate: Callable[[FloatArray], FloatArray], size: int, smallest_nudge: float = NUDGE
+) -> FloatArray:
     with np.errstate(all="ignore"):
-        for nudge in (NUDGE, 1.0):
+        for nudge in (smallest_nudge, 1.0):
             differences = [evaluate(one) - evaluate(-one) for one in nudge * np.eye(size)]
             slopes = np.nan_to_num(np.column_stack(differences) / (2 * nudge), posinf=0.0, neginf=0.0)
             if np.abs(slopes).max() < STEEPEST:

@@ -5,7 +5,9 @@ What goes in and out is in display units; the blocks compute in the plant's own.
 """
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -126,7 +128,9 @@ class Step:
             u_c = returned(controller.control, seen, (self._wanted.axes,))
         delta = self._elevator.begin_tick(u_c)
         output, response = aircraft.apply(delta)
-        substeps = self._plan(Applied(**vars(seen), u_c=u_c, elevator=delta), output * stick.output_scale)
+        substeps = self._plan(
+            tick, Applied(**vars(seen), u_c=u_c, elevator=delta), output * stick.output_scale
+        )
 
         flown = {
             "output": output * stick.output_scale,
@@ -154,35 +158,36 @@ class Step:
         """Move every continuous state on by one Runge-Kutta step."""
         integrator, elevator, controller = self._integrator, self._elevator, self._controller
         h, start_s = integrator.length_s(number), number * integrator.substep_s
+        integrator.advance(partial(self._slopes, tick, start_s), h)
+        if not (elevator.is_ideal or elevator.has_lag):
+            elevator.delta = elevator.deliver(controller.control(self._measured(tick, start_s + h)), h)
 
-        def rates(since_s: Any) -> States:
-            seen = self._measured(tick, start_s + since_s)
+    def _slopes(self, tick: Any, start_s: Any, states: States, since_s: Any) -> States:
+        """The derivatives at `states`, `since_s` into the sub-step that begins `start_s` into the tick."""
+        aircraft, elevator, controller, pilot = self._aircraft, self._elevator, self._controller, self._pilot
+        with ExitStack() as stack:
+            for memory in map(memory_of, (aircraft, elevator, controller, pilot)):
+                stack.enter_context(memory.at_stage(states.get(memory, {})))
+            seen, r = self._measured(tick, start_s + since_s), self._stick.target
             u_c = returned(controller.control, seen, (self._wanted.axes,))
             delta = elevator.deliver(u_c, since_s)
-            r = self._stick.target
             return {
-                memory_of(self._aircraft): self._aircraft.rates(delta),
+                memory_of(aircraft): aircraft.rates(delta),
                 memory_of(elevator): elevator.rates(u_c),
                 memory_of(controller): checked_rates(
                     controller, Applied(**vars(seen), u_c=u_c, elevator=delta)
                 ),
-                memory_of(self._pilot): checked_rates(
-                    self._pilot, View(r, seen.output, r - seen.output, seen.x_p, seen.time_s)
+                memory_of(pilot): checked_rates(
+                    pilot, View(r, seen.output, r - seen.output, seen.x_p, seen.time_s)
                 ),
             }
-
-        integrator.advance(
-            [memory_of(block) for block in (self._aircraft, elevator, controller, self._pilot)], rates, h
-        )
-        if not (elevator.is_ideal or elevator.has_lag):
-            elevator.delta = elevator.deliver(controller.control(self._measured(tick, start_s + h)), h)
 
     def _measured(self, tick: Any, since_s: Any) -> Measured:
         aircraft, x_p = self._aircraft, self._aircraft.x_p
         time_s = tick / self._stick.rate_hz + since_s
         return Measured(x_p, x_p @ aircraft.C_2, x_p @ aircraft.C_1, self._stick.command, time_s)
 
-    def _plan(self, seen: Applied, output: Any) -> Any:
+    def _plan(self, tick: Any, seen: Applied, output: Any) -> Any:
         fastest = self._controller.fastest_squared(seen)
         if fastest is None:
             fastest = 2 * self._aircraft.fastest_rad_s**2
@@ -192,6 +197,8 @@ class Step:
         if "tally" in self._blocks:
             is_bounded = is_bounded & self._blocks["tally"].goes_on(output)
         corners = self._controller.corners_squared(seen)
+        if self._integrator.measures:
+            corners = corners + self._integrator.probe(partial(self._slopes, tick, 0.0))
         return self._integrator.plan(fastest + self._elevator.fastest_squared(), corners, is_bounded)
 
     def _model_following(self, seen: Measured) -> dict[str, Any]:

@@ -19,10 +19,9 @@ from rt_loop.offline.simulation import simulate
 from rt_loop.offline.sweeps.chunk import Row, fly_chunk
 from rt_loop.offline.sweeps.plan import Plan
 from rt_loop.offline.sweeps.run import Progress, checked_jobs, fly_runs
-from rt_loop.pilots import PILOTS
 from rt_loop.pilots.adaptive import learning_rates
 from rt_loop.scenario.limits import MAX_DELAY_S
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.load import ScenarioLike, load_scenario, varied_loop
 from rt_loop.scenario.schema import Scenario
 
 DELAY = "pilot.delay_s"
@@ -75,7 +74,7 @@ def delay_margin(
     True
     """
     loaded, jobs = load_scenario(scenario, overrides), checked_jobs(jobs)
-    if "delay_s" in PILOTS[loaded.pilot.model].fixed:
+    if not _feels_its_delay(loaded):
         raise InputError(f"the {loaded.pilot.model} pilot has no delay to vary; set pilot.model=adaptive")
     delays = _delays(max_delay_s, resolution_s)
     criterion = _criterion(loaded, max_oscillation_fraction, max_rms_error_deg)
@@ -114,6 +113,12 @@ def delay_margin(
         "trade": trade,
         "scan": [row | {"failure": criterion.failure(row)} for row in rows],
     }
+
+
+def _feels_its_delay(scenario: Scenario) -> bool:
+    other_s = 0.5 * scenario.pilot.delay_s or 0.01
+    one, other = (varied_loop(scenario, keys)[1].blocks["pilot"].declared for keys in ({}, {DELAY: other_s}))
+    return (one.layout, one.flat, one.delays_s) != (other.layout, other.flat, other.delays_s)
 
 
 def _delays(max_delay_s: float, resolution_s: float) -> list[float]:

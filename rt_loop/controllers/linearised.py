@@ -123,6 +123,9 @@ def linear_law(
         if not np.array_equal(law(np.ones(law.size)), law(np.ones(law.size)), equal_nan=True):
             raise NotCompilable(HIDDEN_MEMORY)
     slopes, own = slopes_at_zero(law, law.size), len(law.names)
+    commands = slice(-2 * nominal.plant.m, -nominal.plant.m)
+    if time_s is None and not slopes[:, commands].any():  # perhaps a dead zone, which a pilot moves past
+        slopes = slopes_at_zero(law, law.size, 1.0)
     A, B, C, D = slopes[:own, :own], slopes[:own, own:], slopes[own:, :own], slopes[own:, own:]
     # Only the states that reach u_c belong to the loop.
     kept = C.any(axis=0)

@@ -105,12 +105,18 @@ class Line:
     def __init__(self, ring: Ring, size: int, delays: Shapes, slot: int, tap: int, carried: int) -> None:
         self._ring, self._slots, self._first_tap, self._carried = ring, range(slot, slot + size), tap, carried
         self._taps, self._already_read = offsets(delays), dict[str, Any]()
+        self._is_written = False
 
     def __call__(self, value: Any) -> Any:
         self.write(value)
         return self.read()
 
     def write(self, value: Any) -> None:
+        if self._is_written and self._ring.is_open:
+            raise NotCompilable(
+                "this delay line is used a second time in one tick. Declare one for each signal."
+            )
+        self._is_written = True
         now, values = self._ring.row(), fitted(value, (len(self._slots),), "the signal of a delay line")
         for slot, element in zip(self._slots, values, strict=True):
             now.store(slot, element)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,12 @@ STABLE_RAD_PER_SUBSTEP = 2.0
 SHORTEST_SUBSTEP_S = 1e-5
 # A measured mode is forgotten over this time, and may seem to quicken by this factor in one sub-step.
 MEASURED_MEMORY_S, MEASURED_GROWTH = 0.25, 4.0
+PROBE_S = 1e-4
 
 # For each block's memory, a value for each of its continuous states.
 States = dict[Memory, Mapping[str, Any]]
+# From states, where they differ from those stored, and the time since the start of the step, to derivatives.
+Slopes = Callable[[States, Any], States]
 
 
 class Integrator(Block):
@@ -51,14 +53,27 @@ class Integrator(Block):
         """A lane that needs fewer sub-steps than its neighbours takes the rest with no length."""
         return self.substep_s if substep.width == 1 else where(substep < self.substeps, self.substep_s, 0.0)
 
-    def advance(self, memories: list[Memory], rates: Callable[[Any], States], h: Any) -> None:
-        """One step of `h` seconds. `rates` is told the time since its start."""
+    def probe(self, slopes: Slopes) -> Any:
+        """The squared speed of the fastest mode that this tick's command stirs, before any step shows it.
 
-        def slopes(states: States, since_s: Any) -> States:
-            with ExitStack() as stack:
-                for memory in memories:
-                    stack.enter_context(memory.at_stage(states.get(memory, {})))
-                return rates(since_s)
+        Two nudges along the motion give J² ẋ for the Jacobian J, which is −ω² ẋ in an oscillation.
+        """
+        at_start = slopes({}, self.tick_s)
+        start = _each(lambda memory, name: memory.load(name), at_start)
+
+        def change(along: States) -> States:
+            nudged = _each(lambda memory, name: start[memory][name] + PROBE_S * along[memory][name], start)
+            there = slopes(nudged, self.tick_s)
+            return _each(lambda memory, name: there[memory][name] - at_start[memory][name], start)
+
+        x, x_dot, twice = map(_flat, (start, at_start, change(change(at_start))))
+        at_rest = 1e-12 * (x @ x) + 1e-200  # there only rounding moves
+        return np.maximum(
+            0.0, np.sqrt(twice @ twice / (x_dot @ x_dot + at_rest)) * PROBE_S**-2
+        )  # 0 for a NaN
+
+    def advance(self, slopes: Slopes, h: Any) -> None:
+        """One step of `h` seconds."""
 
         def moved(by: States, by_s: Any) -> States:
             return _each(

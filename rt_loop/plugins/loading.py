@@ -1,7 +1,11 @@
 """Register a user's blocks. Only the user loads code: a scenario or a recording just names a block."""
 
+import contextlib
+import difflib
 import hashlib
 import importlib
+import importlib.machinery
+import inspect
 import os
 import re
 import sys
@@ -14,13 +18,20 @@ from rt_loop.controllers.base import Controller
 from rt_loop.controllers.sampled import SampledController
 from rt_loop.errors import InputError
 from rt_loop.pilots.base import Pilot
-from rt_loop.plugins.sources import blaming_the_user, describe_source, is_built_in, users_modules
+from rt_loop.plugins.sources import (
+    blaming_the_user,
+    describe_source,
+    imported_names,
+    is_built_in,
+    is_users_file,
+    users_modules,
+)
 
 BlockClass = TypeVar("BlockClass", bound=type[Controller] | type[SampledController] | type[Pilot])
 
 # As they were when they were loaded, since the files may be edited afterwards.
 _sources: WeakKeyDictionary[type, dict[str, Any]] = WeakKeyDictionary()
-_loaded_modules: dict[str, list[str]] = {}
+METHODS = ("control", "rates", "sample", "step", "fastest_squared", "corners_squared")
 
 
 def register(block: BlockClass) -> BlockClass:
@@ -38,8 +49,21 @@ def register(block: BlockClass) -> BlockClass:
     if name in CATALOGUES[role] and is_built_in(CATALOGUES[role][name]):
         raise InputError(f"{name} is a built-in {role}; give {block.__name__} another name")
     require_own_keys(role, block)
+    _require_spelt_methods(block)
     CATALOGUES[role][name], _sources[block] = block, describe_source(block)
     return block
+
+
+def _require_spelt_methods(block: type) -> None:
+    """A misspelt optional method would never be called, and the block would fly without it."""
+    own = {name for kind in block.__mro__ if not is_built_in(kind) for name in vars(kind)}
+    lacking = [name for name in METHODS if hasattr(block, name) and name not in own]
+    for name in own:
+        meant = difflib.get_close_matches(name, lacking, n=1, cutoff=0.85)
+        if meant and inspect.isfunction(getattr(block, name, None)):
+            raise InputError(
+                f"{block.__name__} has a method {name}, which is never called; did you mean {meant[0]}?"
+            )
 
 
 def source_of(block: type) -> dict[str, Any]:
@@ -63,9 +87,10 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
         return [register(controller_for(Path(path))).name]
     module = ModuleType(f"pilotloop_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = str(file)
-    for name in _loaded_modules.pop(module.__name__, []):
-        sys.modules.pop(name, None)
+    for stale in users_modules(sys.modules.get(module.__name__)):
+        sys.modules.pop(stale.__name__, None)
     before = [block for catalogue in CATALOGUES.values() for block in catalogue.values()]
+    _require_own_helpers(module, file)
     _run(module, file)
     added = [
         block for catalogue in CATALOGUES.values() for block in catalogue.values() if block not in before
@@ -74,6 +99,23 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
         raise InputError(f"{path} registers no controller or pilot; write @register above its class")
     _sources.update({block: describe_source(block) for block in added})  # now with all that it imports
     return [block.name for block in added]
+
+
+def _require_own_helpers(module: ModuleType, file: Path) -> None:
+    """Python has one module of each name, so another folder's would be flown in place of this one's."""
+    names: set[str] = set()
+    with contextlib.suppress(SyntaxError, ValueError):  # running it will say so
+        names = {name.partition(".")[0] for name in imported_names(module)}
+    for name in names:
+        if not name or not ((file.parent / f"{name}.py").is_file() or (file.parent / name).is_dir()):
+            continue
+        found = importlib.machinery.PathFinder.find_spec(name)
+        origin = getattr(sys.modules.get(name), "__file__", None) or (found and found.origin)
+        if origin and is_users_file(origin) and not Path(origin).resolve().is_relative_to(file.parent):
+            raise InputError(
+                f"{file} imports {name}, but Python would give it {origin} and not the one beside it. "
+                "Give the two different names"
+            )
 
 
 def _run(module: ModuleType, file: Path) -> None:
@@ -88,4 +130,3 @@ def _run(module: ModuleType, file: Path) -> None:
             exec(compile(file.read_bytes(), file, "exec"), vars(module))
     finally:
         sys.dont_write_bytecode = wrote_no_bytecode
-        _loaded_modules[module.__name__] = [one.__name__ for one in users_modules(module)]

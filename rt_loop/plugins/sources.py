@@ -52,14 +52,14 @@ def users_modules(home: ModuleType | None) -> list[ModuleType]:
     found = [home] if home and is_users_file(getattr(home, "__file__", None)) else []
     for module in found:
         with contextlib.suppress(OSError, SyntaxError, ValueError):
-            for name in _imported_names(module):
+            for name in imported_names(module):
                 helper = sys.modules.get(name)
                 if helper and helper not in found and is_users_file(getattr(helper, "__file__", None)):
                     found.append(helper)
     return found
 
 
-def _imported_names(module: ModuleType) -> Iterator[str]:
+def imported_names(module: ModuleType) -> Iterator[str]:
     for node in ast.walk(ast.parse(Path(module.__file__ or "").read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

@@ -13,7 +13,7 @@ import logs
 import rt_loop
 from rt_loop import InputError, load_plugin, load_scenario, simulate, sweep
 from rt_loop.assessment.frozen import frozen_loop
-from rt_loop.blocks import Controller, Pilot, array, register, state
+from rt_loop.blocks import Controller, Pilot, adaptive_gain, array, delay_line, register, state
 from rt_loop.controllers import l1
 from rt_loop.offline.batch import batch_scores
 from rt_loop.scenario.blocks import CATALOGUES
@@ -260,6 +260,82 @@ def test_a_stiff_mode_that_appears_in_flight_is_measured_and_followed():
     )
     # It ends at 4 rad in a tick, which one Runge-Kutta step would blow up.
     assert np.abs(flight["pitch_deg"] - exact.y[0]).max() < 0.01
+
+
+def test_a_stiff_mode_that_a_step_of_the_stick_stirs_is_not_a_tick_late():
+    @register
+    class Textbook(Controller):
+        name = "textbook"
+
+        def __init__(self, keys, nominal):
+            self.k, self.y_m = adaptive_gain(0.0), state(0.0)
+
+        def control(self, seen):
+            return self.k * seen.command
+
+        def rates(self, seen):
+            return {"y_m": 2 * (seen.command - self.y_m), "k": -1e4 * (seen.output - self.y_m) * seen.command}
+
+    keys = {"aircraft.transfer_function": "1/(s+1)", "controller.model": "textbook", "duration_s": 1}
+    flight = simulate("gain", keys, stick=np.repeat([0.0, 8.0], 100))
+
+    def derivative(_, state):
+        y, y_m, k = state
+        return [8 * k - y, 2 * (8 - y_m), -8e4 * (y - y_m)]
+
+    exact = solve_ivp(derivative, (0, 0.5), [0, 0, 0], "DOP853", np.arange(100) / 200, rtol=1e-10, atol=1e-12)
+    # It rings at 800 rad/s, which is 4 rad in a tick.
+    np.testing.assert_allclose(flight["gain_k"][100:], exact.y[2], atol=0.05)
+    np.testing.assert_allclose(flight["pitch_deg"][100:], exact.y[0], atol=1e-3)
+
+
+def test_a_pilot_finds_the_sign_of_a_controller_with_a_dead_zone():
+    load_plugin(write(u_c="-4 * (seen.command - np.clip(seen.command, -0.01, 0.01))"))
+    flight = simulate("integrator", MINE | {"duration_s": 20})
+    assert flight.scores()["rms_error_deg"] < 0.4 * flight["reference_deg"].std()
+
+
+def test_slips_that_would_fly_another_law_are_refused():
+    class Misspelt(Controller):
+        name = "misspelt"
+
+        def rate(self, seen):
+            return {}
+
+    with pytest.raises(InputError, match="did you mean rates"):
+        register(Misspelt)
+
+    @register
+    class Twice(Pilot):
+        name = "twice"
+
+        def __init__(self, keys, design):
+            self.late = delay_line(1, 0.2)
+
+        def step(self, seen):
+            return self.late(seen.target) - self.late(seen.output)
+
+    with pytest.raises(InputError, match="one for each signal"):
+        load_scenario("integrator", {"pilot.model": "twice"})
+    Twice.step = lambda self, seen: self.late(seen.error)
+    with pytest.raises(InputError, match="no delay to vary"):
+        rt_loop.delay_margin("integrator", {"pilot.model": "twice"})
+
+    for folder in ("first", "second"):
+        Path(folder).mkdir()
+        for name in (write_with_helper(1.0), "my_helper.py"):
+            shutil.move(name, folder)
+    load_plugin("first/mine.py")
+    with pytest.raises(InputError, match="different names"):
+        load_plugin("second/mine.py")
+
+
+def test_a_sweep_is_not_served_again_after_a_plug_ins_data_changed():
+    write(imports="WEIGHT = float(np.loadtxt('weight.txt'))", u_c="-WEIGHT * error")
+    for weight, warnings in [("2", 0), ("3", 1)]:
+        Path("weight.txt").write_text(weight)
+        load_plugin("mine.py")
+        assert len(sweep("airliner", {"pilot.delay_s": [0.3]}, MINE, out="sweep.csv").warnings) == warnings
 
 
 def test_a_pilot_that_overflows_while_it_watches_leaves_the_persons_flight_alone():

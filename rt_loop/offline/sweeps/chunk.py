@@ -1,5 +1,6 @@
 """The work that is handed to a core: a few dozen runs in, their scores out."""
 
+import contextlib
 import hashlib
 from collections.abc import Iterator
 from functools import cache
@@ -8,11 +9,14 @@ from typing import Any
 
 from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
+from rt_loop.kernel.trace import trace
 from rt_loop.linear import one_blas_thread
 from rt_loop.offline.batch import AVX512_LANES, batch_scores
 from rt_loop.offline.sweeps.plan import Plan
+from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.loading import source_of
 from rt_loop.plugins.shipping import pack, unpacked
+from rt_loop.scenario.blocks import CATALOGUES
 from rt_loop.scenario.load import parse_scenario, varied_loop
 
 RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
@@ -97,6 +101,20 @@ def results_digest() -> str:
 
 def plan_digest(plan: Plan) -> str:
     """`results_digest`, and the digest of each plug-in that the sweep flies."""
-    return "+".join(
-        [results_digest(), *(str(source_of(block)["sha256"])[:16] for block in plan.users_blocks())]
+    return "+".join([results_digest(), *(_plugin_digest(plan, block) for block in plan.users_blocks())])
+
+
+def _plugin_digest(plan: Plan, block: Any) -> str:
+    """Of its source, and of what it makes of the first run: it may also read a file of weights."""
+    digest, role = (
+        hashlib.sha256(str(source_of(block)["sha256"]).encode()),
+        "pilot" if issubclass(block, Pilot) else "controller",
     )
+    name = next(name for name, known in CATALOGUES[role].items() if known is block)
+    with contextlib.suppress(InputError):
+        loop = varied_loop(plan.base, plan.values(0) | {f"{role}.model": name})[1]
+        numbers = [
+            f"{number:.9g}" for number in loop.blocks[role].declared.flat
+        ]  # the last bits vary by computer
+        digest.update(f"{numbers} {trace(loop.structure, 1)}".encode())
+    return digest.hexdigest()[:16]
