@@ -116,6 +116,11 @@ def test_what_only_looks_like_a_fault_is_left_alone():
         assert prepared(run).warnings == ()
 
 
+@pytest.mark.parametrize("seed", [100108, 100496])
+def test_a_coarse_stick_at_rest_between_steps_is_no_dropout(seed):
+    assert prepared(TrackingRun(**identify_accuracy.draw(seed).columns)).warnings == ()
+
+
 def test_a_gap_and_an_idle_end_are_left_out():
     kept = np.abs(RUN.time_s - 41.5) > 1.5
     signals = {name: values[kept] for name, values in RUN.signals().items()}

@@ -14,6 +14,7 @@ from rt_loop.errors import InputError
 
 JUMP = 6.0  # Times the usual change from one sample to the next, nearby.
 SENTINELS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
+FEWEST_COUNTS = 4.5
 MOST_LOST = 0.2
 STARTING_S = 1.0  # Many loggers take a moment to start.
 LET_GO_S = 3.0  # A stick that reads 0 for longer has been let go.
@@ -31,7 +32,9 @@ def without_dropouts(run: TrackingRun) -> TrackingRun:
             (run.time_s[at][0], run.time_s[at][-1] + run.step_s) for (at,) in ndimage.find_objects(places)
         ]
         marks = np.unique(values[lost])
-        kind = f"drops out, reading {marks[0]:g}," if len(marks) == 1 else "drops out, freezing or jumping,"
+        kind = (
+            f"drops out, reading {marks[0] + 0:g}," if len(marks) == 1 else "drops out, freezing or jumping,"
+        )
         found = (
             f"The {name} {kind} {'once' if count == 1 else f'{count} times'}, first at "
             f"{run.time_s[lost][0]:.2f} s, for {lost.sum() * run.step_s:.2g} s in all."
@@ -59,6 +62,10 @@ def _dropouts(values: FloatArray, step_s: float, name: str) -> Mask:
     found = levels.rough_zeros() | (levels.of_a_stick() if name == "stick" else levels.of_a_smooth_signal())
     if name not in ("stick", "error"):  # These two may rest, and then jump when the target steps.
         found |= levels.frozen()
+    # A coarse signal at rest steps on and off 0 by a count or two.
+    counts = np.maximum(np.append(0, levels.jumps), np.append(levels.jumps, 0)) / levels.jumps.min()
+    if (at_zero := found & levels.zero).any() and np.median(counts[at_zero]) < FEWEST_COUNTS:
+        found &= ~levels.zero
     return lost | np.repeat(found, levels.lengths)
 
 
