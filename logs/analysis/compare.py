@@ -23,11 +23,12 @@ from logs.analysis.flights import (
 from logs.analysis.metrics import FlightMetrics, judged_span_s, measure, segment_spans
 from logs.analysis.model_flight import frozen_twin, model_beside
 from logs.analysis.pio import PioThresholds, pio_thresholds
-from logs.analysis.recovery import RECOVERY_CRITERION, failure_times
+from logs.analysis.recovery import failure_times
 from logs.recording import Recording
 from rt_loop.aircraft.units import Units, display_units
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.realism import elevator_warning
+from rt_loop.assessment.recovery import RECOVERY_CRITERION
 from rt_loop.errors import InputError
 from rt_loop.scenario.load import ScenarioLike
 from rt_loop.scenario.schema import Pilot

@@ -11,9 +11,10 @@ import numpy as np
 from logs.analysis.flights import ANALYSED_ROLES, FlightLike, Mask, Subject, open_subjects, stretches
 from logs.analysis.pio import Episode, PioThresholds, pio_episodes, pio_thresholds
 from logs.analysis.reaction import Reaction, reactions
-from logs.analysis.recovery import Recovery, failure_times, recoveries
+from logs.analysis.recovery import failure_times, recoveries
 from logs.analysis.workload import MOVING_SHARE_OF_LIMIT_S, WORKLOAD_RATE_HZ, stick_rate
 from rt_loop.arrays import FloatArray
+from rt_loop.assessment.recovery import Recovery
 from rt_loop.assessment.scores import signal_scores
 from rt_loop.flight.result import Flight
 from rt_loop.tasks.task import first_tick_at

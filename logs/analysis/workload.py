@@ -1,13 +1,12 @@
 """The stick's rate of movement, measured alike at any loop rate."""
 
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.ndimage import minimum_filter1d
 
 from logs.analysis.flights import Mask, Subject, averaged, throughout
 from rt_loop.arrays import FloatArray
+from rt_loop.assessment.recovery import smoothed_rate, smoothing_reach
 
 WORKLOAD_RATE_HZ = 100.0
-# Unsmoothed, a jump's RMS rate would grow with the loop rate. This halves the power at 28 rad/s.
-SMOOTHING_S = 0.03
 # The stick counts as moving above this share of its limit in a second.
 MOVING_SHARE_OF_LIMIT_S = 0.05
 
@@ -15,8 +14,6 @@ MOVING_SHARE_OF_LIMIT_S = 0.05
 def stick_rate(subject: Subject, counted: Mask) -> tuple[FloatArray, Mask]:
     """deg/s² for each axis at `WORKLOAD_RATE_HZ`, and the samples that only `counted` ticks went into."""
     stick = averaged(subject.flight.stacked("command") * counted, subject.rate_hz, WORKLOAD_RATE_HZ)
-    width = SMOOTHING_S * WORKLOAD_RATE_HZ
-    reach = round(4 * width)
-    rate = gaussian_filter1d(stick, width, order=1, mode="nearest", radius=reach) * WORKLOAD_RATE_HZ
+    rate, reach = smoothed_rate(stick, WORKLOAD_RATE_HZ), smoothing_reach(WORKLOAD_RATE_HZ)
     clean = throughout(counted, subject.rate_hz, WORKLOAD_RATE_HZ)
     return rate, minimum_filter1d(clean, 2 * reach + 1, mode="nearest")

@@ -29,7 +29,17 @@ class StandIn:
     added_lead_s: float = 0.0
     time_constant_s: float = 4.0
 
-    def fly(self, seed, *, task_seed=None, duration_s=80, failure_s=35, effectiveness=0.5, disturbed=True):
+    def fly(
+        self,
+        seed,
+        *,
+        task_seed=None,
+        duration_s=80,
+        failure_s=35,
+        effectiveness=0.5,
+        disturbed=True,
+        steps=False,
+    ):
         phases, noise = (np.random.default_rng([one, 7]) for one in (task_seed or seed, seed + 10**6))
         times_s, step_s = np.arange(duration_s * RATE_HZ) / RATE_HZ, 1 / RATE_HZ
         target, disturbance = (
@@ -39,6 +49,10 @@ class StandIn:
             for cycles, amplitudes in (TARGET, DISTURBANCE)
         )
         disturbance *= disturbed
+        if steps:
+            target = np.append(0, phases.uniform(-2, 2, 99))[
+                np.cumsum(phases.uniform(3, 8, 99)).searchsorted(times_s)
+            ]
         remnant = self.remnant * lfilter([0.08], [1, -0.92], noise.standard_normal(len(times_s)))
         looks = noise.random(len(times_s)) * self.glance_s < step_s
         since_s = times_s - (math.inf if failure_s is None else failure_s)

@@ -20,7 +20,7 @@ from rt_loop.scenario.schema import Pilot
 # In the unit cube: this near an end is on it, and an interval this wide says little.
 ON_BOUND, TOO_WIDE = 1e-3, 0.4
 # A fit must beat a pilot who does nothing by this many standard deviations.
-BETTER_THAN_NOTHING = 4.0
+BETTER_THAN_NOTHING = 3.0
 OSCILLATES = (
     "the stick oscillates, and a model can match an oscillation's phase by luck. The intervals are therefore "
     f"widened to hold a fit of the first {OPENING_S:g} s. Use --until SECONDS to fit only the time before it"

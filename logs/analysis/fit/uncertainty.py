@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import stdtrit
 
 from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.search import Candidate, descend, evaluate, linearise
@@ -21,6 +22,9 @@ CRITICAL = 2.1
 # The loop forgets a disturbance in a few seconds.
 MEMORY_S = 8.0
 BLOCK_S = 5.0
+FEWEST_DEGREES = 3.0
+# Beside a notch the misfit may rise sharply and then stay level. These distances look past that.
+FAR_LOOKS = np.array([0.025, 0.06, 0.12, 0.25])
 ROUNDING = 1e-14
 MOST_PROBES = 7
 PROFILE_STEPS = 4
@@ -60,7 +64,9 @@ def scatter(problem: Problem, residual: FloatArray, change: FloatArray) -> float
     # A block pulls the fit toward itself by its leverage, which shrinks its own residual.
     leverage = weight / weight.sum()
     in_blocks = np.sum(np.square(product - leverage * product.sum()) / np.maximum(1 - leverage, 0.05))
-    return math.sqrt(max(steady, in_blocks))
+    # Where a few blocks carry all the weight, as a few large steps do, their scatter is itself poorly known.
+    freedom = max(1 / np.square(leverage).sum() - 1, FEWEST_DEGREES)
+    return math.sqrt(max(steady, in_blocks)) * max(float(stdtrit(freedom, 0.975)) / CRITICAL, 1.0)
 
 
 def _lagged_products(rows: FloatArray, lags: int) -> FloatArray:
@@ -116,6 +122,11 @@ def _end(
     room = 1 - centre if side > 0 else centre
     inside, outside = (0.0, 0.0), None  # each a distance and its evidence
     distance, origin = min(max(guess, FINEST), 0.2), best.point
+    looks = FAR_LOOKS[(FAR_LOOKS > distance) & (FAR_LOOKS < room)]
+    far = evaluate(problem, np.clip(best.point + np.outer(looks, valley), 0, 1)) if looks.size else []
+    for look, candidate in zip(looks, far, strict=True):
+        if (found := evidence(problem, best, candidate)) <= CRITICAL:
+            inside, origin, distance = (look, found), candidate.point, 1.5 * look
     for _ in range(MOST_PROBES):
         distance = min(distance, room)
         start = np.clip(origin + (distance - inside[0]) * valley, 0, 1)
