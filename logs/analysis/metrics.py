@@ -169,7 +169,7 @@ def _scores(subject: Subject, parts: list[tuple[int, int]]) -> dict[str, Any]:
 
 def _has_elevator(flight: Flight) -> bool:
     """Another lab's run has none that was measured."""
-    return flight.axes[0].elevator in flight.signals and bool(np.isfinite(flight.stacked("elevator")).all())
+    return flight.flown_by != "imported" and flight.axes[0].elevator in flight.signals
 
 
 def _workload(subject: Subject, rates: tuple[FloatArray, Mask], span: tuple[float, float]) -> dict[str, Any]:
@@ -188,7 +188,5 @@ def _reaction_time(steps: list[Reaction]) -> dict[str, Any]:
     times_s = [step.time_s for step in steps if step.time_s is not None]
     if times_s:
         return {"reaction_time_s": float(np.median(times_s)), "reaction_steps": len(times_s)}
-    reason = (
-        "no step got a clear answer from the stick" if steps else "no step of the target is flown through"
-    )
+    reason = "no step got a clear answer from the stick" if steps else "the target has no step to react to"
     return {"reaction_time_reason": reason}

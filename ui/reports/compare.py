@@ -111,8 +111,7 @@ def _limits(result: Comparison) -> Iterator[str]:
     yield from notes(result)
     if result.pilot:
         yield (
-            "If the model was fitted to this flight, its VAF here is no test of it: `fit` gives a held-out "
-            "one."
+            "If the model was fitted to this flight, its VAF here is no test of it: fit gives a held-out one."
         )
         if result.pilot.delay_s and not result.pilot.neuromuscular_rad_s:
             yield EFFECTIVE_DELAY

@@ -106,11 +106,12 @@ def stretch_tables(result: Comparison) -> list[Table]:
 
 
 def _rows(metrics: list[Metrics], matches: list[Match], units: Units) -> Rows:
-    """A metric that no flight has is left out."""
+    """A metric that no flight has is left out, and so is the elevator of a run that was imported."""
     rows = [
         [title, *(text(getattr(one, name)) for one in metrics)]
         for name, title, text in _metrics(units)
         if any(getattr(one, name) is not None for one in metrics)
+        and (getattr(metrics[0], name) is not None or metrics[0].reason or not name.startswith("elevator"))
     ]
     return [*_vaf_rows(matches, units), *rows]
 
@@ -160,7 +161,10 @@ def notes(result: Comparison) -> list[str]:
             found.append(f"a VAF of {pairing.label} is missing, because {pairing.whole.reason}")
     for flight in result.flights:
         if flight.whole.reaction_time_reason:
-            found.append(f"there is no reaction time where {flight.whole.reaction_time_reason}")
+            found.append(
+                f"there is no reaction time for {flight.subject.label}, because "
+                f"{flight.whole.reaction_time_reason}"
+            )
         found += [
             f"{flight.subject.label} has no recovery time for the failure at {one.failure_s:g} s, because "
             f"{one.reason}"

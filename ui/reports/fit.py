@@ -51,8 +51,8 @@ def _estimates(result: Fit) -> Table:
     caption = "Every other key has its default, or the value that you set."
     if any(one.widened for one in result.estimates.values()):
         caption += (
-            " A widened interval also holds the values that the key takes in other models, or with a limb, "
-            "where those fit about as well."
+            " A widened interval also holds the values that the key takes in other models, with a limb, or "
+            "before a failure, where those fit about as well."
         )
     return Table(["key", "value", "95% interval", "note"], rows, caption)
 

@@ -71,7 +71,7 @@ def trace_plots(result: Fit, subjects: list[Subject]) -> Iterator[Plot | Text]:
             )
             yield Plot(numbered(numbered("traces", index, len(drawn)), axis, inputs), draw, caption)
     if len(subjects) > len(drawn):
-        yield Text("The other flights are not drawn. To draw one, give it to `pilotloop compare --pilot`.")
+        yield Text("The other flights are not drawn. To draw one, give it to pilotloop compare --pilot.")
 
 
 def frequency_blocks(result: Fit, subjects: list[Subject]) -> list[Plot | Text]:

@@ -128,9 +128,7 @@ def _verdict(response: Response, felt: float, alpha: float) -> Adaptation:
     # The second test holds where the first fails: with little data the misfit is far from a parabola.
     p = max(_p_of_trivial_change(response), float(chdtrc(2, max(response.improvement, 0.0))))
     if p < alpha:
-        return Adaptation(
-            True, "The pilot's response changed after the failure, by more than chance explains.", p=p
-        )
+        return Adaptation(True, "The pilot's gain or lead changed by more than chance explains.", p=p)
     doubt = np.sqrt(chdtri(1, 0.05) * np.linalg.eigvalsh(response.factor.covariance)[-1])
     largest = np.hypot(*(response.factor.value - [1, 0])) + doubt
     if largest < min(LARGEST_MISSED_CHANGE, felt):

@@ -9,9 +9,9 @@ from logs.analysis.adaptation.measure import adaptation_of
 from logs.analysis.ceiling import FAIR_SHARE, ceiling
 from logs.analysis.fit.entries import Free, default_forms, rival_forms, with_limb
 from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem, uses
-from logs.analysis.fit.result import Fit, Score
+from logs.analysis.fit.result import DELAY, Fit, Score
 from logs.analysis.fit.rivals import rank, score, twins
-from logs.analysis.fit.solution import Solution, holding_rivals, solve
+from logs.analysis.fit.solution import Solution, delay_before_failure, holding_rivals, solve
 from logs.analysis.fit.split import Split, copies, split, without_spoilt
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained, choose, train
@@ -26,6 +26,7 @@ from rt_loop.scenario.schema import Scenario
 
 # The kernel releases the GIL, but preparing a run does not: more threads than this gain nothing.
 MOST_THREADS = 2
+NOTABLE_DELAY_S = 0.05
 
 
 def fit(
@@ -111,9 +112,20 @@ def _result(
     own = next(rival for rival in ranking if rival.model == pilot.model)
     validated = own.held_out if data.refits else score(pilot, data.held_out)
     highest = ceiling([(one.subject, one.used) for one in data.held_out], subjects)
+    estimates = holding_rivals(solution, trained)
+    if adaptation.shown and (early := delay_before_failure(solution, data)):
+        delay = estimates[DELAY]
+        if early.low < delay.low - NOTABLE_DELAY_S or early.high > delay.high + NOTABLE_DELAY_S:
+            warnings.append(
+                f"the {pilot.model} model does not change just as this pilot does, which can bias its "
+                f"values. The time before the failure allows a delay of {early.low:.2f} to {early.high:.2f} "
+                "s, so the delay's interval is widened to hold that. Use --until SECONDS to fit only that "
+                "time"
+            )
+        estimates = estimates | {DELAY: delay.holding(early.low, early.high)}
     return Fit(
         pilot=pilot,
-        estimates=holding_rivals(solution, trained),
+        estimates=estimates,
         refined=solution.refined,
         fitted=fitted,
         held_out=validated,

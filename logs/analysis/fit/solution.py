@@ -9,11 +9,12 @@ from logs.analysis.fit.parameters import Parameter, Space
 from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.refinement import refine
 from logs.analysis.fit.result import DELAY, Estimate
-from logs.analysis.fit.search import Candidate, descend, evaluate, look_around
-from logs.analysis.fit.split import Split
+from logs.analysis.fit.search import Candidate, descend, evaluate, look_around, search
+from logs.analysis.fit.split import SHORTEST_S, Split
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import EXACT, OPENING_S, Trained, choose, opening_of, train, widen
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
+from logs.analysis.recovery import failure_times
 from rt_loop.assessment.scores import signal_scores
 from rt_loop.scenario.schema import Pilot
 
@@ -112,6 +113,23 @@ def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, 
     return solution.estimates | {DELAY: delay.holding(delay.value, *delays_s)}
 
 
+def delay_before_failure(solution: Solution, data: Split) -> Estimate | None:
+    """A model that does not change as the pilot does makes up for it with its other values, the delay too."""
+    early = [
+        Stretch(one.subject, one.used & (np.arange(len(one.used)) < min(times_s) * one.subject.rate_hz))
+        for one in data.fitted
+        if (times_s := [time_s for time_s in failure_times(one.subject, one.subject.duration_s) if time_s])
+    ]
+    problem = Problem(solution.trained.space, [one for one in early if one.seconds >= SHORTEST_S])
+    if solution.is_the_pilot or DELAY not in solution.estimates or not problem.stretches:
+        return None
+    ends = search(problem, [solution.trained.best.point])
+    place = [parameter.key for parameter in problem.space.parameters].index(DELAY)
+    return _estimate(
+        problem.space.parameters[place], ends[0].point[place], *profile(problem, ends, [place]).ends[0]
+    )
+
+
 def _distrust(problem: Problem, best: Candidate) -> str | None:
     if is_chaotic(problem, best):
         return "the fitted loop is chaotic: the least change in a value gives another flight"
@@ -159,6 +177,10 @@ def _doubts(estimates: dict[str, Estimate]) -> Iterator[str]:
             )
         if one.undetermined:
             yield (
-                f"the flights do not determine {key}: any value from {one.low:.3g} to {one.high:.3g} fits "
-                "about as well. Give more flights, or fix the key with --set"
+                f"the flights do not determine {key}: any value from {_rounded(one.low)} to "
+                f"{_rounded(one.high)} fits about as well. Give more flights, or fix the key with --set"
             )
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

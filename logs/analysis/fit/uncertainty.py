@@ -122,7 +122,7 @@ def _end(
     room = 1 - centre if side > 0 else centre
     inside, outside = (0.0, 0.0), None  # each a distance and its evidence
     distance, origin = min(max(guess, FINEST), 0.2), best.point
-    looks = FAR_LOOKS[(FAR_LOOKS > distance) & (FAR_LOOKS < room)]
+    looks = FAR_LOOKS[(distance < FAR_LOOKS) & (room > FAR_LOOKS)]
     far = evaluate(problem, np.clip(best.point + np.outer(looks, valley), 0, 1)) if looks.size else []
     for look, candidate in zip(looks, far, strict=True):
         if (found := evidence(problem, best, candidate)) <= CRITICAL:

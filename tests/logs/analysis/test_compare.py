@@ -157,3 +157,39 @@ def test_what_cannot_be_compared_is_refused():
         compare(flight, simulate("two-input", SHORT))
     with pytest.raises(InputError, match="all the time that they share"):
         compare(handed_over(None, SHORT, (0, 20), np.cos), simulate(None, {"duration_s": 10}))
+
+
+def test_a_plant_in_radians_has_the_pio_of_the_same_plant_in_degrees():
+    def flown(unit, per_degree):
+        aircraft = {
+            "states": [f"q_{unit}_s", f"theta_{unit}"],
+            "inputs": [f"elevator_{unit}"],
+            "commands": [f"command_{unit}_s"],
+            "A_p": [[-1.5, -0.05], [1, 0]],
+            "B_p": [-2, 0],
+            "C_1": [1, 0],
+            "C_2": [0, 1],
+            "short_period_states": [f"q_{unit}_s"],
+        }
+        scenario = {
+            "duration_s": 20,
+            "aircraft": aircraft,
+            "controller": {"model": "fixed"},
+            "stick": {"limit_deg_s": 20 * per_degree},
+            "pilot": {"model": "crossover", "crossover_rad_s": 5, "delay_s": 0.4},
+            "task": {"kind": "random-steps", "amplitude_deg": 5 * per_degree},
+        }
+        return compare(simulate(scenario))
+
+    degrees, radians = flown("deg", 1), flown("rad", np.pi / 180)
+    assert degrees.flights[0].whole.pio_fraction > 0.5
+    assert radians.flights[0].whole.pio_fraction == pytest.approx(degrees.flights[0].whole.pio_fraction)
+    assert radians.units.output == "rad"
+
+
+def test_the_elevator_has_the_scores_of_info_and_an_impossible_one_is_warned_of():
+    flight = simulate(None, {"duration_s": 20})
+    result = compare(flight)
+    for name in ("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction"):
+        assert getattr(result.flights[1].whole, name) == pytest.approx(flight.scores()[name])
+    assert "no real 747's can" in result.warnings[0]

@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from logs.analysis.fit import fit
+from logs import compare, import_runs, save
+from logs.analysis.fit import fit, split
 from logs.analysis.fit.parameters import Space
 from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.refinement import Watching
 from logs.analysis.fit.stretch import Stretch
-from logs.analysis.fit.uncertainty import scatter
+from logs.analysis.fit.uncertainty import CRITICAL, scatter
 from logs.analysis.flights import open_subjects
-from rt_loop import InputError, load_scenario, simulate
+from rt_loop import InputError, blocks, load_scenario, simulate
+from rt_loop.pilots import PILOTS
 from support.analysed import handed_over, with_columns
 
 DELAY = "pilot.delay_s"
@@ -238,3 +240,72 @@ def test_flights_that_cannot_be_fitted_are_refused():
         fit(simulate(None, {"duration_s": 1}))
     assert "not validated" in fit(flight).warnings[-1]
     assert "same stick trace" in fit([flight, simulate(flight.scenario)], rivals=False).warnings[0]
+
+
+def test_a_real_person_is_predicted_as_well_as_by_a_separate_fit(human_data):
+    import_runs(human_data / "delft-yaw" / "ae2224I_measurement_data_subj2_C2.mat", "runs")
+    runs = [f"runs/run-{number}" for number in range(1, 6)]
+    result = fit(runs[:4], model="crossover", held_out=runs[4], rivals=False)
+    assert result.held_out.vaf_command > 0.72 - 0.03
+    assert result.ceiling.method == "repeated runs"
+    assert result.held_out.vaf_command < result.ceiling.vaf < 0.85
+    assert result.adaptation.shown is None
+    delay = result.estimates[DELAY]  # with a limb, that separate fit has 0.305 s
+    assert result.delay_is_effective
+    assert delay.low < 0.305 < delay.value
+
+
+def test_a_run_cut_from_mid_flight_is_run_in_whatever_its_units():
+    settings = {"duration_s": 40, "rate_hz": 100, "stick.limit_deg_s": 100, "pilot.delay_s": 0.17}
+    task = {"window_s": 20, "cycles": [2, 3, 5, 7, 11], "amplitudes_deg": [1, 1, 0.5, 0.3, 0.1]}
+    flight = simulate("integrator", settings | {"task": task})
+    columns = [
+        flight["time_s"],
+        *(300 * flight[name] for name in ("reference_deg", "pitch_deg", "command_deg_s")),
+    ]
+    table = np.column_stack(columns)[2000:]
+    np.savetxt("run.csv", table, delimiter=",", header="time_s,target,output,stick", comments="")
+    (run,) = import_runs("run.csv", "run", plant="1/1,0")
+    result = fit(run, ["delay_s", "crossover_rad_s"], model="crossover", rivals=False)
+    assert result.parameters[DELAY] == pytest.approx(0.17, abs=0.002)
+    assert result.fitted.vaf_command > 0.999
+    assert compare(run).vaf_command > 0  # the paper's learning rates would diverge at this size
+
+
+def test_a_plug_in_pilot_is_fitted_by_its_own_keys(monkeypatch):
+    class Plain(blocks.Pilot):
+        name = "plain"
+
+        class Keys(blocks.Pilot.Keys):
+            push: float = -1.0
+
+        def __init__(self, keys, design):
+            self.push, self.reaction = keys.push, blocks.delay_line(1, keys.delay_s)
+
+        def step(self, seen):
+            return self.reaction(-self.push * seen.error)
+
+    monkeypatch.setitem(PILOTS, "plain", Plain)
+    truth = {"model": "plain", "delay_s": 0.15, "push": -2.5}
+    result = fit(simulate("integrator", {"duration_s": 15, "pilot": truth}), model="plain", rivals=False)
+    assert result.parameters == pytest.approx({DELAY: 0.15, "pilot.push": -2.5}, rel=0.01)
+
+
+def test_a_spoilt_flight_is_left_out_unless_it_is_asked_for(monkeypatch):
+    flights = [save(simulate(None, {"duration_s": 8, "pilot.delay_s": one}), f"{one}") for one in (0.2, 0.4)]
+    monkeypatch.setattr(
+        split, "spoilt_reasons", lambda one: ["The stick was unplugged."] * (one is flights[1])
+    )
+    result = fit(flights, "delay_s", rivals=False)
+    assert result.parameters[DELAY] == pytest.approx(0.2, abs=0.001)
+    assert "0.4 is spoilt, and was left out. The stick was unplugged." in result.warnings[0]
+    assert len(fit(flights, "delay_s", rivals=False, refine=False, keep_spoilt=True).data.fitted) == 2
+
+
+def test_few_large_steps_give_a_wider_scatter_than_their_sum_of_squares():
+    problem = Problem(Space({}, []), [whole_stretch(simulate("sines"))])
+    change = np.zeros(4500)
+    change[[100, 900, 1700, 2500]] = 1
+    noises = np.random.default_rng(0).standard_normal((600, 4500)) * np.where(change, 1, 0.01)
+    held = [abs(noise @ change) <= CRITICAL * scatter(problem, noise, change) for noise in noises]
+    assert 0.92 < np.mean(held) < 0.99

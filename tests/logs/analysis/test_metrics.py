@@ -50,7 +50,7 @@ def test_a_missing_reaction_time_has_a_reason():
     on_sines = flight_metrics(simulate("sines", {"duration_s": 10})).whole
     assert (on_sines.reaction_time_s, on_sines.reaction_time_reason) == (
         None,
-        "no step of the target is flown through",
+        "the target has no step to react to",
     )
     hands_off = flight_metrics(simulate(None, {"duration_s": 15}, stick=np.zeros(3000))).whole
     assert hands_off.reaction_time_s is None
