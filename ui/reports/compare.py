@@ -93,7 +93,7 @@ def _learning(result: Comparison) -> Iterator[str]:
     yield (
         f"With its learning switched off, the same model {accounts_for(result.vaf_frozen)}. A good match "
         f"alone is no sign of adaptation. {HEADLINES[result.adaptation.shown]} To test the model, use "
-        "`pilotloop fit`."
+        "pilotloop fit."
     )
 
 
