@@ -1,8 +1,10 @@
 """An FMI 2.0 co-simulation unit, such as Simulink exports, as a sampled controller. Needs the extra `fmi`."""
 
+import contextlib
 import io
 import re
 import tempfile
+import threading
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +26,9 @@ from rt_loop.settings import Number
 
 # The most of what a unit has logged that goes into an error's message.
 LOG_LINES = 3
+FMI_FATAL = 4
+
+_loading = threading.Lock()  # FMPy changes the working folder of the whole process while it loads a library
 
 
 @dataclass(frozen=True)
@@ -60,13 +65,14 @@ class FmuController(SampledController):
         self._picked, self._outputs = _connect(unit, keys.connections, names, plant.inputs)
         self._inputs, self._scales = list(unit.inputs.values()), np.concatenate(scales)[self._picked]
         self._input_scale, self._step_s = plant.input_scale, 1 / nominal.rate_hz
-        self._time_s, self._log = 0.0, list[str]()
+        self._time_s, self._log, self._is_corrupt = 0.0, list[str](), False
         # With a copy of the library to itself, even a unit that keeps its state in globals can have a ghost.
         self._folder = tempfile.TemporaryDirectory(prefix="pilotloop-", ignore_cleanup_errors=True)
         zipfile.ZipFile(io.BytesIO(unit.archive)).extractall(self._folder.name)
-        self._slave = _import_fmpy("fmpy.fmi2").FMU2Slave(
-            guid=unit.guid, modelIdentifier=unit.identifier, unzipDirectory=self._folder.name
-        )
+        with _loading, contextlib.chdir(Path.cwd()):
+            self._slave = _import_fmpy("fmpy.fmi2").FMU2Slave(
+                guid=unit.guid, modelIdentifier=unit.identifier, unzipDirectory=self._folder.name
+            )
         self._slave.instantiate(callbacks=self._callbacks())
         self._slave.setupExperiment(startTime=0.0)
         if unit.parameters:
@@ -84,10 +90,13 @@ class FmuController(SampledController):
             self._time_s += self._step_s  # a unit may insist on exactly this sum
             return self._slave.getReal(self._outputs) / self._input_scale
         except Exception as error:
+            self._is_corrupt = getattr(error, "status", None) == FMI_FATAL
             raise RuntimeError(" ".join([str(error), *self._log])) from None
 
     def close(self) -> None:
         with self._folder:
+            if self._is_corrupt:  # the standard forbids any further call
+                return
             try:
                 self._slave.terminate()
             finally:

@@ -97,6 +97,8 @@ class Damper(Fmi2Slave):
     def do_step(self, time_s, step_s):
         self.Out1 = self.k_q * self.pitch_rate_deg_s - self.k_stick * self.In2 + self.k_i * self.integral
         self.integral += step_s * (self.pitch_rate_deg_s - self.In2)
+        if self.k_i < 0 and time_s >= 1:
+            raise ValueError("this is fatal to the unit")
         return time_s < self.gamma_x
 """
 WIRED = {"controller.connections": {"In2": "command_deg_s"}}
@@ -239,7 +241,7 @@ def test_a_sweep_varies_its_keys_and_says_why_a_run_failed():
 @pytest.mark.parametrize(
     ("command", "fault", "words"),
     [
-        (["simulate"], "sleeps", "hung"),
+        (["simulate"], "nan", "returned NaN"),
         (["fly", "--headless"], "sleeps", "hung"),
         (["fly", "--headless"], "raises", "laws.py, line 47: ZeroDivisionError"),
     ],
@@ -276,6 +278,23 @@ def test_an_fmus_parameters_are_keys_and_its_refusal_ends_the_flight(unit):
     failed, sound = result.rows()
     assert (failed["ticks"], sound["ticks"]) == (200, 400)
     assert "fmi2DoStep failed" in failed["problem"]
+
+
+def test_a_unit_that_fails_fatally_is_not_called_again_and_the_process_survives(unit):
+    Path("damper.toml").write_text(scenario("Damper", {"duration_s": 1.5} | WIRED).to_toml())
+    run(
+        "sweep",
+        "damper.toml",
+        "--plugin",
+        unit,
+        "--vary",
+        "controller.k_i=-0.4:-0.1:4",
+        "--jobs",
+        1,
+        "--out",
+        "fatal.csv",
+    )
+    assert Path("fatal.csv").read_text().count("(fatal)") == 4
 
 
 def test_an_fmu_that_does_not_fit_is_refused_with_the_names_on_both_sides(unit):

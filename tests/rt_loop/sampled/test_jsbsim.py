@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +13,8 @@ import logs
 from rt_loop import InputError, load_scenario, simulate, sweep
 from rt_loop.aircraft.jsbsim.airframe import Condition, trimmed
 from rt_loop.aircraft.jsbsim.files import copy_harmless, load_aircraft
+from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
+from rt_loop.aircraft.keys import PlantKeys
 from rt_loop.aircraft.plant import build_plant
 from rt_loop.assessment.frozen import frozen_loop
 from rt_loop.assessment.realism import elevator_warning
@@ -111,6 +114,13 @@ def test_a_design_on_the_papers_matrices_flies_the_same_aircraft():
     assert np.array_equal(np.hstack([plant.A_n, plant.B_p]), np.hstack([papers.A_n, papers.B_p]))
     assert plant.B_flown[2] / plant.B_p[2] == pytest.approx(0.66, abs=0.01)
     assert np.array_equal(frozen_loop(paper, 0).aircraft.B, frozen_loop(own, 0).aircraft.B)
+
+
+def test_an_unstable_mode_is_mirrored_in_the_nominal_aircraft():
+    plant = JsbsimPlant(PlantKeys(model="jsbsim"))
+    unstable = build_plant(PlantKeys(model="b747-unstable")).A_p
+    vars(plant)["survey"] = replace(plant.survey, A=unstable)
+    assert np.sort(np.linalg.eigvals(plant.A_n)) == pytest.approx([-0.4, -0.3, -0.2, -0.1], abs=1e-6)
 
 
 def test_a_pull_past_the_stop_is_recorded_as_delivered_and_stalls_the_wing():
