@@ -128,8 +128,8 @@ def _twin_blocks(result: StudyResult) -> Iterator[Block]:
         text = f"On held-out trials the adaptive model predicts the stick worse than {twin}."
     else:
         text = (
-            "On held-out trials the adaptive model is not shown to predict the stick better or worse than "
-            f"{twin}."
+            "On held-out trials the adaptive model is not shown to predict the stick clearly better or "
+            f"worse than {twin}."
         )
     if twins.left_out:
         text += (

@@ -104,9 +104,9 @@ def _held_out_vafs(result: StudyResult) -> Iterator[tuple[str, str]]:
     """Beside the verdict, since a model can match a mean score and still not fly like anyone."""
     for signal, name in (("stick", "vaf_command"), (study_units(result.study).output_name, "vaf_pitch")):
         if values := [vaf for one in result.models if (vaf := getattr(one.held_out, name)) is not None]:
-            yield f"mean held-out VAF of the {signal}", number(fmean(values), digits=2)
+            yield f"mean held-out VAF of the {signal}", number(fmean(values))
     if ceilings := [one.ceiling for one in result.models if one.ceiling is not None]:
-        yield "mean ceiling of the stick's VAF", number(fmean(ceilings), digits=2)
+        yield "mean ceiling of the stick's VAF", number(fmean(ceilings))
 
 
 def trace_plots(result: StudyResult) -> Iterator[Plot]:
@@ -227,7 +227,7 @@ def _ranking_verdict(result: StudyResult) -> Verdict:
         return Verdict(f"The {first.model} model has no rival that can fly these trials.")
     if close := [one.model for one in others if not one.is_behind(result.alpha)]:
         return Verdict(
-            f"The {first.model} model ranks first, but these data do not show it to be better than "
+            f"The {first.model} model ranks first, but these data do not show it to be clearly better than "
             f"{listed(close)}."
         )
     return Verdict(f"The {first.model} model predicts the stick best, by more than chance explains.")

@@ -33,6 +33,11 @@ def power_blocks(study: Study, power: Power) -> Iterator[Block]:
             f"In the condition {rate.condition}, {rate.shown} of {rate.pilots} simulated pilots were each "
             f"shown to adapt (95% interval {low:.0%} to {high:.0%})."
         )
+    if any(one.measure in ADAPTATION_TESTS for one in power.tests):
+        yield Text(
+            "The simulated pilots all learn at one rate, and people do not. So the power for the group's "
+            "adaptation is an upper limit, and you will need more participants than the table says."
+        )
     if power.diverged_flights:
         yield Text(
             f"{counted(power.diverged_flights, 'simulated flight')} diverged, and the estimate leaves those "
@@ -70,7 +75,8 @@ def _cells(study: Study, one: OneTest) -> list[str]:
     ]
     if one.power is None or one.interval is None or one.power_at_half_effect is None:
         return [*names, *[NONE] * 4]
-    chance = f"{_chance(one.power)} ({' to '.join(map(_chance, one.interval))})"
+    low, high = map(_chance, one.interval)
+    chance = _chance(one.power) + f" ({low} to {high})" * (low != high)
     return [
         *names,
         cell(one.effect_size_dz),

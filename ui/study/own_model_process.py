@@ -12,6 +12,7 @@ from typing import Any
 
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit, fit
+from logs.analysis.fit.result import DELAY, Rival
 from logs.analysis.study.doubts import spoilt_notice
 from logs.analysis.study.models import split_trials
 from logs.analysis.study.trials import participant_rows
@@ -25,6 +26,16 @@ from ui.reports.numbers import number
 from ui.reports.page import write_page
 
 MODEL_FILE = "my-model.toml"
+MEANINGS = {
+    "delay_s": "effective delay (s)",
+    "lqr_q": "weight on the error",
+    "gamma_2": "learning rate",
+    "crossover_rad_s": "crossover frequency (rad/s)",
+    "lead_s": "lead (s)",
+    "lag_s": "lag (s)",
+    "neuromuscular_rad_s": "arm frequency (rad/s)",
+    "neuromuscular_damping": "arm damping",
+}
 TITLES = {
     True: "You adapted to the failure",
     False: "You adapted little or not at all",
@@ -53,10 +64,7 @@ def find_model(study_file: Path, page: Path) -> dict[str, Any]:
     _say(step="Writing your report", done=len(result.ranking) + 2, steps=len(result.ranking) + 3)
     report, spoilt = fit_report(result), spoilt_notice(rows)
     report = replace(report, warnings=[*filter(None, [spoilt]), *report.warnings])
-    best = {
-        "pilot": result.ranking[0].pilot,
-        "description": "The pilot model that ranked first for one person",
-    }
+    best = {"pilot": _own_model(result).pilot, "description": "The pilot model that was found for one person"}
     try:
         page.with_name(MODEL_FILE).write_text(
             result.scenario.model_copy(update=best).to_toml(), encoding="utf-8"
@@ -72,19 +80,27 @@ def _paragraphs(result: Fit, report: Report) -> Iterator[str]:
     yield _change(result.adaptation)
     # The next step is a command's option, which is for the reader of the report.
     yield report.verdict.text.partition(" Next step:")[0]
-    best = result.ranking[0]
-    values = ", ".join(
-        f"{key.removeprefix('pilot.')} {number(value)}" for key, value in best.parameters.items()
-    )
-    yield (
-        f"Your {best.model} model has {values}. Its delay is an effective delay: it includes the lag of your "
-        "screen and controls, and perhaps of your arm."
-    )
+    own = _own_model(result)
+    names = {key: key.removeprefix("pilot.") for key in own.parameters}
+    values = (f"{MEANINGS.get(name, name)} {number(own.parameters[key])}" for key, name in names.items())
+    text = f"Your {own.model} model has: {'; '.join(values)}."
+    if DELAY in own.parameters:
+        text += (
+            " An effective delay includes that of your screen and controls, and can hold some of your arm's "
+            "lag."
+        )
+    yield text
     if report.warnings:
         yield (
-            f"The report has {counted(len(report.warnings), 'warning')}. Read it before you quote these "
+            f"The report has {counted(len(report.warnings), 'warning')}. Look there before you quote these "
             "numbers."
         )
+
+
+def _own_model(result: Fit) -> Rival:
+    """The study's model, whose values the report gives in full, unless another is clearly better."""
+    own = next(one for one in result.ranking if one.model == result.pilot.model)
+    return own if own.clearly_worse is False else result.ranking[0]
 
 
 def _change(found: Adaptation) -> str:

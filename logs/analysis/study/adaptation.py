@@ -52,7 +52,7 @@ class GroupAdaptation:
         values = {"adaptation_shown": one.shown} | {
             name: each.value if each and one.p is not None else None for name, each in measured.items()
         }
-        return {f"{name} in {self.condition}": value for name, value in values.items()}
+        return {f"{name}_{self.condition}": value for name, value in values.items()}
 
     def to_dict(self) -> dict[str, Any]:
         return {

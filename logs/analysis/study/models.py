@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 
 from logs.analysis.fit import fit
 from logs.analysis.fit.result import Estimate, Rival, Score
+from logs.analysis.fit.rivals import SMALLEST_GAP
 from logs.analysis.flights import fly_model, pooled_vaf
 from logs.analysis.study.comparisons import paired_differences
 from logs.analysis.study.statistics import Sample, describe, holm, paired_test
@@ -55,10 +56,10 @@ class Standing:
     p_holm: float | None
 
     def is_behind(self, alpha: float) -> bool:
-        """Whether it is worse than the first by more than chance explains."""
+        """Whether it is worse than the first by more than chance explains, and by enough to matter."""
         if self.p_holm is None or self.behind_first is None:
             return self.vaf.n == 0  # it failed for everyone
-        return self.p_holm < alpha and (self.behind_first.mean or 0) > 0
+        return self.p_holm < alpha and (self.behind_first.mean or 0) >= SMALLEST_GAP
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,8 @@ def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
         return None
     gained = {code: a - f for code, (a, f) in pairs.items() if a is not None and f is not None}
     test = paired_test(list(gained.values()), alpha)
-    wins = test.rises if test.p is not None and test.p < alpha else None
+    is_clear = test.p is not None and test.p < alpha and abs(test.difference.mean or 0) >= SMALLEST_GAP
+    wins = test.rises if is_clear else None
     # Leaving out those on whom a model failed worst must not win it the contest.
     if wins is not None and any(pair[0 if wins else 1] is None for pair in pairs.values()):
         wins = None

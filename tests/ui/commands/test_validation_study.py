@@ -32,5 +32,5 @@ def test_it_tells_the_adaptive_pilot_from_the_frozen_one(model, shown, words):
     study = written("short", "gamma_2 = 100", f'gamma_2 = 100\nmodel = "{model}"')
     result = analyze_study(study, dry_run(study, 1), fit=False)
     assert json.loads(json.dumps(result.to_dict()))["adaptation_shown"] is shown
-    assert result.participant_table()[0]["adaptation_shown in failure"] is shown
+    assert result.participant_table()[0]["adaptation_shown_failure"] is shown
     assert f"SIM01 {words}" in study_report(result).verdict.text

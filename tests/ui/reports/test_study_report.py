@@ -65,11 +65,11 @@ def test_a_difference_in_unbalanced_orders_is_given_with_that_caveat():
 
 
 @pytest.mark.parametrize(
-    ("p", "words"), [(0.3, "do not show it to be better than b"), (0.01, "predicts the stick best")]
+    ("p", "words"), [(0.3, "do not show it to be clearly better than b"), (0.01, "predicts the stick best")]
 )
 def test_the_first_model_is_called_best_only_if_a_test_shows_it(p, words):
     first = Standing("a", Sample(5, 0.7), 1.2, 4, 0, None, None)
-    ranking = [first, Standing("b", Sample(5, 0.69), 1.8, 1, 0, Sample(5, 0.01), p)]
+    ranking = [first, Standing("b", Sample(5, 0.69), 1.8, 1, 0, Sample(5, 0.03), p)]
     assert words in terminal_text(
         study_report(replace(with_values("rms_error_deg", [(1, 2)]), ranking=ranking))
     )

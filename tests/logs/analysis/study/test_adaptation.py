@@ -43,6 +43,7 @@ def test_the_group_adapts_if_its_mean_change_is_more_than_trivial(people, shown)
     [
         ([0.6, 0.62, 0.61, 0.63], True),
         ([0.4, 0.42, 0.41, 0.43], False),
+        ([0.502, 0.5021, 0.5022, 0.502], None),  # certain, but too small to matter
         ([0.6, 0.4, 0.55, 0.47], None),
         ([0.6, 0.62, 0.61, None], None),  # it must not win by dropping the one on whom it diverged
     ],
