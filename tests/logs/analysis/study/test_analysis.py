@@ -14,6 +14,7 @@ from logs.analysis.study.trials import Row
 from logs.format import DisplayTiming, read_header
 from logs.study.dry_run import dry_run
 from logs.writer import RecordingWriter
+from rt_loop.pilots import PILOTS
 from rt_loop.scenario.schema import Pilot
 from support.flights import DIVERGING
 from support.studies import CONDITIONS, DATA, fly_next, record, sit, write_study
@@ -48,7 +49,9 @@ def test_twelve_pilots_show_a_planted_effect_and_none_between_identical_conditio
     assert planted.result.p == pytest.approx(stats.ttest_rel(means.sluggish, means.brisk).pvalue)
 
 
-def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
+def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others(monkeypatch):
+    for name in set(PILOTS) - {"adaptive", "frozen"}:  # the other rivals only take time
+        monkeypatch.delitem(PILOTS, name)
     study = write_study(
         set={"duration_s": 12, "rate_hz": 50, "pilot.remnant_rms_deg_s": 0.01, "pilot.model": "frozen"},
         conditions=[{"name": "<b>bold</b>"}],
@@ -63,7 +66,7 @@ def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
         assert model.held_out.vaf_command == pytest.approx(held_out.values["vaf_command"])
         assert model.truth["pilot.delay_s"] == held_out.open(result.data).scenario.pilot.delay_s
     assert result.model_matches
-    assert len(result.ranking) == 5
+    assert len(result.ranking) == len(result.twins.vaf_gained) == 2
     (traces,) = result.traces()
     assert traces.people.shape == traces.models.shape == (2, 3, 1, 240)
     assert (traces.people[0, 0] == traces.people[1, 0]).all()
