@@ -97,7 +97,8 @@ def every_key(scenario: Scenario) -> dict[str, Any]:
     table = scenario.model_dump(exclude_none=True, exclude={"name", "description"})
     for role, catalogue in CATALOGUES.items():
         for block in (catalogue[table[role]["model"]], *catalogue.values()):
-            table[role] = block.Keys().model_dump(exclude_none=True) | table[role]
+            standing = set(type(getattr(scenario, role)).model_fields)
+            table[role] = block.Keys().model_dump(exclude_none=True, exclude=standing) | table[role]
     if scenario.pilot.gamma_phi1 is None:
         rates = learning_rates(scenario.pilot, build_plant(scenario.aircraft))
         table["pilot"]["gamma_phi1"] = plain(rates["gamma_phi1"])

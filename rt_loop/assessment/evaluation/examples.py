@@ -11,7 +11,7 @@ import numpy as np
 from rt_loop.assessment.evaluation.contenders import Contender, changes
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.plugins.sources import home_of, is_built_in
-from rt_loop.scenario.blocks import CATALOGUES
+from rt_loop.scenario.blocks import CATALOGUES, with_pilot_resolved
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.overrides import parse_value
 
@@ -27,6 +27,8 @@ def examples(contender: Contender, population: Population, results: Any) -> dict
 
 def _example(contender: Contender, population: Population, draw: int, result: Any) -> dict[str, Any]:
     source, flown = load_scenario(contender.source), population.scenario(contender.scenario, draw)
+    if None in (flown.pilot.lead_s, flown.pilot.lag_s) and source.aircraft.transfer_function:
+        flown = with_pilot_resolved(flown)  # the source may state them, and `--set` cannot unset a key
     overrides = changes(source, flown)
     if len(source.failures) == len(flown.failures) and "failures" in overrides:
         pairs = list(zip(source.to_dict()["failures"], overrides["failures"], strict=True))

@@ -12,7 +12,7 @@ from rt_loop.assessment.recovery import recoveries_after
 from rt_loop.assessment.runaway import PEAK_OVER_TASK, ran_away
 from rt_loop.assessment.scores import STICK_SAMPLE_RATE_HZ, sampled_ticks
 from rt_loop.errors import InputError
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
 from rt_loop.linear import one_blas_thread
 from rt_loop.offline.batch import batch_samples
 from rt_loop.plugins.shipping import Parcel, unpacked
@@ -44,7 +44,7 @@ def fly_cases(
 ) -> list[tuple[Any, str]]:
     """Every case in every scenario's table. Gives tables × cases of `RESULT`, and why any could not fly."""
     results, problem = unknown((len(tables), len(cases))), ""
-    places, scenarios, loops = [], [], []
+    designed: dict[tuple[int, int], tuple[Scenario, ClosedLoop]] = {}
     with unpacked(parcel), one_blas_thread():
         bases = [parse_scenario(table) for table in tables]
         for column, (keys, _) in enumerate(cases):
@@ -61,9 +61,10 @@ def fly_cases(
                 except InputError as error:
                     problem = " ".join(str(error).split())
                     continue
-                places.append((row, column))
-                scenarios.append(scenario)
-                loops.append(loop)
+                designed[row, column] = scenario, loop
+    # Runs side by side wait for the stiffest, and those of one controller are the most alike in that.
+    places = sorted(designed)
+    scenarios, loops = [designed[place][0] for place in places], [designed[place][1] for place in places]
     sizes = [cases[column][1] for _, column in places]
     flown = batch_samples(scenarios, loops, [PEAK_OVER_TASK * size or math.inf for size in sizes])
     targets: dict[tuple[int, float], FloatArray] = {}

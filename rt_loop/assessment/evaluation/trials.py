@@ -57,7 +57,11 @@ class Trials:
             self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
         )  # then nothing flies side by side
         size = 1 if is_sampled else chunk_size(self._ticks * min(len(scenarios), CONTROLLERS_IN_A_CHUNK))
-        by_group = [np.flatnonzero(population.group_of == group) for group in range(len(population.groups))]
+        # Slow pilots oscillate, which takes many sub-steps. Side by side, they hold up only each other.
+        order = np.argsort(
+            [population.draw(number).get("pilot.delay_s", 0) for number in range(population.runs)]
+        )
+        by_group = [order[population.group_of[order] == group] for group in range(len(population.groups))]
         parts = [[draws[start : start + size] for start in range(0, len(draws), size)] for draws in by_group]
         # The groups take turns, so that on a first run each process compiles a different kernel.
         chunks = [

@@ -32,23 +32,32 @@ class Damper(Controller):
 
 
 def test_three_keys_tuned_to_a_fitted_pilot_beat_fixed_gains_and_the_result_flies():
-    flown = simulate("airliner", SHORT | {"pilot.delay_s": 0.24, "controller.gamma_x": 0.01})
-    Path("ada.toml").write_text(logs.fit(flown, free=["delay_s"], rivals=False).to_toml())
+    keys = {"failures.0.time_s": 5, "failures.0.effectiveness": 0.3, "pilot.model": "frozen"}
+    keys |= {"pilot.delay_s": 0.24, "controller.gamma_x": 0, "controller.gamma_lambda": 0}
+    flown = simulate("airliner", SHORT | keys)
+    fitted = logs.fit(flown, model="frozen", overrides={"pilot.integral": "exact"}, rivals=False)
+    Path("ada.toml").write_text(fitted.to_toml())
     free = GAMMA | {"controller.gamma_lambda": (0.01, 100), "controller.reference_feedback_rad_s": "1:50"}
-    result = tune("ada.toml", free, pilots="ada.toml", runs=8, generations=4, out="made/for-ada.toml", jobs=1)
+    result = tune(
+        "ada.toml", free, pilots="ada.toml", runs=16, generations=3, out="made/for-ada.toml", jobs=1
+    )
     assert result["against"] == {"untuned": "better", "fixed": "better"}
 
     written = load_scenario("made/for-ada.toml")
     assert (written.name, written.pilot.delay_s) == ("for-ada", pytest.approx(0.24, abs=0.005))
     assert written.controller.gamma_x == result["parameters"]["controller.gamma_x"]
-    again = evaluate(["ada.toml", "made/for-ada.toml"], pilots="ada.toml", runs=24, seed=7, jobs=1)
+    again = evaluate(["ada.toml", "made/for-ada.toml"], pilots="ada.toml", runs=80, seed=7, jobs=1)
     assert [(one["name"], one["rank"]) for one in again["ranking"]] == [("for-ada", 1), ("ada", 2)]
-    assert "Tuning helped. On 40 unseen draws" in page_html(tuning_report(result))
+    assert "Tuning helped. On 80 unseen draws" in page_html(tuning_report(result))
 
 
 def test_a_result_that_is_worse_is_called_so():
+    too_weak, unadapting = (
+        {"controller.initial_lambda": "0.2:0.3"},
+        {"controller.gamma_lambda": 0, "controller.gamma_x": 0},
+    )
     result = tune(
-        "airliner", {"controller.gamma_x": "0.0001:0.001"}, SHORT, runs=8, generations=1, out="t.toml"
+        "airliner", too_weak, SHORT | unadapting | {"pilot.delay_s": 0.2}, runs=4, generations=1, out="t.toml"
     )
     assert (result["improved"], result["against"]["untuned"]) == (False, "worse")
     assert tuning_report(result).verdict.text.startswith("Tuning did harm.")
