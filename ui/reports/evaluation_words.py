@@ -80,8 +80,8 @@ def losses(entry: Result) -> str:
 def verdict(result: Result) -> Verdict:
     first, *others = result["ranking"]
     is_unsafe = first["lost"]["mean"] > MOST_LOST
-    unsafe = [entry for entry in others if entry["lost"]["mean"] > MOST_LOST]
-    sentences = [*_choice(result, is_unsafe), *(f"{losses(entry)}." for entry in [first, *unsafe])]
+    named = [one for one in others if one["lost"]["mean"] > MOST_LOST or one["name"] in first["tied_with"]]
+    sentences = [*_choice(result, is_unsafe), *(f"{losses(entry)}." for entry in [first, *named])]
     if not result["same_vehicle"]:
         sentences.append("The aircraft or sticks differ too, so this does not compare the controllers alone.")
     is_doubtful = result["depends_on_pilot"] or first["tied_with"] or not result["same_vehicle"]

@@ -14,6 +14,8 @@ from rt_loop.errors import InputError
 from rt_loop.scenario.messages import suggest
 
 USUAL_RULE = ("oscillating", "rms_error_deg")
+# One law written in two ways may be integrated in other sub-steps, and then differ steadily by this share.
+ACCURACY = 1e-4
 
 # Each measure in order, with the share of its value by which a difference must clearly exceed nothing.
 Rule = dict[str, float]
@@ -67,7 +69,7 @@ def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK)
     tests = {key: difference for key, difference in differences.items() if difference.can_tell}
     wins: dict[tuple[int, int], Win] = {}
     for (one, other, name), found in tests.items():
-        (low, high), margin = found.interval(risk / len(tests)), rule[name] * found.level
+        (low, high), margin = found.interval(risk / len(tests)), max(rule[name], ACCURACY) * found.level
         if (one, other) in wins or not (low > margin or high < -margin):
             continue
         if (found.mean > 0) == (name == TOLERANCE):

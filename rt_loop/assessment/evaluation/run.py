@@ -165,6 +165,11 @@ def _doubts(
     names, lost = [one.name for one in contenders], np.nansum(results["lost"], axis=1).astype(int)
     if len(names) > 1 and population.cluster_of[-1] + 1 < FEWEST_DIFFERING:
         yield f"with fewer than {FEWEST_DIFFERING} flights every comparison is a tie; raise --runs"
+    if all(len(set(row.tolist())) == 1 for row in results["rms_error_deg"]):
+        yield (
+            "every draw gave the same flight, so the result holds for that one case alone. "
+            "Choose a task with a seed, or leave more keys to be drawn"
+        )
     for win in wins:
         if lost[win.winner] > lost[win.loser]:
             yield (

@@ -11,7 +11,7 @@ import tomli_w
 
 from rt_loop.assessment.evaluation.contenders import Contender, contender
 from rt_loop.assessment.evaluation.measures import TOLERANCE
-from rt_loop.assessment.evaluation.population import gather
+from rt_loop.assessment.evaluation.population import MOST_RUNS, gather
 from rt_loop.assessment.evaluation.ranking import parse_rule
 from rt_loop.assessment.evaluation.run import (
     Scenarios,
@@ -76,6 +76,8 @@ def tune(
         raise InputError(f"--generations must be from 1 to {MOST_GENERATIONS:,}")
     _check_out(path, overwrite)
     runs = usual_runs([start]) // CHECK_OVER_SEARCH if runs is None else runs
+    if not 2 <= runs <= (most := MOST_RUNS // CHECK_OVER_SEARCH):
+        raise InputError(f"--runs is how many flights each candidate flies: give 2 to {most:,}")
     population, warnings = gather([start], as_list(pilots), vary or {}, overrides, runs, seed)
     searched = population.for_purpose("search", runs)
     final, unseen = (population.for_purpose(one, runs * CHECK_OVER_SEARCH) for one in ("final", "check"))

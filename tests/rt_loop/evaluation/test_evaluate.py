@@ -160,3 +160,12 @@ def test_draws_that_cannot_fly_are_left_out_for_all():
 def test_bad_input_is_explained(options, said):
     with pytest.raises(InputError, match=said):
         evaluate(**{"runs": 2} | options)
+
+
+def test_a_sampled_aircraft_is_evaluated_too():
+    pytest.importorskip("jsbsim")
+    short = SHORT | {"duration_s": 6, "failures.0.time_s": 3}
+    (entry,) = evaluate("jsbsim-747", short, runs=2, jobs=1)["ranking"]
+    case = entry["worst"]
+    assert simulate(case["scenario"], case["overrides"]).scores()["rms_error_deg"] == case["rms_error_deg"]
+    assert entry["criteria"]["at_end"]["bandwidth_rad_s"]["median"] > 0

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import logs
-from rt_loop import InputError, evaluate, load_scenario, simulate, tune
+from rt_loop import InputError, PilotloopError, evaluate, load_scenario, simulate, tune
 from rt_loop.assessment.tuning.free_keys import FreeKey
 from support.cli import COMMAND, run, run_json
 from ui.reports.page import page_html
@@ -21,7 +21,7 @@ class Damper(Controller):
     name = "damper"
 
     class Keys(Controller.Keys):
-        k_q: float = 0.0
+        k_q: float = -0.5
 
     def __init__(self, keys, nominal):
         self.k_q, self.L_r = keys.k_q, nominal.L_r
@@ -67,14 +67,14 @@ def test_a_result_that_is_worse_is_called_so():
 def test_the_command_tunes_a_plugins_key_and_its_examples_fly():
     Path("damper.py").write_text(PLUGIN)
     sets = [f"--set={key}={value}" for key, value in (SHORT | {"controller.model": "damper"}).items()]
-    options = ["--plugin=damper.py", "--free=controller.k_q=-1:3", "--runs=8", "--generations=2", "--jobs=2"]
+    options = ["--plugin=damper.py", "--free=controller.k_q=-1:3", "--runs=4", "--generations=2", "--jobs=2"]
     result = run_json("tune", "airliner", *sets, *options, "--out=t.toml")
     assert result["improved"]
     assert result["parameters"]["controller.k_q"] > 0
     assert f"--plugin {Path('damper.py').resolve()}" in result["check"]["ranking"][0]["worst"]["command"]
 
 
-def test_ctrl_c_gives_the_best_so_far_and_leaves_no_file():
+def test_ctrl_c_ends_the_command_cleanly():
     sets = [f"--set={key}={value}" for key, value in SHORT.items()]
     options = ["--free=controller.gamma_x=0.1:10", "--generations=1000", "--out=out/t.toml", "--jobs=1"]
     with subprocess.Popen(
@@ -125,3 +125,13 @@ def test_bad_input_is_explained(free, options, said):
     Path("there.toml").touch()
     with pytest.raises(InputError, match=said):
         tune("airliner", free, **options)
+
+
+def test_an_interrupted_search_gives_its_best_so_far():
+    def stop_after_a_generation(done, _total):
+        if done > 8 * 2:
+            raise PilotloopError("interrupted")
+
+    with pytest.raises(PilotloopError, match=r"No scenario was written.*--set controller.gamma_x=\d"):
+        tune("airliner", GAMMA, SHORT, runs=2, out="t.toml", jobs=1, progress=stop_after_a_generation)
+    assert not list(Path().iterdir())

@@ -71,6 +71,13 @@ def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
 
 
+def test_tuning_on_a_cluster_gives_what_one_core_gives(dask):
+    dask.add_worker(threads=2)
+    arguments = "airliner", {"controller.gamma_x": "0.1:10"}, {"duration_s": 10, "pilot.model": "adaptive"}
+    alone = rt_loop.tune(*arguments, runs=2, generations=2, jobs=1)
+    assert rt_loop.tune(*arguments, runs=2, generations=2, scheduler=dask.address) == alone
+
+
 def test_a_cluster_that_cannot_fly_is_explained(dask, monkeypatch, tmp_path):
     def fly(**options):
         sweep("default", VARY, runs=1, scheduler=dask.address, **options)
