@@ -19,6 +19,13 @@ from support.analysed import flown_by_stand_in
 from support.stand_in import StandIn
 
 PILOT = StandIn(gain=1.4, dead_zone=0.15, glance_s=0.2, remnant=1.0)
+# The limb is ruled out, so that no interval is widened to hold another form.
+MODEL = {
+    "model": "frozen",
+    "overrides": {"neuromuscular_rad_s": 0, "lqr_q": 5},
+    "rivals": False,
+    "refine": False,
+}
 
 
 def main() -> None:
@@ -27,10 +34,8 @@ def main() -> None:
     parser.add_argument("--task", choices=["steps", "sines"], default="steps")
     options = parser.parse_args()
     task = {"duration_s": 60, "failure_s": None, "disturbed": False, "steps": options.task == "steps"}
-    delays = [
-        fit(flown_by_stand_in(PILOT, seed, **task), "delay_s", rivals=False).estimates["pilot.delay_s"]
-        for seed in range(1, options.flights + 1)
-    ]
+    flights = (flown_by_stand_in(PILOT, seed, **task) for seed in range(1, options.flights + 1))
+    delays = [fit(flight, "delay_s", **MODEL).estimates["pilot.delay_s"] for flight in flights]
     values_s = [delay.value for delay in delays]
     held = sum(delay.low <= np.mean(values_s) <= delay.high for delay in delays)
     print(
