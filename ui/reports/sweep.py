@@ -25,7 +25,7 @@ MEANINGS = {
     "steady": "None of the faults that a sweep looks for.",
     "oscillating": "The stick swung widely, five times in a row or more.",
     "runaway": "The output went far beyond the target, so control was lost.",
-    "diverged": "The signals grew without bound, which ended the flight.",
+    "diverged": "The signals grew without bound, the aircraft hit the ground, or its controller failed.",
     "cannot_fly": "The values make no valid scenario. The column `problem` says why.",
 }
 LIMITS = ("These are simulated flights of a pilot model. A person, or another task, may differ.",)
