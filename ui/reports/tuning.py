@@ -31,7 +31,7 @@ def tuning_report(result: Result) -> Report:
         text_columns=2,
     )
     drawn = Plot("search", partial(search_figure, result), "Each candidate, on the draws of the search.")
-    next_step = [Text(f"To fly it: pilotloop fly {result['path']}")] if result["path"] else []
+    next_step = [Text(f"To fly it: {result['command']}")] if result["path"] else []
     return Report(
         "Tuned controller",
         f"{result['scenario']}, checked with {evaluation.pilots_text(check)}, seed {check['seed']}",
@@ -60,10 +60,14 @@ def _verdict(result: Result) -> Verdict:
         else:
             why = words.reason(check, {**wins[rival, "tuned"], "loser": "it"})
             sentences.append(f"{subject} is beaten by {RIVALS[rival]}: that controller {why}.")
-    sentences += [f"{words.losses({**tuned, 'name': 'It'})}.", *words.dependence(check)]
+    reversals = [one for one in check["reversals"] if "tuned" in (one["winner"], one["loser"])]
+    sentences += [
+        f"{words.losses({**tuned, 'name': 'It'})}.",
+        *words.dependence({**check, "reversals": reversals}),
+    ]
     if outcome != "better" and not is_unsafe:
         sentences.append("Keep the untuned values, or tune again with more --runs or other keys.")
-    is_best = set(result["against"].values()) == {"better"} and not check["depends_on_pilot"]
+    is_best = set(result["against"].values()) == {"better"} and not reversals
     return Verdict(
         " ".join(sentences), "poor" if is_unsafe or outcome == "worse" else "good" if is_best else "caution"
     )

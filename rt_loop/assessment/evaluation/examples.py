@@ -38,14 +38,6 @@ def _example(contender: Contender, population: Population, draw: int, result: An
                 overrides |= {
                     f"failures.{index}.{key}": after[key] for key in after if after[key] != before[key]
                 }
-    words = ["pilotloop", "fly", contender.source]
-    for path in _plugin_files():
-        words += ["--plugin", path]
-    for key, value in overrides.items():
-        words += [
-            "--set",
-            f"{key}={value if isinstance(value, str) and parse_value(value) == value else _toml(value)}",
-        ]
     return {
         "draw": draw,
         "pilot": population.groups[population.group_of[draw]].name,
@@ -54,8 +46,19 @@ def _example(contender: Contender, population: Population, draw: int, result: An
         "rms_error_deg": None if result["lost"] else float(result["rms_error_deg"]),
         "scenario": contender.source,
         "overrides": overrides,
-        "command": (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words),
+        "command": fly_command(contender.source, overrides),
     }
+
+
+def fly_command(scenario: str, overrides: dict[str, Any]) -> str:
+    """Quoted for this computer's shell."""
+    words = ["pilotloop", "fly", scenario]
+    for path in _plugin_files():
+        words += ["--plugin", path]
+    for key, value in overrides.items():
+        is_bare = isinstance(value, str) and parse_value(value) == value
+        words += ["--set", f"{key}={value if is_bare else _toml(value)}"]
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)
 
 
 def _plugin_files() -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import tomli_w
 
 from rt_loop.assessment.evaluation.contenders import Contender, contender
+from rt_loop.assessment.evaluation.examples import fly_command
 from rt_loop.assessment.evaluation.measures import TOLERANCE
 from rt_loop.assessment.evaluation.population import MOST_RUNS, gather
 from rt_loop.assessment.evaluation.ranking import parse_rule
@@ -110,6 +111,7 @@ def tune(
         "improved": against[UNTUNED] == "better",
         "against": against,
         "path": None if path is None else str(path),
+        "command": None if path is None else fly_command(str(path), {}),
         "keys": [
             asdict(key)
             | {"logarithmic": key.is_logarithmic, "untuned": present_value(start.scenario, key.key)}
