@@ -170,6 +170,7 @@ def test_a_joystick_is_calibrated_first_and_a_stopped_run_is_kept(sticks):
         person.sees("Check the stick")
         stick.move(1, 0.5)
         take_off(person, "Trial 1 of 4")
+        stick.move(1, 0.01)  # take-off waits for a neutral stick
         wait_until(lambda: read_recording(DATA / "P01/001_trial-1").ticks)
         person.press("Escape")
         person.press("Escape", when="You may stop now")
