@@ -63,10 +63,10 @@ def design(scenario: "Scenario") -> Design:
     return closed_loop(scenario).design
 
 
-def inner_loop(controller: Controller, nominal: Nominal, elevator_rad_s: float) -> InnerLoop:
+def inner_loop(controller: Controller, nominal: Nominal) -> InnerLoop:
     if controller.follows_reference_model:
         return _reference_model(nominal)
-    return _as_at_take_off(controller, nominal, elevator_rad_s)
+    return _as_at_take_off(controller, nominal)
 
 
 @lru_cache(maxsize=256)
@@ -77,10 +77,10 @@ def _reference_model(nominal: Nominal) -> InnerLoop:
 
 
 @lru_cache(maxsize=256)
-def _as_at_take_off(controller: Controller, nominal: Nominal, elevator_rad_s: float) -> InnerLoop:
+def _as_at_take_off(controller: Controller, nominal: Nominal) -> InnerLoop:
     plant, phases, law = nominal.plant, nominal.phases, law_at_take_off(controller, nominal)
     n, m = plant.n, plant.m
-    flown = linear_loop(law, phases.systems[0], phases.sensed, elevator_rad_s).closed
+    flown = linear_loop(law, phases.systems[0], phases.sensed, nominal.elevator_rad_s).closed
     if np.linalg.matrix_rank(flown.response(0.17 + 1j), tol=1e-12) < m:
         return _reference_model(nominal)  # its gains start at zero, so it does not answer the stick yet
     # The paper's pilot sees no state but x_p, so the controller's own are taken as settled.

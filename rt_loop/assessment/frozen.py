@@ -47,7 +47,7 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
     aircraft = LinearSystem(whole.A, whole.B * effectiveness, whole.C, whole.D * effectiveness)
     with blaming_the_user():
         law = linear_law(controller, nominal, gains, tick / scenario.rate_hz)
-    linear = linear_loop(law, aircraft, nominal.phases.sensed, scenario.aircraft.elevator_bandwidth_rad_s)
+    linear = linear_loop(law, aircraft, nominal.phases.sensed, nominal.elevator_rad_s)
     command, deflection, output = plant.command_scale, plant.input_scale, plant.output_scale
     return FrozenLoop(
         linear.closed.scaled(command, output),

@@ -25,6 +25,8 @@ from rt_loop.settings import POSITIVE, Bounds, Each, Margin, NotNegative, Rows, 
 
 # RK4 loses its order at the projection's corners, so near them a sub-step is at most 0.5 ms.
 MARGIN_RAD_S = RAD_PER_SUBSTEP / 0.0005
+# Behind a lag the aircraft does not feel how a gain chatters within its margin, and the bounds still hold it.
+LAGGED_MARGIN_RAD_S = 2 * MARGIN_RAD_S
 
 
 class Mrac(Controller):
@@ -86,6 +88,9 @@ class Mrac(Controller):
         self.stiffness_at_rest = (
             2 * nominal.fastest_rad_s**2 + (keys.reference_feedback_rad_s + keys.leakage_per_s) ** 2
         )
+        self.is_behind_a_lag = nominal.elevator_rad_s > 0
+        if self.is_behind_a_lag:
+            self.lagged_feedback = (nominal.elevator_rad_s * B_norm) ** 2
         self.tick_s, self.projection_slope = tick_s, (bounds[1] - bounds[0]) * bounds[4]
 
     def sample(self, seen: Measured) -> None:
@@ -119,7 +124,12 @@ class Mrac(Controller):
         if self.hedges:
             shortfall = seen.elevator - seen.u_c
             driving = driving + shortfall @ shortfall
-        return self.stiffness_at_rest + self.stiffness @ np.array([x_p @ x_p, driving, s @ s, K_x @ K_x])
+        sizes = [x_p @ x_p, driving, s @ s, K_x @ K_x]
+        if not self.is_behind_a_lag:
+            return self.stiffness_at_rest + self.stiffness @ np.array(sizes)
+        # Feedback through a lag rings at ω² = ω_a |B_p| |K̂_x|, far slower than a wound-up gain by itself.
+        feedback = np.sqrt(self.lagged_feedback * sizes[3])
+        return self.stiffness_at_rest + self.stiffness[:3] @ np.array(sizes[:3]) + feedback
 
     def corners_squared(self, seen: Applied) -> Any:
         """The projection is stiffer still where a gain can reach its margin in this tick."""
@@ -130,6 +140,8 @@ class Mrac(Controller):
         _, _, inner_low, inner_high, _ = self.lambda_1_bounds
         speed = abs(self.gamma_lambda * driving * s)
         reach, rad_s = 2.0 * speed * self.tick_s, speed * self.projection_slope + MARGIN_RAD_S
+        if self.is_behind_a_lag:
+            rad_s = np.minimum(rad_s, LAGGED_MARGIN_RAD_S)
         return where((gains - reach < inner_low) | (gains + reach > inner_high), rad_s * rad_s, 0.0).sum()
 
     def reference_state(self) -> Any:

@@ -26,6 +26,7 @@ class Nominal:
     rate_hz: float
     L_x: FloatArray
     given_L_r: Any
+    elevator_rad_s: float  # its bandwidth, or 0 if it has no lag
 
     @cached_property
     def A_r(self) -> FloatArray:
@@ -79,21 +80,20 @@ class Nominal:
         return max(float(np.linalg.norm(system.B, 2)) for system in self.phases.systems)
 
 
-def nominal_loop(plant: Plant, phases: Phases, rate_hz: float, L_x: Any, L_r: Any) -> Nominal:
-    return _nominal(plant, phases, rate_hz, None if L_x is None and L_r is None else json.dumps([L_x, L_r]))
+def nominal_loop(
+    plant: Plant, phases: Phases, rate_hz: float, elevator_rad_s: float, L_x: Any, L_r: Any
+) -> Nominal:
+    gains_json = None if L_x is None and L_r is None else json.dumps([L_x, L_r])
+    return _nominal(plant, phases, rate_hz, elevator_rad_s, gains_json)
 
 
 @lru_cache(maxsize=256)
-def _nominal(plant: Plant, phases: Phases, rate_hz: float, gains_json: str | None) -> Nominal:
-    L_x, L_r = json.loads(gains_json or "[null, null]")
-    shape = (plant.m, plant.n)
-    return Nominal(
-        plant,
-        phases,
-        rate_hz,
-        matrix(L_x or np.zeros(shape), shape, "controller.L_x", "inputs × states"),
-        L_r,
-    )
+def _nominal(
+    plant: Plant, phases: Phases, rate_hz: float, elevator_rad_s: float, gains_json: str | None
+) -> Nominal:
+    (L_x, L_r), shape = json.loads(gains_json or "[null, null]"), (plant.m, plant.n)
+    L_x = matrix(L_x or np.zeros(shape), shape, "controller.L_x", "inputs × states")
+    return Nominal(plant, phases, rate_hz, L_x, L_r, elevator_rad_s)
 
 
 @lru_cache(maxsize=256)

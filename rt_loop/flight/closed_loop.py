@@ -147,7 +147,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     rate_hz, aircraft, table = scenario.rate_hz, scenario.aircraft, scenario.controller
     plant = made_once(("plant", aircraft_key := as_json(aircraft)), lambda: build_plant(aircraft))
     flown = phases(plant, scenario.failures, rate_hz)
-    nominal = nominal_loop(plant, flown, rate_hz, table.L_x, table.L_r)
+    nominal = nominal_loop(plant, flown, rate_hz, aircraft.elevator_bandwidth_rad_s, table.L_x, table.L_r)
     law = block_named("controller", table.model)
     controller: Controller = made_once(
         (law, edition(law), nominal, as_json(table)),
@@ -164,7 +164,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
         (Stick, plant, rate_hz, str(limit), transport_s),
         lambda: Stick(plant, each(limit, plant.m, "stick.limit_deg_s"), transport_s, rate_hz),
     )
-    inner = inner_loop(controller, nominal, aircraft.elevator_bandwidth_rad_s)
+    inner = inner_loop(controller, nominal)
     model = block_named("pilot", scenario.pilot.model)
 
     def make_pilot() -> tuple[Design, dict[str, Block]]:
