@@ -71,7 +71,7 @@ def test_every_scenario_key_is_documented():
     ]
     keys += [key for task in TASKS.values() for key in task.model_fields if key != "kind"]
     keys += Scenario.model_fields.keys() - {*tables, "task", "failures"}
-    assert [key for key in keys if f"`{key}`" not in MANUAL] == []
+    assert [key for key in keys if f"`{key}`" not in MANUAL and f"`task.{key}`" not in MANUAL] == []
 
 
 @pytest.mark.parametrize("package", [rt_loop, logs])

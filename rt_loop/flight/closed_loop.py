@@ -5,7 +5,6 @@ import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -94,14 +93,14 @@ class ClosedLoop:
         return isinstance(self.blocks["controller"], Hold) or isinstance(self.blocks["aircraft"], Predictor)
 
     @property
-    def numbers(self) -> list[float]:
+    def numbers(self) -> bytes:
         if isinstance(self.constants, dict):  # some were replaced
-            return np.concatenate(list(self.constants.values()), axis=None).tolist()
-        return list(chain.from_iterable(block.declared.flat for block in self.blocks.values()))
+            return np.concatenate(list(self.constants.values()), axis=None).tobytes()
+        return b"".join([block.declared.flat for block in self.blocks.values()])
 
     @property
     def delays_ticks(self) -> FloatArray:
-        delays_s = tuple(chain.from_iterable(block.declared.delays_s for block in self.blocks.values()))
+        delays_s = tuple([delay_s for block in self.blocks.values() for delay_s in block.declared.delays_s])
         return _in_ticks(delays_s, self.design.rate_hz)
 
     def structure_for(self, lanes: int) -> Structure:

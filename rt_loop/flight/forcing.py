@@ -98,7 +98,10 @@ def _remnant(pilot: Pilot, axes: int, duration_s: float) -> Signal:
 
     def remnant(times_s: FloatArray) -> FloatArray:
         before, fraction = _on_the_grid(times_s, duration_s)
-        return noise.take(before, axis=0) + fraction * rise.take(before, axis=0)
+        values = rise.take(before, axis=0, mode="clip")  # which is quicker than checking each index
+        values *= fraction
+        values += noise.take(before, axis=0, mode="clip")
+        return values
 
     return remnant
 

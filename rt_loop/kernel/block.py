@@ -7,6 +7,7 @@ or an int, is a switch that the equations may branch on. What changes in flight 
 import math
 import pickle
 import sys
+from array import array
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -123,7 +124,7 @@ class Layout:
 class Declared:
     layout: Layout
     values: dict[str, Any]  # the constants, and the states' initial values
-    flat: list[float]  # the same, one after the other
+    flat: "array[float]"  # the same, one after the other
     delays_s: list[float]
 
     @property
@@ -158,13 +159,13 @@ class Block:
                 values[name] = np.array(value, dtype=float)
             else:
                 key += name, _as_key(value)
-        flat: list[float] = []
+        flat = array("d")
         for value in values.values():
             if isinstance(value, float):
                 flat.append(value)
             else:
-                flat += value.ravel().tolist()
-                key.append((len(flat), value.shape))
+                flat.frombytes(value.astype(float, copy=False).tobytes())
+                key += len(flat), value.shape
         if delays_s and not all(0 <= delay < math.inf for delay in delays_s):
             raise NotCompilable("a delay must be a finite number of seconds, and not negative.")
         if (layout := _layouts.get(whole_key := tuple(key))) is None:

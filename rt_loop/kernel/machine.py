@@ -23,8 +23,8 @@ _COLUMNS = np.arange(MOST_INPUT_COLUMNS)[:, None]
 
 class Run(Protocol):
     @property
-    def numbers(self) -> list[float]:
-        """Every block's, in the order of the structure."""
+    def numbers(self) -> bytes:
+        """Every block's doubles, in the order of the structure."""
 
     @property
     def delays_ticks(self) -> FloatArray: ...
@@ -48,7 +48,7 @@ class Machine:
 
         self._memory = _aligned_zeros(slots + taps + carried, width)
         self._memory[:slots], self._memory[slots : slots + taps] = (
-            np.array([run.numbers for run in runs]).T,
+            np.frombuffer(b"".join([run.numbers for run in runs])).reshape(width, slots).T,
             fractions,
         )
         self._past = _aligned_zeros(1 << int(whole.max(initial=0)).bit_length(), row_slots * width)

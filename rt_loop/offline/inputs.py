@@ -11,12 +11,14 @@ from rt_loop.arrays import FloatArray
 from rt_loop.flight.forcing import forcing_signals
 from rt_loop.kernel.machine import BLOCK_TICKS
 from rt_loop.scenario.schema import Scenario
+from rt_loop.step import FORCING_GROUPS
 from rt_loop.tasks.task import Signal
 
 # A sum of sines costs more than the step, so this much of the latest signals is kept.
 KEPT_BYTES = 48 * 2**20
 # The spare cache line keeps the signals from all mapping to the same cache set.
 TRACK_DOUBLES = BLOCK_TICKS + 8
+_SHAPING = ("task", "pilot", "failures", "duration_s", "rate_hz")
 
 _kept: OrderedDict[Hashable, FloatArray] = OrderedDict()
 _lock = threading.Lock()
@@ -29,7 +31,10 @@ class BatchInputs:
         self._axes, self._signals = axes, dict[Hashable, Signal]()
         self._tracks: dict[Hashable, tuple] = {}
         starts: list[int] = []
-        for scenario in scenarios:
+        for before, scenario in zip([None, *scenarios], scenarios, strict=False):
+            if before and all(getattr(before, name) is getattr(scenario, name) for name in _SHAPING):
+                starts += starts[-len(FORCING_GROUPS) * axes :]
+                continue
             for key, make in forcing_signals(scenario, axes):
                 whole_key = (key, axes, scenario.rate_hz, scenario.ticks)
                 track = (len(self._tracks) * axes, make, scenario.rate_hz, scenario.ticks)

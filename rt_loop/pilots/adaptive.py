@@ -185,7 +185,12 @@ def _constants(design: Design) -> tuple[Any, ...]:
 
 
 def _initial_Phi_1(design: Design, tau: float) -> FloatArray:
-    return -design.theta_x @ exponential(design.A_r * tau)
+    return -design.theta_x @ _over_the_delay(design.A_r.tobytes(), design.plant.n, tau)
+
+
+@lru_cache(maxsize=256)
+def _over_the_delay(A_r: bytes, size: int, tau: float) -> FloatArray:
+    return exponential(np.frombuffer(A_r).reshape(size, size) * tau)
 
 
 def _ideal_Phi_2(design: Design, tau: float, intervals: int) -> FloatArray:

@@ -25,7 +25,7 @@ from rt_loop.tasks import TASKS, Task
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
 # No default of these tables depends on another key.
 PLAIN_TABLES = ("controller", "pilot", "stick", "task")
-FORCING_TABLES = ("aircraft", "pilot", "task", "failures", "live")
+
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -138,6 +138,12 @@ def _parse_task(table: Any) -> Task:
         raise InputError(explain(error, TASKS[kind], ["task"])) from None
 
 
+def _forcing_tables(scenario: Scenario) -> tuple[Any, ...]:
+    """All that decides whether the forcing fits the plant."""
+    task = as_json(scenario.task, frozenset({"seed"}))
+    return scenario.aircraft, task, scenario.failures, scenario.live, scenario.pilot.remnant_rms_deg_s
+
+
 def _check_can_fly(scenario: Scenario, checked: Scenario | None = None) -> ClosedLoop:
     """What it shares with `checked` is known to be right."""
     check_block_keys(scenario)
@@ -150,8 +156,6 @@ def _check_can_fly(scenario: Scenario, checked: Scenario | None = None) -> Close
             f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
             f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
         )
-    if checked is None or any(
-        getattr(scenario, name) is not getattr(checked, name) for name in FORCING_TABLES
-    ):
+    if checked is None or _forcing_tables(scenario) != _forcing_tables(checked):
         check_forcing(scenario, loop.inputs)
     return loop
