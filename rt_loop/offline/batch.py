@@ -56,7 +56,7 @@ def batch_samples(
     A run ends as diverged where its output passes its `lost_beyond`, and holds up its neighbours no longer.
     """
     tallied = [
-        loop.with_block("tally", _tally(scenario, loop.inputs, beyond))
+        _tallied(scenario, loop, beyond)
         for scenario, loop, beyond in zip(
             scenarios,
             loops or map(closed_loop, scenarios),
@@ -67,15 +67,15 @@ def batch_samples(
     return _in_batches(scenarios, tallied, score_lanes(), _samples, samples_alone)
 
 
-def _tally(scenario: Scenario, axes: int, lost_beyond: float) -> Tally:
+def _tallied(scenario: Scenario, loop: ClosedLoop, lost_beyond: float = math.inf) -> ClosedLoop:
     key = as_json(scenario.aircraft), as_json(scenario.stick), scenario.ticks, scenario.rate_hz, lost_beyond
-    return made_once((Tally, *key), lambda: Tally(scenario, axes, lost_beyond))
+    tally = made_once((Tally, *key), lambda: Tally(scenario, loop.inputs, lost_beyond))
+    return loop.with_block("tally", tally)
 
 
 def is_compiled(scenario: Scenario) -> bool:
     """Whether `batch_scores` has flown the like of it on this computer."""
-    loop = closed_loop(scenario)
-    loop = loop.with_block("tally", Tally(scenario, loop.inputs))
+    loop = _tallied(scenario, closed_loop(scenario))
     if loop.is_sampled:
         return is_cached(loop.structure, 1)
     return is_cached(replace(loop.structure_for(score_lanes()), lockstep=True), score_lanes())
