@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.tally import Tally
+from rt_loop.kernel.lanes import where
+from rt_loop.kernel.scan import scan
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 
@@ -113,33 +115,26 @@ def oscillating_samples(stick: FloatArray, least_swing: float) -> int:
 
 def turning_points(signal: FloatArray, least_swing: float) -> list[int]:
     """Where alternating peaks and troughs at least `least_swing` apart lie. Ripples are ignored."""
-    moving = np.flatnonzero(np.diff(signal))
-    if moving.size == 0:
+    moves = signal[1:] != signal[:-1]
+    if not moves.any():
         return []
-    rising = signal[moving + 1] > signal[moving]
-    extremes = np.append(moving[0], moving[np.append(rising[:-1] != rising[1:], True)] + 1)
-    sizes = np.abs(signal[extremes])
-    if sizes.max() <= least_swing:
-        # Then every swing reaches zero, so only the farthest point of each stay on one side can be a turn.
-        side = np.sign(signal[extremes])
-        is_new = np.append(True, side[1:] != side[:-1])
-        extremes = extremes[
-            sizes == np.maximum.reduceat(sizes, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
-        ]
-    places, values = extremes.tolist(), signal[extremes].tolist()
+    first = int(moves.argmax())
+    start = 0.0, signal[first], first, signal[first], first, first, least_swing
+    turns, (direction, _, low_at, _, high_at, *_) = scan(_next_turn, signal[first:], start)
+    last = [high_at if direction > 0 else low_at] if direction else []
+    return [int(turn) for turn in (*turns[turns >= 0].tolist(), *last)]
 
-    turns, direction, low, high = [], 0, 0, 0
-    for index, value in enumerate(values):
-        if value > values[high]:
-            high = index
-        if value < values[low]:
-            low = index
-        if direction <= 0 and value - values[low] >= least_swing:
-            turns.append(low)
-            direction, high = 1, index
-        elif direction >= 0 and values[high] - value >= least_swing:
-            turns.append(high)
-            direction, low = -1, index
-    if direction:
-        turns.append(high if direction > 0 else low)
-    return [places[turn] for turn in turns]
+
+def _next_turn(value: Any, direction: Any, *carried: Any) -> tuple[Any, list[Any]]:
+    """Gives the place of the turn that this sample has swung far enough from, or −1."""
+    low, low_at, high, high_at, now, least_swing = carried
+    high, high_at = where(value > high, [value, now], [high, high_at])
+    low, low_at = where(value < low, [value, now], [low, low_at])
+    rises = (direction <= 0) & (value - low >= least_swing)
+    falls = ~rises & (direction >= 0) & (high - value >= least_swing)
+    return where(rises, low_at, where(falls, high_at, -1.0)), [
+        where(rises, 1.0, where(falls, -1.0, direction)),
+        *where(falls, [value, now], [low, low_at]),
+        *where(rises, [value, now], [high, high_at]),
+        now + 1.0,
+    ]

@@ -135,7 +135,7 @@ def _unpickled(fields: bytes) -> ClosedLoop:
 
 
 def closed_loop(scenario: Scenario, revision: int = EQUATIONS_REVISION) -> ClosedLoop:
-    """Raises `InputError` if the keys do not fit together. Needs no numba, so that checking is quick."""
+    """Raises `InputError` if the keys do not fit together. Compiles nothing, so that checking is quick."""
     blocks, nominal, design = _make_blocks(scenario, revision)
     layouts = tuple([(role, block.declared.layout) for role, block in blocks.items()])
     columns, structure = _lay_out(design.plant, layouts)

@@ -24,18 +24,20 @@ class Stepper:
             return SampledMachine(plan, use) if plan.is_sampled else Machine([plan])
 
         self.place = input_slices(plan.inputs)
-        self.inputs = np.zeros((most_ticks, self.place["model_share"].stop))
+        # The twin reads the same table, but takes the model's share from a last column of ones.
+        self._table = np.zeros((most_ticks, self.place["model_share"].stop + 1))
+        self.inputs, self._table[:, -1] = self._table[:, :-1], 1.0
         self.forcing = self.inputs[:, : self.place["effectiveness"].stop]
         self.width = len(plan.columns.names)
         self._aircraft = machine()
         self._twin = machine() if with_twin else None
         self._sampled = [one for one in (self._aircraft, self._twin) if isinstance(one, SampledMachine)]
-        if with_twin:
-            self._twin_inputs = np.ones_like(self.inputs)  # the model's share stays 1
-            self._twin_forcing = self._twin_inputs[:, : self.forcing.shape[1]]
-            self._twin_rows = np.zeros((most_ticks, self.width))
-            groups = plan.columns.groups
+        if self._twin is not None:
+            groups, self._twin_rows = plan.columns.groups, np.zeros((most_ticks, self.width))
             self._ghost = slice(groups["ghost_output"][0], groups["ghost_elevator"][-1] + 1)
+            self._first_ghost = self._twin_rows[0, self._ghost].data
+            self._twin.join(self._table, self._twin_rows)
+            self._twin.input_starts[self.place["model_share"]] += 1
 
     @property
     def tick(self) -> int:
@@ -63,11 +65,28 @@ class Stepper:
 
     def advance(self, rows: FloatArray) -> int:
         """Fly a tick for each of `rows`. Returns how many were flown: fewer if the flight has ended."""
-        flown = self._aircraft.advance(self.inputs, rows, len(rows))
+        if len(rows) > len(self._table):
+            raise ValueError(f"this stepper has inputs for {len(self._table)} ticks, and not for {len(rows)}")
+        self.write_into(rows)
+        flown = self._aircraft.fly(len(rows))
         if self._twin is not None:
-            self._twin_forcing[...] = self.forcing
-            twin_flown = self._twin.advance(self._twin_inputs, self._twin_rows, flown)
-            if twin_flown < flown:
-                self._twin_rows[twin_flown:] = np.nan
+            self._twin_rows[self._twin.fly(flown) : flown] = np.nan
             rows[:flown, self._ghost] = self._twin_rows[:flown, self._ghost]
         return flown
+
+    def write_into(self, rows: FloatArray) -> None:
+        if rows.shape[1] != self.width:
+            raise ValueError(f"a row of this flight has {self.width} columns, and not {rows.shape[1]}")
+        self._aircraft.join(self._table, rows)
+        self._doubles = rows.reshape(-1).data
+
+    def step(self, row: int) -> bool:
+        """As `advance`, for one row of the table given to `write_into`. NumPy is slow from a cold cache."""
+        if not self._aircraft.fly(1, 0, row):
+            return False
+        if self._twin is not None:
+            if not self._twin.fly(1):
+                self._twin_rows[0] = np.nan
+            start = row * self.width
+            self._doubles[start + self._ghost.start : start + self._ghost.stop] = self._first_ghost
+        return True

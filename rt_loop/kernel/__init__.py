@@ -1,1 +1,1 @@
-"""Compiles the equations with numba, for one run or for several side by side. No mathematics lives here."""
+"""Compiles the equations with LLVM, for one run or for several side by side. No mathematics lives here."""

@@ -1,56 +1,72 @@
-"""Have numba compile a traced step, so that Python can call it with arrays."""
+"""Turn a traced function into machine code for this processor, and load that so that Python can call it."""
 
+import ctypes
+import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from llvmlite import __version__ as llvmlite_version
 from llvmlite import binding
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from rt_loop.kernel.cache import compile_cached, kernel_key
 from rt_loop.kernel.trace import FUNCTION_NAME, FUNCTION_TYPE
 
-DOUBLES, WHOLES = types.float64[:, ::1], types.int64[:, ::1]
-SIGNATURE = types.int64(DOUBLES, DOUBLES, WHOLES, DOUBLES, DOUBLES, types.int64, types.int64, types.int64)
+# Python lets its other threads run during the call.
+_CALLABLE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * (len(FUNCTION_TYPE.args) - 1))
+OPTIMISATION_LEVEL = 2
 
-# numba keys its cache on what a function closes over, so the kernel holds a key and finds its text here.
-_texts: dict[str, str] = {}
+_lock = threading.Lock()  # the threads of a cluster's worker share LLVM
 
 
 @cache
-def compile_kernel(text: str) -> Callable[..., int]:
-    """`memory` is (slots, lanes). `whole` has each lane's delays, then where each of its inputs starts.
-
-    It returns the ticks flown, which are fewer than `count` only if every lane has diverged.
-    """
-    key = kernel_key(text)
-    _texts[key] = text
-
-    def fly(
-        memory: Any, past: Any, whole: Any, inputs: Any, rows: Any, tick: int, count: int, half: int
-    ) -> int:
-        return _call(key, (memory, past, whole, inputs, rows), (tick, count, half))
-
-    return compile_cached(fly, SIGNATURE, key)
+def processor_features() -> str:
+    """Such as "+avx2,-avx512f"."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot ask every processor
+        return ""
 
 
-@intrinsic(prefer_literal=True)
-def _call(_typing: Any, key: Any, arrays: Any, numbers: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        name = f"{FUNCTION_NAME}_{key.literal_value}"
-        module = binding.parse_assembly(_texts[key.literal_value].replace(FUNCTION_NAME, name))
-        module.triple, module.data_layout = builder.module.triple, builder.module.data_layout
-        context.active_code_library.add_llvm_module(module)
-        memory, past, whole, inputs, rows = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(arrays, cgutils.unpack_tuple(builder, arguments[1]), strict=True)
-        )
-        pointers = [memory.data, past.data, builder.extract_value(past.shape, 0), whole.data]
-        for table in (inputs, rows):
-            pointers += [table.data, builder.extract_value(table.shape, 1)]
-        function = cgutils.get_or_insert_function(builder.module, FUNCTION_TYPE, name)
-        return builder.call(function, pointers + cgutils.unpack_tuple(builder, arguments[2]))
+def compiler_identity() -> str:
+    """Computers may share a home folder, and one must not load the code that was made for another."""
+    target = binding.get_process_triple(), binding.get_host_cpu_name(), processor_features()
+    return f"{llvmlite_version} {OPTIMISATION_LEVEL} {sys.platform} {target}"
 
-    return types.int64(key, arrays, numbers), emit
+
+def machine_code(text: str, name: str) -> bytes:
+    """An object file in which the function is called `name`. No arithmetic is reordered or fused."""
+    with _lock:
+        target, module = _target(), binding.parse_assembly(text.replace(FUNCTION_NAME, name))
+        module.triple, module.data_layout = binding.get_process_triple(), str(target.target_data)
+        tuning = binding.create_pipeline_tuning_options(speed_level=OPTIMISATION_LEVEL)
+        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+        passes = binding.create_pass_builder(target, tuning)
+        passes.getModulePassManager().run(module, passes)
+        return bytes(target.emit_object(module))
+
+
+def load(code: bytes, name: str) -> Callable[..., int]:
+    with _lock:
+        engine = _engine()
+        if not engine.get_function_address(name):
+            engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+        return _CALLABLE(engine.get_function_address(name))
+
+
+def _target() -> Any:
+    features, target = processor_features(), binding.Target.from_triple(binding.get_process_triple())
+    # LLVM's loader needs fixed addresses on x86, and its own choice elsewhere.
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        binding.get_host_cpu_name(), features, OPTIMISATION_LEVEL, relocation, "jitdefault", jit=True
+    )
+
+
+@cache
+def _engine() -> Any:
+    """It owns all the loaded code, and so lasts as long as the process."""
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), _target())

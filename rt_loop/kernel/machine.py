@@ -1,17 +1,18 @@
 """A compiled step together with the memory of the runs that it flies."""
 
+import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.kernel.access import count_line_slots
 from rt_loop.kernel.block import Layout
-from rt_loop.kernel.cache import kernel_text
+from rt_loop.kernel.cache import kernel
 from rt_loop.kernel.trace import WHOLE_TICK, Structure
 
 CACHE_LINE_BYTES = 64
@@ -37,13 +38,11 @@ class Machine:
 
     def __init__(self, runs: Sequence[Run], *, may_lockstep: bool = True) -> None:
         """`may_lockstep` allows a second, quicker kernel for runs that have the same delays."""
-        from rt_loop.kernel.compile import compile_kernel  # numba takes a while to import
-
         width, self.tick = len(runs), 0
         fractions, whole = np.modf(np.array([run.delays_ticks for run in runs]).T)
         lockstep = may_lockstep and width > 1 and bool((whole == whole[:, :1]).all())
         structure = replace(runs[0].structure_for(width), lockstep=lockstep)
-        self._kernel = compile_kernel(kernel_text(structure, width))
+        self._kernel = kernel(structure, width)
         self._places, slots, (taps, carried, row_slots) = _places(structure.blocks)
 
         self._memory = _aligned_zeros(slots + taps + carried, width)
@@ -55,18 +54,32 @@ class Machine:
         self._whole = np.empty((taps + MOST_INPUT_COLUMNS, width), np.int64)
         self._whole[:taps], self._whole[taps:] = whole * (row_slots * width), _COLUMNS
         self.ticks_flown = self.view("integrator", "ticks_flown")[0]
-        # Of several runs, where each column of each run's inputs starts: by default they share a table.
+        # Where each column of each run's inputs starts: by default the runs share a table.
         self.input_starts = self._whole[taps:]
+        own = address(self._memory), 0, address(self._past), len(self._past), address(self._whole), 0
+        self._arrays, self._joined = (ctypes.c_int64 * 10)(*own), tuple[FloatArray, ...]()
 
     def view(self, role: str, name: str) -> FloatArray:
         """One number of a block, as elements × lanes. It can be read and written between ticks."""
         return self._memory[self._places[role, name]]
 
-    def advance(self, inputs: FloatArray, rows: FloatArray, count: int, half: int = WHOLE_TICK) -> int:
-        """Fly `count` ticks into `rows`. Returns fewer if every run has diverged. Shapes are not checked."""
-        flown = self._kernel(self._memory, self._past, self._whole, inputs, rows, self.tick, count, half)
+    def join(self, inputs: FloatArray, rows: FloatArray) -> None:
+        """From now on `fly` reads and writes these tables."""
+        self._arrays[6:] = address(inputs), inputs.shape[1], address(rows), rows.shape[1]
+        self._joined = inputs, rows  # they must not be freed
+
+    def fly(self, count: int, input_row: int = 0, row: int = 0, half: int = WHOLE_TICK) -> int:
+        """Fly `count` ticks from these rows. Returns fewer if every run has diverged. Sizes are not checked."""
+        flown = self._kernel(self._arrays, input_row, row, self.tick, count, half)
         self.tick += flown
         return flown
+
+
+def address(array: Any) -> int:
+    """Where a table of doubles or whole numbers begins. Raises `TypeError` if its rows have gaps."""
+    if array.itemsize != 8:
+        raise TypeError(f"the compiled step cannot use an array of {array.dtype}")
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
 
 
 @lru_cache(maxsize=256)
@@ -84,5 +97,5 @@ def _places(
 def _aligned_zeros(rows: int, columns: int) -> FloatArray:
     """A vector that straddles two cache lines costs two loads."""
     spare = np.zeros(rows * columns + CACHE_LINE_BYTES // 8)
-    skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
+    skip = -address(spare) % CACHE_LINE_BYTES // 8
     return spare[skip : skip + rows * columns].reshape(rows, columns)

@@ -1,4 +1,4 @@
-"""Run a step's equations once, and so write the LLVM function that flies ticks. Needs no numba."""
+"""Run a step's equations once, and so write the LLVM function that flies ticks."""
 
 import gc
 import weakref
@@ -17,11 +17,9 @@ from rt_loop.kernel.stand_in import stand_in
 
 FUNCTION_NAME = "pilotloop_fly"
 DOUBLES, WHOLES = ir.DoubleType().as_pointer(), INDEX.as_pointer()
-# Memory, the ring and its rows, `whole`, the inputs and the results each with the length of a row, the
-# first tick, the number of ticks and the half of the tick to run. It returns the ticks flown.
-FUNCTION_TYPE = ir.FunctionType(
-    INDEX, [DOUBLES, DOUBLES, INDEX, WHOLES, DOUBLES, INDEX, DOUBLES, INDEX, INDEX, INDEX, INDEX]
-)
+# The addresses of its arrays, the first row of the inputs and of the results, the first tick, the number of
+# ticks and the half of the tick to run. It returns the ticks flown: fewer only if every lane has diverged.
+FUNCTION_TYPE = ir.FunctionType(INDEX, [WHOLES, *[INDEX] * 5])
 WHOLE_TICK, FIRST_HALF, SECOND_HALF = 0, 1, 2
 
 HIDDEN_MEMORY = (
@@ -75,11 +73,11 @@ def require_no_hidden_memory(structure: Structure) -> None:
 
 def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
     """The text, and a weak reference to what every signal holds on to."""
-    module = ir.Module()
-    function = ir.Function(module, FUNCTION_TYPE, FUNCTION_NAME)
-    builder = ir.IRBuilder(function.append_basic_block())
-    memory, past, past_rows, whole, inputs, input_length, results, result_length, first_tick, count, half = (
-        function.args
+    builder = begin_function()
+    _, input_row, result_row, first_tick, count, half = builder.function.args
+    (memory, _), (past, past_rows), (whole, _), (inputs, input_length), (results, result_length) = (
+        array_argument(builder, index, kind)
+        for index, kind in enumerate([DOUBLES, DOUBLES, WHOLES, DOUBLES, DOUBLES])
     )
     slots, layouts = Slots(builder, memory, width), [layout for _, layout in structure.blocks]
     taps, _, row_slots = count_line_slots(layouts)
@@ -88,15 +86,9 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
         return join(builder, [builder.sitofp(number, ir.DoubleType())] * width)
 
     def given(column: int) -> Lanes:
-        starts = (
-            [INDEX(column)]
-            if width == 1
-            else [
-                builder.load(builder.gep(whole, [INDEX((taps + column) * width + lane)]))
-                for lane in range(width)
-            ]
-        )
-        return join(builder, [builder.load(builder.gep(input_row, [start])) for start in starts])
+        places = [builder.gep(whole, [INDEX((taps + column) * width + lane)]) for lane in range(width)]
+        starts = map(builder.load, places)
+        return join(builder, [builder.load(builder.gep(given_row, [start])) for start in starts])
 
     def write(values: Results) -> None:
         if not structure.by_lane:
@@ -109,9 +101,9 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
                 place = builder.mul(INDEX(lane * len(values) + column), result_length)
                 builder.store(double, builder.gep(results, [builder.add(place, row)]))
 
-    with _loop(builder, count) as row:
-        tick = builder.add(first_tick, row)
-        input_row = builder.gep(inputs, [builder.mul(row, input_length)])
+    with loop(builder, count) as flown:
+        tick, row = builder.add(first_tick, flown), builder.add(result_row, flown)
+        given_row = builder.gep(inputs, [builder.mul(builder.add(input_row, flown), input_length)])
         after_blocks = slots.after(sum(count_slots(layout.numbers) for layout in layouts))
         ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, whole, after_blocks)
         ring.lockstep = structure.lockstep
@@ -127,11 +119,23 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
         ring.is_open = False
         most = _most(builder, substeps)
         with builder.if_then(builder.icmp_signed("==", most, INDEX(0)), likely=False):
-            builder.ret(row)
-        with _loop(builder, most) as substep:
+            builder.ret(flown)
+        with loop(builder, most) as substep:
             step.substep(now, in_all_lanes(substep))
     builder.ret(count)
-    return str(module), weakref.ref(builder)
+    return str(builder.module), weakref.ref(builder)
+
+
+def begin_function() -> Any:
+    return ir.IRBuilder(ir.Function(ir.Module(), FUNCTION_TYPE, FUNCTION_NAME).append_basic_block())
+
+
+def array_argument(builder: Any, index: int, kind: Any) -> tuple[Any, Any]:
+    """The first argument holds two numbers for each array: its address, and a size."""
+    address, size = (
+        builder.load(builder.gep(builder.function.args[0], [INDEX(2 * index + part)])) for part in (0, 1)
+    )
+    return builder.inttoptr(address, kind), size
 
 
 def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dict[str, Any]:
@@ -148,7 +152,7 @@ def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dic
 
 
 @contextmanager
-def _loop(builder: Any, count: Any) -> Iterator[Any]:
+def loop(builder: Any, count: Any) -> Iterator[Any]:
     """`for index in range(count)`."""
     before = builder.block
     test, body, after = (builder.append_basic_block() for _ in range(3))

@@ -44,14 +44,15 @@ class Loop:
         self.director = Director(ring, scenario, self._forcing, options)
 
         self._stand_in = Stepper(plan, 1, with_twin=not plan.is_sampled, use="rehearsal")
-        self._stand_in_row = np.zeros_like(ring.rows[:1])
-        step_s = min(timeit.repeat(lambda: self._stand_in.advance(self._stand_in_row), number=1, repeat=20))
+        self._stand_in.write_into(np.zeros_like(ring.rows[:1]))
+        step_s = min(timeit.repeat(lambda: self._stand_in.step(0), number=1, repeat=20))
         self._rehearsal_ns = REHEARSAL_STEPS * step_s * 1e9
         self._reads_early = getattr(source, "may_be_read_early", False)
         self._centre_source = getattr(source, "centre", lambda: None)
         self._neutral = NEUTRAL_SHARE * plan.constants["stick_limit"]
         ring.rows.fill(0.0)
         self._stepper = Stepper(plan, 1, with_twin=True, use="live")
+        self._stepper.write_into(ring.rows)
         self._is_slow = self._is_marked = False
         inputs, place = self._stepper.inputs[0], self._stepper.place
         self._raw, self._stick = inputs[place["stick_raw"]], inputs[place["stick"]]
@@ -122,7 +123,7 @@ class Loop:
         """Tick until something holds or ends the flight. A late tick is flown late, never skipped."""
         # Locals, since after each sleep every lookup is a cache miss.
         director, ring, stepper, ahead = self.director, self._ring, self._stepper, self._ahead
-        wait, read, advance = self._clock.wait, self._source.read, stepper.advance
+        wait, read, step = self._clock.wait, self._source.read, stepper.step
         raw, stick, forcing, share = self._raw, self._stick, stepper.forcing, self._model_share
         rows, words, commands_posted, rows_word = ring.rows, ring.words, ring.commands.count, int(Word.ROWS)
         doubles, (capacity, width) = rows.data.cast("B").cast("d"), rows.shape
@@ -155,7 +156,7 @@ class Loop:
 
             forcing[...] = ahead[tick - ahead_from]
             slot = tick % capacity
-            if not advance(rows[slot : slot + 1]):
+            if not step(slot):
                 self._end_by_itself(stepper.ending)
                 return
             clock = slot * width + clock_column
@@ -187,7 +188,7 @@ class Loop:
         """A sleep leaves the caches cold, which slows a tick severalfold. A spare one warms them again."""
         if left_ns < self._rehearsal_ns:
             return
-        self._stand_in.advance(self._stand_in_row)
+        self._stand_in.step(0)
         tick = self._stepper.tick
         if self._reads_early and (notices := self._source.read(tick, self._raw, self._stick)):
             self.director.hear(tick, notices)

@@ -17,6 +17,7 @@ from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
 from rt_loop.assessment.tally import PEAKS, SUMS, Tally
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
 from rt_loop.kernel.cache import is_cached
+from rt_loop.kernel.compile import processor_features
 from rt_loop.kernel.machine import BLOCK_TICKS, Machine
 from rt_loop.offline.inputs import BatchInputs
 from rt_loop.offline.one_by_one import samples_alone, traces_alone
@@ -31,12 +32,7 @@ Result = TypeVar("Result")
 @cache
 def score_lanes() -> int:
     """Eight runs pay only in AVX-512's registers, and only in a sweep: a fit seldom has that many at once."""
-    from llvmlite import binding
-
-    try:
-        return AVX512_LANES if binding.get_host_cpu_features().get("avx512f") else LANES
-    except RuntimeError:  # LLVM cannot ask every processor
-        return LANES
+    return AVX512_LANES if "+avx512f" in processor_features().split(",") else LANES
 
 
 def batch_scores(
@@ -170,13 +166,14 @@ def _fly(
     scenarios: list[Scenario], axes: int, machine: Machine, rows: FloatArray
 ) -> Iterator[tuple[int, int]]:
     """Fly block after block into `rows`, and give the first tick and the length of each."""
-    inputs, longest = BatchInputs(scenarios, axes), max(scenario.ticks for scenario in scenarios)
-    starts = machine.input_starts[: len(inputs.starts)]
-    starts[:, : len(scenarios)], starts[:, len(scenarios) :] = inputs.starts, inputs.starts[:, -1:]
+    spare = machine.input_starts.shape[1] - len(scenarios)
+    inputs, longest = BatchInputs(scenarios + scenarios[-1:] * spare, axes), max(one.ticks for one in scenarios)
+    machine.join(inputs.origin, rows)
     for first in range(0, longest, BLOCK_TICKS):
         count = min(BLOCK_TICKS, longest - first)
-        inputs.fill(first, count)
-        flown = machine.advance(inputs.table, rows, count)
+        starts = inputs.starts(first, count)
+        machine.input_starts[: len(starts)] = starts
+        flown = machine.fly(count)
         yield first, flown
         if flown < count:
             return

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Literal
 
 from rt_loop.aircraft.jsbsim.blocks import JsbsimFlight
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.sampled import Hold
 from rt_loop.kernel.machine import Machine
 from rt_loop.kernel.trace import FIRST_HALF, SECOND_HALF, WHOLE_TICK
@@ -22,11 +21,12 @@ Use = Literal["offline", "live", "rehearsal"]
 
 
 class SampledMachine:
-    """One run. It is advanced as a `Machine` is, and `ending` says why it flew fewer ticks than asked."""
+    """One run. It flies as a `Machine` is, and `ending` says why it flew fewer ticks than asked."""
 
     def __init__(self, plan: "ClosedLoop", use: Use) -> None:
         self._machine = machine = Machine([plan])
         self._rate_hz, self._live = plan.nominal.rate_hz, use == "live"
+        self.join, self.input_starts = machine.join, machine.input_starts
         self.ending: Ending | None = None
         plant, hold = plan.nominal.plant, plan.blocks["controller"]
         self._aircraft = (
@@ -46,14 +46,14 @@ class SampledMachine:
     def tick(self) -> int:
         return self._machine.tick
 
-    def advance(self, inputs: FloatArray, rows: FloatArray, count: int) -> int:
+    def fly(self, count: int, input_row: int = 0, row: int = 0) -> int:
         machine = self._machine
         first = machine.tick
         try:
             if self._live or self.controller is None:
-                self._fly(inputs, rows, count)
+                self._fly(count, input_row, row)
             else:
-                watched(self.controller, lambda: self._fly(inputs, rows, count))
+                watched(self.controller, lambda: self._fly(count, input_row, row))
         except ControllerFailed as failure:
             self._fail(failure)
         return machine.tick - first
@@ -63,22 +63,19 @@ class SampledMachine:
             with contextlib.suppress(ControllerFailed):
                 watched(self.controller, self.controller.close)
 
-    def _fly(self, inputs: FloatArray, rows: FloatArray, count: int) -> None:
+    def _fly(self, count: int, input_row: int, row: int) -> None:
         machine, controller, aircraft = self._machine, self.controller, self._aircraft
-        advance = machine.advance
         for index in range(count):
             if self.ending:
                 return
-            # The kernel starts at the first row of each, so only later ticks need a slice.
-            given, row = (inputs[index:], rows[index:]) if index else (inputs, rows)
             half = WHOLE_TICK
             if controller is not None and not machine.tick % controller.recipe.every_ticks:
-                advance(given, row, 1, FIRST_HALF)
+                machine.fly(1, input_row + index, row + index, FIRST_HALF)
                 self._u_c[:] = controller.control(self._offered, machine.tick / self._rate_hz)
                 if self._kept is not None:
                     self._kept[:] = controller.records()
                 half = SECOND_HALF
-            if not advance(given, row, 1, half):
+            if not machine.fly(1, input_row + index, row + index, half):
                 self.ending = DIVERGED
             elif aircraft is not None and not aircraft.follow_tick():
                 self.ending = GROUND_CONTACT

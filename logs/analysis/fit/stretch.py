@@ -96,7 +96,8 @@ class Stretch:
                 group = alike[first : first + LANES]
                 machine = Machine([loops[index] for index in (group * LANES)[:LANES]], may_lockstep=False)
                 rows = np.empty((LANES, len(BATCH_GROUPS), len(self.stick), ticks))
-                machine.advance(inputs, rows.reshape(-1, ticks), ticks)
+                machine.join(inputs, rows.reshape(-1, ticks))
+                machine.fly(ticks)
                 for lane, index in enumerate(group):
                     traces[index] = rows[lane, :, :, ticks - self.ticks : int(machine.ticks_flown[lane])]
         return [traces[index] for index in range(len(loops))]
