@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from rt_loop.aircraft.plant import Plant
 from rt_loop.arrays import FloatArray
@@ -15,6 +14,7 @@ from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, inverse_static_gain
 from rt_loop.errors import InputError
 from rt_loop.linear import LinearSystem, is_stable
+from rt_loop.matrix_equations import lyapunov, riccati
 from rt_loop.settings import weight
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Design:
 
     @cached_property
     def P_2(self) -> FloatArray:
-        return solve_continuous_lyapunov(self.A_m.T, -self.Q_2)
+        return lyapunov(self.A_m.T)(-self.Q_2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Desi
         remedy = f"cancel any unstable pole of aircraft.transfer_function that is also a zero, or {remedy}"
         cannot_hold = "aircraft.transfer_function has a zero at s = 0, so no steady command can hold a target"
     try:
-        theta_x = np.linalg.solve(R_lqr, B_r.T @ solve_continuous_are(A_r, B_r, Q_lqr, R_lqr))
+        theta_x = np.linalg.solve(R_lqr, B_r.T @ riccati(A_r, B_r, Q_lqr, R_lqr))
     except ValueError:
         raise InputError(f"the crossover-reference model has no LQR solution; {remedy}") from None
     A_m = A_r - B_r @ theta_x

@@ -2,7 +2,7 @@
 
 from logs.analysis.flights import Mask, Subject, averaged
 from logs.analysis.workload import WORKLOAD_RATE_HZ, stick_rate
-from rt_loop.assessment.recovery import Recovery, recoveries_after
+from rt_loop.assessment.recovery import Allowance, Recovery
 from rt_loop.tasks.task import first_tick_at
 
 
@@ -23,7 +23,7 @@ def recoveries(subject: Subject, counted: Mask, span_s: float) -> list[Recovery]
         for role in ("error", "reference", "command")
     )
     clean, limit = stick_rate(subject, counted)[1], flight.scenario.stick.limit_deg_s
-    found = recoveries_after(times_s, span_s, WORKLOAD_RATE_HZ, error, target, stick, limit, clean)
+    found = Allowance(times_s, span_s, WORKLOAD_RATE_HZ, target, clean).recoveries(error, stick, limit)
     return [
         Recovery(one.failure_s, False, reason=f"the flight {subject.loss}")
         if flight.was_lost and subject.duration_s < end_s

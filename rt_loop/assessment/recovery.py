@@ -4,11 +4,12 @@ Signals have a row for each axis, and are sampled at one rate of 50 Hz or more.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import correlate1d, gaussian_filter1d, maximum_filter1d
 
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import OSCILLATION_LONGEST_SWING_S, OSCILLATION_SWINGS, turning_points
@@ -42,54 +43,70 @@ def smoothing_reach(rate_hz: float) -> int:
 
 
 def smoothed_rate(stick: FloatArray, rate_hz: float) -> FloatArray:
-    width, reach = SMOOTHING_S * rate_hz, smoothing_reach(rate_hz)
-    return gaussian_filter1d(stick, width, order=1, mode="nearest", radius=reach) * rate_hz
+    return correlate1d(stick, _slope_weights(rate_hz), mode="nearest") * rate_hz
 
 
-def recoveries_after(
-    failures_s: list[float],
-    span_s: float,
-    rate_hz: float,
-    error: FloatArray,
-    target: FloatArray,
-    stick: FloatArray,
-    stick_limit: Any,
-    clean: NDArray[np.bool_] | None = None,
-) -> list[Recovery]:
-    """One for each of the sorted `failures_s`.
+@lru_cache(maxsize=16)
+def _slope_weights(rate_hz: float) -> FloatArray:
+    """Those of a Gaussian's derivative, which take longer to work out than to apply."""
+    reach = smoothing_reach(rate_hz)
+    impulse = np.eye(1, 2 * reach + 1, reach)[0]
+    return gaussian_filter1d(impulse, SMOOTHING_S * rate_hz, order=1, mode="constant", radius=reach)[::-1]
 
-    `clean` marks the samples that count, and a `stick_limit` of None says that the stick never oscillates.
-    """
-    window, lag = round(WINDOW_S * rate_hz), round(DEMAND_S * rate_hz)
 
-    def moving_rms(signal: FloatArray) -> FloatArray:
-        total = np.concatenate([[0.0], np.cumsum(np.square(signal).sum(axis=0))])
-        return np.sqrt((total[window:] - total[:-window]) / window)
+class Allowance:
+    """What a task and its sorted `failures_s` allow, whoever flies them. `clean` marks the samples that count."""
 
-    levels = np.array([moving_rms(error), moving_rms(smoothed_rate(stick, rate_hz))])
-    whole = np.ones(levels.shape[1], bool) if clean is None else moving_rms((~clean)[None].astype(float)) == 0
-    before = whole & (np.arange(len(whole)) <= round(failures_s[0] * rate_hz) - window)
-    if not before.any() or not (largest := levels[:, before].max(axis=1)).all():
-        reason = f"it needs {WINDOW_S:g} s of tracking before a failure"
-        return [Recovery(failure_s, None, reason=reason) for failure_s in failures_s]
+    def __init__(
+        self,
+        failures_s: list[float],
+        span_s: float,
+        rate_hz: float,
+        target: FloatArray,
+        clean: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self.spans_s, self._rate_hz = list(zip(failures_s, [*failures_s[1:], span_s], strict=True)), rate_hz
+        self._window, lag = round(WINDOW_S * rate_hz), round(DEMAND_S * rate_hz)
+        moved = target.copy()
+        moved[:, lag:] -= target[:, :-lag]
+        demand = self._moving_rms(moved)
+        # Each window goes by the sample at which it starts.
+        self._unclean = np.flatnonzero([] if clean is None else self._moving_rms(1.0 * ~clean[None]))
+        self._before = np.arange(min(round(failures_s[0] * rate_hz) - self._window + 1, len(demand)))
+        if self._unclean.size:
+            self._before = np.setdiff1d(self._before, self._unclean)
+        self._growth: Any = 1.0
+        if (most := demand[self._before].max(initial=0.0)) > 0:
+            # The answer to a step outlasts the step, so each window is allowed the largest demand around it.
+            size, origin = self._window + lag + 1, (self._window - lag) // 2
+            self._growth = np.maximum(maximum_filter1d(demand, size, origin=origin, mode="nearest") / most, 1)
 
-    moved = target.copy()
-    moved[:, lag:] -= target[:, :-lag]
-    demand = moving_rms(moved)
-    # The answer to a step outlasts the step, so each window is allowed the largest demand around it.
-    recent = maximum_filter1d(demand, window + lag + 1, origin=(window - lag) // 2, mode="nearest")
-    most = demand[before].max()
-    # For the window that starts at each sample, its RMS over the largest before the failure.
-    excess = (levels / largest[:, None]).max(axis=0) / (np.maximum(recent / most, 1) if most > 0 else 1.0)
-    if stick_limit is not None:
-        excess[moving_rms(_oscillating(stick, stick_limit, rate_hz)) > 0] = np.inf
-    excess[~whole] = np.nan
-    return [
-        _recovery(
-            start_s, excess[round(start_s * rate_hz) : max(round(end_s * rate_hz) - window + 1, 0)], rate_hz
-        )
-        for start_s, end_s in zip(failures_s, [*failures_s[1:], span_s], strict=True)
-    ]
+    def recoveries(self, error: FloatArray, stick: FloatArray, stick_limit: Any) -> list[Recovery]:
+        """One for each failure. A `stick_limit` of None says that the stick never oscillates."""
+        rate_hz = self._rate_hz
+        levels = [self._moving_rms(error), self._moving_rms(smoothed_rate(stick, rate_hz))]
+        largest = [level[self._before].max(initial=0.0) for level in levels]
+        if not all(largest):
+            reason = f"it needs {WINDOW_S:g} s of tracking before a failure"
+            return [Recovery(failure_s, None, reason=reason) for failure_s, _ in self.spans_s]
+
+        # Each window's RMS over the largest before the failure.
+        excess = np.maximum(levels[0] / largest[0], levels[1] / largest[1]) / self._growth
+        if stick_limit is not None:
+            excess[self._moving_rms(_oscillating(stick, stick_limit, rate_hz)) > 0] = np.inf
+        excess[self._unclean] = np.nan
+        ends = [max(round(end_s * rate_hz) - self._window + 1, 0) for _, end_s in self.spans_s]
+        return [
+            _recovery(start_s, excess[round(start_s * rate_hz) : end], rate_hz)
+            for (start_s, _), end in zip(self.spans_s, ends, strict=True)
+        ]
+
+    def _moving_rms(self, signal: FloatArray) -> FloatArray:
+        total = np.zeros(signal.shape[1] + 1)
+        np.add.accumulate(reduce(np.add, signal * signal), out=total[1:])
+        mean_square = total[self._window :] - total[: -self._window]
+        mean_square /= self._window
+        return np.sqrt(mean_square, out=mean_square)
 
 
 def _recovery(failure_s: float, excess: FloatArray, rate_hz: float) -> Recovery:

@@ -187,7 +187,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     seen = (
         scenario.model_dump_json() if issubclass(model, Functions) else as_json(scenario.pilot, _NOISE_KEYS)
     )
-    design, pilot = made_once((model, edition(model), inner, stick, revision, seen), make_pilot)
+    design, pilot = made_once((model, edition(model), inner, str(limit), revision, seen), make_pilot)
     least_rad_s = _unbounded_mode_rad_s(controller, pilot["pilot"], nominal)
     blocks = {
         "stick": stick,
@@ -222,13 +222,16 @@ def _unbounded_mode_rad_s(controller: Controller, pilot: Any, nominal: Nominal) 
     """At take-off, the fastest mode of the blocks that give no bound on theirs. None if all do."""
     modes_rad_s = []
     if type(controller).fastest_squared is Controller.fastest_squared:
-        law, flown = law_at_take_off(controller, nominal), nominal.phases
-        modes_rad_s += [
-            linear_loop(law, one, flown.sensed, 0.0).closed.fastest_rad_s for one in flown.systems
-        ]
+        modes_rad_s.append(_loop_mode_rad_s(controller, nominal))
     if type(pilot).rates is not Pilot.rates:
         modes_rad_s.append(made_once((own_mode_rad_s, pilot), lambda: own_mode_rad_s(pilot, nominal.plant)))
     return max(modes_rad_s, default=None)
+
+
+@lru_cache(maxsize=256)
+def _loop_mode_rad_s(controller: Controller, nominal: Nominal) -> float:
+    law, flown = law_at_take_off(controller, nominal), nominal.phases
+    return max(linear_loop(law, one, flown.sensed, 0.0).closed.fastest_rad_s for one in flown.systems)
 
 
 def made_once(key: Hashable, make: Callable[[], Made]) -> Made:

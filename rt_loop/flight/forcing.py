@@ -66,9 +66,14 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     if task not in _fitting_tasks:
         scenario.task.target(axes, 1.0)
         _fitting_tasks.append(task)
-    _effectiveness(scenario.failures, axes)
-    each(scenario.pilot.remnant_rms_deg_s, axes, "pilot.remnant_rms_deg_s")
-    each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")
+    lists = {
+        **{f"failures.{index}.effectiveness": one.effectiveness for index, one in enumerate(scenario.failures)},
+        "pilot.remnant_rms_deg_s": scenario.pilot.remnant_rms_deg_s,
+        "live.injected_effectiveness": scenario.live.injected_effectiveness,
+    }
+    for key, value in lists.items():
+        if isinstance(value, list):
+            each(value, axes, key)
 
 
 def _effectiveness(failures: list[Failure], axes: int) -> Signal:

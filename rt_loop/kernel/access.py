@@ -56,8 +56,6 @@ class Named:
         self._slots, self._placed, self._sparse = slots, offsets(layout.numbers), layout.sparse
 
     def __getitem__(self, name: str) -> Any:
-        # This emits nothing. It stops LLVM from loading early and then spilling, which costs a tenth.
-        self._slots.builder.fence("acq_rel", "singlethread")
         placed = self._placed[name]
         loaded = np.empty(placed.shape, object)
         known = self._sparse.get(name, [None] * placed.size)

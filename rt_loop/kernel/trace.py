@@ -15,6 +15,7 @@ from rt_loop.kernel.block import Layout, count_slots
 from rt_loop.kernel.lanes import Lanes, NotCompilable, join
 from rt_loop.kernel.stand_in import stand_in
 
+CACHE_LINE_BYTES = 64
 FUNCTION_NAME = "pilotloop_fly"
 DOUBLES, WHOLES = ir.DoubleType().as_pointer(), INDEX.as_pointer()
 # The addresses of its arrays, the first row of the inputs and of the results, the first tick, the number of
@@ -127,7 +128,11 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
 
 
 def begin_function() -> Any:
-    return ir.IRBuilder(ir.Function(ir.Module(), FUNCTION_TYPE, FUNCTION_NAME).append_basic_block())
+    function = ir.Function(ir.Module(), FUNCTION_TYPE, FUNCTION_NAME)
+    # Otherwise each vector that LLVM puts aside on the stack straddles two cache lines, and costs two loads.
+    function.attributes.alignstack = CACHE_LINE_BYTES
+    function.attributes.add("nounwind")  # llvmlite writes no alignment unless there is another attribute
+    return ir.IRBuilder(function.append_basic_block())
 
 
 def array_argument(builder: Any, index: int, kind: Any) -> tuple[Any, Any]:

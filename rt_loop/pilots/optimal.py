@@ -12,13 +12,14 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
-from scipy.linalg import block_diag, schur, solve_continuous_lyapunov
+from scipy.linalg import block_diag
 
 from rt_loop.arrays import FloatArray
 from rt_loop.design import Design
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import delay_line, state
 from rt_loop.linear import LinearSystem, exponential, over_one_tick
+from rt_loop.matrix_equations import lyapunov, quick_riccati
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.settings import Number
 
@@ -129,14 +130,17 @@ def _solve(
     if not system.D.any():  # else the error's rate holds the motor noise itself, and has no variance
         C = np.vstack([C, C @ A])
     ahead = exponential(A * delay_s)
-    unseen_task, unseen_motor = (_noise_over(A, W, delay_s) for W in (block_diag(task.W, 0.0), B @ B.T))
+    W = block_diag(task.W, 0.0)
+    unseen_task, unseen_motor = _noise_over(A, W, delay_s), _noise_over(A, B @ B.T, delay_s)
+    regulated = lyapunov(A - B @ L)
 
     intensities = np.full(len(C) + 1, 1e-4 * np.trace(task.W))
     for _ in range(MOST_ITERATIONS):
         V_y, V_u = intensities[:-1], intensities[-1]
-        Sigma = _riccati(A.T, C.T / V_y @ C, block_diag(task.W, V_u / lag_s**2))
+        W[-1, -1] = V_u / lag_s**2
+        Sigma = quick_riccati(A.T, C.T / V_y @ C, W)
         K = Sigma @ C.T / V_y
-        predicted = solve_continuous_lyapunov(A - B @ L, -(ahead @ K * V_y) @ (ahead @ K).T)
+        predicted = regulated(-(ahead @ K * V_y) @ (ahead @ K).T)
         covariance = predicted + ahead @ Sigma @ ahead.T + unseen_task + V_u * unseen_motor
         variances = np.append(
             observation_ratio * np.diag(C @ covariance @ C.T), motor_ratio * L @ predicted @ L.T
@@ -155,22 +159,13 @@ def _regulator(task: Task, lag_s: float) -> FloatArray:
     steers = np.diag(np.eye(size)[-1])
     log_weight, slope, last = 0.0, -0.25, None
     for _ in range(MOST_ITERATIONS):  # the secant method: log l_u is nearly linear in the weight's logarithm
-        gains = _riccati(A, steers, C.T @ C * np.exp(-log_weight))[-1]
+        gains = quick_riccati(A, steers, C.T @ C * np.exp(-log_weight))[-1]
         miss = np.log(gains[-1] * lag_s)
         if abs(miss) < TOLERANCE:
             return np.append(gains[:-1] * lag_s, 0.0)[None]
         slope = slope if last is None else min((miss - last[1]) / (log_weight - last[0]), -0.01)
         last, log_weight = (log_weight, miss), log_weight - np.clip(miss / slope, -10, 10)
     raise ValueError
-
-
-def _riccati(A: FloatArray, G: FloatArray, Q: FloatArray) -> FloatArray:
-    """Aᵀ X + X A − X G X + Q = 0. SciPy's own takes five times as long, and a fit solves thousands."""
-    n, scale = len(A), np.sqrt(np.abs(Q).max() / np.abs(G).max())
-    _, basis, stable = schur(np.block([[A, -G * scale], [-Q / scale, -A.T]]), sort="lhp", check_finite=False)
-    if stable != n:
-        raise ValueError
-    return scale * np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T)
 
 
 def _noise_over(A: FloatArray, W: FloatArray, time_s: float) -> FloatArray:

@@ -17,7 +17,7 @@ from rt_loop.scenario.blocks import check_block_keys, users_blocks
 from rt_loop.scenario.limits import MAX_SIGNAL_BYTES
 from rt_loop.scenario.messages import explain, suggest
 from rt_loop.scenario.overrides import apply_overrides, plain
-from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.schema import Failure, Scenario
 from rt_loop.scenario.toml_file import read_toml
 from rt_loop.settings import Settings, as_json
 from rt_loop.tasks import TASKS, Task
@@ -60,37 +60,41 @@ def varied(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
     if (quickly := _with_plain_keys(checked, overrides)) is not None:
-        return quickly, _check_can_fly(quickly, checked)
+        return quickly, _check_can_fly(quickly)
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}
     if "aircraft" in changed:  # some of their defaults depend on the kind of plant
         changed |= {"controller", "pilot"}
     table = vars(checked) | checked.model_dump(include=changed, exclude_none=True)
     apply_overrides(table, overrides)
     loaded = parse_scenario(table)
-    return loaded, _check_can_fly(loaded, checked)
+    return loaded, _check_can_fly(loaded)
 
 
 def _with_plain_keys(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario | None:
     """The usual case of a sweep, which checks only the keys that are not at their defaults. Else None."""
     tables: dict[str, dict[str, Any]] = {}
     for key, value in overrides.items():
-        name, _, field = key.partition(".")
-        if (
-            name not in PLAIN_TABLES
-            or not field.isidentifier()
-            or field == "kind"
-            or type(value) not in (float, int, str, bool)
-        ):
+        name, _, field = key.rpartition(".")
+        if not field.isidentifier() or field == "kind" or type(value) not in (float, int, str, bool):
             return None
         tables.setdefault(name, {})[field] = value
-    changed = {}
+    changed: dict[str, Any] = {}
     try:
         for name, keys in tables.items():
-            kind: Any = type(getattr(checked, name))
-            changed[name] = kind.model_validate(_unusual_keys(as_json(getattr(checked, name)), kind) | keys)
+            if name in PLAIN_TABLES:
+                changed[name] = _with_keys(getattr(checked, name), keys)
+            elif name in (names := [f"failures.{index}" for index in range(len(checked.failures))]):
+                failures, index = changed.setdefault("failures", [*checked.failures]), names.index(name)
+                failures[index] = Failure.model_validate(vars(failures[index]) | keys)
+            else:
+                return None
     except ValidationError:
         return None  # the general way says what is wrong
     return checked.model_copy(update=changed)
+
+
+def _with_keys(table: Settings, keys: dict[str, Any]) -> Settings:
+    return table.model_validate(_unusual_keys(as_json(table), type(table)) | keys)
 
 
 @lru_cache(maxsize=256)
@@ -138,14 +142,7 @@ def _parse_task(table: Any) -> Task:
         raise InputError(explain(error, TASKS[kind], ["task"])) from None
 
 
-def _forcing_tables(scenario: Scenario) -> tuple[Any, ...]:
-    """All that decides whether the forcing fits the plant."""
-    task = as_json(scenario.task, frozenset({"seed"}))
-    return scenario.aircraft, task, scenario.failures, scenario.live, scenario.pilot.remnant_rms_deg_s
-
-
-def _check_can_fly(scenario: Scenario, checked: Scenario | None = None) -> ClosedLoop:
-    """What it shares with `checked` is known to be right."""
+def _check_can_fly(scenario: Scenario) -> ClosedLoop:
     check_block_keys(scenario)
     if scenario.ticks < 1:
         raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
@@ -156,6 +153,5 @@ def _check_can_fly(scenario: Scenario, checked: Scenario | None = None) -> Close
             f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
             f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
         )
-    if checked is None or _forcing_tables(scenario) != _forcing_tables(checked):
-        check_forcing(scenario, loop.inputs)
+    check_forcing(scenario, loop.inputs)
     return loop

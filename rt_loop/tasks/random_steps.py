@@ -1,6 +1,7 @@
 """Steps of seeded random size and length, which a person cannot anticipate."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -28,16 +29,20 @@ class RandomSteps(Task):
 
     def target(self, axes: int, duration_s: float) -> Signal:
         amplitude = each(self.amplitude_deg, axes, "task.amplitude_deg")
-        signals = [self._axis(axis, amplitude[axis], duration_s) for axis in range(axes)]
-        return lambda times_s: np.hstack([signal(times_s) for signal in signals])
+        timing = self.min_hold_s, self.max_hold_s, self.start_s, duration_s
+        signals = [_steps(self.seed, axis, amplitude[axis], *timing) for axis in range(axes)]
+        return signals[0] if axes == 1 else lambda times_s: np.hstack([signal(times_s) for signal in signals])
 
-    def _axis(self, axis: int, amplitude: float, duration_s: float) -> Signal:
-        # A group is two steps and their mirror images, shuffled, for a mean of zero: an offset bleeds speed.
-        groups = math.ceil(duration_s / (4 * self.min_hold_s))
-        draws = np.random.default_rng([self.seed, axis]).random((groups, 8))
-        sizes = amplitude * np.interp(draws[:, :2], [0, 1], [SMALLEST_SHARE_OF_AMPLITUDE, 1])
-        holds_s = np.interp(draws[:, 2:4], [0, 1], [self.min_hold_s, self.max_hold_s])
-        order = np.argsort(draws[:, 4:], axis=1)
-        values = np.take_along_axis(np.hstack([sizes, -sizes]), order, axis=1).reshape(-1, 1)
-        holds_s = np.take_along_axis(np.hstack([holds_s, holds_s]), order, axis=1).ravel()
-        return held(self.start_s + np.concatenate([[0.0], np.cumsum(holds_s[:-1])]), values)
+
+@lru_cache(maxsize=256)  # an evaluation asks again, to judge the recovery
+def _steps(
+    seed: int, axis: int, amplitude: float, min_hold_s: float, max_hold_s: float, start_s: float, span_s: float
+) -> Signal:
+    # A group is two steps and their mirror images, shuffled, for a mean of zero: an offset bleeds speed.
+    draws = np.random.default_rng([seed, axis]).random((math.ceil(span_s / (4 * min_hold_s)), 8))
+    sizes = amplitude * np.interp(draws[:, :2], [0, 1], [SMALLEST_SHARE_OF_AMPLITUDE, 1])
+    holds_s = np.interp(draws[:, 2:4], [0, 1], [min_hold_s, max_hold_s])
+    is_mirrored, step = np.divmod(draws[:, 4:].argsort(axis=1), 2)
+    chosen = np.arange(len(draws))[:, None], step
+    values = np.where(is_mirrored, -sizes[chosen], sizes[chosen]).reshape(-1, 1)
+    return held(start_s + np.concatenate([[0.0], holds_s[chosen].ravel()[:-1].cumsum()]), values)

@@ -37,7 +37,7 @@ def first_tick_at(time_s: float, rate_hz: float) -> int:
 
 def held(change_times_s: FloatArray, values: FloatArray, before: float = 0.0) -> Signal:
     """Each row of `values` from its time until the next, and `before` until the first."""
-    levels = np.vstack([np.full(values.shape[1], before), values])
+    levels = np.concatenate([[[before] * values.shape[1]], values])
     starts_s = change_times_s - TIME_SLACK_S
 
     def signal(times_s: FloatArray) -> FloatArray:

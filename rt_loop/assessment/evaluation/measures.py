@@ -8,7 +8,7 @@ import numpy as np
 
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.evaluation.contenders import SHARED
-from rt_loop.assessment.recovery import recoveries_after
+from rt_loop.assessment.recovery import Allowance
 from rt_loop.assessment.runaway import PEAK_OVER_TASK, ran_away
 from rt_loop.assessment.scores import STICK_SAMPLE_RATE_HZ, sampled_ticks
 from rt_loop.errors import InputError
@@ -67,7 +67,7 @@ def fly_cases(
     scenarios, loops = [designed[place][0] for place in places], [designed[place][1] for place in places]
     sizes = [cases[column][1] for _, column in places]
     flown = batch_samples(scenarios, loops, [PEAK_OVER_TASK * size or math.inf for size in sizes])
-    targets: dict[tuple[int, float], FloatArray] = {}
+    allowances: dict[tuple[int, float], Allowance | None] = {}
     for place, scenario, size, (scores, signals) in zip(places, scenarios, sizes, flown, strict=True):
         result = results[place]
         result["flown_s"] = scores["ticks"] / scenario.rate_hz
@@ -77,40 +77,32 @@ def fly_cases(
         result["oscillating"] = scores["oscillation_fraction"] > 0
         for name in SCORES:
             result[name] = scores[name]
-        if with_recovery and (failures_s := _failure_times(scenario)):
-            if (key := (place[1], scenario.rate_hz)) not in targets:
-                targets[key] = _target(scenario, len(signals["error"]))
-            result["recovery_s"], result["unrecovered"] = _slowest_recovery(
-                scenario, failures_s, signals, targets[key], bool(result["oscillating"])
-            )
+        if with_recovery and (key := (place[1], scenario.rate_hz)) not in allowances:
+            allowances[key] = _allowance(scenario, len(signals["error"]))
+        if with_recovery and (allowance := allowances[key]):
+            limit = scenario.stick.limit_deg_s if result["oscillating"] else None
+            result["recovery_s"], result["unrecovered"] = _slowest_recovery(allowance, signals, limit)
     return [(results, problem)]
 
 
-def _failure_times(scenario: Scenario) -> list[float]:
-    ticks = {first_tick_at(failure.time_s, scenario.rate_hz) for failure in scenario.failures}
-    return [tick / scenario.rate_hz for tick in sorted(ticks) if tick < scenario.ticks]
-
-
-def _target(scenario: Scenario, axes: int) -> FloatArray:
-    times_s = sampled_ticks(0, scenario.ticks, scenario.rate_hz) / scenario.rate_hz
-    return scenario.task.target(axes, scenario.duration_s)(times_s).T
+def _allowance(scenario: Scenario, axes: int) -> Allowance | None:
+    """None if nothing fails in flight."""
+    rate_hz, span_s = scenario.rate_hz, scenario.duration_s
+    ticks = {first_tick_at(failure.time_s, rate_hz) for failure in scenario.failures}
+    if not (failures_s := [tick / rate_hz for tick in sorted(ticks) if tick < scenario.ticks]):
+        return None
+    target = scenario.task.target(axes, span_s)(sampled_ticks(0, scenario.ticks, rate_hz) / rate_hz).T
+    return Allowance(failures_s, span_s, STICK_SAMPLE_RATE_HZ, target)
 
 
 def _slowest_recovery(
-    scenario: Scenario,
-    failures_s: list[float],
-    signals: Mapping[str, FloatArray],
-    target: FloatArray,
-    oscillates: bool,
+    allowance: Allowance, signals: Mapping[str, FloatArray], stick_limit: Any
 ) -> tuple[float, float]:
     """Its time, and whether it never came. It then counts as all the time that there was."""
-    span_s, limit = scenario.duration_s, scenario.stick.limit_deg_s if oscillates else None
-    found = recoveries_after(
-        failures_s, span_s, STICK_SAMPLE_RATE_HZ, signals["error"], target, signals["command"], limit
-    )
+    found = allowance.recoveries(signals["error"], signals["command"], stick_limit)
     judged = [
         (end_s - one.failure_s if one.time_s is None else one.time_s, float(not one.recovered))
-        for one, end_s in zip(found, [*failures_s[1:], span_s], strict=True)
+        for one, (_, end_s) in zip(found, allowance.spans_s, strict=True)
         if one.recovered is not None
     ]
     times_s, nevers = zip(*judged or [(math.nan, math.nan)], strict=True)

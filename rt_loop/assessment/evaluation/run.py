@@ -16,7 +16,8 @@ from rt_loop.assessment.evaluation.measures import MEASURES, SHARES, TOLERANCE, 
 from rt_loop.assessment.evaluation.population import Population, gather
 from rt_loop.assessment.evaluation.ranking import Rule, Win, clear_wins, parse_rule, reversals, standings
 from rt_loop.assessment.evaluation.statistics import FEWEST_DIFFERING, RISK, mean_of
-from rt_loop.assessment.evaluation.trials import ADDED_DELAYS_S, Trials, tolerance_draws
+from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S
+from rt_loop.assessment.evaluation.trials import Trials, tolerance_draws
 from rt_loop.elevator import REAL_RATE_DEG_S
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop

@@ -1,7 +1,7 @@
 """Fly controllers over a population, on the workers that sweeps use."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import zip_longest
@@ -12,10 +12,10 @@ import numpy as np
 from rt_loop.assessment.evaluation.contenders import Contender
 from rt_loop.assessment.evaluation.measures import TOLERANCE, Case, fly_cases, unknown
 from rt_loop.assessment.evaluation.population import Population
-from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
+from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S, delay_tolerances
 from rt_loop.assessment.runaway import keys_that_set_task_size, task_size
 from rt_loop.errors import InputError
-from rt_loop.offline.sweeps.chunk import CHUNK_MULTIPLE, chunk_size
+from rt_loop.offline.sweeps.chunk import chunk_size
 from rt_loop.offline.sweeps.local import Task
 from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, Progress, Workers, cost_in_ticks
 from rt_loop.plugins.shipping import pack
@@ -23,8 +23,6 @@ from rt_loop.scenario.blocks import users_blocks
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.schema import Scenario
 
-# Added between the stick and the controller, where no pilot model expects it.
-ADDED_DELAYS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)
 TOLERANCE_DRAWS = 24
 # A chunk's draws are flown by this many controllers, which share the cost of their tasks and remnant.
 CONTROLLERS_IN_A_CHUNK = 4
@@ -79,9 +77,10 @@ class Trials:
                 fly_cases, self.parcel, tables[population.group_of[draws[0]]][rows], cases, with_recovery
             )
 
-        flights = results.size / len(chunks)
-        for (rows, draws), found in zip(chunks, self._measured(chunks, task, flights), strict=True):
+        flown = self.run((task(*chunk) for chunk in chunks), len(chunks), results.size / len(chunks))
+        for (rows, draws), (found, problem) in zip(chunks, flown, strict=True):
             results[rows, draws] = found
+            self.done, self.problem = self.done + found.size, problem or self.problem
         return results
 
     def add_delay_tolerance(
@@ -93,20 +92,22 @@ class Trials:
         results[TOLERANCE][:, draws] = np.where(np.isnan(plain["lost"]), np.nan, 0.0)
         sound = [(int(row), draws[column]) for row, column in np.argwhere(plain["oscillating"] == 0)]
         self.total -= (plain.size - len(sound)) * len(ADDED_DELAYS_S)
+        alike: dict[tuple[int, int], list[int]] = {}
+        for row, number in sound:
+            alike.setdefault((row, population.group_of[number]), []).append(number)
 
-        def task(row: int, number: int) -> Task:
-            flown = population.groups[population.group_of[number]].flying(scenarios[row])
-            keys, size = self.case(population, number)
-            own_s = keys.get("stick.transport_delay_s", flown.stick.transport_delay_s)
-            cases = [
-                ({**keys, "stick.transport_delay_s": own_s + delay_s}, size) for delay_s in ADDED_DELAYS_S
-            ]
-            return partial(fly_cases, self.parcel, [flown.to_dict()], cases, False)
+        def task(row: int, group: int) -> Task:
+            numbers, flown = alike[row, group], population.groups[group].flying(scenarios[row])
+            cases = [self.case(population, number) for number in numbers]
+            return partial(
+                delay_tolerances, self.parcel, flown.to_dict(), cases, results["rms_error_deg"][row, numbers]
+            )
 
-        for place, (found,) in zip(sound, self._measured(sound, task, CHUNK_MULTIPLE), strict=True):
-            allowed = ERROR_OVER_UNDELAYED * results["rms_error_deg"][place]
-            tolerated = (found["oscillating"] == 0) & (found["rms_error_deg"] <= allowed)
-            results[TOLERANCE][place] = (0.0, *ADDED_DELAYS_S)[tolerated.cumprod().sum()]
+        flights = len(sound) * len(ADDED_DELAYS_S) / max(len(alike), 1) / 2  # most give up half-way
+        found = self.run((task(*key) for key in alike), len(alike), flights)
+        for ((row, _), numbers), tolerances_s in zip(alike.items(), found, strict=True):
+            results[TOLERANCE][row, numbers] = tolerances_s
+            self.done += len(numbers) * len(ADDED_DELAYS_S)
 
     def case(self, population: Population, number: int) -> Case:
         keys = population.draw(number)
@@ -135,11 +136,6 @@ class Trials:
     def tell(self) -> None:
         if self._progress:
             self._progress(self.done, self.total)
-
-    def _measured(self, chunks: Sequence[Any], task: Callable[..., Task], flights: float) -> Iterator[Any]:
-        for found, problem in self.run((task(*chunk) for chunk in chunks), len(chunks), flights):
-            self.done, self.problem = self.done + found.size, problem or self.problem
-            yield found
 
 
 def tolerance_draws(population: Population) -> list[int]:
