@@ -51,7 +51,7 @@ def set_up(*, for_tests: bool) -> None:
     if not succeeds(PYTHON, "-m", "pip", "--version", quietly=True):
         make_environment()
     target = f"{PROJECT}[dev]" if for_tests else PROJECT
-    # The newest numba has no wheel for Intel Macs, where pip would try to compile it and fail.
+    # The newest llvmlite has no wheel for Intel Macs, where pip would try to compile it and fail.
     options = ["--quiet", "--disable-pip-version-check", "--prefer-binary"]
     if not succeeds(PYTHON, "-m", "pip", "install", *options, "-e", target):
         sys.exit("The install failed, for the reason above. Mend that and run this again.")

@@ -45,7 +45,8 @@ def warm_ticks() -> None:
     stepper = Stepper(closed_loop(SCENARIO), 1, with_twin=True, use="live")
     stepper.inputs[:], row = 1.0, np.empty((1, stepper.width))
     stepper.inputs[:, stepper.place["disturbance"]] = stepper.inputs[:, stepper.place["remnant"]] = 0.0
-    assert sum(stepper.advance(row) for _ in range(SCENARIO.ticks)) == SCENARIO.ticks
+    stepper.write_into(row)
+    assert sum(stepper.step(0) for _ in range(SCENARIO.ticks)) == SCENARIO.ticks
 
 
 def live_work_us(scenario: str) -> float:

@@ -21,7 +21,7 @@ from rt_loop.scenario.schema import Scenario
 from rt_loop.system.files import sync_folder
 
 DEFAULT_PARENT = Path("recordings")
-RECORDED_PACKAGES = ("pilotloop", "numpy", "scipy", "numba", "pyarrow", "pygame-ce", "PySide6-Essentials")
+RECORDED_PACKAGES = ("pilotloop", "numpy", "scipy", "llvmlite", "pyarrow", "pygame-ce", "PySide6-Essentials")
 # Arrow frames each column of each batch; a live flight writes ten batches a second.
 FRAMING_BYTES_PER_COLUMN_S = 500
 

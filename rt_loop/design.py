@@ -122,7 +122,7 @@ def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Desi
         remedy = f"cancel any unstable pole of aircraft.transfer_function that is also a zero, or {remedy}"
         cannot_hold = "aircraft.transfer_function has a zero at s = 0, so no steady command can hold a target"
     try:
-        theta_x = np.linalg.solve(R_lqr, B_r.T @ riccati(A_r, B_r, Q_lqr, R_lqr))
+        theta_x: Any = np.linalg.solve(R_lqr, B_r.T @ riccati(A_r, B_r, Q_lqr, R_lqr))
     except ValueError:
         raise InputError(f"the crossover-reference model has no LQR solution; {remedy}") from None
     A_m = A_r - B_r @ theta_x

@@ -11,6 +11,7 @@ import typer
 
 import ui.commands
 from rt_loop.errors import PilotloopError
+from rt_loop.system.garbage import collect_less_often
 from ui.commands.common import print_json, tell
 from ui.commands.flying import launch
 from ui.plugin_option import add_plugin_option
@@ -47,6 +48,7 @@ def _print_version(wanted: bool) -> None:
 
 
 def main() -> None:
+    collect_less_often()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -55,7 +55,7 @@ def _slope_weights(rate_hz: float) -> FloatArray:
 
 
 class Allowance:
-    """What a task and its sorted `failures_s` allow, whoever flies them. `clean` marks the samples that count."""
+    """What a task and its sorted `failures_s` allow any controller. `clean` marks the samples that count."""
 
     def __init__(
         self,
@@ -71,7 +71,9 @@ class Allowance:
         moved[:, lag:] -= target[:, :-lag]
         demand = self._moving_rms(moved)
         # Each window goes by the sample at which it starts.
-        self._unclean = np.flatnonzero([] if clean is None else self._moving_rms(1.0 * ~clean[None]))
+        self._unclean = np.flatnonzero(
+            [] if clean is None else self._moving_rms((~clean)[None].astype(float))
+        )
         self._before = np.arange(min(round(failures_s[0] * rate_hz) - self._window + 1, len(demand)))
         if self._unclean.size:
             self._before = np.setdiff1d(self._before, self._unclean)

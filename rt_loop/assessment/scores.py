@@ -66,11 +66,11 @@ def scores(
         return no_scores(diverged=False)
     stick = np.ascontiguousarray(stick)
     travels = np.abs(stick[:, 1:] - stick[:, :-1]).sum(axis=1).tolist()
-    # Most sticks do not even travel far enough for an oscillation.
+    # Most sticks do not even travel far enough for an oscillation, or swing widely enough.
     oscillating = [
         oscillating_samples(axis, limit)
         for axis, limit, travel in zip(stick, limits.tolist(), travels, strict=True)
-        if travel >= (OSCILLATION_SWINGS - 0.01) * limit
+        if travel >= (OSCILLATION_SWINGS - 0.01) * limit and axis.max() - axis.min() >= limit
     ]
     peak_output, peak_elevator = map(max, peaks.tolist())
     return {

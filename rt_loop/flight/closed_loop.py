@@ -111,8 +111,9 @@ class ClosedLoop:
         columns = tuple(
             (group, tuple(range(index * axes, (index + 1) * axes))) for index, group in enumerate(groups)
         )
+        is_tallied = "tally" in self.blocks
         return replace(
-            self.structure, options=Wanted(axes, columns, False), by_lane="tally" not in self.blocks
+            self.structure, options=Wanted(axes, columns, False), by_lane=not is_tallied, thinned=is_tallied
         )
 
     def with_block(self, role: str, block: Block) -> "ClosedLoop":

@@ -67,7 +67,10 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
         scenario.task.target(axes, 1.0)
         _fitting_tasks.append(task)
     lists = {
-        **{f"failures.{index}.effectiveness": one.effectiveness for index, one in enumerate(scenario.failures)},
+        **{
+            f"failures.{index}.effectiveness": one.effectiveness
+            for index, one in enumerate(scenario.failures)
+        },
         "pilot.remnant_rms_deg_s": scenario.pilot.remnant_rms_deg_s,
         "live.injected_effectiveness": scenario.live.injected_effectiveness,
     }
@@ -84,5 +87,3 @@ def _effectiveness(failures: list[Failure], axes: int) -> Signal:
     ]
     order = np.argsort(times_s, kind="stable")
     return held(times_s[order], np.reshape(values, (-1, axes))[order], before=1.0)
-
-

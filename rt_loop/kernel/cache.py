@@ -1,4 +1,4 @@
-"""Machine code is kept on disk, keyed on the traced equations. A damaged or unwritable folder does no harm."""
+"""Machine code is kept on disk, keyed on the traced equations. A damaged folder does no harm."""
 
 import contextlib
 import hashlib

@@ -13,7 +13,9 @@ from llvmlite import binding
 from rt_loop.kernel.trace import FUNCTION_NAME, FUNCTION_TYPE
 
 # Python lets its other threads run during the call.
-_CALLABLE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * (len(FUNCTION_TYPE.args) - 1))
+_CALLABLE = ctypes.CFUNCTYPE(
+    ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * (len(FUNCTION_TYPE.args) - 1)
+)
 OPTIMISATION_LEVEL = 2
 
 _lock = threading.Lock()  # the threads of a cluster's worker share LLVM

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.kernel.access import count_line_slots
@@ -56,19 +57,21 @@ class Machine:
         # Where each column of each run's inputs starts: by default the runs share a table.
         self.input_starts = self._whole[taps:]
         own = address(self._memory), 0, address(self._past), len(self._past), address(self._whole), 0
-        self._arrays, self._joined = (ctypes.c_int64 * 10)(*own), tuple[FloatArray, ...]()
+        self._arrays, self._joined = (ctypes.c_int64 * 12)(*own), tuple[Any, ...]()
 
     def view(self, role: str, name: str) -> FloatArray:
         """One number of a block, as elements × lanes. It can be read and written between ticks."""
         return self._memory[self._places[role, name]]
 
-    def join(self, inputs: FloatArray, rows: FloatArray) -> None:
-        """From now on `fly` reads and writes these tables."""
-        self._arrays[6:] = address(inputs), inputs.shape[1], address(rows), rows.shape[1]
-        self._joined = inputs, rows  # they must not be freed
+    def join(self, inputs: FloatArray, rows: FloatArray, row_of: NDArray[np.int64] | None = None) -> None:
+        """From now on `fly` reads and writes these tables. A thinned structure needs `row_of`."""
+        self._arrays[6:10] = [address(inputs), inputs.shape[1], address(rows), rows.shape[1]]
+        if row_of is not None:
+            self._arrays[10] = address(row_of)
+        self._joined = inputs, rows, row_of  # they must not be freed
 
     def fly(self, count: int, input_row: int = 0, row: int = 0, half: int = WHOLE_TICK) -> int:
-        """Fly `count` ticks from these rows. Returns fewer if every run has diverged. Sizes are not checked."""
+        """Fly `count` ticks from these rows. Returns fewer if all runs have diverged. No size is checked."""
         flown = self._kernel(self._arrays, input_row, row, self.tick, count, half)
         self.tick += flown
         return flown

@@ -18,7 +18,7 @@ ScanStep = Callable[..., tuple[Any, Sequence[Any]]]
 
 
 def scan(step: ScanStep, signal: FloatArray, start: Sequence[float]) -> tuple[FloatArray, list[float]]:
-    """Each sample's output, and the carried numbers at the end. `step` is written as a block's methods are."""
+    """Each sample's output, and the carried numbers at the end. `step` is traced as a block is."""
     carried, samples = np.array(start, dtype=float), np.array(signal, dtype=float, order="C").ravel()
     arrays = (ctypes.c_int64 * 4)(address(carried), 0, address(samples), 0)
     _compiled(step, len(carried))(arrays, 0, 0, 0, len(samples), 0)

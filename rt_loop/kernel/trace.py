@@ -56,6 +56,8 @@ class Structure:
     by_lane: bool = False
     # All lanes have delays of the same whole ticks, so one load serves them.
     lockstep: bool = False
+    # A table gives each tick's row of the results, where a later tick may overwrite it.
+    thinned: bool = False
 
 
 @lru_cache(maxsize=256)
@@ -80,6 +82,7 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
         array_argument(builder, index, kind)
         for index, kind in enumerate([DOUBLES, DOUBLES, WHOLES, DOUBLES, DOUBLES])
     )
+    row_of = array_argument(builder, 5, WHOLES)[0]
     slots, layouts = Slots(builder, memory, width), [layout for _, layout in structure.blocks]
     taps, _, row_slots = count_line_slots(layouts)
 
@@ -104,6 +107,8 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
 
     with loop(builder, count) as flown:
         tick, row = builder.add(first_tick, flown), builder.add(result_row, flown)
+        if structure.thinned:
+            row = builder.load(builder.gep(row_of, [row]))
         given_row = builder.gep(inputs, [builder.mul(builder.add(input_row, flown), input_length)])
         after_blocks = slots.after(sum(count_slots(layout.numbers) for layout in layouts))
         ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, whole, after_blocks)

@@ -5,12 +5,13 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
@@ -18,13 +19,15 @@ from rt_loop.assessment.tally import PEAKS, SUMS, Tally
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
-from rt_loop.kernel.machine import BLOCK_TICKS, Machine
+from rt_loop.kernel.machine import Machine
 from rt_loop.offline.inputs import BatchInputs
 from rt_loop.offline.one_by_one import samples_alone, traces_alone
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import as_json
 
 LANES, AVX512_LANES = 4, 8
+# A usual flight's signals are made in one piece.
+INPUT_BLOCK_TICKS = 24_000
 
 Result = TypeVar("Result")
 
@@ -100,7 +103,7 @@ def _in_batches(
         if loop.is_sampled:
             results[index] = fly_alone(scenarios[index], loop)
         else:
-            alike[loop.structure.blocks].append(index)
+            alike[loop.structure.blocks, scenarios[index].rate_hz].append(index)
     for members in alike.values():
         for start in range(0, len(members), lanes):
             batch = members[start : start + lanes]
@@ -113,25 +116,18 @@ def _in_batches(
 def _samples(
     scenarios: list[Scenario], loops: list[ClosedLoop]
 ) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
-    axes, lanes = loops[0].inputs, score_lanes()
+    axes, lanes, rate_hz = loops[0].inputs, score_lanes(), scenarios[0].rate_hz
     machine = Machine(loops + loops[-1:] * (lanes - len(loops)))
-    rows = np.empty(
-        (min(BLOCK_TICKS, max(one.ticks for one in scenarios)), len(SAMPLED_GROUPS) * axes * lanes)
-    )
-    blocks: dict[float, list[FloatArray]] = {scenario.rate_hz: [] for scenario in scenarios}
-    for first, count in _fly(scenarios, axes, machine, rows):
-        for rate_hz, sampled in blocks.items():
-            sampled.append(rows.take(sampled_ticks(first, count, rate_hz), axis=0))
-    samples = {
-        rate_hz: np.concatenate(sampled).T.copy().reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
-        for rate_hz, sampled in blocks.items()
-    }
+    row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in scenarios), rate_hz)
+    rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
+    _fly(scenarios, axes, machine, rows, row_of_tick)
+    samples = np.ascontiguousarray(rows[row_of_sample].T).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
     sums = machine.view("tally", "sums").reshape(len(SUMS), axes, lanes)
     peaks = machine.view("tally", "peaks").reshape(len(PEAKS), axes, lanes)
 
     def of_lane(lane: int, scenario: Scenario) -> tuple[dict[str, Any], dict[str, FloatArray]]:
         ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
-        own = samples[scenario.rate_hz][:, :, lane, : len(sampled_ticks(0, ticks, scenario.rate_hz))]
+        own = samples[:, :, lane, : len(sampled_ticks(0, ticks, rate_hz))]
         found = (
             no_scores(diverged=True)
             if ticks < scenario.ticks
@@ -142,16 +138,22 @@ def _samples(
     return [of_lane(*numbered) for numbered in enumerate(scenarios)]
 
 
+@lru_cache(maxsize=2)
+def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], Any]:
+    """The ticks up to a sample share a row. Below 50 Hz, so do the samples of one tick."""
+    kept, row_of_sample = np.unique(sampled_ticks(0, ticks, rate_hz), return_inverse=True)
+    row_of_tick = kept.searchsorted(np.arange(ticks)).astype(np.int64)
+    return row_of_tick, row_of_sample if len(kept) < len(row_of_sample) else slice(len(kept))
+
+
 def _traces(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str, FloatArray]]:
-    axes = loops[0].inputs
+    axes, longest = loops[0].inputs, max(scenario.ticks for scenario in scenarios)
     # The spare cache line keeps the traces from all mapping to the same cache set.
-    rows = np.empty((LANES * len(BATCH_GROUPS) * axes, BLOCK_TICKS + 8))
-    traces = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
+    rows = np.empty((LANES * len(BATCH_GROUPS) * axes, longest + 8))
     # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
     machine = Machine(loops + loops[-1:] * (LANES - len(loops)), may_lockstep=False)
-    flown = np.concatenate(
-        [traces[..., :count].copy() for _, count in _fly(scenarios, axes, machine, rows)], axis=3
-    )
+    _fly(scenarios, axes, machine, rows)
+    flown = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
     return [
         dict(
             zip(
@@ -163,17 +165,18 @@ def _traces(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str
 
 
 def _fly(
-    scenarios: list[Scenario], axes: int, machine: Machine, rows: FloatArray
-) -> Iterator[tuple[int, int]]:
-    """Fly block after block into `rows`, and give the first tick and the length of each."""
-    spare = machine.input_starts.shape[1] - len(scenarios)
-    inputs, longest = BatchInputs(scenarios + scenarios[-1:] * spare, axes), max(one.ticks for one in scenarios)
-    machine.join(inputs.origin, rows)
-    for first in range(0, longest, BLOCK_TICKS):
-        count = min(BLOCK_TICKS, longest - first)
+    scenarios: list[Scenario],
+    axes: int,
+    machine: Machine,
+    rows: FloatArray,
+    row_of_tick: NDArray[np.int64] | None = None,
+) -> None:
+    longest, spare = max(one.ticks for one in scenarios), machine.input_starts.shape[1] - len(scenarios)
+    inputs = BatchInputs(scenarios + scenarios[-1:] * spare, axes)
+    machine.join(inputs.origin, rows, row_of_tick)
+    for first in range(0, longest, INPUT_BLOCK_TICKS):
+        count = min(INPUT_BLOCK_TICKS, longest - first)
         starts = inputs.starts(first, count)
         machine.input_starts[: len(starts)] = starts
-        flown = machine.fly(count)
-        yield first, flown
-        if flown < count:
+        if machine.fly(count, row=first) < count:
             return

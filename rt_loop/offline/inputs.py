@@ -68,7 +68,7 @@ class BatchInputs:
         self._axis_of = (np.arange(len(self._numbers)) % axes)[:, None]
 
     def starts(self, first_tick: int, count: int) -> NDArray[np.int_]:
-        """Columns × runs: where these ticks of each input begin, in doubles. They last until the next call."""
+        """Columns × runs: where these ticks of each input begin, in doubles. Valid until the next call."""
         size_bytes = 8 * count * self._axes
         self._in_use = [
             _latest.get((key, first_tick, count), size_bytes, partial(self._block, key, first_tick, count))
@@ -88,11 +88,11 @@ class BatchInputs:
         block = self._signals[key](_times_s(first_tick, own, rate_hz)).T if own else np.zeros((axes, 0))
         if block.shape != (axes, count):
             block = np.pad(np.broadcast_to(block, (axes, own)), [(0, 0), (0, count - own)])
-        block = np.require(block, float, "CW")
+        block = np.require(block, float, ["C", "W"])
         return block, address(block)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _times_s(first_tick: int, count: int, rate_hz: float) -> FloatArray:
     times_s = np.arange(first_tick, first_tick + count, dtype=float) / rate_hz
     times_s.flags.writeable = False

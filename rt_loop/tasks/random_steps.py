@@ -36,7 +36,13 @@ class RandomSteps(Task):
 
 @lru_cache(maxsize=256)  # an evaluation asks again, to judge the recovery
 def _steps(
-    seed: int, axis: int, amplitude: float, min_hold_s: float, max_hold_s: float, start_s: float, span_s: float
+    seed: int,
+    axis: int,
+    amplitude: float,
+    min_hold_s: float,
+    max_hold_s: float,
+    start_s: float,
+    span_s: float,
 ) -> Signal:
     # A group is two steps and their mirror images, shuffled, for a mean of zero: an offset bleeds speed.
     draws = np.random.default_rng([seed, axis]).random((math.ceil(span_s / (4 * min_hold_s)), 8))

@@ -21,14 +21,16 @@ def test_the_cache_is_used_survives_damage_and_notices_an_edited_equation(tmp_pa
     shutil.copytree(Path(rt_loop.__file__).parent, "rt_loop")
     cache = tmp_path / "cache"
     first = final_pitch(cache)
-    (compiled,) = cache.rglob("*.nbc")
+    (compiled,) = cache.rglob("*.code")
     written_ns = compiled.stat().st_mtime_ns
     assert final_pitch(cache) == first
     assert compiled.stat().st_mtime_ns == written_ns
 
-    (index,) = cache.rglob("*.nbi")
-    os.truncate(index, index.stat().st_size // 2)
-    assert final_pitch(cache) == first
+    whole = compiled.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:500] + bytes(64) + whole[564:]):
+        compiled.write_bytes(damaged)
+        assert final_pitch(cache) == first
+        assert compiled.read_bytes() == whole
 
     source = Path("rt_loop/aircraft/dynamics.py")
     source.write_text(source.read_text("utf-8").replace("(self.Lambda * delta)", "(0.5 * delta)"), "utf-8")

@@ -59,7 +59,7 @@ def test_on_windows_a_child_does_not_share_the_console_that_may_be_closed(monkey
     assert started.Popen.call_args.kwargs == {"creationflags": started.CREATE_NO_WINDOW}
 
 
-def test_the_install_prefers_wheels_since_intel_macs_have_none_of_the_newest_numba(tmp_path):
+def test_the_install_prefers_wheels_since_intel_macs_have_none_of_the_newest_llvmlite(tmp_path):
     set_up = runpy.run_path(str(Path(__file__).parents[2] / "start.py"))["set_up"]
     set_up.__globals__.update(ENVIRONMENT=tmp_path, succeeds=(succeeds := Mock()))
     set_up(for_tests=False)

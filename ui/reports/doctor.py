@@ -15,7 +15,16 @@ from pathlib import Path
 from ui.doctor import Check
 from ui.reports.description import Report, Section, Table, Verdict
 
-PACKAGES = ("pilotloop", "numpy", "scipy", "numba", "pyarrow", "pygame-ce", "PySide6-Essentials", "pyqtgraph")
+PACKAGES = (
+    "pilotloop",
+    "numpy",
+    "scipy",
+    "llvmlite",
+    "pyarrow",
+    "pygame-ce",
+    "PySide6-Essentials",
+    "pyqtgraph",
+)
 UNSEEN_LATENCIES = (
     "Software cannot see the delays in the stick, its USB link, the desktop or the monitor. They add to "
     "a person's measured delay. A photodiode or a high-speed camera can measure them."

@@ -28,7 +28,7 @@ def delay_tolerances(
         added_s = ADDED_DELAYS_S[tried : tried + max(score_lanes() // going.size, 1)]
         delayed = [
             ({**keys, _KEY: keys.get(_KEY, table["stick"]["transport_delay_s"]) + delay_s}, size)
-            for keys, size in (cases[index] for index in going)
+            for keys, size in (cases[index] for index in going.tolist())
             for delay_s in added_s
         ]
         found = fly_cases(parcel, [table], delayed, with_recovery=False)[0][0].reshape(going.size, -1)

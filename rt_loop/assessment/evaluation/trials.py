@@ -54,7 +54,8 @@ class Trials:
         is_sampled = (
             self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
         )  # then nothing flies side by side
-        size = 1 if is_sampled else chunk_size(self._ticks * min(len(scenarios), CONTROLLERS_IN_A_CHUNK))
+        ticks = COST_OVER_PLAIN * self._ticks * min(len(scenarios), CONTROLLERS_IN_A_CHUNK)
+        size = 1 if is_sampled else chunk_size(ticks)
         # Slow pilots oscillate, which takes many sub-steps. Side by side, they hold up only each other.
         order = np.argsort(
             [population.draw(number).get("pilot.delay_s", 0) for number in range(population.runs)]

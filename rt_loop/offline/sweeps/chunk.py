@@ -3,8 +3,6 @@
 import contextlib
 import hashlib
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from rt_loop.assessment.scores import SCORE_NAMES
@@ -12,6 +10,7 @@ from rt_loop.errors import InputError
 from rt_loop.kernel.trace import trace
 from rt_loop.linear import one_blas_thread
 from rt_loop.offline.batch import AVX512_LANES, batch_scores
+from rt_loop.offline.sweeps.digests import results_digest
 from rt_loop.offline.sweeps.plan import Plan
 from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.loading import source_of
@@ -25,23 +24,6 @@ TICKS_IN_A_CHUNK = 4_000_000
 # Whole vectors of runs, and few enough that their blueprints stay cached between checking and flying.
 CHUNK_MULTIPLE, LARGEST_CHUNK = AVX512_LANES, 128
 
-PACKAGE = Path(__file__).parents[2]
-RESULT_SOURCES = (
-    *(
-        "aircraft/*",
-        "controllers/*",
-        "pilots/*",
-        "tasks/*",
-        "elevator",
-        "step",
-        "design",
-        "linear",
-        "settings",
-    ),
-    *("flight/*", "kernel/*", "scenario/schema", "assessment/scores", "assessment/tally"),
-    *("aircraft/jsbsim/*", "sampled/*", "offline/one_by_one"),
-    *("offline/batch", "offline/sweeps/chunk"),
-)
 # In the table that a worker is given, beside the scenario's own.
 PLUGINS_KEY = "plug-ins"
 
@@ -87,16 +69,6 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
         elif row["rms_error_deg"] is None:
             row["problem"] = "the scores overflow"
     return rows
-
-
-@cache
-def results_digest() -> str:
-    """Equal where the same code computes the rows, whatever the Python version and the line ends."""
-    digest = hashlib.sha256()
-    for pattern in RESULT_SOURCES:
-        for path in sorted(PACKAGE.glob(f"{pattern}.py")):
-            digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()[:16]
 
 
 def plan_digest(plan: Plan) -> str:

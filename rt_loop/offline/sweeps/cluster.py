@@ -10,7 +10,8 @@ from itertools import islice
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.offline.sweeps.local import CHUNKS_AHEAD_PER_JOB, HEARTBEAT_S, Task, code_digest
+from rt_loop.offline.sweeps.digests import code_digest
+from rt_loop.offline.sweeps.local import CHUNKS_AHEAD_PER_JOB, HEARTBEAT_S, Task
 
 CONNECT_S = 5.0
 # Long enough for a worker to be restarted.

@@ -5,7 +5,6 @@ They are plain subprocesses: multiprocessing's would import the user's script ag
 """
 
 import contextlib
-import hashlib
 import math
 import os
 import pickle
@@ -17,15 +16,16 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, wait
-from functools import cache
 from itertools import islice
 from typing import Any
 
-from rt_loop.offline.sweeps.chunk import PACKAGE, results_digest
+from rt_loop.offline.sweeps.digests import code_digest
 
 MAX_JOBS = 1024
 # What a worker spends on imports and on loading the kernel.
 WORKER_START_S = 1.0
+SWEEP_MODULE = "rt_loop.offline.sweeps.chunk"
+MOST_STARTED_EARLY = 3
 CHUNKS_AHEAD_PER_JOB = 4
 HEARTBEAT_S = 0.2
 # A worker hangs if it is silent for this long, and for this many times what its chunk takes us.
@@ -45,12 +45,33 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def code_digest() -> str:
-    """Equal in processes that would give the same answer to any task."""
-    sources = sorted((PACKAGE / "assessment").rglob("*.py"))
-    text = "".join([results_digest(), *(path.read_text(encoding="utf-8") for path in sources)])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+_started_early: list["subprocess.Popen[bytes]"] = []
+
+
+@contextlib.contextmanager
+def head_start(jobs: int | None, module: str) -> Iterator[None]:
+    """Meanwhile a few workers import `module`, while the caller does. For work that is sure to need them."""
+    count = min(usable_cores() if jobs is None else jobs, MOST_STARTED_EARLY + 1) - 1
+    _started_early.extend(_start_worker(module) for _ in range(count))
+    try:
+        yield
+    finally:
+        while _started_early:
+            with _started_early.pop() as unused:
+                unused.kill()
+
+
+def _start_worker(module: str) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        # -P: a folder called rt_loop in the working directory must not be taken for ours.
+        [sys.executable, "-P", "-m", "rt_loop.offline.sweeps.worker", module],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | ONE_BLAS_THREAD,
+        # Ctrl-C is for the parent alone.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
 
 
 class LocalWorkers:
@@ -75,6 +96,7 @@ class LocalWorkers:
                     in_order.append((task, Future()))
                     waiting.put(in_order[-1])
                 repaid = int((earlier_s + count * task_s) / WORKER_START_S)
+                repaid = max(repaid, len(workers) + 1 + len(_started_early))
                 while len(workers) + 1 < min(self._jobs, count, repaid):
                     workers.append(_Worker(waiting))
 
@@ -141,16 +163,7 @@ class _Worker:
         self._asked_s = time.perf_counter()
         self._has_started = False
         self._fate: str | None = None
-        self.process = subprocess.Popen(
-            # -P: a folder called rt_loop in the working directory must not be taken for ours.
-            [sys.executable, "-P", "-m", "rt_loop.offline.sweeps.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_BLAS_THREAD,
-            # Ctrl-C is for the parent alone.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self.process = _started_early.pop() if _started_early else _start_worker(SWEEP_MODULE)
         threading.Thread(target=self._feed, args=(waiting,), daemon=True).start()
 
     def silent_s(self) -> float:

@@ -1,6 +1,7 @@
 """A worker process: pickled tasks come on standard input, and their rows leave on standard output."""
 
 import contextlib
+import importlib
 import os
 import pickle
 import queue
@@ -9,6 +10,8 @@ import threading
 from typing import Any, BinaryIO
 
 from rt_loop.errors import PilotloopError
+from rt_loop.offline.sweeps.digests import code_digest
+from rt_loop.system.garbage import collect_less_often
 from rt_loop.system.pipes import take_input
 
 
@@ -17,8 +20,8 @@ def main() -> None:
     threading.Thread(target=_listen, args=(take_input(), requests), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
-    from rt_loop.offline.sweeps.local import code_digest
-
+    collect_less_often()
+    importlib.import_module(sys.argv[1])  # no task is sent until this is ready to fly it
     answer: Any = code_digest()
     with contextlib.suppress(BrokenPipeError):
         while True:
