@@ -1,6 +1,9 @@
 """What a tick with JSBSim costs, in `simulate` and live, beside a bare Python loop over JSBSim.
 
-python benchmarks/jsbsim_speed.py      (on a quiet computer; it exits with 1 if a target is missed)
+    python benchmarks/jsbsim_speed.py      (on a quiet computer; it exits with 1 if a target is missed)
+
+The live loop is timed twice: without waiting between ticks, and at the scenario's rate. Caches cool while
+it waits, so there it stands beside a bare loop that steps two aircraft and waits by the same clock.
 """
 
 import json
@@ -9,29 +12,37 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
 
+from devices.keyboard import Keyboard
 from rt_loop import load_scenario, simulate
 from rt_loop.aircraft.jsbsim.airframe import MOTION, Condition, trimmed
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.flight.stepper import Stepper
+from rt_loop.live.clock import Clock
+from rt_loop.live.director import LoopOptions
+from rt_loop.live.loop import Loop
+from rt_loop.live.ring import Ring, RingShape, Word
 
 SCENARIO = load_scenario("jsbsim-747")
 REPEATS, LIVE_S = 5, 10
 MOST_RATIO, MOST_LIVE_US = 2.0, 100.0
 
 
-def bare_loop() -> None:
+def bare_step() -> Callable[[int], object]:
     """As JSBSim's own examples have it: load, trim, and in each step one write and four reads."""
     aircraft = SCENARIO.aircraft
     fdm = trimmed(Condition(aircraft.name, aircraft.altitude_ft, aircraft.mach))
     u, w, q, theta = MOTION
-    rows = []
-    for tick in range(SCENARIO.ticks):
+
+    def step(tick: int) -> object:
         fdm["fcs/elevator-cmd-norm"] = 0.05 * math.sin(tick / SCENARIO.rate_hz)
         fdm.run()
-        rows.append((fdm[u], fdm[w], fdm[q], fdm[theta]))
+        return fdm[u], fdm[w], fdm[q], fdm[theta]
+
+    return step
 
 
 def us_per_tick(fly) -> float:
@@ -40,13 +51,26 @@ def us_per_tick(fly) -> float:
     return 1e6 * (time.process_time() - start_s) / SCENARIO.ticks
 
 
-def warm_ticks() -> None:
-    """The live loop's step with its ghost, one after another, so that the caches stay warm."""
-    stepper = Stepper(closed_loop(SCENARIO), 1, with_twin=True, use="live")
-    stepper.inputs[:], row = 1.0, np.empty((1, stepper.width))
-    stepper.inputs[:, stepper.place["disturbance"]] = stepper.inputs[:, stepper.place["remnant"]] = 0.0
-    stepper.write_into(row)
-    assert sum(stepper.step(0) for _ in range(SCENARIO.ticks)) == SCENARIO.ticks
+def paced_bare_us() -> float:
+    steps, clock, spans_ns = (bare_step(), bare_step()), Clock(SCENARIO.rate_hz), []
+    for tick in range(round(LIVE_S * SCENARIO.rate_hz)):
+        start_ns, _ = clock.wait(tick)
+        for step in steps:
+            step(tick)
+        spans_ns.append(time.perf_counter_ns() - start_ns)
+    return float(np.median(spans_ns)) / 1000
+
+
+def unpaced_work_us() -> float:
+    """The median `work_us` of the live loop itself, with its ghost, when its clock never waits."""
+    plan = closed_loop(SCENARIO)
+    ring = Ring(RingShape(4 * SCENARIO.ticks, len(plan.columns.names), plan.inputs))
+    ring.words[Word.RECORDER_READY] = 1
+    source = Keyboard(plan.constants["stick_limit"], ring.window_position, SCENARIO.rate_hz)
+    with mock.patch.object(Clock, "wait", lambda _clock, _tick: (time.perf_counter_ns(), 0)):
+        ended, reason = Loop(ring, SCENARIO, plan, source, LoopOptions(True, attended=False)).run()
+    assert ended == "finished", reason
+    return float(np.median(ring.rows[: SCENARIO.ticks, plan.columns.names.index("work_us")]))
 
 
 def live_work_us(scenario: str) -> float:
@@ -59,12 +83,23 @@ def live_work_us(scenario: str) -> float:
 
 if __name__ == "__main__":
     simulate(SCENARIO, {"duration_s": 1})
-    pairs = [(us_per_tick(bare_loop), us_per_tick(lambda: simulate(SCENARIO))) for _ in range(REPEATS)]
+    pairs = [
+        (
+            us_per_tick(lambda: list(map(bare_step(), range(SCENARIO.ticks)))),
+            us_per_tick(lambda: simulate(SCENARIO)),
+        )
+        for _ in range(REPEATS)
+    ]
     bare_us, ours_us = map(min, zip(*pairs, strict=True))
-    print(f"a bare loop over JSBSim  {bare_us:6.1f} µs")
-    print(f"simulate                 {ours_us:6.1f} µs, {ours_us / bare_us:.2f} × (target {MOST_RATIO:g})")
-    print(f"a warm tick with ghost   {min(us_per_tick(warm_ticks) for _ in range(2)):6.1f} µs")
-    linear_us, live_us = live_work_us("airliner"), live_work_us("jsbsim-747")
-    print(f"live, the linear 747     {linear_us:6.1f} µs")
-    print(f"live, JSBSim and ghost   {live_us:6.1f} µs (target {MOST_LIVE_US:g})")
-    sys.exit(ours_us > MOST_RATIO * bare_us or live_us > MOST_LIVE_US)
+    ratio = ours_us / bare_us
+    print(f"a bare loop over JSBSim                {bare_us:6.1f} µs")
+    print(f"simulate                               {ours_us:6.1f} µs, {ratio:.2f} × (target {MOST_RATIO:g})")
+    print(f"live with the ghost, without waiting   {unpaced_work_us():6.1f} µs")
+    paced_us, live_us = paced_bare_us(), live_work_us("jsbsim-747")
+    print(f"two bare aircraft at {SCENARIO.rate_hz:g} Hz            {paced_us:6.1f} µs")
+    print(
+        f"live with the ghost at {SCENARIO.rate_hz:g} Hz          {live_us:6.1f} µs, {live_us / paced_us:.2f} ×"
+    )
+    print(f"live, the linear 747                   {live_work_us('airliner'):6.1f} µs")
+    print(f"A live tick's target is {MOST_LIVE_US:g} µs.")
+    sys.exit(ratio > MOST_RATIO or live_us > MOST_LIVE_US)

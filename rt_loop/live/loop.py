@@ -124,7 +124,8 @@ class Loop:
         # Locals, since after each sleep every lookup is a cache miss.
         director, ring, stepper, ahead = self.director, self._ring, self._stepper, self._ahead
         wait, read, step = self._clock.wait, self._source.read, stepper.step
-        raw, stick, forcing, share = self._raw, self._stick, stepper.forcing, self._model_share
+        raw, stick, forcing, share = self._raw, self._stick, stepper.forcing[0].data, self._model_share
+        coming = [row.data for row in ahead]
         rows, words, commands_posted, rows_word = ring.rows, ring.words, ring.commands.count, int(Word.ROWS)
         doubles, (capacity, width) = rows.data.cast("B").cast("d"), rows.shape
         clock_column, model_share = self._clock_column, float(share[0])
@@ -154,7 +155,7 @@ class Loop:
                 moved = model_share + (share_per_tick if director.model_flies else -share_per_tick)
                 share[0] = model_share = min(max(moved, 0.0), 1.0)
 
-            forcing[...] = ahead[tick - ahead_from]
+            forcing[:] = coming[tick - ahead_from]
             slot = tick % capacity
             if not step(slot):
                 self._end_by_itself(stepper.ending)

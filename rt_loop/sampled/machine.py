@@ -1,6 +1,7 @@
 """The compiled step a tick at a time, with a sampled controller between its halves and JSBSim after it."""
 
 import contextlib
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from rt_loop.aircraft.jsbsim.blocks import JsbsimFlight
@@ -47,16 +48,15 @@ class SampledMachine:
         return self._machine.tick
 
     def fly(self, count: int, input_row: int = 0, row: int = 0) -> int:
-        machine = self._machine
-        first = machine.tick
+        first = self._machine.tick
         try:
             if self._live or self.controller is None:
                 self._fly(count, input_row, row)
             else:
-                watched(self.controller, lambda: self._fly(count, input_row, row))
+                watched(self.controller, partial(self._fly, count, input_row, row))
         except ControllerFailed as failure:
             self._fail(failure)
-        return machine.tick - first
+        return self._machine.tick - first
 
     def close(self) -> None:
         if self.controller is not None:
