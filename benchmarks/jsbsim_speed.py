@@ -61,13 +61,17 @@ def paced_bare_us() -> float:
     return float(np.median(spans_ns)) / 1000
 
 
+def never_waiting(_clock: Clock, _tick: int) -> tuple[int, int]:
+    return time.perf_counter_ns(), 0
+
+
 def unpaced_work_us() -> float:
     """The median `work_us` of the live loop itself, with its ghost, when its clock never waits."""
     plan = closed_loop(SCENARIO)
     ring = Ring(RingShape(4 * SCENARIO.ticks, len(plan.columns.names), plan.inputs))
     ring.words[Word.RECORDER_READY] = 1
     source = Keyboard(plan.constants["stick_limit"], ring.window_position, SCENARIO.rate_hz)
-    with mock.patch.object(Clock, "wait", lambda _clock, _tick: (time.perf_counter_ns(), 0)):
+    with mock.patch.object(Clock, "wait", never_waiting):
         ended, reason = Loop(ring, SCENARIO, plan, source, LoopOptions(True, attended=False)).run()
     assert ended == "finished", reason
     return float(np.median(ring.rows[: SCENARIO.ticks, plan.columns.names.index("work_us")]))
@@ -96,10 +100,8 @@ if __name__ == "__main__":
     print(f"simulate                               {ours_us:6.1f} µs, {ratio:.2f} × (target {MOST_RATIO:g})")
     print(f"live with the ghost, without waiting   {unpaced_work_us():6.1f} µs")
     paced_us, live_us = paced_bare_us(), live_work_us("jsbsim-747")
-    print(f"two bare aircraft at {SCENARIO.rate_hz:g} Hz            {paced_us:6.1f} µs")
-    print(
-        f"live with the ghost at {SCENARIO.rate_hz:g} Hz          {live_us:6.1f} µs, {live_us / paced_us:.2f} ×"
-    )
+    print(f"two bare aircraft, waiting             {paced_us:6.1f} µs")
+    print(f"live with the ghost, waiting           {live_us:6.1f} µs, {live_us / paced_us:.2f} ×")
     print(f"live, the linear 747                   {live_work_us('airliner'):6.1f} µs")
     print(f"A live tick's target is {MOST_LIVE_US:g} µs.")
     sys.exit(ratio > MOST_RATIO or live_us > MOST_LIVE_US)

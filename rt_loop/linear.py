@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy  # its parts load on first use, and the live loop's process uses none
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import expm
 from threadpoolctl import ThreadpoolController
 
 from rt_loop.arrays import FloatArray
@@ -63,7 +63,7 @@ def is_stable(A: FloatArray) -> bool:
 def exponential(A: FloatArray) -> FloatArray:
     """e^A. SciPy's wakes all BLAS threads even for a 4×4 matrix, which takes 6 ms on a busy computer."""
     with one_blas_thread():
-        return expm(A)
+        return scipy.linalg.expm(A)
 
 
 def over_one_tick(A: FloatArray, B: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
@@ -90,4 +90,6 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
+
     return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from rt_loop.arrays import FloatArray
 
@@ -27,14 +27,14 @@ def riccati(A: FloatArray, B: FloatArray, Q: FloatArray, R: FloatArray) -> Float
 
     # A rotation that clears the inputs' columns leaves a pencil of 2n rows, without inverting R.
     rotation = np.zeros_like(pencil)
-    rotation[:, :m], reflections = _with_workspace(lapack.dgeqrf, pencil[:, u])
-    kept = _with_workspace(lapack.dorgqr, rotation, reflections)[0][:, m:]
+    rotation[:, :m], reflections = _with_workspace(_lapack().dgeqrf, pencil[:, u])
+    kept = _with_workspace(_lapack().dorgqr, rotation, reflections)[0][:, m:]
     basis = _stable_basis(kept.T.dot(pencil[:, : 2 * n]), kept[: 2 * n].T)
     of_x, of_costate = basis[x, x], basis[costate, x]
 
     # Modes on the imaginary axis leave no stabilising solution, and show as a lack of symmetry here.
     product = of_x.T @ of_costate
-    if lapack.dlange("1", product - product.T) > max(512 * ROUNDING, 0.1 * lapack.dlange("1", product)):
+    if _lapack().dlange("1", product - product.T) > max(512 * ROUNDING, 0.1 * _lapack().dlange("1", product)):
         raise ValueError("a mode lies on the imaginary axis")
     X = _divided(of_costate, of_x) * (scales[x, None] * scales[x])
     return (X + X.T) / 2
@@ -44,26 +44,26 @@ def _balancing_scales(pencil: FloatArray, n: int) -> FloatArray:
     """Powers of two. A state and its costate get opposite ones, which keeps the symmetry (Benner, 2001)."""
     sizes = np.abs(pencil)
     sizes.flat[:: len(sizes) + 1] = 0.0
-    powers = np.log2(_solved(lapack.dgebal(sizes, scale=1, permute=0))[3])
+    powers = np.log2(_solved(_lapack().dgebal(sizes, scale=1, permute=0))[3])
     of_states = np.rint((powers[n : 2 * n] - powers[:n]) / 2)
     return np.exp2(np.concatenate([of_states, -of_states, powers[2 * n :]]))
 
 
 def _stable_basis(left: FloatArray, right: FloatArray) -> FloatArray:
     """The Schur vectors of left − λ right, with those of the stable modes first."""
-    S, T, _, real, _, divisor, Q, Z = _with_workspace(lapack.dgges, _is_stable, left, right, sort_t=0)
-    return _solved(lapack.dtgsen(real * np.sign(divisor) < 0, S, T, Q, Z, ijob=0))[6]
+    S, T, _, real, _, divisor, Q, Z = _with_workspace(_lapack().dgges, _is_stable, left, right, sort_t=0)
+    return _solved(_lapack().dtgsen(real * np.sign(divisor) < 0, S, T, Q, Z, ijob=0))[6]
 
 
 def _divided(top: FloatArray, bottom: FloatArray) -> FloatArray:
     """top bottom⁻¹."""
-    factors, swaps = _solved(lapack.dgetrf(bottom))
-    sizes = _solved(lapack.dgesdd(np.triu(factors), compute_uv=0))[1]
+    factors, swaps = _solved(_lapack().dgetrf(bottom))
+    sizes = _solved(_lapack().dgesdd(np.triu(factors), compute_uv=0))[1]
     if sizes[-1] < ROUNDING * sizes[0]:
         raise ValueError("the solution is not finite")
-    (half,) = _solved(lapack.dtrtrs(factors.T, top.T, lower=1))
-    (whole,) = _solved(lapack.dtrtrs(factors.T, half, unitdiag=1))
-    return np.ascontiguousarray(lapack.dlaswp(whole, swaps, inc=-1).T)
+    (half,) = _solved(_lapack().dtrtrs(factors.T, top.T, lower=1))
+    (whole,) = _solved(_lapack().dtrtrs(factors.T, half, unitdiag=1))
+    return np.ascontiguousarray(_lapack().dlaswp(whole, swaps, inc=-1).T)
 
 
 def quick_riccati(A: FloatArray, G: FloatArray, Q: FloatArray) -> FloatArray:
@@ -83,15 +83,21 @@ def lyapunov(A: FloatArray) -> Callable[[FloatArray], FloatArray]:
     triangle, basis, _ = _schur(A, stable_first=False)
 
     def solve(Q: FloatArray) -> FloatArray:
-        X, scale, _ = lapack.dtrsyl(triangle, triangle, basis.T.dot(_finite(Q).dot(basis)), tranb="T")
+        X, scale, _ = _lapack().dtrsyl(triangle, triangle, basis.T.dot(_finite(Q).dot(basis)), tranb="T")
         return basis.dot(X / scale).dot(basis.T)
 
     return solve
 
 
 def _schur(A: FloatArray, *, stable_first: bool) -> tuple[FloatArray, FloatArray, int]:
-    triangle, stable, _, _, basis = _with_workspace(lapack.dgees, _is_stable, _finite(A), sort_t=stable_first)
+    triangle, stable, _, _, basis = _with_workspace(
+        _lapack().dgees, _is_stable, _finite(A), sort_t=stable_first
+    )
     return triangle, basis, stable
+
+
+def _lapack() -> Any:
+    return scipy.linalg.lapack  # loaded on first use
 
 
 def _is_stable(real: float, _imaginary: float) -> bool:

@@ -1,9 +1,11 @@
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
 
+from rt_loop.pilots import PILOTS
 from support.virtual_stick import VirtualSticks
 from ui.screen import missing_libraries
 
@@ -36,6 +38,13 @@ def human_data():
     if not folder.is_dir():
         pytest.skip("the recordings of real people are not part of the project and were not found beside it")
     return folder
+
+
+@pytest.fixture
+def two_rivals():
+    """The other pilot models only take time. They come back in their order, which messages follow."""
+    with mock.patch.dict(PILOTS, {name: PILOTS[name] for name in ("adaptive", "frozen")}, clear=True):
+        yield
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Follow a batch of runs on standard error, and stop it at Ctrl-C or SIGTERM."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,11 +13,6 @@ from ui.live.children import on_stop_signals
 
 # Where standard error is no terminal, progress is a plain line this often.
 PLAIN_LINE_EVERY_S = 5.0
-
-
-def use_one_blas_thread() -> None:
-    """Call before NumPy is imported. This process flies runs too, and idle BLAS threads spin."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @contextmanager

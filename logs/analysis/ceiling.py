@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.analysis.flights import Mask, Subject, one_blas_thread
+from logs.analysis.flights import Mask, Subject
 from logs.analysis.recovery import failure_times
 from rt_loop.arrays import FloatArray
+from rt_loop.linear import one_blas_thread
 
 SAMPLE_S = 0.04
 BLOCK_S = 5.0

@@ -2,15 +2,13 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from logs.analysis.vaf import vaf
 from logs.format import HEADER_FILE
@@ -147,18 +145,6 @@ def as_list(flights: FlightLike | Sequence[FlightLike]) -> list[FlightLike]:
 def _runs_in(path: str | os.PathLike[str]) -> list[FlightLike]:
     runs = [header.parent for header in Path(path).glob(f"run-*/{HEADER_FILE}")]
     return [*sorted(runs, key=lambda run: (len(run.name), run.name))] or [path]
-
-
-def one_blas_thread() -> AbstractContextManager:
-    """On matrices this small, BLAS threads only wait for each other: ten times slower on a busy machine."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
-
-    return ThreadpoolController()
 
 
 def open_subjects(flights: list[FlightLike]) -> list[Subject]:

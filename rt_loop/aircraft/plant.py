@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from rt_loop.aircraft.b747 import as_747
 from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys
@@ -119,7 +119,11 @@ def _from_transfer_function(settings: PlantKeys) -> Plant:
     system = transfer.realise(derivative_unit_rad_s(transfer))
     A, B, C = system.A, system.B, system.C.T
     if system.D.any():
-        A, B, C = block_diag(A, -SENSED_RAD_S), np.vstack([B, SENSED_RAD_S * system.D]), np.vstack([C, 1.0])
+        A, B, C = (
+            scipy.linalg.block_diag(A, -SENSED_RAD_S),
+            np.vstack([B, SENSED_RAD_S * system.D]),
+            np.vstack([C, 1.0]),
+        )
     one = np.ones(1)
     return Plant(
         A_p=A,

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from rt_loop.aircraft.dynamics import Phases
 from rt_loop.aircraft.plant import Plant
@@ -14,6 +13,7 @@ from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, state
 from rt_loop.linear import is_stable, over_one_tick
+from rt_loop.matrix_equations import lyapunov, riccati
 from rt_loop.settings import matrix, weight
 
 
@@ -108,14 +108,12 @@ def _lyapunov(nominal: Nominal, q1_json: str) -> FloatArray:
             f"{_stabilising_example(nominal.plant)}. With mrac, give controller.initial_K_x the same value, "
             "since L_x alone shapes only the reference model"
         )
-    return solve_continuous_lyapunov(
-        nominal.A_r.T, -weight(json.loads(q1_json), nominal.plant.n, "controller.q1")
-    )
+    return lyapunov(nominal.A_r.T)(-weight(json.loads(q1_json), nominal.plant.n, "controller.q1"))
 
 
 def _stabilising_example(plant: Plant) -> str:
     try:
-        L_x = plant.B_p.T @ solve_continuous_are(plant.A_n, plant.B_p, np.eye(plant.n), np.eye(plant.m))
+        L_x = plant.B_p.T @ riccati(plant.A_n, plant.B_p, np.eye(plant.n), np.eye(plant.m))
     except ValueError:
         return ""
     return f", such as {[[float(f'{gain:.4g}') for gain in row] for row in L_x]}"

@@ -8,8 +8,8 @@ from time import perf_counter_ns, sleep
 import numpy as np
 
 from rt_loop.flight.closed_loop import ClosedLoop
-from rt_loop.flight.events import Milestones
 from rt_loop.flight.forcing import Forcing
+from rt_loop.flight.milestones import Milestones
 from rt_loop.flight.stepper import Stepper
 from rt_loop.live.clock import Clock
 from rt_loop.live.director import Director, LoopOptions

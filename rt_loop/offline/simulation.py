@@ -10,8 +10,9 @@ from rt_loop.arrays import FloatArray
 from rt_loop.controllers.sampled import Hold
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.flight.events import Event, Milestones, event
+from rt_loop.flight.events import Event, event
 from rt_loop.flight.forcing import Forcing
+from rt_loop.flight.milestones import Milestones
 from rt_loop.flight.result import Flight
 from rt_loop.flight.stepper import Stepper
 from rt_loop.kernel.machine import BLOCK_TICKS

@@ -11,8 +11,8 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.linalg import block_diag
 
 from rt_loop.arrays import FloatArray
 from rt_loop.design import Design
@@ -103,7 +103,7 @@ class Task:
 
 @lru_cache(maxsize=256)
 def _tracking_task(flown: LinearSystem, axis: int, bandwidth_rad_s: float) -> Task:
-    A = block_diag([[-bandwidth_rad_s, 0.0], [1.0, -bandwidth_rad_s / SLOWER_LAG]], flown.A)
+    A = scipy.linalg.block_diag([[-bandwidth_rad_s, 0.0], [1.0, -bandwidth_rad_s / SLOWER_LAG]], flown.A)
     B, C = np.vstack([np.zeros((2, 1)), flown.B[:, [axis]]]), np.hstack([[[0.0, 1.0]], -flown.C[[axis]]])
     W = np.zeros_like(A)
     W[0, 0] = 1.0  # the gains do not depend on the target's size
@@ -130,7 +130,7 @@ def _solve(
     if not system.D.any():  # else the error's rate holds the motor noise itself, and has no variance
         C = np.vstack([C, C @ A])
     ahead = exponential(A * delay_s)
-    W = block_diag(task.W, 0.0)
+    W = scipy.linalg.block_diag(task.W, 0.0)
     unseen_task, unseen_motor = _noise_over(A, W, delay_s), _noise_over(A, B @ B.T, delay_s)
     regulated = lyapunov(A - B @ L)
 

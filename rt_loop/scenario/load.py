@@ -53,12 +53,8 @@ def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | 
     return loaded
 
 
-def varied(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    """As `load_scenario`, but quicker: the tables that `overrides` leaves alone are not parsed again."""
-    return varied_loop(checked, overrides)[0]
-
-
 def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
+    """As `load_scenario`, but quicker: the tables that `overrides` leaves alone are not parsed again."""
     if (quickly := _with_plain_keys(checked, overrides)) is not None:
         return quickly, _check_can_fly(quickly)
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}

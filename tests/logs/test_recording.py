@@ -18,8 +18,9 @@ from logs.create import create_recording
 from logs.streams import SignalStream
 from logs.writer import RecordingWriter
 from rt_loop import InputError, PilotloopError, load_scenario, simulate
-from support.cli import COMMAND, run, run_json
+from support.cli import COMMAND
 from support.flights import DIVERGING, assert_same_signals
+from support.in_process import run, run_json
 
 FORMAT_1 = Path(__file__).parents[1] / "released" / "b4e0c32" / "recordings" / "live"
 

@@ -12,7 +12,7 @@ from released.make_fixtures import interface
 import logs
 import rt_loop
 from devices.calibration import load_calibration
-from support.cli import run
+from support.in_process import run
 
 STORED = Path(__file__).with_name("b4e0c32")
 RELEASED = json.loads((STORED / "interface.json").read_text("utf-8"))

@@ -1,7 +1,7 @@
 import numpy as np
 
 from rt_loop import load_scenario, simulate
-from rt_loop.offline.batch import batch_scores, batch_traces, score_lanes
+from rt_loop.offline.batch import batch_samples, batch_scores, batch_traces, score_lanes
 from support.flights import DIVERGING
 
 
@@ -32,3 +32,21 @@ def test_a_batch_has_the_bits_of_simulate_whatever_its_neighbours(monkeypatch):
     for flight, traces in zip(flights, batch_traces(scenarios), strict=True):
         for role, trace in traces.items():
             np.testing.assert_array_equal(trace, flight.stacked(role))
+
+
+def test_signals_in_pieces_and_forgotten_at_once_give_the_same_samples(monkeypatch):
+    monkeypatch.setattr("rt_loop.offline.batch.INPUT_BLOCK_TICKS", 101)
+    monkeypatch.setattr("rt_loop.offline.inputs.KEPT_BYTES", 0)
+    keys = {"pilot.remnant_rms_deg_s": 0.3, "failures": [{"time_s": 4}]}
+    scenarios = [
+        load_scenario(name, {**keys, "rate_hz": rate_hz, "duration_s": duration_s, "pilot.seed": duration_s})
+        for name in ("turbulence", "two-input")
+        for rate_hz in (20, 50, 333)  # below the 50 Hz of the samples, at it, and at no multiple of it
+        for duration_s in (7, 12)
+    ]
+    for scenario, (scores, samples) in zip(scenarios, batch_samples(scenarios), strict=True):
+        flight = simulate(scenario)
+        assert scores == {"ticks": flight.ticks, **flight.scores()}
+        ticks = np.arange(50 * int(scenario.duration_s)) * int(scenario.rate_hz) // 50
+        for role, found in samples.items():
+            np.testing.assert_array_equal(found, flight.stacked(role)[:, ticks])

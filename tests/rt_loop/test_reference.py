@@ -7,8 +7,8 @@ from logs import read_recording
 from rt_loop import load_scenario, simulate
 from rt_loop.design import design
 from rt_loop.flight.closed_loop import closed_loop
-from support.cli import run
 from support.flights import REFERENCE
+from support.in_process import run
 
 
 def reference(case):

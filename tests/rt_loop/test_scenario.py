@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rt_loop import InputError, builtin_scenarios, load_scenario, simulate
+from rt_loop.scenario.load import varied_loop
 from rt_loop.scenario.overrides import flatten, parse_overrides
-from support.cli import run, run_json
 from support.extras import flyable_scenarios
+from support.in_process import run, run_json
 
 UNSTABLE = {"A_p": [[1]], "B_p": [1], "C_1": [1], "C_2": [1]}
 
@@ -159,3 +160,26 @@ def test_any_value_at_any_key_is_stored_whole_or_refused_in_words(name, key, val
     with contextlib.suppress(InputError):
         scenario = load_scenario(name, {key: value})
         assert load_scenario(json.loads(json.dumps(scenario.to_dict(), allow_nan=False))) == scenario
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"failures.0.time_s": 3, "failures.0.effectiveness": 0.5, "pilot.seed": 2, "task.seed": 3},
+        {"failures.1.time_s": 50},
+        {"failures.0.effectiveness": 2},
+        {"failures.0.tiem_s": 2},
+        {"failures.0.transfer_function": "1/s"},
+        {"failures.7.time_s": 2},
+        {"pilot.remnant_rms_deg_s": [1, 2]},
+        {"duration_s": 3},
+    ],
+)
+def test_a_sweeps_quick_way_to_vary_keys_loads_and_refuses_the_same(keys):
+    def outcome(load):
+        try:
+            return load(load_scenario("airliner"), keys).to_dict()
+        except InputError as problem:
+            return str(problem)
+
+    assert outcome(lambda *given: varied_loop(*given)[0]) == outcome(load_scenario)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from rt_loop import simulate
 from rt_loop.assessment.scores import turning_points
@@ -37,12 +38,13 @@ def test_turning_points_ignore_ripples():
     assert turning_points(np.zeros(5), 1) == turning_points(np.array([0, 0.5, 0]), 1) == []
 
 
-def test_the_short_cut_for_a_stick_within_its_limit_finds_the_same_turns():
+def test_turning_points_are_the_peaks_that_scipy_finds_prominent():
     generator = np.random.default_rng(1)
     for _ in range(300):
-        stick = np.clip(np.cumsum(generator.integers(-2, 3, 80)) % 13 - 6.0, -4, 4)
-        # An offset changes no swing, and rules the short cut out.
-        assert turning_points(stick, 4) == turning_points(stick + 64, 4)
+        signal = np.cumsum(generator.standard_normal(200))
+        peaks, troughs = (find_peaks(sign * signal, prominence=3)[0] for sign in (1, -1))
+        # The first and last turns have a swing on one side only.
+        assert turning_points(signal, 3)[1:-1] == sorted([*peaks, *troughs])
 
 
 def test_the_elevator_scores_follow_from_its_column():

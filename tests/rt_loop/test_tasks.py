@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from rt_loop import load_scenario, simulate
 from rt_loop.flight.forcing import Forcing
+from rt_loop.flight.remnant import remnant
 
 
 def target(task, **keys):
@@ -71,3 +73,14 @@ def test_forcing_has_the_same_bits_however_it_is_cut():
     for first in range(0, 1000, 7):
         forcing.fill(first, pieces[first : first + 7])
     np.testing.assert_array_equal(pieces, whole)
+
+
+@pytest.mark.parametrize("bandwidth_rad_s", [0.5, 10, 37.3, 100])
+def test_remnant_is_seeded_noise_through_scipys_butterworth_filter(bandwidth_rad_s):
+    keys = {"remnant_rms_deg_s": [1, 3], "remnant_bandwidth_rad_s": bandwidth_rad_s, "seed": 7}
+    scenario = load_scenario("two-input", {"pilot": keys, "duration_s": 5, "rate_hz": 200})
+    low_pass = butter(2, bandwidth_rad_s / (2 * np.pi), fs=200)
+    white = np.random.default_rng(7).standard_normal((1000, 2))
+    unit_rms = np.linalg.norm(lfilter(*low_pass, np.eye(1, 100_000)[0]))
+    found = remnant(scenario.pilot, 2, 5)(np.arange(1000) / 200)
+    np.testing.assert_allclose(found, lfilter(*low_pass, white, axis=0) * [1, 3] / unit_rms, atol=1e-10)

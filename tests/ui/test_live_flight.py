@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -211,3 +212,10 @@ def test_a_reader_that_fell_behind_gets_only_rows_that_are_whole():
     first, rows = ring.read(3)
     assert (first, rows.ravel().tolist()) == (13, list(range(13, 20)))
     ring.block.close()
+
+
+def test_the_loop_and_the_recorder_start_without_scipys_slow_parts():
+    script = (
+        "import sys, ui.live.loop_process, ui.live.recorder_process; sys.exit('scipy.linalg' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-P", "-c", script]).returncode == 0

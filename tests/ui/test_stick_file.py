@@ -50,8 +50,7 @@ def test_simulate_takes_the_options_and_its_recording_keeps_the_warnings():
     recording = read_recording("out")
     assert recording["command_deg_s"][::4].tolist() == STICK.tolist()
     assert "flown from its first row" in recording.header.source["warnings"][0]
-    with pytest.raises(InputError, match="no file is given"):
-        run("simulate", "--rate", 500)
+    assert "no file is given" in run("simulate", "--rate", 500, expect=2).stderr
 
 
 def test_a_list_of_steps_keeps_its_own_times():

@@ -49,11 +49,9 @@ def margin(
 
     The paper's guarantee is given beside it.
     """
-    from ui.batch_progress import following_runs, use_one_blas_thread
-
-    use_one_blas_thread()
     from rt_loop.assessment.margin import SCALES, delay_margin
     from rt_loop.scenario.overrides import parse_overrides
+    from ui.batch_progress import following_runs
     from ui.reports.margin import margin_report
     from ui.reports.plot_file import check_outputs, write_outputs
     from ui.reports.terminal import print_report

@@ -13,7 +13,8 @@ from logs.analysis.adaptation.felt import felt_change
 from logs.analysis.adaptation.response import Response, fit_response
 from logs.analysis.adaptation.result import Adaptation, gain_and_lead
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join
-from logs.analysis.flights import FlightLike, Mask, Subject, as_list, one_blas_thread, open_subjects
+from logs.analysis.flights import FlightLike, Mask, Subject, as_list, open_subjects
+from rt_loop.linear import one_blas_thread
 
 # The new response is measured from this long after the failure.
 SETTLING_S = 4.0

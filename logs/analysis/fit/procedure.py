@@ -15,9 +15,10 @@ from logs.analysis.fit.solution import Solution, delay_before_failure, holding_r
 from logs.analysis.fit.split import Split, copies, split, without_spoilt
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained, choose, train
-from logs.analysis.flights import FlightLike, Subject, as_list, one_blas_thread, open_subjects
+from logs.analysis.flights import FlightLike, Subject, as_list, open_subjects
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.linear import one_blas_thread
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.messages import suggest

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_continuous_are
 
 from rt_loop.aircraft.jsbsim.airframe import Condition
 from rt_loop.aircraft.jsbsim.survey import Survey, survey
@@ -12,6 +11,7 @@ from rt_loop.aircraft.plant import Plant, build_plant
 from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.linear import is_stable
+from rt_loop.matrix_equations import riccati
 
 
 class JsbsimPlant(Plant):
@@ -56,7 +56,7 @@ class JsbsimPlant(Plant):
         if self.is_designed_on_paper:
             return _paper().A_n
         A, B = self.survey.A, self.survey.B
-        return A if is_stable(A) else A - B @ B.T @ solve_continuous_are(A, B, np.zeros_like(A), np.eye(1))
+        return A if is_stable(A) else A - B @ B.T @ riccati(A, B, np.zeros_like(A), np.eye(1))
 
 
 def _paper() -> Plant:

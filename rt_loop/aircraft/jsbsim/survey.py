@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from rt_loop.aircraft.jsbsim.airframe import (
     CHOOSE_ANOTHER,
@@ -51,7 +51,7 @@ def survey(condition: Condition) -> Survey:
     fdm = trimmed(condition)
     motion, alpha = np.array([fdm[name] for name in MOTION]), fdm["aero/alpha-rad"]
     along_path = [[math.cos(alpha), math.sin(alpha)], [-math.sin(alpha), math.cos(alpha)]]
-    to_states = block_diag(along_path, CRAD_PER_RAD * np.eye(2))
+    to_states = scipy.linalg.block_diag(along_path, CRAD_PER_RAD * np.eye(2))
     rates = _rates_near_trim(fdm, motion, to_states)
     slopes = np.column_stack([(rates(nudge) - rates(-nudge)) / (2 * NUDGE) for nudge in NUDGE * np.eye(5)])
     A, B = slopes[:, :4], slopes[:, 4:]

@@ -9,8 +9,8 @@ import pytest
 from rt_loop import InputError, simulate
 from rt_loop.aircraft.b747 import B747
 from rt_loop.assessment.criteria.assess import assess, criteria
-from support.cli import run_json
 from support.flights import DIVERGING
+from support.in_process import run_json
 from ui.reports.criteria import criteria_report
 from ui.reports.page import page_html
 from ui.reports.terminal import terminal_text

@@ -58,3 +58,13 @@ def test_a_sweep_whose_worker_hangs_while_starting_says_so(monkeypatch, tmp_path
     assert len(list(result.rows())) == 130
     assert "2 processes, of which 1 never finished starting" in result.warnings[0]
     assert not workers()
+
+
+def test_a_worker_with_a_head_start_is_put_to_work_and_an_unused_one_is_ended(monkeypatch):
+    monkeypatch.setattr(local, "_take", lambda waiting: None)  # this process flies nothing
+    with local.head_start(3, local.SWEEP_MODULE), closing(local.LocalWorkers(2)) as hired:
+        early = workers()
+        rows = [row for rows in hired.fly(iter(TASKS[:3]), 3, 0.0) for row in rows]
+        assert (len(early), workers(), hired.losses()) == (2, early, [])
+    assert rows == [task()[0] for task in TASKS[:3]]
+    assert workers() == []

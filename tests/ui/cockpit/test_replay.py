@@ -11,8 +11,8 @@ from logs.offline import record_simulation
 from logs.recording import read_recording
 from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
-from support.cli import run
 from support.flights import DIVERGING
+from support.in_process import run
 from ui.cockpit.application import show_window
 from ui.cockpit.gains import gain_symbols
 from ui.cockpit.playback import Playback

@@ -14,8 +14,8 @@ from logs.analysis.study.analysis import analyze_study
 from logs.recording import read_recording
 from logs.study.progress import Progress
 from logs.verification import verify
-from support.cli import run_json
 from support.flights import wait_until
+from support.in_process import run_json
 from support.studies import CONDITIONS, DATA, fly_next, sit, write_study
 from support.study_window import Participant
 

@@ -5,7 +5,7 @@ import pytest
 
 from logs import save
 from rt_loop import simulate
-from support.cli import run, run_json
+from support.in_process import run, run_json
 
 
 def test_from_a_stick_table_to_a_fitted_model_that_matches_it():

@@ -5,7 +5,6 @@ import pytest
 from scipy.io import savemat
 
 from logs.offline import record_simulation
-from rt_loop.errors import InputError
 from rt_loop.scenario.load import load_scenario
 from support.in_process import run, run_json
 from support.loops import RATE_CONTROL, sines, times
@@ -38,8 +37,7 @@ def test_matlab_structs_with_a_validation_run():
     flights = {"one": RATE_CONTROL.fly(TIME, target, remnant=0.3), "two": RATE_CONTROL.fly(TIME, target)}
     structs = {name: {"e": target - flown.output, "u": flown.stick} for name, flown in flights.items()}
     savemat("lab.mat", {"t": TIME, "ft": target, **structs})
-    with pytest.raises(InputError, match=r"'one\.e', 'one\.u'"):
-        run("identify", "lab.mat")
+    assert "'one.e', 'one.u'" in run("identify", "lab.mat", expect=2).stderr
     found = run_json(
         *["identify", "lab.mat", "--error", "one.e", "--plant", "1/1,0", "--last", "81.92"],
         *["--validate-error", "two.e", "--validate-stick", "two.u"],

@@ -4,7 +4,7 @@ import pytest
 
 from rt_loop import InputError
 from rt_loop.assessment.paper import finding_holds, paper_study
-from support.cli import run, run_json
+from support.in_process import run, run_json
 
 
 def test_margin_states_its_criterion_and_where_the_bounds_come_from():

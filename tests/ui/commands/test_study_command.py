@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from logs.study.load import load_study
-from support.cli import run, run_json
+from support.in_process import run, run_json
 from support.studies import fly_next, sit, write_study
 
 

@@ -10,8 +10,9 @@ import pytest
 from rt_loop import PilotloopError
 from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.offline.sweeps.run import sweep
-from support.cli import COMMAND, run, run_json
+from support.cli import COMMAND
 from support.flights import wait_until
+from support.in_process import run, run_json
 
 # Far too long to finish before it is interrupted.
 VARY = {"controller.gamma_x": "log:0.01:1:1000", "pilot.delay_s": "0.1:0.5:1000"}

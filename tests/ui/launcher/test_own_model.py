@@ -8,16 +8,14 @@ from logs.study.dry_run import dry_run
 from logs.study.ready import ready_study
 from rt_loop import load_scenario
 from rt_loop.errors import InputError
-from rt_loop.pilots import PILOTS
 from support.studies import DATA, fly_next, sit, write_study
 from ui.study import own_model_process
 from ui.study.own_model import find_own_model
 from ui.study.verdict_page import VerdictPage
 
 
+@pytest.mark.usefixtures("two_rivals")
 def test_an_adapting_pilot_gets_a_verdict_a_model_that_flies_and_a_report(monkeypatch, capsys):
-    for name in set(PILOTS) - {"adaptive", "frozen"}:  # the other rivals only take time
-        monkeypatch.delitem(PILOTS, name)
     text = ready_study("short").replace("rate_hz = 100", "rate_hz = 25")
     Path("study.toml").write_text(
         text.replace("[analysis]", '[analysis]\nfree = ["delay_s", "lqr_q", "gamma_2"]')

@@ -14,7 +14,6 @@ from logs.analysis.study.trials import Row
 from logs.format import DisplayTiming, read_header
 from logs.study.dry_run import dry_run
 from logs.writer import RecordingWriter
-from rt_loop.pilots import PILOTS
 from rt_loop.scenario.schema import Pilot
 from support.flights import DIVERGING
 from support.studies import CONDITIONS, DATA, fly_next, record, sit, write_study
@@ -49,9 +48,8 @@ def test_twelve_pilots_show_a_planted_effect_and_none_between_identical_conditio
     assert planted.result.p == pytest.approx(stats.ttest_rel(means.sluggish, means.brisk).pvalue)
 
 
-def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others(monkeypatch):
-    for name in set(PILOTS) - {"adaptive", "frozen"}:  # the other rivals only take time
-        monkeypatch.delitem(PILOTS, name)
+@pytest.mark.usefixtures("two_rivals")
+def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
     study = write_study(
         set={"duration_s": 12, "rate_hz": 50, "pilot.remnant_rms_deg_s": 0.01, "pilot.model": "frozen"},
         conditions=[{"name": "<b>bold</b>"}],
