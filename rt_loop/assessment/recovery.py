@@ -69,11 +69,9 @@ class Allowance:
         self._window, lag = round(WINDOW_S * rate_hz), round(DEMAND_S * rate_hz)
         moved = target.copy()
         moved[:, lag:] -= target[:, :-lag]
-        demand = self._moving_rms(moved)
+        demand = self._energy(moved)
         # Each window goes by the sample at which it starts.
-        self._unclean = np.flatnonzero(
-            [] if clean is None else self._moving_rms((~clean)[None].astype(float))
-        )
+        self._unclean = np.flatnonzero([] if clean is None else self._energy((~clean)[None].astype(float)))
         self._before = np.arange(min(round(failures_s[0] * rate_hz) - self._window + 1, len(demand)))
         if self._unclean.size:
             self._before = np.setdiff1d(self._before, self._unclean)
@@ -86,16 +84,16 @@ class Allowance:
     def recoveries(self, error: FloatArray, stick: FloatArray, stick_limit: Any) -> list[Recovery]:
         """One for each failure. A `stick_limit` of None says that the stick never oscillates."""
         rate_hz = self._rate_hz
-        levels = [self._moving_rms(error), self._moving_rms(smoothed_rate(stick, rate_hz))]
+        levels = [self._energy(error), self._energy(smoothed_rate(stick, rate_hz))]
         largest = [level[self._before].max(initial=0.0) for level in levels]
         if not all(largest):
             reason = f"it needs {WINDOW_S:g} s of tracking before a failure"
             return [Recovery(failure_s, None, reason=reason) for failure_s, _ in self.spans_s]
 
-        # Each window's RMS over the largest before the failure.
-        excess = np.maximum(levels[0] / largest[0], levels[1] / largest[1]) / self._growth
+        # Each window's energy over the largest before the failure.
+        excess = np.maximum(levels[0] * (1 / largest[0]), levels[1] * (1 / largest[1])) / self._growth
         if stick_limit is not None:
-            excess[self._moving_rms(_oscillating(stick, stick_limit, rate_hz)) > 0] = np.inf
+            excess[self._energy(_oscillating(stick, stick_limit, rate_hz)) > 0] = np.inf
         excess[self._unclean] = np.nan
         ends = [max(round(end_s * rate_hz) - self._window + 1, 0) for _, end_s in self.spans_s]
         return [
@@ -103,12 +101,11 @@ class Allowance:
             for (start_s, _), end in zip(self.spans_s, ends, strict=True)
         ]
 
-    def _moving_rms(self, signal: FloatArray) -> FloatArray:
+    def _energy(self, signal: FloatArray) -> FloatArray:
+        """Each window's sum of squares. Only ratios matter, so no root is taken."""
         total = np.zeros(signal.shape[1] + 1)
         np.add.accumulate(reduce(np.add, signal * signal), out=total[1:])
-        mean_square = total[self._window :] - total[: -self._window]
-        mean_square /= self._window
-        return np.sqrt(mean_square, out=mean_square)
+        return total[self._window :] - total[: -self._window]
 
 
 def _recovery(failure_s: float, excess: FloatArray, rate_hz: float) -> Recovery:
@@ -116,11 +113,11 @@ def _recovery(failure_s: float, excess: FloatArray, rate_hz: float) -> Recovery:
         return Recovery(failure_s, None, reason=f"it needs {WINDOW_S:g} s of tracking after the failure")
     if np.isnan(excess).any():
         return Recovery(failure_s, None, reason="control changed hands after the failure")
-    if excess[-1] > ALLOWANCE:
+    if excess[-1] > ALLOWANCE**2:
         return Recovery(
             failure_s, False, reason="it was still oscillating, or beyond the allowance, at the end"
         )
-    beyond = np.flatnonzero(excess > ALLOWANCE)
+    beyond = np.flatnonzero(excess > ALLOWANCE**2)
     return Recovery(failure_s, True, (int(beyond[-1]) + 1) / rate_hz if beyond.size else 0.0)
 
 

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +49,8 @@ def batch_samples(
     scenarios: Sequence[Scenario],
     loops: Sequence[ClosedLoop] | None = None,
     lost_beyond: Sequence[float] | None = None,
+    *,
+    may_lockstep: bool = True,
 ) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
     """Each run's `ticks` and scores, and its `SAMPLED_GROUPS` at 50 Hz as arrays of axes × samples.
 
@@ -63,7 +65,7 @@ def batch_samples(
             strict=True,
         )
     ]
-    return _in_batches(scenarios, tallied, score_lanes(), _samples, samples_alone)
+    return _in_batches(scenarios, tallied, score_lanes(), partial(_samples, may_lockstep), samples_alone)
 
 
 def _tallied(scenario: Scenario, loop: ClosedLoop, lost_beyond: float = math.inf) -> ClosedLoop:
@@ -114,10 +116,10 @@ def _in_batches(
 
 
 def _samples(
-    scenarios: list[Scenario], loops: list[ClosedLoop]
+    may_lockstep: bool, scenarios: list[Scenario], loops: list[ClosedLoop]
 ) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
     axes, lanes, rate_hz = loops[0].inputs, score_lanes(), scenarios[0].rate_hz
-    machine = Machine(loops + loops[-1:] * (lanes - len(loops)))
+    machine = Machine(loops + loops[-1:] * (lanes - len(loops)), may_lockstep=may_lockstep)
     row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in scenarios), rate_hz)
     rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
     _fly(scenarios, axes, machine, rows, row_of_tick)

@@ -66,7 +66,10 @@ def fly_cases(
     places = sorted(designed)
     scenarios, loops = [designed[place][0] for place in places], [designed[place][1] for place in places]
     sizes = [cases[column][1] for _, column in places]
-    flown = batch_samples(scenarios, loops, [PEAK_OVER_TASK * size or math.inf for size in sizes])
+    # Drawn delays are equal only by chance, which would not repay compiling a second kernel.
+    is_drawn = any(key.endswith("delay_s") for keys, _ in cases for key in keys)
+    lost_beyond = [PEAK_OVER_TASK * size or math.inf for size in sizes]
+    flown = batch_samples(scenarios, loops, lost_beyond, may_lockstep=not is_drawn)
     allowances: dict[tuple[int, float], Allowance | None] = {}
     for place, scenario, size, (scores, signals) in zip(places, scenarios, sizes, flown, strict=True):
         result = results[place]
