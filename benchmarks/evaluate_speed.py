@@ -34,6 +34,7 @@ from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.offline.sweeps.run import hire
 
 FREE = ["gamma_x=0.01:100", "gamma_lambda=0.01:100", "reference_feedback_rad_s=1:50"]
+REPEATS = 5
 TIE_RUNS, TIE_FLIGHT = 96, {"duration_s": 40, "failures.0.time_s": 20}
 
 
@@ -57,7 +58,8 @@ def report(what: str, aim_s: float, flights: int, *arguments: str) -> None:
 
 def time_evaluate() -> None:
     timed("evaluate", "--runs=96")
-    report("4 controllers over 1,000 draws", 10, 4000, "evaluate", "--runs=1000")
+    for _ in range(REPEATS):
+        report("4 controllers over 1,000 draws", 10, 4000, "evaluate", "--runs=1000")
 
 
 def time_tune() -> None:

@@ -1,8 +1,9 @@
-"""Whether a sweep's memory is flat: the peak of the command and its workers, for 10,000 and 100,000 runs.
+"""Whether memory is flat: the peak of `sweep` or `evaluate` and its workers, beside a job a tenth as long.
 
     python benchmarks/sweep_memory.py [--runs N]
 
-Each run is a 10 s flight with its own controller, delay and random task, so every cache is kept full.
+Each run of the sweep is a 10 s flight with its own controller, delay and random task, so every cache is kept
+full. `evaluate` flies its four controllers over a fifth as many draws.
 """
 
 import argparse
@@ -19,9 +20,8 @@ VARY = ["controller.gamma_x=loguniform:0.01:1", "pilot.delay_s=uniform:0.1:0.5",
 MOST_GROWTH = 1.1
 
 
-def peak_bytes(runs: int, out: Path) -> int:
-    command = [sys.executable, "-P", "-m", "ui", "sweep", "random-steps", "--set", "duration_s=10"]
-    command += ["--runs", str(runs), "--jobs", "2", "--out", str(out), *(f"--vary={text}" for text in VARY)]
+def peak_bytes(arguments: list[str], runs: int) -> int:
+    command = [sys.executable, "-P", "-m", "ui", *arguments, "--runs", str(runs), "--jobs", "2"]
     peak, start_s = 0, time.perf_counter()
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None:
@@ -30,7 +30,10 @@ def peak_bytes(runs: int, out: Path) -> int:
             time.sleep(0.1)
         if process.returncode:
             raise SystemExit(process.stderr.read())
-    print(f"{runs:>9,} runs: peak {peak / 2**20:,.0f} MiB, {time.perf_counter() - start_s:.1f} s", flush=True)
+    print(
+        f"{arguments[0]}, {runs:,} runs: peak {peak / 2**20:,.0f} MiB, {time.perf_counter() - start_s:.1f} s",
+        flush=True,
+    )
     return peak
 
 
@@ -41,10 +44,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100_000)
     runs = parser.parse_args().runs
     with tempfile.TemporaryDirectory() as folder:
-        peak_bytes(1, Path(folder) / "compile.csv")  # the compiler's memory would hide the growth
-        few, many = (peak_bytes(count, Path(folder) / f"{count}.csv") for count in (runs // 10, runs))
-    verdict = "met" if many <= MOST_GROWTH * few else "MISSED"
-    print(f"ten times the runs take {many / few:.2f} times the memory (at most {MOST_GROWTH}: {verdict})")
+        sweep = ["sweep", "random-steps", "--set", "duration_s=10", *(f"--vary={text}" for text in VARY)]
+        sweep += ["--overwrite", "--out", str(Path(folder) / "runs.csv")]
+        for arguments, most in ((sweep, runs), (["evaluate"], runs // 5)):
+            peak_bytes(arguments, 96)  # the compiler's memory would hide the growth
+            few, many = (peak_bytes(arguments, count) for count in (most // 10, most))
+            verdict = "met" if many <= MOST_GROWTH * few else "MISSED"
+            print(
+                f"ten times the runs take {many / few:.2f} times as much (at most {MOST_GROWTH}: {verdict})"
+            )
 
 
 if __name__ == "__main__":

@@ -71,4 +71,5 @@ def _target() -> Any:
 @cache
 def _engine() -> Any:
     """It owns all the loaded code, and so lasts as long as the process."""
+    binding.check_jit_execution()  # where SELinux forbids it, this says so, and a call would crash
     return binding.create_mcjit_compiler(binding.parse_assembly(""), _target())
