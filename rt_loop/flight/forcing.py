@@ -66,17 +66,13 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     if task not in _fitting_tasks:
         scenario.task.target(axes, 1.0)
         _fitting_tasks.append(task)
-    lists = {
-        **{
-            f"failures.{index}.effectiveness": one.effectiveness
-            for index, one in enumerate(scenario.failures)
-        },
-        "pilot.remnant_rms_deg_s": scenario.pilot.remnant_rms_deg_s,
-        "live.injected_effectiveness": scenario.live.injected_effectiveness,
-    }
-    for key, value in lists.items():
-        if isinstance(value, list):
-            each(value, axes, key)
+    for index, failure in enumerate(scenario.failures):
+        if isinstance(failure.effectiveness, list):
+            each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
+    if isinstance(rms := scenario.pilot.remnant_rms_deg_s, list):
+        each(rms, axes, "pilot.remnant_rms_deg_s")
+    if isinstance(injected := scenario.live.injected_effectiveness, list):
+        each(injected, axes, "live.injected_effectiveness")
 
 
 def _effectiveness(failures: list[Failure], axes: int) -> Signal:

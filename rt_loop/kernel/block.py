@@ -134,6 +134,7 @@ class Declared:
 
 _layouts: dict[Hashable, Layout] = {}
 MOST_LAYOUTS_KEPT = 1024
+_DOUBLE = np.dtype(float)
 
 
 class Block:
@@ -144,7 +145,12 @@ class Block:
         delays_s: list[float] = []
         key: list[Any] = [type(self), *vars(self)]
         for name, value in vars(self).items():
-            if type(value) is _Marked:
+            kind = type(value)
+            if kind is float or (kind is np.ndarray and value.dtype.kind == "f"):
+                values[name] = value
+            elif kind is bool:
+                key += name, value
+            elif kind is _Marked:
                 key += value.kind, value.columns, value.kind == "sparse" and _pattern(value.value.tobytes())
                 if value.kind == "delay":
                     key += value.value, *((delay, one.shape) for delay, one in value.delays_s.items())
@@ -153,7 +159,7 @@ class Block:
                     values[name] = value.value
                 if value.bounds is not None:
                     values[f"{name}.bounds"] = value.bounds
-            elif isinstance(value, float) or (type(value) is np.ndarray and value.dtype.kind == "f"):
+            elif isinstance(value, float):
                 values[name] = value
             elif isinstance(value, list | np.matrix) and _holds_a_float(value):
                 values[name] = np.array(value, dtype=float)
@@ -161,11 +167,11 @@ class Block:
                 key += name, _as_key(value)
         flat = array("d")
         for value in values.values():
-            if isinstance(value, float):
-                flat.append(value)
-            else:
-                flat.frombytes(value.astype(float, copy=False).tobytes())
+            if type(value) is np.ndarray:
+                flat.frombytes((value if value.dtype is _DOUBLE else value.astype(float)).tobytes())
                 key += len(flat), value.shape
+            else:
+                flat.append(value)
         if delays_s and not all(0 <= delay < math.inf for delay in delays_s):
             raise NotCompilable("a delay must be a finite number of seconds, and not negative.")
         if (layout := _layouts.get(whole_key := tuple(key))) is None:

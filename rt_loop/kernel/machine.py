@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,14 +50,19 @@ class Machine:
             np.frombuffer(b"".join([run.numbers for run in runs])).reshape(width, slots).T,
             fractions,
         )
-        self._past = _aligned_zeros(1 << int(whole.max(initial=0)).bit_length(), row_slots * width)
+        self._past_shape = 1 << int(whole.max(initial=0)).bit_length(), row_slots * width
         self._whole = np.empty((taps + MOST_INPUT_COLUMNS, width), np.int64)
         self._whole[:taps], self._whole[taps:] = whole * (row_slots * width), _COLUMNS
         self.ticks_flown = self.view("integrator", "ticks_flown")[0]
         # Where each column of each run's inputs starts: by default the runs share a table.
         self.input_starts = self._whole[taps:]
-        own = address(self._memory), 0, address(self._past), len(self._past), address(self._whole), 0
+        own = address(self._memory), 0, 0, self._past_shape[0], address(self._whole), 0
         self._arrays, self._joined = (ctypes.c_int64 * 12)(*own), tuple[Any, ...]()
+
+    @cached_property
+    def _past(self) -> FloatArray:
+        """It is large, so a machine that waits for its turn has none yet."""
+        return _aligned_zeros(*self._past_shape)
 
     def view(self, role: str, name: str) -> FloatArray:
         """One number of a block, as elements × lanes. It can be read and written between ticks."""
@@ -65,6 +70,7 @@ class Machine:
 
     def join(self, inputs: FloatArray, rows: FloatArray, row_of: NDArray[np.int64] | None = None) -> None:
         """From now on `fly` reads and writes these tables. A thinned structure needs `row_of`."""
+        self._arrays[2] = address(self._past)
         self._arrays[6:10] = [address(inputs), inputs.shape[1], address(rows), rows.shape[1]]
         if row_of is not None:
             self._arrays[10] = address(row_of)

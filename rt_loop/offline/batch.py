@@ -4,10 +4,10 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 """
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
-from rt_loop.assessment.tally import PEAKS, SUMS, Tally
+from rt_loop.assessment.tally import Tally
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
@@ -65,7 +65,7 @@ def batch_samples(
             strict=True,
         )
     ]
-    return _in_batches(scenarios, tallied, score_lanes(), partial(_samples, may_lockstep), samples_alone)
+    return _in_batches(scenarios, tallied, score_lanes(), may_lockstep, _samples, samples_alone)
 
 
 def _tallied(scenario: Scenario, loop: ClosedLoop, lost_beyond: float = math.inf) -> ClosedLoop:
@@ -89,55 +89,99 @@ def batch_traces(
 
     The traces of a run that diverged are shorter than `scenario.ticks`.
     """
-    return _in_batches(scenarios, loops, LANES, _traces, traces_alone)
+    # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
+    return _in_batches(scenarios, loops, LANES, False, _traces, traces_alone)
+
+
+class _Batch:
+    """Runs of one structure and rate, ready to fly. The last also fills any spare lanes."""
+
+    def __init__(self, runs: list[tuple[Scenario, ClosedLoop]], lanes: int, may_lockstep: bool) -> None:
+        scenarios, loops = zip(*runs, *runs[-1:] * (lanes - len(runs)), strict=True)
+        self._scenarios, self._axes, self._lanes = scenarios[: len(runs)], loops[0].inputs, lanes
+        self._machine = Machine(loops, may_lockstep=may_lockstep)
+        self._inputs, self._is_tallied = BatchInputs(scenarios, self._axes), "tally" in loops[0].blocks
+
+    def fly(self) -> "_Flown":
+        machine, axes, lanes = self._machine, self._axes, self._lanes
+        longest = max(scenario.ticks for scenario in self._scenarios)
+        if self._is_tallied:
+            row_of_tick, row_of_sample = _thinning(longest, self._scenarios[0].rate_hz)
+            rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
+        else:  # the spare cache line keeps the traces from all mapping to the same cache set
+            row_of_tick, rows = None, np.empty((lanes * len(BATCH_GROUPS) * axes, longest + 8))
+        machine.join(self._inputs.origin, rows, row_of_tick)
+        for first in range(0, longest, INPUT_BLOCK_TICKS):
+            count = min(INPUT_BLOCK_TICKS, longest - first)
+            starts = self._inputs.starts(first, count)
+            machine.input_starts[: len(starts)] = starts
+            if machine.fly(count, row=first) < count:
+                break
+        if not self._is_tallied:
+            signals = rows.reshape(lanes, len(BATCH_GROUPS), axes, -1)
+            return _Flown(self._scenarios, machine.ticks_flown, signals, [])
+        signals = (
+            rows[row_of_sample].reshape(-1, len(SAMPLED_GROUPS), axes, lanes).transpose(3, 1, 2, 0).copy()
+        )
+        totals = [machine.view("tally", name).T.reshape(lanes, -1, axes) for name in ("sums", "peaks")]
+        return _Flown(self._scenarios, machine.ticks_flown, signals, totals)
+
+
+@dataclass
+class _Flown:
+    scenarios: Sequence[Scenario]
+    ticks_flown: FloatArray
+    signals: FloatArray  # lanes × groups × axes × ticks or samples
+    totals: list[FloatArray]  # a tally's sums and peaks, each lanes × kinds × axes
+
+    def ticks(self) -> list[int]:
+        flown = self.ticks_flown.tolist()
+        return [min(int(ticks), one.ticks) for ticks, one in zip(flown, self.scenarios, strict=False)]
 
 
 def _in_batches(
     scenarios: Sequence[Scenario],
     loops: Sequence[ClosedLoop] | None,
     lanes: int,
-    fly: Callable[[list[Scenario], list[ClosedLoop]], list[Result]],
+    may_lockstep: bool,
+    read: Callable[[_Flown], list[Result]],
     fly_alone: Callable[[Scenario, ClosedLoop], Result],
 ) -> list[Result]:
-    loops, alike = loops or [closed_loop(scenario) for scenario in scenarios], defaultdict(list)
+    runs, alike = list(zip(scenarios, loops or map(closed_loop, scenarios), strict=True)), defaultdict(list)
     results: dict[int, Result] = {}
-    for index, loop in enumerate(loops):
+    for index, (scenario, loop) in enumerate(runs):
         if loop.is_sampled:
-            results[index] = fly_alone(scenarios[index], loop)
+            results[index] = fly_alone(scenario, loop)
         else:
-            alike[loop.structure.blocks, scenarios[index].rate_hz].append(index)
-    for members in alike.values():
-        for start in range(0, len(members), lanes):
-            batch = members[start : start + lanes]
-            results |= dict(
-                zip(batch, fly([scenarios[i] for i in batch], [loops[i] for i in batch]), strict=True)
-            )
-    return [results[index] for index in range(len(scenarios))]
+            alike[loop.structure.blocks, scenario.rate_hz].append(index)
+    groups = [each[first : first + lanes] for each in alike.values() for first in range(0, len(each), lanes)]
+    # One stage at a time for all, since Python is far slower once a kernel has pushed it out of the caches.
+    batches = deque(_Batch([runs[index] for index in group], lanes, may_lockstep) for group in groups)
+    flown = [batches.popleft().fly() for _ in groups]  # each frees its memory for the next
+    for group, batch in zip(groups, flown, strict=True):
+        results.update(zip(group, read(batch), strict=True))
+    return [results[index] for index in range(len(runs))]
 
 
-def _samples(
-    may_lockstep: bool, scenarios: list[Scenario], loops: list[ClosedLoop]
-) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
-    axes, lanes, rate_hz = loops[0].inputs, score_lanes(), scenarios[0].rate_hz
-    machine = Machine(loops + loops[-1:] * (lanes - len(loops)), may_lockstep=may_lockstep)
-    row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in scenarios), rate_hz)
-    rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
-    _fly(scenarios, axes, machine, rows, row_of_tick)
-    samples = np.ascontiguousarray(rows[row_of_sample].T).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
-    sums = machine.view("tally", "sums").reshape(len(SUMS), axes, lanes)
-    peaks = machine.view("tally", "peaks").reshape(len(PEAKS), axes, lanes)
-
-    def of_lane(lane: int, scenario: Scenario) -> tuple[dict[str, Any], dict[str, FloatArray]]:
-        ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
-        own = samples[:, :, lane, : len(sampled_ticks(0, ticks, rate_hz))]
-        found = (
-            no_scores(diverged=True)
-            if ticks < scenario.ticks
-            else scores(scenario, ticks, sums[..., lane], peaks[..., lane], own[0])
+def _samples(batch: _Flown) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
+    found = []
+    for scenario, ticks, signals, *totals in zip(
+        batch.scenarios, batch.ticks(), batch.signals, *batch.totals, strict=False
+    ):
+        own = list(signals[:, :, : len(sampled_ticks(0, ticks, scenario.rate_hz))])
+        is_whole = ticks == scenario.ticks
+        scored = (
+            scores(scenario, ticks, totals[0], totals[1], own[0]) if is_whole else no_scores(diverged=True)
         )
-        return {"ticks": ticks, **found}, dict(zip(SAMPLED_GROUPS, own, strict=True))
+        found.append(({"ticks": ticks, **scored}, dict(zip(SAMPLED_GROUPS, own, strict=True))))
+    return found
 
-    return [of_lane(*numbered) for numbered in enumerate(scenarios)]
+
+def _traces(batch: _Flown) -> list[dict[str, FloatArray]]:
+    return [
+        dict(zip(BATCH_GROUPS, batch.signals[lane, :, :, :ticks], strict=True))
+        for lane, ticks in enumerate(batch.ticks())
+    ]
 
 
 @lru_cache(maxsize=2)
@@ -146,39 +190,3 @@ def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], Any]:
     kept, row_of_sample = np.unique(sampled_ticks(0, ticks, rate_hz), return_inverse=True)
     row_of_tick = kept.searchsorted(np.arange(ticks)).astype(np.int64)
     return row_of_tick, row_of_sample if len(kept) < len(row_of_sample) else slice(len(kept))
-
-
-def _traces(scenarios: list[Scenario], loops: list[ClosedLoop]) -> list[dict[str, FloatArray]]:
-    axes, longest = loops[0].inputs, max(scenario.ticks for scenario in scenarios)
-    # The spare cache line keeps the traces from all mapping to the same cache set.
-    rows = np.empty((LANES * len(BATCH_GROUPS) * axes, longest + 8))
-    # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
-    machine = Machine(loops + loops[-1:] * (LANES - len(loops)), may_lockstep=False)
-    _fly(scenarios, axes, machine, rows)
-    flown = rows.reshape(LANES, len(BATCH_GROUPS), axes, -1)
-    return [
-        dict(
-            zip(
-                BATCH_GROUPS, flown[lane, :, :, : min(int(machine.ticks_flown[lane]), one.ticks)], strict=True
-            )
-        )
-        for lane, one in enumerate(scenarios)
-    ]
-
-
-def _fly(
-    scenarios: list[Scenario],
-    axes: int,
-    machine: Machine,
-    rows: FloatArray,
-    row_of_tick: NDArray[np.int64] | None = None,
-) -> None:
-    longest, spare = max(one.ticks for one in scenarios), machine.input_starts.shape[1] - len(scenarios)
-    inputs = BatchInputs(scenarios + scenarios[-1:] * spare, axes)
-    machine.join(inputs.origin, rows, row_of_tick)
-    for first in range(0, longest, INPUT_BLOCK_TICKS):
-        count = min(INPUT_BLOCK_TICKS, longest - first)
-        starts = inputs.starts(first, count)
-        machine.input_starts[: len(starts)] = starts
-        if machine.fly(count, row=first) < count:
-            return

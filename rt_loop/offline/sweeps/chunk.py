@@ -19,6 +19,7 @@ from rt_loop.scenario.blocks import CATALOGUES
 from rt_loop.scenario.load import parse_scenario, varied_loop
 
 RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
+_NOT_FLOWN = dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
 # About a quarter of a second's work: long beside handing it over, and little to lose to an interruption.
 TICKS_IN_A_CHUNK = 4_000_000
 # Whole vectors of runs, and few enough that their blueprints stay cached between checking and flying.
@@ -52,7 +53,7 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     with unpacked(table.get(PLUGINS_KEY)), one_blas_thread():
         base = parse_scenario({key: value for key, value in table.items() if key != PLUGINS_KEY})
         for values in chunk:
-            row: Row = values | dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
+            row: Row = values | _NOT_FLOWN
             rows.append(row)
             try:
                 scenario, loop = varied_loop(base, values)

@@ -172,7 +172,9 @@ def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, bool | list) else value
+    if type(value) is bool:
+        return "true" if value else "false"
+    return json.dumps(value) if isinstance(value, list) else value
 
 
 def _check(line: bytes) -> bytes:
