@@ -181,7 +181,7 @@ def tune(
 def _head_start(jobs: int | None, scheduler: str | None) -> AbstractContextManager[None]:
     from rt_loop.offline.sweeps.local import head_start
 
-    return head_start(1 if scheduler else jobs, "rt_loop.assessment.evaluation.run")
+    return head_start(jobs if scheduler is None else 1, "rt_loop.assessment.evaluation.run")
 
 
 @contextmanager
