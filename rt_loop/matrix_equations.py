@@ -16,7 +16,7 @@ ROUNDING = float(np.finfo(float).eps)
 
 
 def riccati(A: FloatArray, B: FloatArray, Q: FloatArray, R: FloatArray) -> FloatArray:
-    """The stabilising X of Aᵀ X + X A − X B R⁻¹ Bᵀ X + Q = 0, by Van Dooren's extended pencil (1981)."""
+    """The stabilising X of Aᵀ X + X A − X B R⁻¹ Bᵀ X + Q = 0, by Van Dooren's extended pencil."""
     n, m = B.shape
     x, costate, u = slice(n), slice(n, 2 * n), slice(2 * n, None)
     pencil = np.zeros((2 * n + m, 2 * n + m))
@@ -41,12 +41,12 @@ def riccati(A: FloatArray, B: FloatArray, Q: FloatArray, R: FloatArray) -> Float
 
 
 def _balancing_scales(pencil: FloatArray, n: int) -> FloatArray:
-    """Powers of two. A state and its costate get opposite ones, which keeps the symmetry (Benner, 2001)."""
+    """Powers of two. A state and its costate get opposite ones, which keeps the symmetry."""
     sizes = np.abs(pencil)
     sizes.flat[:: len(sizes) + 1] = 0.0
     powers = np.log2(_solved(_lapack().dgebal(sizes, scale=1, permute=0))[3])
     of_states = np.rint((powers[n : 2 * n] - powers[:n]) / 2)
-    return np.exp2(np.concatenate([of_states, -of_states, powers[2 * n :]]))
+    return np.ldexp(1.0, np.concatenate([of_states, -of_states, powers[2 * n :]]).round().astype(np.intc))
 
 
 def _stable_basis(left: FloatArray, right: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S, delay_tolerances
 from rt_loop.assessment.runaway import keys_that_set_task_size, task_size
 from rt_loop.errors import InputError
-from rt_loop.offline.sweeps.chunk import chunk_size
+from rt_loop.offline.sweeps.chunk import CHUNK_MULTIPLE, chunk_size
 from rt_loop.offline.sweeps.local import Task
 from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, Progress, Workers, cost_in_ticks
 from rt_loop.plugins.shipping import pack
@@ -44,6 +44,8 @@ class Trials:
         flown = [group.flying(one.scenario) for one in contenders for group in population.groups]
         self.parcel = pack([block for scenario in flown for block in users_blocks(scenario).values()])
         self._ticks = max(cost_in_ticks(one.scenario) for one in contenders)
+        # Then nothing flies side by side.
+        self._is_sampled = self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
         self._sizes: dict[str, float] = {}
         self.done = self.total = 0  # flights; the caller plans the total
         self.problem = ""  # why the latest flight that could not be designed could not
@@ -51,11 +53,8 @@ class Trials:
     def fly(self, scenarios: Sequence[Scenario], population: Population, with_recovery: bool = True) -> Any:
         """Scenarios × draws of `RESULT`."""
         results = unknown((len(scenarios), population.runs))
-        is_sampled = (
-            self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
-        )  # then nothing flies side by side
         ticks = COST_OVER_PLAIN * self._ticks * min(len(scenarios), CONTROLLERS_IN_A_CHUNK)
-        size = 1 if is_sampled else chunk_size(ticks)
+        size = 1 if self._is_sampled else chunk_size(ticks)
         # Slow pilots oscillate, which takes many sub-steps. Side by side, they hold up only each other.
         order = np.argsort(
             [population.draw(number).get("pilot.delay_s", 0) for number in range(population.runs)]
@@ -97,16 +96,23 @@ class Trials:
         for row, number in sound:
             alike.setdefault((row, population.group_of[number]), []).append(number)
 
-        def task(row: int, group: int) -> Task:
-            numbers, flown = alike[row, group], population.groups[group].flying(scenarios[row])
+        size = 1 if self._is_sampled else CHUNK_MULTIPLE
+        chunks = [
+            (row, numbers[first : first + size])
+            for (row, _), numbers in alike.items()
+            for first in range(0, len(numbers), size)
+        ]
+
+        def task(row: int, numbers: list[int]) -> Task:
+            flown = population.groups[population.group_of[numbers[0]]].flying(scenarios[row])
             cases = [self.case(population, number) for number in numbers]
             return partial(
                 delay_tolerances, self.parcel, flown.to_dict(), cases, results["rms_error_deg"][row, numbers]
             )
 
-        flights = len(sound) * len(ADDED_DELAYS_S) / max(len(alike), 1) / 2  # most give up half-way
-        found = self.run((task(*key) for key in alike), len(alike), flights)
-        for ((row, _), numbers), tolerances_s in zip(alike.items(), found, strict=True):
+        flights = len(sound) * len(ADDED_DELAYS_S) / max(len(chunks), 1) / 2  # most give up half-way
+        found = self.run((task(*chunk) for chunk in chunks), len(chunks), flights)
+        for (row, numbers), tolerances_s in zip(chunks, found, strict=True):
             results[TOLERANCE][row, numbers] = tolerances_s
             self.done += len(numbers) * len(ADDED_DELAYS_S)
 
