@@ -13,6 +13,7 @@ from rt_loop.assessment.tally import Tally
 from rt_loop.kernel.lanes import where
 from rt_loop.kernel.scan import scan
 from rt_loop.scenario.schema import Scenario
+from rt_loop.settings import each
 
 SCORE_NAMES = (
     "rms_error_deg",
@@ -59,8 +60,7 @@ def scores(
 
     Several axes are pooled: RMS values and fractions over all of them, travel as their sum.
     """
-    values, limit = ticks * len(stick), scenario.stick.limit_deg_s
-    limits = limit if isinstance(limit, list) else [limit] * len(stick)
+    values, limits = ticks * len(stick), each(scenario.stick.limit_deg_s, len(stick), "stick.limit_deg_s")
     error_squares, command_squares, saturated, move_squares, limited = map(sum, sums.tolist())
     if not math.isfinite(error_squares + command_squares + move_squares):
         return no_scores(diverged=False)
@@ -69,7 +69,7 @@ def scores(
     # Most sticks do not even travel far enough for an oscillation, or swing widely enough.
     oscillating = [
         oscillating_samples(axis, limit)
-        for axis, limit, travel in zip(stick, limits, travels, strict=True)
+        for axis, limit, travel in zip(stick, limits.tolist(), travels, strict=True)
         if travel >= (OSCILLATION_SWINGS - 0.01) * limit and axis.max() - axis.min() >= limit
     ]
     peak_output, peak_elevator = map(max, peaks.tolist())

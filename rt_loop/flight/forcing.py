@@ -67,12 +67,9 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
         scenario.task.target(axes, 1.0)
         _fitting_tasks.append(task)
     for index, failure in enumerate(scenario.failures):
-        if isinstance(failure.effectiveness, list):
-            each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
-    if isinstance(rms := scenario.pilot.remnant_rms_deg_s, list):
-        each(rms, axes, "pilot.remnant_rms_deg_s")
-    if isinstance(injected := scenario.live.injected_effectiveness, list):
-        each(injected, axes, "live.injected_effectiveness")
+        each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
+    each(scenario.pilot.remnant_rms_deg_s, axes, "pilot.remnant_rms_deg_s")
+    each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")
 
 
 def _effectiveness(failures: list[Failure], axes: int) -> Signal:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from rt_loop.arrays import FloatArray
 from rt_loop.flight.forcing import forcing_signals
-from rt_loop.flight.remnant import REMNANT_RATE_HZ
 from rt_loop.kernel.machine import address
 from rt_loop.scenario.schema import Scenario
 from rt_loop.tasks.task import Signal
@@ -81,9 +80,7 @@ class BatchInputs:
         """Axes × ticks, and its address. Past a run's own end its signals are zero."""
         _, axes, rate_hz, ticks = key
         if key not in self._signals:
-            # A remnant holds the whole flight's noise, and the others a few numbers.
-            size_bytes = int(8 * axes * ticks / rate_hz * REMNANT_RATE_HZ) if key[0][0] == "remnant" else 4096
-            self._signals[key] = _latest.get(key, size_bytes, self._distinct[key][1])
+            self._signals[key] = self._distinct[key][1]()
         own = max(min(ticks - first_tick, count), 0)
         block = self._signals[key](_times_s(first_tick, own, rate_hz)).T if own else np.zeros((axes, 0))
         if block.shape != (axes, count):

@@ -22,7 +22,7 @@ Use = Literal["offline", "live", "rehearsal"]
 
 
 class SampledMachine:
-    """One run. It flies as a `Machine` is, and `ending` says why it flew fewer ticks than asked."""
+    """One run. It is flown as a `Machine` is, and `ending` says why it flew fewer ticks than asked."""
 
     def __init__(self, plan: "ClosedLoop", use: Use) -> None:
         self._machine = machine = Machine([plan])

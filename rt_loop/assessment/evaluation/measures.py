@@ -80,9 +80,11 @@ def fly_cases(
         result["oscillating"] = scores["oscillation_fraction"] > 0
         for name in SCORES:
             result[name] = scores[name]
-        if with_recovery and (key := (place[1], scenario.rate_hz)) not in allowances:
+        if not with_recovery:
+            continue
+        if (key := (place[1], scenario.rate_hz)) not in allowances:
             allowances[key] = _allowance(scenario, len(signals["error"]))
-        if with_recovery and (allowance := allowances[key]):
+        if allowance := allowances[key]:
             limit = scenario.stick.limit_deg_s if result["oscillating"] else None
             result["recovery_s"], result["unrecovered"] = _slowest_recovery(allowance, signals, limit)
     return [(results, problem)]
