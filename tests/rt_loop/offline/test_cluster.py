@@ -54,7 +54,8 @@ def dask():
 
 
 def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
-    sweep("default", VARY, {"duration_s": 4}, runs=96, out="local.csv", jobs=1)
+    long = {"duration_s": 250}  # short flights can all be done before the worker is caught at work
+    sweep("default", VARY, long, runs=96, out="local.csv", jobs=1)
     doomed, _ = dask.add_worker(), dask.add_worker(threads=2)
     dask.client.wait_for_workers(2, timeout=60)
     killed_at = []
@@ -65,7 +66,7 @@ def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
             killed_at.append(done)
 
     options = {"scheduler": dask.address, "progress": kill_once_busy}
-    result = sweep("default", VARY, {"duration_s": 4}, runs=96, out="dask.csv", **options)
+    result = sweep("default", VARY, long, runs=96, out="dask.csv", **options)
     assert "1 of the cluster's 2 workers crashed" in result.warnings[0]
     assert 0 < killed_at[0] < 768
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
