@@ -5,7 +5,9 @@ from unittest import mock
 import pytest
 from hypothesis import settings
 
+from rt_loop.controllers.catalogue import CONTROLLERS
 from rt_loop.pilots import PILOTS
+from rt_loop.tasks import TASKS
 from support.virtual_stick import VirtualSticks
 from ui.screen import missing_libraries
 
@@ -18,6 +20,18 @@ settings.load_profile("seeded")
 # A bare Linux lacks what Qt needs, and can still run all the other tests.
 QT_LACKS = missing_libraries()
 collect_ignore = ["ui/cockpit", "ui/launcher"] if QT_LACKS else []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the tests that are marked as slow.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A slow test that is asked for by its own name runs without the flag."""
+    if config.getoption("--slow") or any("::" in argument for argument in config.args):
+        return
+    config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+    items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -44,6 +58,13 @@ def human_data():
 def two_rivals():
     """The other pilot models only take time. They come back in their order, which messages follow."""
     with mock.patch.dict(PILOTS, {name: PILOTS[name] for name in ("adaptive", "frozen")}, clear=True):
+        yield
+
+
+@pytest.fixture
+def own_registry():
+    """What the test registers is forgotten afterwards."""
+    with mock.patch.dict(CONTROLLERS), mock.patch.dict(PILOTS), mock.patch.dict(TASKS):
         yield
 
 

@@ -7,18 +7,23 @@ import sys
 from pathlib import Path
 
 import pytest
-from released.make_fixtures import interface
+from released.make_fixtures import CALLS, answer, interface
 
 import logs
 import rt_loop
 from devices.calibration import load_calibration
 from support.in_process import run
 
-STORED = Path(__file__).with_name("b4e0c32")
-RELEASED = json.loads((STORED / "interface.json").read_text("utf-8"))
-SCORES = json.loads((STORED / "scores.json").read_text("utf-8"))
+RELEASES = [Path(__file__).with_name(commit) for commit in ("b4e0c32", "6ac9ea4")]
 
-# The examples of that release's docs/architecture.md.
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+RECORDINGS = [folder for release in RELEASES for folder in sorted((release / "recordings").iterdir())]
+
+# The examples of b4e0c32's docs/architecture.md.
 PILOT = """
 from rt_loop.kernel.lanes import clip
 from rt_loop.parts import Parts
@@ -52,25 +57,30 @@ print(flight.scores()["rms_error_deg"])
 """
 
 
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
 def today():
     return json.loads(json.dumps(interface()))
 
 
-def test_every_flag_is_still_there(today):
-    for command, flags in RELEASED["flags"].items():
+def test_every_flag_is_still_there(release, today):
+    for command, flags in stored(release, "interface")["flags"].items():
         assert set(flags) <= set(today["flags"][command]), command
 
 
-@pytest.mark.parametrize("group", ["scenarios", "tasks"])
-def test_every_key_keeps_its_default(today, group):
-    for name, keys in RELEASED[group].items():
+@pytest.mark.parametrize("group", ["scenarios", "tasks", "blocks"])
+def test_every_key_keeps_its_default(release, today, group):
+    for name, keys in stored(release, "interface").get(group, {}).items():
         kept = {key: value for key, value in keys.items() if key != "description"}
         assert {key: today[group][name].get(key) for key in kept} == kept, name
 
 
-def test_every_export_takes_the_same_arguments(today):
-    for name, released in RELEASED["exports"].items():
+def test_every_export_takes_the_same_arguments(release, today):
+    for name, released in stored(release, "interface")["exports"].items():
         now = today["exports"][name]
         assert [one for one in released if one not in now] == [], name
         positional = [one for one in released if one[1:2] == ["POSITIONAL_OR_KEYWORD"]]
@@ -86,18 +96,27 @@ def test_a_program_with_its_own_pilot_and_task_gives_the_same_flight():
     assert float(done.stdout) == pytest.approx(0.5113928363798214, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", SCORES)
-def test_a_recording_opens_with_its_scores_and_verifies(name):
-    folder = STORED / "recordings" / name
-    summary = logs.info(folder)
+@pytest.mark.parametrize("folder", RECORDINGS, ids=lambda folder: f"{folder.parts[-3]}-{folder.name}")
+def test_a_recording_opens_with_its_scores_and_verifies(folder, own_registry):
+    release = folder.parents[1]
+    summary, scores = logs.info(folder), stored(release, "scores")[folder.name]
     assert summary["complete"]
-    assert {key: summary[key] for key in SCORES[name]} == pytest.approx(SCORES[name], rel=1e-12)
+    assert {key: summary[key] for key in scores} == pytest.approx(scores, rel=1e-12)
+    if "plug-in" in folder.name:
+        rt_loop.load_plugin(release / "plugin.py")
     verified = logs.verify(folder)
     assert (verified["ok"], verified["first_difference"]) == (True, None)
 
 
-def test_a_sweep_opens_and_its_rows_can_be_flown_again():
-    sweep = rt_loop.read_sweep(STORED / "sweep.csv")
+@pytest.mark.slow
+@pytest.mark.parametrize("call", CALLS)
+def test_a_call_gives_every_key_that_it_gave_with_the_same_number(call):
+    released, now = stored(RELEASES[-1], "answers")[call], answer(call)
+    assert {key: now.get(key, "gone") for key in released} == pytest.approx(released, rel=1e-3, abs=1e-6)
+
+
+def test_a_sweep_opens_and_its_rows_can_be_flown_again(release):
+    sweep = rt_loop.read_sweep(release / "sweep.csv")
     rows = list(sweep.rows())
     assert [row["pilot.delay_s"] for row in rows] == [0.2, 0.4, 0.6, 0.8]
     assert sweep.summary()["complete"]
@@ -105,9 +124,9 @@ def test_a_sweep_opens_and_its_rows_can_be_flown_again():
     assert again["rms_error_deg"] == pytest.approx(rows[0]["rms_error_deg"], rel=1e-6)
 
 
-def test_a_finished_sweep_is_left_as_it_is_by_the_same_command():
+def test_a_finished_sweep_is_left_as_it_is_by_the_same_command(release):
     for name in ("sweep.csv", "sweep.csv.sweep.json"):
-        shutil.copy(STORED / name, name)
+        shutil.copy(release / name, name)
     run(
         "sweep",
         "default",
@@ -118,21 +137,21 @@ def test_a_finished_sweep_is_left_as_it_is_by_the_same_command():
         "--out",
         "sweep.csv",
     )
-    assert Path("sweep.csv").read_bytes() == (STORED / "sweep.csv").read_bytes()
+    assert Path("sweep.csv").read_bytes() == (release / "sweep.csv").read_bytes()
 
 
-def test_a_study_is_not_taken_as_changed_and_goes_on():
-    shutil.copy(STORED / "study.toml", "study.toml")
-    shutil.copytree(STORED / "study-dry-run", "study-dry-run")
+def test_a_study_is_not_taken_as_changed_and_goes_on(release):
+    shutil.copy(release / "study.toml", "study.toml")
+    shutil.copytree(release / "study-dry-run", "study-dry-run")
     logs.dry_run("study.toml", 3)
     first = Path("study-dry-run/SIM01/progress.jsonl")
-    assert first.read_bytes() == (STORED / first).read_bytes()
+    assert first.read_bytes() == (release / first).read_bytes()
     assert "SIM03" in run("study", "check", "study.toml", "--data", "study-dry-run").stdout
     run("study", "analyze", "study.toml", "--dry-run", "--no-fit")
 
 
-def test_a_calibration_opens(monkeypatch):
-    monkeypatch.setenv("PILOTLOOP_CONFIG_DIR", str(STORED / "config"))
+def test_a_calibration_opens(release, monkeypatch):
+    monkeypatch.setenv("PILOTLOOP_CONFIG_DIR", str(release / "config"))
     calibration = load_calibration("03000000")
     assert [calibration.inputs[0].shape(reading) for reading in (-0.8, 0.02, 0.9)] == [-1, 0, 1]
     assert calibration.buttons == {2: "pause"}
