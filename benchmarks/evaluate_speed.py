@@ -25,13 +25,13 @@ import numpy as np
 import psutil
 
 from rt_loop import simulate
-from rt_loop.assessment.evaluation.contenders import line_up
+from rt_loop.assessment.evaluation.contenders import load_controllers
 from rt_loop.assessment.evaluation.measures import SHARES
 from rt_loop.assessment.evaluation.population import gather
 from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule
 from rt_loop.assessment.evaluation.statistics import mean_of
 from rt_loop.assessment.evaluation.trials import Trials
-from rt_loop.offline.sweeps.run import hire
+from rt_loop.offline.sweeps.run import start_workers
 
 FREE = ["gamma_x=0.01:100", "gamma_lambda=0.01:100", "reference_feedback_rad_s=1:50"]
 REPEATS = 5
@@ -71,9 +71,9 @@ def time_tune() -> None:
 
 
 def tie_rate(seeds: int) -> None:
-    contenders = line_up(["airliner"], TIE_FLIGHT)[0]
+    contenders = load_controllers(["airliner"], TIE_FLIGHT)[0]
     population, rule = gather(contenders, [], {}, {}, TIE_RUNS, 0)[0], parse_rule(None)
-    with closing(hire(None)) as workers:
+    with closing(start_workers(None)) as workers:
         trials = Trials(contenders, population, workers, None)
         flown = np.array(
             [trials.fly([contenders[0].scenario], replace(population, seed=seed))[0] for seed in range(seeds)]

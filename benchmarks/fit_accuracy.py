@@ -13,8 +13,8 @@ from scipy.signal import butter, lfilter
 
 from logs.analysis.fit import fit
 from rt_loop import load_scenario, simulate
-from rt_loop.arrays import FloatArray
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 TASKS = ("default", "random-steps", "sines")
 REMNANT_SHARE = 0.25

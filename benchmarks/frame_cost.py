@@ -16,12 +16,12 @@ from time import perf_counter, thread_time
 import numpy as np
 import psutil
 
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.events import Event, event
+from rt_loop.flight.load import load_scenario
 from rt_loop.live.ring import State
 from rt_loop.offline.simulation import simulate
-from rt_loop.scenario.load import load_scenario
+from rt_loop.signals import FloatArray
 from ui.cockpit.application import application, show_window
 from ui.cockpit.experimenter import ExperimenterView
 from ui.live.request import FlightRequest

@@ -23,7 +23,7 @@ from rt_loop.aircraft.jsbsim.airframe import MOTION, Condition, trimmed
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.live.clock import Clock
 from rt_loop.live.director import LoopOptions
-from rt_loop.live.loop import Loop
+from rt_loop.live.loop import RealTimeLoop
 from rt_loop.live.ring import Ring, RingShape, Word
 
 SCENARIO = load_scenario("jsbsim-747")
@@ -72,7 +72,7 @@ def unpaced_work_us() -> float:
     ring.words[Word.RECORDER_READY] = 1
     source = Keyboard(plan.constants["stick_limit"], ring.window_position, SCENARIO.rate_hz)
     with mock.patch.object(Clock, "wait", never_waiting):
-        ended, reason = Loop(ring, SCENARIO, plan, source, LoopOptions(True, attended=False)).run()
+        ended, reason = RealTimeLoop(ring, SCENARIO, plan, source, LoopOptions(True, attended=False)).run()
     assert ended == "finished", reason
     return float(np.median(ring.rows[: SCENARIO.ticks, plan.columns.names.index("work_us")]))
 

@@ -24,10 +24,10 @@ from peers import plain_numba
 from peers.problem import pose
 
 from rt_loop import load_scenario, simulate
-from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import SCORE_NAMES
-from rt_loop.offline.sweeps.local import usable_cores
 from rt_loop.offline.sweeps.run import sweep
+from rt_loop.offline.workers.local import usable_cores
+from rt_loop.scoring.scores import SCORE_NAMES
+from rt_loop.signals import FloatArray
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 SCENARIO = load_scenario(REFERENCE / "square-fast.toml")

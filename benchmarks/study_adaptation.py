@@ -19,14 +19,14 @@ from scipy import signal
 from scipy.stats import binomtest
 
 from logs.analysis.adaptation import Adaptation
-from logs.analysis.study.adaptation import group_adaptation, measure_condition
+from logs.study.analysis.adaptation import group_adaptation, measure_condition
 from logs.study.codes import parse_code
 from logs.study.load import Study, load_study
 from logs.study.order import schedule, trial_scenario
 from logs.study.ready import SHORT_TRIALS, ready_study
-from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
+from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.scenario.schema import Scenario
 
 REMNANT_SHARE = 0.25  # of the stick's power, on each side of the failure

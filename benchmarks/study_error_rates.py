@@ -13,15 +13,15 @@ from importlib.resources import files
 
 from scipy.stats import binomtest
 
-from logs.analysis.study.comparisons import compare_conditions
-from logs.analysis.study.power import study_power
-from logs.analysis.study.trials import Row
+from logs.study.analysis.comparisons import compare_conditions
+from logs.study.analysis.power import study_power
+from logs.study.analysis.trials import Row
 from logs.study.codes import simulated_code
 from logs.study.dry_run import simulated_scenario
 from logs.study.load import Study, load_study
 from logs.study.order import schedule
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline.batch import batch_scores
-from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.schema import Scenario
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from devices import sdl
 from devices.sdl import pygame
 from devices.stick import Stick, choose_sticks, silent_reading
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.live.source import Back, Lost, Notice, Pressed
+from rt_loop.signals import FloatArray
 
 
 class Joystick:

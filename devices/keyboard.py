@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.live.source import Notice
+from rt_loop.signals import FloatArray
 
 # From centre to full travel. A tap of 0.1 s then gives a quarter, so small corrections are possible.
 PUSH_S = 0.4

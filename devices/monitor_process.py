@@ -11,7 +11,7 @@ from devices import sdl
 from devices.sdl import pygame
 from devices.stick import Stick, silent_reading
 from rt_loop.errors import PilotloopError
-from rt_loop.system.pipes import on_end_of_input
+from rt_loop.system.children import on_end_of_input
 
 POLL_INTERVAL_S = 0.01
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.live.source import Notice
+from rt_loop.signals import FloatArray
 
 
 class Mouse:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.live.source import Notice
+from rt_loop.signals import FloatArray
 
 # A row this little after a tick counts as on it. Covers times that were saved with six decimals.
 TIME_TOLERANCE_S = 1e-6

@@ -3,13 +3,13 @@
 The names in `__all__` are the public interface; the modules behind them may change.
 """
 
-from rt_loop.lazy import lazy_exports
+from rt_loop.imports import lazy_exports
 
 _HOMES = {
     "Recording": "recording",
     "TrackingRun": "analysis.frequency",
     "adaptation": "analysis.adaptation",
-    "analyze_study": "analysis.study.analysis",
+    "analyze_study": "study.analysis.analysis",
     "compare": "analysis.compare",
     "dry_run": "study.dry_run",
     "export": "exporting",
@@ -22,7 +22,7 @@ _HOMES = {
     "read_run": "analysis.frequency",
     "read_runs": "analysis.frequency.load",
     "save": "offline",
-    "study_power": "analysis.study.power",
+    "study_power": "study.analysis.power",
     "verify": "verification",
 }
 __all__ = list(_HOMES)

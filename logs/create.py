@@ -16,7 +16,7 @@ from logs.writer import signal_schema, write_header
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.plugins.loading import source_of
-from rt_loop.scenario.blocks import keys_for, users_blocks
+from rt_loop.scenario.registry import keys_for, users_blocks
 from rt_loop.scenario.schema import Scenario
 from rt_loop.system.files import sync_folder
 

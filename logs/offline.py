@@ -14,8 +14,8 @@ from logs.writer import RecordingWriter
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.result import Flight
 from rt_loop.offline.simulation import StickBlocks, simulate_blocks
-from rt_loop.sampled.endings import ending_of, marked_ending
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.endings import simulated_end
 
 
 def record_simulation(
@@ -35,11 +35,11 @@ def record_simulation(
     with _writing(folder) as writer:
         for rows, events in simulate_blocks(scenario, stick):
             writer.append(rows, events)
-            if should_stop() and writer.rows < scenario.ticks and not marked_ending(events):
+            ending, reason = simulated_end(events, is_whole=writer.rows == scenario.ticks)
+            if should_stop() and writer.rows < scenario.ticks and not reason:
                 writer.close("stopped", "interrupted")
                 return folder
-        ending = ending_of(events, is_whole=writer.rows == scenario.ticks)
-        writer.close(ending.ended, ending.reason)
+        writer.close(ending.ended, reason)
     return folder
 
 
@@ -52,8 +52,7 @@ def save(flight: Flight, out: str | os.PathLike[str] | None = None) -> Recording
     )
     with _writing(folder) as writer:
         writer.append(np.column_stack(list(flight.signals.values())), flight.events)
-        ending = marked_ending(flight.events)
-        writer.close(flight.ended, ending.reason if ending else None)
+        writer.close(flight.ended, flight.end.reason)
     return read_recording(folder)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, Header, checksum, file_sha256, read_header
 from logs.streams import SignalStream, read_events
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 from rt_loop.live.source import PERSONS_SOURCES
-from rt_loop.scenario.load import parse_scenario
+from rt_loop.scenario.read import parse_scenario
+from rt_loop.signals import FloatArray
 
 CLOCK_COLUMNS = ("wall_time_s", "lateness_us", "work_us")
 IMPORTED = "imported"  # the source's kind, and `flown_by`

@@ -3,8 +3,8 @@
 import numpy as np
 
 from logs.recording import Recording
-from rt_loop.arrays import FloatArray
 from rt_loop.settings import each
+from rt_loop.signals import FloatArray
 
 # The pauses that nobody asked for, by their cause.
 INTERRUPTIONS = {

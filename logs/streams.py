@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from logs.format import read_small_file
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.events import Event, injected_failures
-from rt_loop.scenario.limits import MAX_SIGNAL_BYTES
+from rt_loop.limits import MAX_SIGNAL_BYTES
+from rt_loop.signals import FloatArray
 
 _TORN = (pa.ArrowException, OSError, ValueError, MemoryError)
 # Arrow's own framing comes on top of the signals.

@@ -6,11 +6,10 @@ from typing import Any
 from logs.recording import Recording, RecordingLike, read_recording
 from logs.spoilt import spoilt_reasons
 from logs.timing import timing_figures, timing_problems
-from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.realism import realism_warnings
 from rt_loop.flight.result import Flight
 from rt_loop.live.source import device_name
-from rt_loop.sampled.endings import marked_ending
+from rt_loop.scenario.units import display_units
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
@@ -57,7 +56,7 @@ def flight_warnings(flight: Flight) -> list[str]:
     flown_s, warnings = flight.ticks / flight.scenario.rate_hz, []
     span = f"{flown_s:.2f} s of {flight.scenario.duration_s:g} s"
     stored = flight if isinstance(flight, Recording) else None
-    reason = stored.header.reason if stored else (ending := marked_ending(flight.events)) and ending.reason
+    reason = stored.header.reason if stored else flight.end.reason
     why = f" ({reason})" if reason else ""
     if flight.ended == "cut off":
         warnings.append(f"the recording is incomplete: it was cut off after {span}{why}")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from logs.format import DisplayTiming
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.events import Event
+from rt_loop.signals import FloatArray
 
 # A tick may be late by its own period, but not by more than half of the 0.01 s to which a delay is fitted.
 MOST_LATENESS_P99_S = 0.005

@@ -9,16 +9,15 @@ import numpy as np
 from logs.format import HEADER_FILE
 from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
 from logs.summary import flight_warnings
-from rt_loop.arrays import FloatArray
-from rt_loop.controllers.sampled import Hold
-from rt_loop.design import EQUATIONS_REVISION
+from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.stepper import Stepper
 from rt_loop.plugins.loading import source_of
-from rt_loop.scenario.blocks import users_blocks
-from rt_loop.step import INPUT_GROUPS
+from rt_loop.scenario.registry import users_blocks
+from rt_loop.signals import FloatArray
+from rt_loop.step import EQUATIONS_REVISION, INPUT_GROUPS
 
 BLOCK_TICKS = 500
 # Sines and designed gains differ in their last bits from one computer to the next. They are checked against
@@ -136,7 +135,7 @@ def _fly_again(
                 flight, first + row, names[column], recorded[row, column], recomputed[row, column]
             )
         if flown < count:
-            why = stepper.ending.reason
+            why = stepper.end.reason
             what = f"ends at tick {stepper.tick}: {why}" if why else f"diverges at tick {stepper.tick}"
             return {"message": f"the recomputed flight {what}", "tick": stepper.tick}
     return None

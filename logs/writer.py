@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, checksum, file_sha256, read_header
 from logs.streams import SignalStream
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.events import Event
+from rt_loop.signals import FloatArray
 from rt_loop.system.files import replacing, sync_file
 
 # A cut inside a batch loses that batch, so none is long.

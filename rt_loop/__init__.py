@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; the modules behind them may change.
 """
 
-from rt_loop.lazy import lazy_exports
+from rt_loop.imports import lazy_exports
 
 _HOMES = {
     "Flight": "flight.result",
@@ -11,12 +11,12 @@ _HOMES = {
     "PilotloopError": "errors",
     "Scenario": "scenario.schema",
     "Sweep": "offline.sweeps.result",
-    "builtin_scenarios": "scenario.load",
+    "builtin_scenarios": "scenario.read",
     "criteria": "assessment.criteria.assess",
     "delay_margin": "assessment.margin",
     "evaluate": "assessment.evaluation.run",
     "load_plugin": "plugins.loading",
-    "load_scenario": "scenario.load",
+    "load_scenario": "flight.load",
     "paper_study": "assessment.paper",
     "read_sweep": "offline.sweeps.result",
     "simulate": "offline.simulation",

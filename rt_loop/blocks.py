@@ -3,11 +3,11 @@
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.projection import project, projection_bounds
-from rt_loop.controllers.sampled import SampledController
-from rt_loop.design import Design
+from rt_loop.controllers.sampled.hold import SampledController
 from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, sparse, state
 from rt_loop.kernel.lanes import array
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.design import Design
 from rt_loop.plugins.loading import register
 
 __all__ = [

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_DELAY_S, MAX_MAGNITUDE
+from rt_loop.limits import MAX_DELAY_S, MAX_MAGNITUDE
+from rt_loop.signals import FloatArray
 
 
 class Settings(BaseModel):

@@ -13,17 +13,20 @@ from typing import Any
 import numpy as np
 
 from rt_loop.aircraft.dynamics import StateSpace
+from rt_loop.aircraft.elevator import Elevator
 from rt_loop.aircraft.plant import Plant
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
-from rt_loop.controllers.sampled import Hold
-from rt_loop.elevator import Elevator
+from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.kernel.block import Block, delay_line, state
 from rt_loop.kernel.integrator import Integrator, States
 from rt_loop.kernel.lanes import NotCompilable, signals
 from rt_loop.kernel.stand_in import checked_rates, memory_of, returned
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.signals import FloatArray
 
+# Raised whenever a correction changes a flight. A recording is verified with the revision that flew it.
+# 2: McRuer's pilots take their sign from the plant alone, and saturate at the stick and not before the limb.
+EQUATIONS_REVISION = 2
 # The step's inputs in order, each with a column per axis but the last. A batch has only the first four.
 FORCING_GROUPS = ("reference", "disturbance", "remnant", "effectiveness")
 INPUT_GROUPS = (*FORCING_GROUPS, "stick_raw", "stick", "model_share")

@@ -5,7 +5,7 @@ from unittest import mock
 import pytest
 from hypothesis import settings
 
-from rt_loop.controllers.catalogue import CONTROLLERS
+from rt_loop.controllers import CONTROLLERS
 from rt_loop.pilots import PILOTS
 from rt_loop.tasks import TASKS
 from support.virtual_stick import VirtualSticks

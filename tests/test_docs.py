@@ -12,8 +12,8 @@ import pytest
 
 import logs
 import rt_loop
-from rt_loop.scenario.blocks import CATALOGUES
 from rt_loop.scenario.display import Display
+from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.scenario.schema import Aircraft, Controller, Failure, Live, Pilot, Scenario, Stick
 from rt_loop.tasks import TASKS
 

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from rt_loop.errors import PilotloopError
-from ui.commands.common import tell
-from ui.live.children import on_stop_signals
+from rt_loop.system.children import on_stop_signals
+from ui.console import tell
 
 # Where standard error is no terminal, progress is a plain line this often.
 PLAIN_LINE_EVERY_S = 5.0

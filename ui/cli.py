@@ -11,9 +11,9 @@ import typer
 
 import ui.commands
 from rt_loop.errors import PilotloopError
-from rt_loop.system.garbage import collect_less_often
-from ui.commands.common import print_json, tell
+from rt_loop.system.children import collect_less_often
 from ui.commands.flying import launch
+from ui.console import print_json, tell
 from ui.plugin_option import add_plugin_option
 
 

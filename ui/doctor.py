@@ -14,8 +14,8 @@ from devices.stick import Stick
 from rt_loop.errors import PilotloopError
 from rt_loop.live.priority import FIFO_PRIORITY
 from ui.keep_screen_on import keep_screen_on
+from ui.reports.summary import timing_rows
 from ui.screen import missing_libraries, why_no_screen
-from ui.summary_text import timing_rows
 
 LEAST_FREE_BYTES = 1e9
 ERROR_LINES = 8

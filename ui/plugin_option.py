@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ui.commands.common import tell
+from ui.console import tell
 
 WITHOUT_BLOCKS = ("calibrate", "devices", "doctor", "example")
 FLY_ONE_SCENARIO = ("fly", "simulate", "sweep", "margin")
@@ -53,7 +53,7 @@ def _load(context: typer.Context, paths: list[Path] | None) -> None:
 
 def _warn_if_unflown(path: Path, name: str) -> None:
     """It is easy to think that loading a unit is enough."""
-    from rt_loop.scenario.blocks import EVER_NAMED
+    from rt_loop.scenario.registry import EVER_NAMED
 
     if EVER_NAMED and ("controller", name) not in EVER_NAMED:
         tell(f"warning: {path} was loaded but did not fly. To fly it, add --set controller.model={name}")

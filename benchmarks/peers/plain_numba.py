@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from peers.problem import Problem
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 def fly(problem: Problem) -> FloatArray:

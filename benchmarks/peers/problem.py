@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 from rt_loop.step import FORCING_GROUPS, input_slices
 
 

@@ -8,7 +8,7 @@ import control
 import numpy as np
 
 from peers.problem import Gains, Problem
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 def fly(problem: Problem) -> FloatArray:

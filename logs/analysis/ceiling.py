@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.analysis.flights import Mask, Subject
+from logs.analysis.flights import AnalysedFlight, Mask
 from logs.analysis.recovery import failure_times
-from rt_loop.arrays import FloatArray
-from rt_loop.linear import one_blas_thread
+from rt_loop.linear.state_space import one_blas_thread
+from rt_loop.signals import FloatArray
 
 SAMPLE_S = 0.04
 BLOCK_S = 5.0
@@ -37,7 +37,9 @@ class Ceiling:
         return Ceiling(vaf, low, high, self.method)
 
 
-def ceiling(scored: Sequence[tuple[Subject, Mask]], flights: Sequence[Subject]) -> Ceiling | None:
+def ceiling(
+    scored: Sequence[tuple[AnalysedFlight, Mask]], flights: Sequence[AnalysedFlight]
+) -> Ceiling | None:
     """For the given ticks of some flights. All of one pilot's `flights` help to tell what is remnant.
 
     None if there is too little to tell from.
@@ -51,7 +53,7 @@ def ceiling(scored: Sequence[tuple[Subject, Mask]], flights: Sequence[Subject]) 
         return _from_remnant(scored, flights)
 
 
-def _is_repeat(other: Subject, subject: Subject, ticks: Mask) -> bool:
+def _is_repeat(other: AnalysedFlight, subject: AnalysedFlight, ticks: Mask) -> bool:
     return (
         other is not subject
         and other.flight.ticks == subject.flight.ticks
@@ -60,7 +62,9 @@ def _is_repeat(other: Subject, subject: Subject, ticks: Mask) -> bool:
     )
 
 
-def _from_repeats(scored: Sequence[tuple[Subject, Mask]], repeats: list[list[Subject]]) -> Ceiling | None:
+def _from_repeats(
+    scored: Sequence[tuple[AnalysedFlight, Mask]], repeats: list[list[AnalysedFlight]]
+) -> Ceiling | None:
     """A run differs from the mean of the others by its own remnant and by a known share of theirs."""
     remnants, powers = list[float](), list[float]()
     for (subject, ticks), others in zip(scored, repeats, strict=True):
@@ -80,7 +84,9 @@ def _from_repeats(scored: Sequence[tuple[Subject, Mask]], repeats: list[list[Sub
     return Ceiling(vaf, low, high, "repeated runs")
 
 
-def _from_remnant(scored: Sequence[tuple[Subject, Mask]], flights: Sequence[Subject]) -> Ceiling | None:
+def _from_remnant(
+    scored: Sequence[tuple[AnalysedFlight, Mask]], flights: Sequence[AnalysedFlight]
+) -> Ceiling | None:
     """Fit the freest linear response to the forcing. On its own data it also fits some remnant, and on data
     left out it errs by as much, so the truth lies between the two."""
     pools: dict[str, list[_Rows]] = {}
@@ -112,7 +118,7 @@ class _Rows:
     scored: Mask
 
 
-def _between_failures(subject: Subject, scored: Mask) -> list[tuple[str, _Rows]]:
+def _between_failures(subject: AnalysedFlight, scored: Mask) -> list[tuple[str, _Rows]]:
     """Each stretch with one aircraft, and a key that is equal for stretches with the same."""
     rate_hz, scenario = subject.rate_hz, subject.flight.scenario_as_flown
     lags = np.unique(np.round(EDGES_S * rate_hz).astype(int))

@@ -11,9 +11,9 @@ from logs.analysis.adaptation.result import Adaptation
 from logs.analysis.ceiling import Ceiling, ceiling
 from logs.analysis.differences import differences, require_same_task
 from logs.analysis.flights import (
+    AnalysedFlight,
     FlightLike,
     Mask,
-    Subject,
     as_list,
     averaged,
     open_subjects,
@@ -25,14 +25,13 @@ from logs.analysis.model_flight import frozen_twin, model_beside
 from logs.analysis.pio import PioThresholds, pio_thresholds
 from logs.analysis.recovery import failure_times
 from logs.recording import Recording
-from rt_loop.aircraft.units import Units, display_units
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.realism import elevator_warning
-from rt_loop.assessment.recovery import RECOVERY_CRITERION
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import ScenarioLike
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Pilot
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.scenario.units import Units, display_units
+from rt_loop.scoring.recovery import RECOVERY_CRITERION
+from rt_loop.signals import FloatArray, first_tick_at
 
 SHORTEST_SPAN_S = 0.5
 
@@ -160,13 +159,13 @@ def compare(
     )
 
 
-def _elevator_warnings(subjects: list[Subject]) -> list[str]:
+def _elevator_warnings(subjects: list[AnalysedFlight]) -> list[str]:
     """A recording's own warnings have this one already."""
     flown = [one for one in subjects if not isinstance(one.flight, Recording)]
     return [f"{one.label}: {text}" for one in flown if (text := elevator_warning(one.flight))]
 
 
-def _common_span_s(subjects: list[Subject], warnings: list[str]) -> float:
+def _common_span_s(subjects: list[AnalysedFlight], warnings: list[str]) -> float:
     shortest = min(subjects, key=judged_span_s)
     span_s = judged_span_s(shortest)
     if span_s < SHORTEST_SPAN_S:
@@ -178,7 +177,7 @@ def _common_span_s(subjects: list[Subject], warnings: list[str]) -> float:
     return span_s
 
 
-def _all_failure_times(subjects: list[Subject], span_s: float) -> list[float]:
+def _all_failure_times(subjects: list[AnalysedFlight], span_s: float) -> list[float]:
     """One failure falls on slightly different ticks at different rates, and must still count once."""
     tick_s = 1 / min(subject.rate_hz for subject in subjects)
     times_s = sorted(time_s for subject in subjects for time_s in failure_times(subject, span_s))
@@ -186,7 +185,7 @@ def _all_failure_times(subjects: list[Subject], span_s: float) -> list[float]:
     return [time_s for time_s, gap_s in zip(times_s, gaps_s, strict=True) if gap_s > 0.999 * tick_s]
 
 
-def _counted(subject: Subject, subjects: list[Subject], span_s: float) -> Mask:
+def _counted(subject: AnalysedFlight, subjects: list[AnalysedFlight], span_s: float) -> Mask:
     """The ticks of `subject` in which no flight had lent the controls to the model."""
     counted = subject.scorable.copy()
     for other in subjects:
@@ -197,7 +196,9 @@ def _counted(subject: Subject, subjects: list[Subject], span_s: float) -> Mask:
     return counted
 
 
-def _pairing(first: Subject, other: Subject, counted: Mask, spans: list[tuple[float, float]]) -> Pairing:
+def _pairing(
+    first: AnalysedFlight, other: AnalysedFlight, counted: Mask, spans: list[tuple[float, float]]
+) -> Pairing:
     """Flights at different rates meet at the lower."""
     rate_hz = min(first.rate_hz, other.rate_hz)
     ours, theirs = _signals(first, rate_hz), _signals(other, rate_hz)
@@ -222,7 +223,7 @@ def _pairing(first: Subject, other: Subject, counted: Mask, spans: list[tuple[fl
     return Pairing(other.label, whole, segments, by_axis, differences(first, other))
 
 
-def _signals(subject: Subject, rate_hz: float) -> FloatArray:
+def _signals(subject: AnalysedFlight, rate_hz: float) -> FloatArray:
     """The command, which is held over a tick, and the attitude, which is sampled at its start."""
     command = averaged(subject.flight.stacked("command"), subject.rate_hz, rate_hz)
     output = subject.flight.stacked("output")

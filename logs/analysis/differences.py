@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.flights import Subject
+from logs.analysis.flights import AnalysedFlight
 from rt_loop.errors import InputError
 from rt_loop.scenario.overrides import flatten
 
@@ -12,7 +12,7 @@ SAME_WITHIN = 1e-6
 MOST_KEYS_NAMED = 6
 
 
-def require_same_task(first: Subject, other: Subject, span_s: float) -> None:
+def require_same_task(first: AnalysedFlight, other: AnalysedFlight, span_s: float) -> None:
     """Tasks are the same if their signals are, however they were written."""
     refusal = f"{first.label} and {other.label} are flights of different tasks"
     axes, other_axes = len(first.flight.axes), len(other.flight.axes)
@@ -40,7 +40,7 @@ def require_same_task(first: Subject, other: Subject, span_s: float) -> None:
             )
 
 
-def differences(first: Subject, other: Subject) -> list[str]:
+def differences(first: AnalysedFlight, other: AnalysedFlight) -> list[str]:
     """The conditions, other than the task and the pilot, in which two flights differ."""
     tables = []
     for subject in (first, other):

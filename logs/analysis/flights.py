@@ -14,12 +14,12 @@ from logs.analysis.vaf import vaf
 from logs.format import HEADER_FILE
 from logs.recording import Recording, read_recording
 from logs.summary import flight_warnings, info
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
 from rt_loop.offline.batch import batch_traces
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.signals import FloatArray
 from rt_loop.tasks.sampled import Sampled
 
 FlightLike = Flight | str | os.PathLike[str]
@@ -41,7 +41,7 @@ FLOWN_BY = {
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class AnalysedFlight:
     """A flight under analysis. `own` is true in the ticks that its own pilot flew."""
 
     flight: Flight
@@ -147,7 +147,7 @@ def _runs_in(path: str | os.PathLike[str]) -> list[FlightLike]:
     return [*sorted(runs, key=lambda run: (len(run.name), run.name))] or [path]
 
 
-def open_subjects(flights: list[FlightLike]) -> list[Subject]:
+def open_subjects(flights: list[FlightLike]) -> list[AnalysedFlight]:
     """Each flight opened, checked and given a label of its own."""
     opened = [flight if isinstance(flight, Flight) else read_recording(flight) for flight in flights]
     names = [one.path.resolve().name if isinstance(one, Recording) else "flight" for one in opened]
@@ -155,7 +155,7 @@ def open_subjects(flights: list[FlightLike]) -> list[Subject]:
     return [_subject(flight, label) for flight, label in zip(opened, labels, strict=True)]
 
 
-def _subject(flight: Flight, label: str) -> Subject:
+def _subject(flight: Flight, label: str) -> AnalysedFlight:
     if flight.ticks == 0:
         raise InputError(f"{label} has no rows: it ended before its first tick; give another flight")
     columns = [getattr(axis, role) for axis in flight.axes for role in ANALYSED_ROLES]
@@ -165,7 +165,7 @@ def _subject(flight: Flight, label: str) -> Subject:
         if not np.isfinite(flight[column]).all():
             raise InputError(f"{label} is damaged: {column} is not finite. `pilotloop verify` shows where.")
     own = np.ones(flight.ticks, dtype=bool) if flight.flown_by == "model" else flight["model_share"] == 0
-    return Subject(flight, label, own)
+    return AnalysedFlight(flight, label, own)
 
 
 def with_run_in(scenario: Scenario, run_in_s: float) -> Scenario:
@@ -181,20 +181,20 @@ def with_run_in(scenario: Scenario, run_in_s: float) -> Scenario:
     )
 
 
-def fly_model(scenario: Scenario, label: str, run_in_s: float = 0.0) -> Subject:
+def fly_model(scenario: Scenario, label: str, run_in_s: float = 0.0) -> AnalysedFlight:
     """The scenario's pilot model in closed loop, with only the columns that are analysed."""
     (traces,), first = batch_traces([with_run_in(scenario, run_in_s)]), round(run_in_s * scenario.rate_hz)
     return model_subject(scenario, label, {role: trace[:, first:] for role, trace in traces.items()})
 
 
-def model_subject(scenario: Scenario, label: str, traces: dict[str, FloatArray]) -> Subject:
+def model_subject(scenario: Scenario, label: str, traces: dict[str, FloatArray]) -> AnalysedFlight:
     axes, ticks = closed_loop(scenario).columns.axes, traces["command"].shape[1]
     times_s = np.arange(ticks) / scenario.rate_hz
     traces["reference"] = scenario.task.target(len(axes), scenario.duration_s)(times_s).T
     signals = {getattr(axis, role): traces[role][index] for index, axis in enumerate(axes) for role in traces}
     ended = "finished" if ticks == scenario.ticks else "diverged"
     flight = Flight(scenario, {"time_s": times_s, **signals}, axes, [], ticks, ended, "model")
-    return Subject(flight, label, np.ones(ticks, dtype=bool))
+    return AnalysedFlight(flight, label, np.ones(ticks, dtype=bool))
 
 
 def averaged(held: FloatArray, rate_hz: float, new_rate_hz: float) -> FloatArray:

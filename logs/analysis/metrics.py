@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.flights import ANALYSED_ROLES, FlightLike, Mask, Subject, open_subjects, stretches
+from logs.analysis.flights import ANALYSED_ROLES, AnalysedFlight, FlightLike, Mask, open_subjects, stretches
 from logs.analysis.pio import Episode, PioThresholds, pio_episodes, pio_thresholds
 from logs.analysis.reaction import Reaction, reactions
 from logs.analysis.recovery import failure_times, recoveries
 from logs.analysis.workload import MOVING_SHARE_OF_LIMIT_S, WORKLOAD_RATE_HZ, stick_rate
-from rt_loop.arrays import FloatArray
-from rt_loop.assessment.recovery import Recovery
-from rt_loop.assessment.scores import signal_scores
 from rt_loop.flight.result import Flight
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.scoring.recovery import Recovery
+from rt_loop.scoring.scores import signal_scores
+from rt_loop.signals import FloatArray, first_tick_at
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Metrics:
 
 @dataclass(frozen=True)
 class FlightMetrics:
-    subject: Subject
+    subject: AnalysedFlight
     whole: Metrics
     segments: list[Metrics]  # between failures; empty if there is none
     recoveries: list[Recovery]
@@ -70,7 +69,7 @@ def flight_metrics(flight: FlightLike, *, pio: Mapping[str, float] | None = None
     return measure(subject, subject.own, span_s, failure_times(subject, span_s), thresholds)
 
 
-def judged_span_s(subject: Subject) -> float:
+def judged_span_s(subject: AnalysedFlight) -> float:
     """A flight that was lost failed the whole task; one that was stopped is judged on what it flew."""
     scenario = subject.flight.scenario
     return scenario.ticks / scenario.rate_hz if subject.flight.was_lost else subject.duration_s
@@ -82,7 +81,7 @@ def segment_spans(failures_s: list[float], span_s: float) -> list[tuple[float, f
 
 
 def measure(
-    subject: Subject, counted: Mask, span_s: float, failures_s: list[float], thresholds: PioThresholds
+    subject: AnalysedFlight, counted: Mask, span_s: float, failures_s: list[float], thresholds: PioThresholds
 ) -> FlightMetrics:
     """Of the `counted` ticks within `span_s`, split at `failures_s`."""
     ticks = min(first_tick_at(span_s, subject.rate_hz), subject.flight.ticks)
@@ -103,17 +102,17 @@ def measure(
     return replace(found, whole=whole, segments=segments)
 
 
-def _first_ticks(subject: Subject, ticks: int) -> Subject:
+def _first_ticks(subject: AnalysedFlight, ticks: int) -> AnalysedFlight:
     flight = subject.flight
     columns = [getattr(axis, role) for axis in flight.axes for role in ANALYSED_ROLES]
     columns += [axis.elevator for axis in flight.axes if axis.elevator in flight.signals]
     signals = {column: flight[column][:ticks] for column in columns}
     cut = Flight(flight.scenario, signals, flight.axes, flight.events, ticks, flight.ended, flight.flown_by)
-    return Subject(cut, subject.label, subject.own[:ticks])
+    return AnalysedFlight(cut, subject.label, subject.own[:ticks])
 
 
 def _metrics(
-    subject: Subject,
+    subject: AnalysedFlight,
     counted: Mask,
     span: tuple[float, float],
     rates: tuple[FloatArray, Mask],
@@ -139,7 +138,7 @@ def _metrics(
     )
 
 
-def _scores(subject: Subject, parts: list[tuple[int, int]]) -> dict[str, Any]:
+def _scores(subject: AnalysedFlight, parts: list[tuple[int, int]]) -> dict[str, Any]:
     """The scores of `info`, taken in each unbroken part and pooled."""
     flight, scores = subject.flight, []
     traces = [flight.stacked(role) for role in ("error", "output", "command")]
@@ -172,7 +171,9 @@ def _has_elevator(flight: Flight) -> bool:
     return flight.flown_by != "imported" and flight.axes[0].elevator in flight.signals
 
 
-def _workload(subject: Subject, rates: tuple[FloatArray, Mask], span: tuple[float, float]) -> dict[str, Any]:
+def _workload(
+    subject: AnalysedFlight, rates: tuple[FloatArray, Mask], span: tuple[float, float]
+) -> dict[str, Any]:
     within = slice(*(first_tick_at(time_s, WORKLOAD_RATE_HZ) for time_s in span))
     rate = rates[0][:, within][:, rates[1][within]]
     if rate.size == 0:

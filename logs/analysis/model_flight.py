@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.flights import Subject, fly_model
+from logs.analysis.flights import AnalysedFlight, fly_model
 from logs.analysis.metrics import judged_span_s
 from rt_loop.errors import PluginMissing
+from rt_loop.flight.closed_loop import with_pilot_resolved
+from rt_loop.flight.load import load_scenario
 from rt_loop.flight.result import Flight
-from rt_loop.scenario.blocks import with_pilot_resolved
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Pilot, Scenario
 
 GHOST = "the ghost that was recorded with the flight"
 
 
 def model_beside(
-    subject: Subject, pilot: ScenarioLike, overrides: Mapping[str, Any], warnings: list[str]
-) -> tuple[Subject, str]:
+    subject: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any], warnings: list[str]
+) -> tuple[AnalysedFlight, str]:
     """The model's flight in the subject's conditions, and where its keys came from."""
     label = "the model" if subject.label == "model" else "model"
     try:
@@ -36,7 +37,7 @@ def model_beside(
     return fly_model(scenario, label, subject.run_in_s), _pilot_source(pilot, overrides)
 
 
-def frozen_twin(subject: Subject, model: Subject) -> Subject | None:
+def frozen_twin(subject: AnalysedFlight, model: AnalysedFlight) -> AnalysedFlight | None:
     """The adaptive model with its learning switched off. None for any other."""
     scenario = model.flight.scenario
     if scenario.pilot.model != "adaptive":
@@ -48,7 +49,7 @@ def frozen_twin(subject: Subject, model: Subject) -> Subject | None:
         return None
 
 
-def _ghost(subject: Subject, label: str) -> Subject:
+def _ghost(subject: AnalysedFlight, label: str) -> AnalysedFlight:
     flight, signals = subject.flight, {}
     for axis in flight.axes:
         for role in ("output", "response", "command", "elevator"):
@@ -62,7 +63,7 @@ def _ghost(subject: Subject, label: str) -> Subject:
     return replace(subject, flight=ghost, label=label, own=np.ones(ticks, dtype=bool))
 
 
-def _model_scenario(subject: Subject, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
+def _model_scenario(subject: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
     table = subject.flight.scenario_as_flown.to_dict()
     if pilot is not None:
         table["pilot"] = load_scenario(pilot).to_dict()["pilot"]

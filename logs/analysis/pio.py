@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.flights import Mask, Subject, stretches
-from rt_loop.aircraft.units import display_units
-from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import turning_points
+from logs.analysis.flights import AnalysedFlight, Mask, stretches
 from rt_loop.errors import InputError
-from rt_loop.scenario.messages import suggest
+from rt_loop.scenario.units import display_units
+from rt_loop.scoring.swings import turning_points
+from rt_loop.signals import FloatArray
+from rt_loop.words import suggest
 
 DEGREES = {"deg": 1.0, "rad": math.degrees(1), "crad": math.degrees(0.01), "mrad": math.degrees(0.001)}
 
@@ -61,7 +61,7 @@ def pio_thresholds(changes: Mapping[str, Any] | None) -> PioThresholds:
     return thresholds
 
 
-def pio_episodes(subject: Subject, counted: Mask, thresholds: PioThresholds) -> list[Episode]:
+def pio_episodes(subject: AnalysedFlight, counted: Mask, thresholds: PioThresholds) -> list[Episode]:
     flight, episodes = subject.flight, []
     for number, axis in enumerate(flight.axes, 1):
         units = display_units(flight.scenario, number - 1)

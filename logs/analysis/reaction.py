@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.analysis.flights import Mask, Subject
-from rt_loop.arrays import FloatArray
-from rt_loop.design import design
+from logs.analysis.flights import AnalysedFlight, Mask
 from rt_loop.errors import PluginMissing
+from rt_loop.flight.closed_loop import design
+from rt_loop.signals import FloatArray
 
 LONGEST_REACTION_S = 2.0
 BASELINE_S = 0.5
@@ -27,7 +27,7 @@ class Reaction:
     time_s: float | None
 
 
-def reactions(subject: Subject, counted: Mask) -> list[Reaction]:
+def reactions(subject: AnalysedFlight, counted: Mask) -> list[Reaction]:
     """One for each step whose baseline and answer lie wholly in the `counted` ticks."""
     flight, rate_hz, found = subject.flight, subject.rate_hz, []
     signs = _chasing_signs(subject)
@@ -50,7 +50,7 @@ def reactions(subject: Subject, counted: Mask) -> list[Reaction]:
     return sorted(found, key=lambda reaction: reaction.step_s)
 
 
-def _chasing_signs(subject: Subject) -> FloatArray:
+def _chasing_signs(subject: AnalysedFlight) -> FloatArray:
     """Which way the stick goes to chase the target. Without the flight's plug-in, the flight must tell."""
     try:
         return np.sign(np.diag(design(subject.flight.scenario).theta_r))

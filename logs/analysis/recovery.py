@@ -1,12 +1,12 @@
 """A flight's failures, and the time that it took to recover from each."""
 
-from logs.analysis.flights import Mask, Subject, averaged
+from logs.analysis.flights import AnalysedFlight, Mask, averaged
 from logs.analysis.workload import WORKLOAD_RATE_HZ, stick_rate
-from rt_loop.assessment.recovery import Allowance, Recovery
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.scoring.recovery import Allowance, Recovery
+from rt_loop.signals import first_tick_at
 
 
-def failure_times(subject: Subject, span_s: float) -> list[float]:
+def failure_times(subject: AnalysedFlight, span_s: float) -> list[float]:
     """When the effectiveness changed, injected failures included."""
     ticks = {
         first_tick_at(found.time_s, subject.rate_hz) for found in subject.flight.scenario_as_flown.failures
@@ -14,7 +14,7 @@ def failure_times(subject: Subject, span_s: float) -> list[float]:
     return [tick / subject.rate_hz for tick in sorted(ticks) if tick / subject.rate_hz < span_s]
 
 
-def recoveries(subject: Subject, counted: Mask, span_s: float) -> list[Recovery]:
+def recoveries(subject: AnalysedFlight, counted: Mask, span_s: float) -> list[Recovery]:
     times_s, flight = failure_times(subject, span_s), subject.flight
     if not times_s:
         return []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 def vaf(measured: FloatArray, modelled: FloatArray) -> float | None:

@@ -10,10 +10,10 @@ from logs.analysis.frequency.disturbance import Entry, find_entry
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.run import TrackingRun
 from logs.importing.plant_fit import PlantFit, Spectra
-from rt_loop.aircraft.transfer_function import parse_transfer_function
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 # Each misfit is a share of the output's motion. A gain that is 10% off leaves 0.01.
 GOOD_MISFIT = 0.002

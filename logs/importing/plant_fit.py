@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 PIECE_S = 20.0
 MOST_PIECES = 40

@@ -12,11 +12,11 @@ from logs.importing.plant import misfit, regimes
 from logs.recording import CLOCK_COLUMNS, Recording, read_recording
 from logs.summary import flight_warnings
 from logs.writer import RecordingWriter
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.milestones import Milestones
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 from rt_loop.step import FORCING_GROUPS
 from rt_loop.tasks.sampled import Sampled
 

@@ -16,14 +16,14 @@ from logs.analysis.frequency.run import TrackingRun, moves
 from logs.importing.plant import SettledPlant, settle_plant
 from logs.importing.recording import NO_STICK_LIMIT, write_recording
 from logs.importing.task import at_rate, common_rate_hz, sampled_task
-from logs.outputs import require_writable
 from logs.recording import IMPORTED, Recording, is_recording
 from logs.tables import Selection
-from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
+from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Scenario
+from rt_loop.system.outputs import require_writable
 from rt_loop.tasks.sampled import Sampled
 
 LONGEST_STEP_S = 0.25  # A longer one is a gap.

@@ -13,7 +13,7 @@ from logs.tables import Selection, read_table
 from logs.tables.names import USUAL_NAMES, choose_columns
 from logs.tables.runs import table_runs
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MIN_RATE_HZ
+from rt_loop.limits import MIN_RATE_HZ
 from rt_loop.tasks.sampled import Sampled
 
 MOST_SAMPLES = 100_000  # Two such signals still fit in a scenario file.

@@ -15,7 +15,7 @@ from logs.study.progress import read_participants
 from logs.study.sitting import locked, open_sitting
 from logs.study.versions import unaccepted_changes
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from rt_loop.scenario.schema import Scenario
 
 SIMULATED_NOTICE = "SIMULATED: pilot models flew this dry run. It says nothing about people."

@@ -18,12 +18,14 @@ from logs.study.measures import FLIGHT_MEASURES
 from logs.study.ratings import rating_ranges
 from logs.study.schema import Condition, Overrides, OwnQuestion, StudyFile
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
-from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, load_scenario, parse_scenario
-from rt_loop.scenario.messages import explain, suggest
+from rt_loop.flight.load import load_scenario
+from rt_loop.limits import MAX_LIVE_RATE_HZ
+from rt_loop.scenario.messages import explain
 from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.read import BUILTIN_FOLDER, builtin_scenarios, parse_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.toml_file import read_toml
+from rt_loop.words import suggest
 
 # The tables of a definition that hold a scenario for each condition.
 SCENARIO_GROUPS = ("condition", "practice of")

@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from logs.outputs import require_writable
 from logs.study.codes import SIMULATED_PREFIX, Code
 from logs.study.journal import append_entry, take_lock
 from logs.study.load import Study
@@ -15,6 +14,7 @@ from logs.study.progress import FORMAT_VERSION, AboutAnswer, Attempt, Progress, 
 from logs.study.ratings import questionnaires
 from logs.study.versions import history, unaccepted_changes, version_name
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.system.outputs import require_writable
 
 LOCKS_FOLDER = ".locks"
 

@@ -13,8 +13,8 @@ import numpy as np
 from logs.tables.limits import MAX_MATRIX_COLUMNS, require_unpacked_within_limit
 from logs.tables.numbers import cell_column
 from logs.tables.table import Column, joined
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 
 def array_columns(

@@ -10,8 +10,8 @@ from logs.tables.names import FRAME_COUNTERS
 from logs.tables.numbers import is_missing
 from logs.tables.table import Table, shown
 from logs.tables.units import conversion, split_unit
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 DAY_S = 86_400.0
 # A computer's clock counts from 1970. No flight has lasted this long.

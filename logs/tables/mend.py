@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from logs.tables.clock import usual_step
 from logs.tables.table import Table, shown
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 Rows = NDArray[np.intp]
 

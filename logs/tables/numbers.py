@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from logs.tables.table import BadCell, Column, shown
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 _EXPONENT = r"(?:e[+-]?\d+)?"
 _SPELLING = {

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from logs.tables.limits import MAX_PARQUET_ROWS, require_unpacked_within_limit
 from logs.tables.numbers import cell_column
 from logs.tables.table import Column
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 
 def parquet_columns(data: bytes, path: Path) -> list[Column]:

@@ -9,7 +9,7 @@ from logs.tables.nested import json_columns, mat_columns
 from logs.tables.table import FORMATS, Column, Table
 from logs.tables.text import text_columns
 from rt_loop.errors import InputError
-from rt_loop.scenario.encoding import decode
+from rt_loop.system.encoding import decode
 
 _UNPACK = "Unpack it, and give the table that is in it"
 _OTHER_FORMATS = {

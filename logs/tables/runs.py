@@ -12,8 +12,8 @@ from logs.tables.numbers import is_missing
 from logs.tables.selection import Selection
 from logs.tables.table import Table, plain_name, shown
 from logs.tables.units import conversion, split_unit
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 SHORTEST_RUN_S = 9.5  # A shorter piece among longer ones is a break or a false start.
 RESTART_S = 1.0  # Time that falls back further than this has started again.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 FORMATS = "CSV or other delimited text, a workbook, JSON, .mat, HDF5, .npz or Parquet"
 MOST_NAMES_LISTED = 80

@@ -10,8 +10,8 @@ from pathlib import Path
 from logs.tables.layout import SPACES, Layout, find_layout, frames_in, is_comment, split_lines, trimmed
 from logs.tables.numbers import cell_column, is_number, parse_numbers, proven_marks
 from logs.tables.table import BadCell, Column, joined, shown
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 ROWS_THAT_SET_A_FORMAT = 10
 ROWS_SEARCHED_FOR_FRAMES = 100

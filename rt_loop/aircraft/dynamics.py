@@ -9,13 +9,12 @@ import numpy as np
 
 from rt_loop.aircraft.keys import Failure
 from rt_loop.aircraft.plant import SENSED_RAD_S, Plant, derivative_unit_rad_s
-from rt_loop.aircraft.transfer_function import parse_transfer_function
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, sparse, state
-from rt_loop.linear import LinearSystem
+from rt_loop.linear.state_space import LinearSystem
+from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.settings import matrix
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.signals import FloatArray, first_tick_at
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rt_loop.aircraft.transfer_function import checked_text
+from rt_loop.linear.transfer_function import checked_text
 from rt_loop.settings import FRACTION, POSITIVE, Each, Matrix, NotNegative, Number, Positive, Rows, Settings
 
 
@@ -27,7 +27,7 @@ JSBSIM_DEFAULTS = {"name": "B747", "altitude_ft": 40_000.0, "mach": 0.8, "design
 
 
 class PlantKeys(Settings):
-    model: Literal["b747", "b747-unstable", "b747-nominal", "custom", "jsbsim"] = "b747"
+    model: str = "b747"  # one of `NAMED`, "custom" or "jsbsim"
     transfer_function: TransferText | None = None
     A_p: Matrix | None = None
     A_n: Matrix | None = None

@@ -5,22 +5,20 @@ the matrices. A scale is the number of display units in one of them.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
-import scipy
-
-from rt_loop.aircraft.b747 import as_747
-from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys
-from rt_loop.aircraft.transfer_function import TransferFunction, parse_transfer_function
-from rt_loop.arrays import FloatArray
-from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_INPUTS, MAX_STATES
-from rt_loop.settings import each, matrix
+from rt_loop.linear.transfer_function import TransferFunction
+from rt_loop.signals import FloatArray
 
 # What a transfer function passes straight through has no state. State feedback sees it through this lag.
 SENSED_RAD_S = 20.0
-_KEYS = set(PlantKeys.model_fields)
+
+
+class RealElevator(NamedTuple):
+    aircraft: str  # as in "a real 747"
+    travel_deg: float
+    rate_deg_s: float
+    scenario: str = ""  # a built-in one that has these limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +39,12 @@ class Plant:
     output_scale: FloatArray
     short_period: list[int]
     linear_range: float | None
-    is_747: bool
+    has_short_columns: bool = False  # `error_deg`, and not `error_pitch_deg`
     transfer_function: TransferFunction | None = None
+    # Facts that its matrices do not tell; see `NamedAircraft`.
+    airspeed_ft_s: float | None = None
+    real_elevator: RealElevator | None = None
+    gamma_phi1: list[float] | None = None
 
     @property
     def n(self) -> int:
@@ -58,133 +60,5 @@ class Plant:
         return self.B_p
 
 
-def build_plant(settings: PlantKeys) -> Plant:
-    """Equal settings give the same object, so that what is designed for a plant can be cached by it."""
-    return _build_plant(settings.model_dump_json(include=_KEYS))
-
-
-@lru_cache(maxsize=64)
-def _build_plant(settings_json: str) -> Plant:
-    settings = PlantKeys.model_validate_json(settings_json)
-    if settings.model == "jsbsim":
-        from rt_loop.aircraft.jsbsim.plant import JsbsimPlant  # which is a `Plant`
-
-        return JsbsimPlant(settings)
-    if misplaced := [key for key in JSBSIM_DEFAULTS if getattr(settings, key) is not None]:
-        raise InputError(
-            f'aircraft.{misplaced[0]} is only for JSBSim; set aircraft.model = "jsbsim", or remove it'
-        )
-    if settings.transfer_function is not None:
-        return _from_transfer_function(settings)
-    is_747 = settings.model != "custom"
-    if is_747:
-        settings = as_747(settings)
-    n, m = _sizes(settings)
-    C_1 = matrix(settings.C_1, (n, m), "aircraft.C_1", "states × inputs")
-    C_2 = matrix(settings.C_2, (n, m), "aircraft.C_2", "states × inputs")
-    states = _names(settings.states, n, "states")
-    state_scale = each(settings.state_scale or 1.0, n, "aircraft.state_scale", "state")
-    responses, command_scale = _picked(C_1, states, state_scale, "response")
-    outputs, output_scale = _picked(C_2, states, state_scale, "output")
-    if unknown := set(settings.short_period_states or []) - set(states):
-        raise InputError(f"aircraft.short_period_states has {sorted(unknown)}; use names from {states}")
-    return Plant(
-        A_p=matrix(settings.A_p, (n, n), "aircraft.A_p", "states × states"),
-        A_n=matrix(settings.A_n or settings.A_p, (n, n), "aircraft.A_n", "states × states"),
-        B_p=matrix(settings.B_p, (n, m), "aircraft.B_p", "states × inputs"),
-        C_1=C_1,
-        C_2=C_2,
-        states=states,
-        inputs=_names(settings.inputs, m, "inputs"),
-        commands=_names(settings.commands, m, "commands"),
-        responses=responses,
-        outputs=outputs,
-        state_scale=state_scale,
-        input_scale=each(settings.input_scale or 1.0, m, "aircraft.input_scale"),
-        command_scale=command_scale,
-        output_scale=output_scale,
-        short_period=[states.index(name) for name in settings.short_period_states or states],
-        linear_range=settings.linear_range_deg,
-        is_747=is_747,
-    )
-
-
-def _from_transfer_function(settings: PlantKeys) -> Plant:
-    allowed = {"model", "transfer_function", "linear_range_deg"}
-    if others := sorted(settings.model_dump(exclude_defaults=True).keys() - allowed):
-        raise InputError(
-            f"aircraft.{others[0]} cannot be given with aircraft.transfer_function; keep one of them"
-        )
-    transfer = parse_transfer_function(settings.transfer_function or "")
-    system = transfer.realise(derivative_unit_rad_s(transfer))
-    A, B, C = system.A, system.B, system.C.T
-    if system.D.any():
-        A, B, C = (
-            scipy.linalg.block_diag(A, -SENSED_RAD_S),
-            np.vstack([B, SENSED_RAD_S * system.D]),
-            np.vstack([C, 1.0]),
-        )
-    one = np.ones(1)
-    return Plant(
-        A_p=A,
-        A_n=A,
-        B_p=B,
-        C_1=A.T @ C,
-        C_2=C,
-        states=_names(None, len(A), "states"),
-        inputs=["elevator_deg"],
-        commands=["command_deg_s"],
-        responses=["pitch_rate_deg_s"],
-        outputs=["pitch_deg"],
-        state_scale=np.ones(len(A)),
-        input_scale=one,
-        command_scale=one,
-        output_scale=one,
-        short_period=list(range(len(A))),
-        linear_range=settings.linear_range_deg,
-        is_747=False,
-        transfer_function=transfer,
-    )
-
-
 def derivative_unit_rad_s(transfer: TransferFunction) -> float:
     return max(1.0, transfer.fastest_rad_s)
-
-
-def _sizes(settings: PlantKeys) -> tuple[int, int]:
-    for key in ("A_p", "B_p", "C_1", "C_2"):
-        if getattr(settings, key) is None:
-            raise InputError(
-                f"aircraft.{key} is missing; a custom aircraft needs A_p, B_p, C_1 and C_2, "
-                "or a transfer_function"
-            )
-    n = len(settings.A_n or settings.A_p or [])
-    B_p = np.array(settings.B_p)
-    m = B_p.shape[1] if B_p.ndim == 2 else 1
-    if n > MAX_STATES:
-        raise InputError(f"aircraft.A_p has {n} states, past the limit of {MAX_STATES}; reduce the model")
-    if m > min(n, MAX_INPUTS):
-        raise InputError(
-            f"aircraft.B_p has {m} columns, past the limit of {min(n, MAX_INPUTS)} inputs; "
-            "give it a row for each state and a column for each input"
-        )
-    return n, m
-
-
-def _names(given: list[str] | None, count: int, key: str) -> list[str]:
-    if given is None:
-        return [f"{key[:-1]}_{number}" for number in range(1, count + 1)]
-    if len(given) != count:
-        raise InputError(f"aircraft.{key} has {len(given)} names; give {count}")
-    return given
-
-
-def _picked(C: FloatArray, states: list[str], scale: FloatArray, stem: str) -> tuple[list[str], FloatArray]:
-    """An output that is just one state takes that state's name and unit."""
-    names, scales = [], []
-    for number, column in enumerate(C.T, start=1):
-        state = int(column.argmax())
-        is_state = np.count_nonzero(column) == 1 and column[state] == 1
-        names.append(states[state] if is_state else f"{stem}_{number}")
-        scales.append(scale[state] if is_state else 1.0)
-    return names, np.array(scales)

@@ -7,9 +7,9 @@ import numpy as np
 from rt_loop.controllers.linearised import linear_law, linear_loop
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
-from rt_loop.linear import LinearSystem
-from rt_loop.plugins.sources import blaming_the_user
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.linear.state_space import LinearSystem
+from rt_loop.signals import first_tick_at
+from rt_loop.user_code import blaming_the_user
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design, design
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import closed_loop, design
 from rt_loop.flight.result import Flight
 from rt_loop.pilots.adaptive import learning_rates
+from rt_loop.pilots.design import Design
+from rt_loop.signals import FloatArray
 
 # Of the mismatch A_p − A_r, the share that no K_x* need remove. The paper's rounded 747 leaves 0.01%.
 MATCHING_TOLERANCE = 1e-3

@@ -8,21 +8,23 @@ from decimal import Decimal
 from itertools import chain, groupby
 from typing import Any
 
-from rt_loop.aircraft.units import display_units
 from rt_loop.assessment import guarantee
 from rt_loop.assessment.realism import realism_warnings
-from rt_loop.assessment.runaway import ran_away, task_size
-from rt_loop.design import design
 from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import design
+from rt_loop.flight.load import load_scenario, varied_loop
 from rt_loop.flight.result import Flight
+from rt_loop.flight.task_size import task_size
+from rt_loop.limits import MAX_DELAY_S
 from rt_loop.offline.simulation import simulate
 from rt_loop.offline.sweeps.chunk import Row, fly_chunk
-from rt_loop.offline.sweeps.plan import Plan
+from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.offline.sweeps.run import Progress, checked_jobs, fly_runs
 from rt_loop.pilots.adaptive import learning_rates
-from rt_loop.scenario.limits import MAX_DELAY_S
-from rt_loop.scenario.load import ScenarioLike, load_scenario, varied_loop
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.units import display_units
+from rt_loop.scoring.endings import scored_ending
 
 DELAY = "pilot.delay_s"
 MAX_SCAN_RUNS = 10_001
@@ -43,7 +45,7 @@ class Criterion:
     def failure(self, row: Row) -> str | None:
         if row["problem"]:
             return row["problem"]
-        if ran_away(row, self.task_size):
+        if scored_ending(row, self.task_size).is_lost:
             peak = f"{row['peak_pitch_deg']:.4g} {self.unit}".rstrip()
             return f"the output runs away, to {peak} on a task of size {self.task_size:.3g}"
         if row["oscillation_fraction"] > self.max_oscillation_fraction:
@@ -167,7 +169,7 @@ class _Scanner:
     def scan(self, scenario: Scenario) -> Iterator[Row]:
         total = self._done + self._scans_left * len(self._delays)
         self._scans_left -= 1
-        plan = Plan(scenario, {DELAY: self._delays})
+        plan = SweepPlan(scenario, {DELAY: self._delays})
         with closing(fly_runs(plan, [scenario], 0, self._jobs, warn=self.warnings.append)) as flown:
             for rows in chain([[]], flown):
                 self._done += len(rows)

@@ -7,8 +7,8 @@ from rt_loop.assessment.realism import quick_power_share
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 from rt_loop.offline.simulation import simulate
-from rt_loop.scenario.load import BUILTIN_FOLDER
 from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.read import BUILTIN_FOLDER
 
 
 def paper_study(overrides: Mapping[str, Any] | None = None) -> dict[str, Flight]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rt_loop.elevator import REAL_RATE_DEG_S, REAL_TRAVEL_DEG
+from rt_loop.aircraft.build import build_plant
 from rt_loop.flight.result import Flight
 
 # A rare peak is no matter; this many times a real elevator's travel, or an RMS rate past its limit, is.
@@ -21,17 +21,16 @@ def realism_warnings(flight: Flight, scores: dict | None = None) -> list[str]:
 def elevator_warning(flight: Flight, scores: dict | None = None) -> str | None:
     scores = scores or flight.scores()
     peak_deg, rate_deg_s = scores["elevator_peak_deg"], scores["elevator_rate_rms_deg_s"]
-    aircraft = flight.scenario.aircraft
-    if not (aircraft.model.startswith("b747") or aircraft.name == "B747") or peak_deg is None:
+    real = build_plant(flight.scenario.aircraft).real_elevator
+    if real is None or peak_deg is None:
         return None
-    if peak_deg <= WELL_PAST_TRAVEL * REAL_TRAVEL_DEG and rate_deg_s <= REAL_RATE_DEG_S:
+    if peak_deg <= WELL_PAST_TRAVEL * real.travel_deg and rate_deg_s <= real.rate_deg_s:
         return None
     return (
-        f"the elevator moved as no real 747's can: it reached {peak_deg:.0f} deg, at "
-        f"{rate_deg_s:.0f} deg/s RMS, and a real one stops at about {REAL_TRAVEL_DEG:.0f} deg and "
-        f"{REAL_RATE_DEG_S:.0f} deg/s. These results hold only for such an ideal elevator; "
-        f"the scenario {'jsbsim-747' if aircraft.name else 'airliner'} has a real one"
-    )
+        f"the elevator moved as no real {real.aircraft}'s can: it reached {peak_deg:.0f} deg, at "
+        f"{rate_deg_s:.0f} deg/s RMS, and a real one stops at about {real.travel_deg:.0f} deg and "
+        f"{real.rate_deg_s:.0f} deg/s. These results hold only for such an ideal elevator"
+    ) + f"; the scenario {real.scenario} has a real one" * bool(real.scenario)
 
 
 def hand_warning(flight: Flight) -> str | None:

@@ -6,7 +6,7 @@ u_c = −L_x x_p + u. With x̃ = x̂ − x_p and s = x̃ᵀ P_1 B_p:
     dω̂/dt = Γ Proj(ω̂, −u ∘ s),  dθ̂/dt = Γ Proj(θ̂, −s x_pᵀ),  dσ̂/dt = Γ Proj(σ̂, −s)
     du/dt = −k (ω̂ ∘ u + θ̂ x_p + σ̂ − L_r y_h)               so the filter is C(s) = ωk / (s + ωk)
 
-It uses only `rt_loop.blocks`: with another `name` and `@register`, a copy of this file is a plug-in.
+All that it imports is in `rt_loop.blocks`. With another `name` and `@register`, a copy is a plug-in.
 """
 
 from typing import Annotated, Any
@@ -14,17 +14,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rt_loop.blocks import (
-    Applied,
-    Controller,
-    Measured,
-    Nominal,
-    adaptive_gain,
-    project,
-    projection_bounds,
-    sparse,
-    state,
-)
+from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.controllers.nominal import Nominal
+from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.kernel.block import adaptive_gain, sparse, state
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 

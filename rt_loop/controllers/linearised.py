@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.sampled import Hold
+from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.lanes import NotCompilable
 from rt_loop.kernel.stand_in import checked_rates, memory_of, returned, stand_in
 from rt_loop.kernel.trace import HIDDEN_MEMORY
-from rt_loop.linear import NUDGE, LinearSystem, slopes_at_zero
-from rt_loop.plugins.sources import blaming_the_user
+from rt_loop.linear.state_space import NUDGE, LinearSystem, slopes_at_zero
+from rt_loop.signals import FloatArray
+from rt_loop.user_code import blaming_the_user
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import StrictBool
 
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.projection import project, projection_bounds
@@ -22,6 +21,7 @@ from rt_loop.kernel.block import adaptive_gain, sparse, state
 from rt_loop.kernel.integrator import RAD_PER_SUBSTEP
 from rt_loop.kernel.lanes import where
 from rt_loop.settings import POSITIVE, Bounds, Each, Margin, NotNegative, Rows, Weight, each, matrix
+from rt_loop.signals import FloatArray
 
 # RK4 loses its order at the projection's corners, so near them a sub-step is at most 0.5 ms.
 MARGIN_RAD_S = RAD_PER_SUBSTEP / 0.0005

@@ -9,12 +9,12 @@ import numpy as np
 
 from rt_loop.aircraft.dynamics import Phases
 from rt_loop.aircraft.plant import Plant
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, state
-from rt_loop.linear import is_stable, over_one_tick
-from rt_loop.matrix_equations import lyapunov, riccati
+from rt_loop.linear.matrix_equations import lyapunov, riccati
+from rt_loop.linear.state_space import is_stable, over_one_tick
 from rt_loop.settings import matrix, weight
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True, eq=False)

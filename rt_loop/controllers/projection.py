@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.kernel.lanes import only_if_any, where
+from rt_loop.signals import FloatArray
 
 
 def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, key: str) -> FloatArray:

@@ -9,17 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rt_loop.aircraft.build import build_plant
 from rt_loop.aircraft.dynamics import aircraft_block, phases
+from rt_loop.aircraft.elevator import Elevator, ElevatorKeys
 from rt_loop.aircraft.jsbsim.blocks import ElevatorWithStops, Predictor
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
-from rt_loop.aircraft.plant import build_plant
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, ReferenceModel, nominal_loop
-from rt_loop.controllers.sampled import Hold, SampledController, recipe_for
-from rt_loop.design import EQUATIONS_REVISION, Design, design_pilot, inner_loop
-from rt_loop.elevator import Elevator, ElevatorKeys
+from rt_loop.controllers.sampled.hold import Hold, SampledController, recipe_for
+from rt_loop.controllers.sampled.probe import measure_law
 from rt_loop.errors import InputError
 from rt_loop.flight.columns import Columns, name_columns
 from rt_loop.kernel.block import Block, Layout
@@ -27,15 +26,16 @@ from rt_loop.kernel.integrator import Integrator
 from rt_loop.kernel.trace import Structure, require_no_hidden_memory
 from rt_loop.pilots.base import Pilot, own_mode_rad_s
 from rt_loop.pilots.crossover_model import CrossoverModel
+from rt_loop.pilots.design import Design, design_pilot, inner_loop
 from rt_loop.pilots.functions import Functions
 from rt_loop.pilots.limb import Limb
 from rt_loop.plugins.shipping import by_value, edition
-from rt_loop.plugins.sources import blaming_the_user, is_built_in
-from rt_loop.sampled.probe import measure_law
-from rt_loop.scenario.blocks import block_named, keys_for, resolved_pilot
+from rt_loop.scenario.registry import block_named, keys_for, resolved_pilot
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import as_json, each
-from rt_loop.step import Step, Stick, Wanted
+from rt_loop.signals import FloatArray
+from rt_loop.step import EQUATIONS_REVISION, Step, Stick, Wanted
+from rt_loop.user_code import blaming_the_user, is_built_in
 
 # The signals that a batch keeps, each with one trace per axis.
 BATCH_GROUPS = ("error", "output", "response", "command", "elevator")
@@ -141,6 +141,16 @@ def closed_loop(scenario: Scenario, revision: int = EQUATIONS_REVISION) -> Close
     layouts = tuple([(role, block.declared.layout) for role, block in blocks.items()])
     columns, structure = _lay_out(design.plant, layouts)
     return ClosedLoop(blocks, nominal, design, columns, Constants(blocks), structure)
+
+
+def design(scenario: Scenario) -> Design:
+    return closed_loop(scenario).design
+
+
+def with_pilot_resolved(scenario: Scenario) -> Scenario:
+    """The scenario with the [pilot] values that its model really flies."""
+    flown = design(scenario).flown if None in (scenario.pilot.lead_s, scenario.pilot.lag_s) else None
+    return scenario.model_copy(update={"pilot": resolved_pilot(scenario.pilot, flown)})
 
 
 def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], Nominal, Design]:

@@ -84,9 +84,7 @@ def _axis(plant: Plant, index: int) -> Axis:
     output, response = plant.outputs[index], plant.responses[index]
     command, elevator = plant.commands[index], plant.inputs[index]
     of_output, of_command, number = (
-        ("deg", "deg_s", "")
-        if plant.is_747 or plant.transfer_function
-        else (output, command, f"_{index + 1}")
+        ("deg", "deg_s", "") if plant.has_short_columns else (output, command, f"_{index + 1}")
     )
     return Axis(
         reference=f"reference_{of_output}",

@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.remnant import remnant
 from rt_loop.scenario.schema import Failure, Scenario
 from rt_loop.settings import as_json, each
-from rt_loop.tasks.task import Signal, Task, held
+from rt_loop.signals import FloatArray, Waveform, held
+from rt_loop.tasks.task import Task
 
 _SEED = frozenset({"seed"})
 
@@ -36,7 +36,7 @@ class Forcing:
             rows[:, index * self._axes : (index + 1) * self._axes] = signal(times_s)
 
 
-def forcing_signals(scenario: Scenario, axes: int) -> list[tuple[Hashable, Callable[[], Signal]]]:
+def forcing_signals(scenario: Scenario, axes: int) -> list[tuple[Hashable, Callable[[], Waveform]]]:
     """For each of `FORCING_GROUPS`, a key that is equal where the signal is, and a function that makes it."""
     task, pilot, duration_s = scenario.task, scenario.pilot, scenario.duration_s
     task_key = type(task), as_json(task)
@@ -72,7 +72,7 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")
 
 
-def _effectiveness(failures: list[Failure], axes: int) -> Signal:
+def _effectiveness(failures: list[Failure], axes: int) -> Waveform:
     times_s = np.array([failure.time_s for failure in failures])
     values = [
         each(failure.effectiveness, axes, f"failures.{index}.effectiveness")

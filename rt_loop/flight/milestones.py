@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from rt_loop.aircraft.build import build_plant
 from rt_loop.aircraft.jsbsim.envelope import Envelope
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
-from rt_loop.aircraft.plant import build_plant
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.columns import Columns
 from rt_loop.flight.events import Event, event
 from rt_loop.scenario.schema import Scenario
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.signals import FloatArray, first_tick_at
 
 
 class Milestones:

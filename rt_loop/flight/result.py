@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import no_scores, signal_scores
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
-from rt_loop.sampled.endings import marked_ending
+from rt_loop.flight.task_size import task_size
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.endings import End, Ending, ran_away, stored_end
+from rt_loop.scoring.scores import no_scores, signal_scores
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,9 +43,23 @@ class Flight:
         return self.scenario.model_copy(update={"failures": failures})
 
     @property
+    def end(self) -> End:
+        """What stopped the flight, and any reason that its events give."""
+        return stored_end(self.ended, self.events)
+
+    @cached_property
+    def ending(self) -> Ending:
+        """As `end`, but it also tells a flight that ran away."""
+        if self.end.ending.is_lost or not self.ticks:
+            return self.end.ending
+        with np.errstate(over="ignore"):
+            peak, rms = np.abs(self.stacked("output")).max(), np.sqrt(np.mean(self.stacked("error") ** 2))
+        return Ending.RAN_AWAY if ran_away(peak, rms, task_size(self.scenario)) else self.end.ending
+
+    @property
     def was_lost(self) -> bool:
-        """It diverged, hit the ground, or its sampled controller failed."""
-        return self.ended == "diverged" or marked_ending(self.events) is not None
+        """It diverged, ran away or hit the ground, or its sampled controller failed."""
+        return self.ending.is_lost
 
     def stacked(self, role: str) -> FloatArray:
         """One of `Axis`'s signals, such as "command", with a row for each axis."""

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
+from rt_loop.controllers.sampled.instance import Instance
 from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.flight.sampled_machine import SampledMachine, Use
 from rt_loop.kernel.machine import Machine
-from rt_loop.sampled.endings import DIVERGED, Ending
-from rt_loop.sampled.instance import Instance
-from rt_loop.sampled.machine import SampledMachine, Use
+from rt_loop.scoring.endings import End, Ending
+from rt_loop.signals import FloatArray
 from rt_loop.step import input_slices
 
 
@@ -44,9 +44,9 @@ class Stepper:
         return self._aircraft.tick
 
     @property
-    def ending(self) -> Ending:
+    def end(self) -> End:
         """Why `advance` flew fewer ticks than it was asked to."""
-        return (self._sampled and self._sampled[0].ending) or DIVERGED
+        return (self._sampled and self._sampled[0].end) or End(Ending.DIVERGED)
 
     @property
     def controllers(self) -> list[Instance]:

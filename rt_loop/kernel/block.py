@@ -16,8 +16,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rt_loop.arrays import FloatArray
 from rt_loop.kernel.lanes import NotCompilable
+from rt_loop.signals import FloatArray
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 

@@ -26,10 +26,6 @@ def kernel(structure: Structure, width: int) -> Callable[..., int]:
     return _loaded(_kernel_key(structure, width), lambda: trace(structure, width))
 
 
-def compiled(text: str) -> Callable[..., int]:
-    return _loaded(_key(text), lambda: text)
-
-
 def is_cached(structure: Structure, width: int) -> bool:
     """Whether the kernel will load without compiling."""
     return _read(f"{_kernel_key(structure, width)}.code") is not None

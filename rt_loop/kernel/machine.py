@@ -10,11 +10,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
 from rt_loop.kernel.access import count_line_slots
 from rt_loop.kernel.block import Layout
 from rt_loop.kernel.cache import kernel
 from rt_loop.kernel.trace import CACHE_LINE_BYTES, WHOLE_TICK, Structure
+from rt_loop.signals import FloatArray
 
 # Offline, this many ticks are flown in a call: enough to hide its cost, few enough to stay in the cache.
 BLOCK_TICKS = 8192

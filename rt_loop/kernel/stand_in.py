@@ -1,7 +1,6 @@
 """A block's methods run on a stand-in, whose attributes are the kernel's signals, or plain numbers."""
 
-import difflib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from rt_loop.kernel.block import DelayLine, Layout
 from rt_loop.kernel.lanes import NotCompilable, Signals, clip
+from rt_loop.words import near
 
 
 class Store(Protocol):
@@ -95,11 +95,6 @@ def fitted(value: Any, shape: tuple[int, ...], what: str) -> Any:
         raise NotCompilable(f"{what} has the shape {array.shape}, and must have the shape {shape}.")
     array = array.reshape(shape)
     return array[()] if not shape else array.view(Signals) if array.dtype == object else array.astype(float)
-
-
-def near(name: str, known: Iterable[str]) -> str:
-    found = difflib.get_close_matches(name, list(known), n=1)
-    return f" (did you mean {found[0]}?)" if found else ""
 
 
 def returned(method: Callable[[Any], Any], seen: Any, shape: tuple[int, ...]) -> Any:

@@ -7,6 +7,7 @@ from time import perf_counter_ns, sleep
 
 import numpy as np
 
+from rt_loop.controllers.sampled.watchdog import on_hang, slowness
 from rt_loop.flight.closed_loop import ClosedLoop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.milestones import Milestones
@@ -15,9 +16,8 @@ from rt_loop.live.clock import Clock
 from rt_loop.live.director import Director, LoopOptions
 from rt_loop.live.ring import Ring, State, Word, fence
 from rt_loop.live.source import Pressed, Source
-from rt_loop.sampled.endings import Ending
-from rt_loop.sampled.live import on_hang, slowness
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.endings import End, Ending
 
 # Less lateness than this is caught up tick by tick. More would be a visible leap, so the flight pauses.
 STALL_NS = 250_000_000
@@ -30,7 +30,7 @@ IDLE_POLL_S = 0.005
 REHEARSAL_STEPS = 12
 
 
-class Loop:
+class RealTimeLoop:
     """Making one compiles the step and touches every page, so that nothing is left to do in flight."""
 
     def __init__(
@@ -66,10 +66,10 @@ class Loop:
     def if_controller_hangs(self, leave: Callable[[str, str | None], None]) -> None:
         """`run` will then never return, so another thread tells `leave` how the flight ended and why."""
 
-        def give_up(ending: Ending) -> None:
+        def give_up(reason: str) -> None:
             self._post_milestones()
-            self._end_by_itself(ending)
-            leave(ending.ended, ending.reason)
+            self._end_by_itself(End(Ending.CONTROLLER_FAILED, reason))
+            leave(Ending.CONTROLLER_FAILED.ended, reason)
 
         on_hang(self._stepper.controllers, give_up)
 
@@ -158,7 +158,7 @@ class Loop:
             forcing[:] = coming[tick - ahead_from]
             slot = tick % capacity
             if not step(slot):
-                self._end_by_itself(stepper.ending)
+                self._end_by_itself(stepper.end)
                 return
             clock = slot * width + clock_column
             doubles[clock] = (now_ns - take_off_ns) * 1e-9
@@ -178,12 +178,13 @@ class Loop:
                 self._watch_cockpit(ahead_from)
         director.end("finished")
 
-    def _end_by_itself(self, ending: Ending) -> None:
-        self.director.end(ending.ended, ending.reason)
-        self.director.record(self._stepper.tick, ending.kind, reason=ending.reason)
+    def _end_by_itself(self, end: End) -> None:
+        ending, reason = end
+        self.director.end(ending.ended, reason)
+        self.director.record(self._stepper.tick, ending.kind, reason=reason)
         self._is_marked = True
-        if ending.ended == "cut off":
-            self._ring.loop_notes.post({"error": ending.reason, "exit_code": 1})
+        if ending is Ending.CONTROLLER_FAILED:
+            self._ring.loop_notes.post({"error": reason, "exit_code": 1})
 
     def _rehearse(self, left_ns: int) -> None:
         """A sleep leaves the caches cold, which slows a tick severalfold. A spare one warms them again."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.live.shared import SharedBlock
+from rt_loop.signals import FloatArray
 
 MESSAGE_BYTES = 4096
 MESSAGES_KEPT = 1024

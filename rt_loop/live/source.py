@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # The kinds of source that a person moves.
 PERSONS_SOURCES = ("joystick", "keyboard", "mouse")

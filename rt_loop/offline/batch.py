@@ -13,9 +13,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
-from rt_loop.assessment.scores import no_scores, sampled_ticks, scores
-from rt_loop.assessment.tally import Tally
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
@@ -23,7 +20,11 @@ from rt_loop.kernel.machine import Machine
 from rt_loop.offline.inputs import BatchInputs
 from rt_loop.offline.one_by_one import samples_alone, traces_alone
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.scores import no_scores, scores
+from rt_loop.scoring.swings import sampled_ticks
+from rt_loop.scoring.tally import Tally, Totals
 from rt_loop.settings import as_json
+from rt_loop.signals import FloatArray
 
 LANES, AVX512_LANES = 4, 8
 # A usual flight's signals are made in one piece.
@@ -168,11 +169,9 @@ def _samples(batch: _Flown) -> list[tuple[dict[str, Any], dict[str, FloatArray]]
     for scenario, ticks, signals, *totals in zip(
         batch.scenarios, batch.ticks(), batch.signals, *batch.totals, strict=False
     ):
-        own = list(signals[:, :, : len(sampled_ticks(0, ticks, scenario.rate_hz))])
+        own = list(signals[:, :, : len(sampled_ticks(ticks, scenario.rate_hz))])
         is_whole = ticks == scenario.ticks
-        scored = (
-            scores(scenario, ticks, totals[0], totals[1], own[0]) if is_whole else no_scores(diverged=True)
-        )
+        scored = scores(Totals.of(scenario, ticks, *totals, *own)) if is_whole else no_scores(diverged=True)
         found.append(({"ticks": ticks, **scored}, dict(zip(SAMPLED_GROUPS, own, strict=True))))
     return found
 
@@ -187,6 +186,6 @@ def _traces(batch: _Flown) -> list[dict[str, FloatArray]]:
 @lru_cache(maxsize=2)
 def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], Any]:
     """The ticks up to a sample share a row. Below 50 Hz, so do the samples of one tick."""
-    kept, row_of_sample = np.unique(sampled_ticks(0, ticks, rate_hz), return_inverse=True)
+    kept, row_of_sample = np.unique(sampled_ticks(ticks, rate_hz), return_inverse=True)
     row_of_tick = kept.searchsorted(np.arange(ticks)).astype(np.int64)
     return row_of_tick, row_of_sample if len(kept) < len(row_of_sample) else slice(len(kept))

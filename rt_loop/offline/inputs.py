@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.forcing import forcing_signals
 from rt_loop.kernel.machine import address
 from rt_loop.scenario.schema import Scenario
-from rt_loop.tasks.task import Signal
+from rt_loop.signals import FloatArray, Waveform
 
 # A sum of sines costs more than the step, so this much of the latest signals is kept.
 KEPT_BYTES = 32 * 2**20
@@ -49,8 +48,8 @@ class BatchInputs:
 
     def __init__(self, scenarios: Sequence[Scenario], axes: int) -> None:
         self.origin, self._axes = np.zeros((1, 1)), axes
-        self._signals, self._in_use = dict[Hashable, Signal](), list[tuple[FloatArray, int]]()
-        self._distinct: dict[Hashable, tuple[int, Callable[[], Signal]]] = {}
+        self._signals, self._in_use = dict[Hashable, Waveform](), list[tuple[FloatArray, int]]()
+        self._distinct: dict[Hashable, tuple[int, Callable[[], Waveform]]] = {}
         numbers: list[list[int]] = []
         for before, scenario in zip([None, *scenarios], scenarios, strict=False):
             if before and all(getattr(before, name) is getattr(scenario, name) for name in _SHAPING):

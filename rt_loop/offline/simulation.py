@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rt_loop.arrays import FloatArray
-from rt_loop.controllers.sampled import Hold
+from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.events import Event, event
 from rt_loop.flight.forcing import Forcing
+from rt_loop.flight.load import load_scenario
 from rt_loop.flight.milestones import Milestones
 from rt_loop.flight.result import Flight
 from rt_loop.flight.stepper import Stepper
 from rt_loop.kernel.machine import BLOCK_TICKS
-from rt_loop.sampled.endings import ending_of
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.endings import simulated_end
 from rt_loop.settings import each
+from rt_loop.signals import FloatArray
 
 # From a first tick and a count to the raw and the saturated stick, each with a row for each tick.
 StickBlocks = Callable[[int, int], tuple[FloatArray, FloatArray]]
@@ -55,7 +56,7 @@ def simulate(
         axes=columns.axes,
         events=sorted(events, key=lambda found: found["tick"]),
         ticks=ticks,
-        ended=ending_of(events, is_whole=ticks == loaded.ticks).ended,
+        ended=simulated_end(events, is_whole=ticks == loaded.ticks).ending.ended,
         flown_by="model" if stick is None else "file",
     )
 
@@ -63,7 +64,7 @@ def simulate(
 def simulate_blocks(
     scenario: Scenario, stick: StickBlocks | None = None, into: FloatArray | None = None
 ) -> Iterator[tuple[FloatArray, list[Event]]]:
-    """The flight's rows and events, a block at a time. `ending_of` its last events tells how it ended."""
+    """The flight's rows and events, a block at a time. `simulated_end` its last events tells how it ended."""
     plan = closed_loop(scenario)
     forcing, milestones = Forcing(scenario, plan.inputs), Milestones(scenario, plan.columns)
     block_ticks = SAMPLED_BLOCK_TICKS if isinstance(plan.blocks["controller"], Hold) else BLOCK_TICKS
@@ -77,9 +78,9 @@ def simulate_blocks(
                 inputs[:count, place["stick_raw"]], inputs[:count, place["stick"]] = stick(first, count)
             rows = np.empty((count, stepper.width)) if into is None else into[first : first + count]
             flown = stepper.advance(rows)
-            events, ending = milestones.find(first, rows[:flown]), stepper.ending
-            if flown < count and ending.reason:
-                events.append(event(ending.kind, first + flown, scenario.rate_hz, reason=ending.reason))
+            events, (ending, reason) = milestones.find(first, rows[:flown]), stepper.end
+            if flown < count and reason:
+                events.append(event(ending.kind, first + flown, scenario.rate_hz, reason=reason))
             yield rows[:flown], events
             if flown < count:
                 return

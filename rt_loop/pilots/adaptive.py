@@ -12,18 +12,17 @@ import numpy as np
 from pydantic import Field
 
 from rt_loop.aircraft.plant import Plant
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.projection import project, projection_bounds
-from rt_loop.design import Design
 from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, state
-from rt_loop.linear import exponential, over_one_tick
+from rt_loop.limits import MAX_NODES
+from rt_loop.linear.state_space import exponential, over_one_tick
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.crossover_model import over_a_tick
-from rt_loop.scenario.limits import MAX_NODES
+from rt_loop.pilots.design import Design
 from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Bounds, Each, Margin, NotNegative, Weight, Whole, each
+from rt_loop.signals import FloatArray
 
-GAMMA_PHI1_747 = [0.01, 0.001, 0.01, 0.01]
-GAMMA_PHI1_OTHER = 0.01
+USUAL_GAMMA_PHI1 = 0.01
 
 _DESIGN = ("lqr_q", "lqr_r")
 _RATES = ("gamma_2", "gamma_3", "gamma_phi1", "gamma_phi2")
@@ -44,7 +43,7 @@ class Adaptive(Pilot):
         integral: Literal["nodes", "exact"] = "nodes"
         gamma_2: NotNegative = 1.0
         gamma_3: NotNegative = 5.0
-        gamma_phi1: Annotated[Each, NOT_NEGATIVE] | None = None  # the paper's diagonal on a 747, else 0.01
+        gamma_phi1: Annotated[Each, NOT_NEGATIVE] | None = None  # the named aircraft's, or else 0.01
         gamma_phi2: NotNegative = 0.1
         lambda_2_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
         lambda_3_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
@@ -162,7 +161,7 @@ class DelayFree(Adaptive):
 
 
 def learning_rates(keys: Adaptive.Keys, plant: Plant) -> dict[str, Any]:
-    default = GAMMA_PHI1_747 if plant.is_747 else GAMMA_PHI1_OTHER
+    default = plant.gamma_phi1 or USUAL_GAMMA_PHI1
     gamma_phi1 = default if keys.gamma_phi1 is None else keys.gamma_phi1
     return {
         "gamma_2": keys.gamma_2,

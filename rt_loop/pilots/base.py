@@ -8,12 +8,12 @@ from pydantic import Field
 
 from rt_loop import settings
 from rt_loop.aircraft.plant import Plant
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.stand_in import checked_rates, stand_in
-from rt_loop.linear import slopes_at_zero
+from rt_loop.linear.state_space import slopes_at_zero
+from rt_loop.pilots.design import Design
 from rt_loop.settings import Delay, Number
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True)

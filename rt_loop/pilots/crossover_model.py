@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design
 from rt_loop.kernel.block import Block, delay_line, state
-from rt_loop.linear import over_one_tick
+from rt_loop.linear.state_space import over_one_tick
+from rt_loop.pilots.design import Design
+from rt_loop.signals import FloatArray
 
 
 class CrossoverModel(Block):

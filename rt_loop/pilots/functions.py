@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.design import Design
 from rt_loop.kernel.block import delay_line, recorded, state
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.design import Design
 
 
 class Functions(Pilot):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.design import Design
 from rt_loop.kernel.block import Block, state
-from rt_loop.linear import over_one_tick
+from rt_loop.linear.state_space import over_one_tick
 from rt_loop.pilots.base import Pilot
+from rt_loop.pilots.design import Design
 
 
 class Limb(Block):

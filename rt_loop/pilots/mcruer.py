@@ -9,14 +9,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import delay_line, state
-from rt_loop.linear import LinearSystem
+from rt_loop.linear.state_space import LinearSystem
 from rt_loop.pilots import limb
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.design import Design
 from rt_loop.settings import Number
+from rt_loop.signals import FloatArray
 
 # What is slower than this, such as a phugoid or the back of the power curve, does not set a pilot's sign.
 SLOWEST_FELT_RAD_S = 0.17

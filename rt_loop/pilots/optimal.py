@@ -14,14 +14,14 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import delay_line, state
-from rt_loop.linear import LinearSystem, exponential, over_one_tick
-from rt_loop.matrix_equations import lyapunov, quick_riccati
+from rt_loop.linear.matrix_equations import lyapunov, quick_riccati
+from rt_loop.linear.state_space import LinearSystem, exponential, over_one_tick
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.design import Design
 from rt_loop.settings import Number
+from rt_loop.signals import FloatArray
 
 # The predictor weighs the commands on their way by their mean over this many parts of the delay.
 INTERVALS = 10
@@ -94,7 +94,7 @@ class Optimal(Pilot):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class TrackingProblem:
     """ẋ = A x + B u + w, where w has the intensity W, and the error is C x + D u."""
 
     system: LinearSystem
@@ -102,15 +102,17 @@ class Task:
 
 
 @lru_cache(maxsize=256)
-def _tracking_task(flown: LinearSystem, axis: int, bandwidth_rad_s: float) -> Task:
+def _tracking_task(flown: LinearSystem, axis: int, bandwidth_rad_s: float) -> TrackingProblem:
     A = scipy.linalg.block_diag([[-bandwidth_rad_s, 0.0], [1.0, -bandwidth_rad_s / SLOWER_LAG]], flown.A)
     B, C = np.vstack([np.zeros((2, 1)), flown.B[:, [axis]]]), np.hstack([[[0.0, 1.0]], -flown.C[[axis]]])
     W = np.zeros_like(A)
     W[0, 0] = 1.0  # the gains do not depend on the target's size
-    return Task(LinearSystem(A, B, C, -flown.D[[axis]][:, [axis]]), W)
+    return TrackingProblem(LinearSystem(A, B, C, -flown.D[[axis]][:, [axis]]), W)
 
 
-def solve(task: Task, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float) -> Solution:
+def solve(
+    task: TrackingProblem, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float
+) -> Solution:
     try:
         with np.errstate(all="raise", under="ignore"):
             return _solve(task, delay_s, lag_s, observation_ratio, motor_ratio)
@@ -122,7 +124,7 @@ def solve(task: Task, delay_s: float, lag_s: float, observation_ratio: float, mo
 
 
 def _solve(
-    task: Task, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float
+    task: TrackingProblem, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float
 ) -> Solution:
     system, size = task.system, len(task.W) + 1
     A = np.block([[system.A, system.B], [np.zeros((1, size - 1)), -1 / lag_s]])
@@ -152,7 +154,7 @@ def _solve(
 
 
 @lru_cache(maxsize=256)
-def _regulator(task: Task, lag_s: float) -> FloatArray:
+def _regulator(task: TrackingProblem, lag_s: float) -> FloatArray:
     """The optimal u̇ is −l_x x − l_u u. With 1 / l_u as the motor lag, that is a lag on u_c = −l_x x / l_u."""
     system, size = task.system, len(task.W) + 1
     A, C = np.block([[system.A, system.B], [np.zeros((1, size))]]), np.hstack([system.C, system.D])

@@ -11,14 +11,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rt_loop.aircraft.transfer_function import TransferFunction
-from rt_loop.arrays import FloatArray
-from rt_loop.design import Design
 from rt_loop.kernel.block import delay_line, state
-from rt_loop.linear import over_one_tick
+from rt_loop.linear.state_space import over_one_tick
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.design import Design
 from rt_loop.pilots.mcruer import Precision, crossover_gain
 from rt_loop.settings import Number
+from rt_loop.signals import FloatArray
 
 MUSCLE_DAMPING, SECOND_MUSCLE_RAD_S = 0.707, 65.0
 # Without lead Y_pf would differentiate without bound. Hess gives it this pole on a plant like a gain.

@@ -13,16 +13,16 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import create_model
 
-from rt_loop.arrays import FloatArray
 from rt_loop.controllers.base import Applied
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.sampled import SampledController
+from rt_loop.controllers.sampled.hold import SampledController
 from rt_loop.errors import InputError
-from rt_loop.extras import import_extra
-from rt_loop.scenario.blocks import CATALOGUES
-from rt_loop.scenario.limits import MAX_MAGNITUDE
+from rt_loop.imports import import_extra
+from rt_loop.limits import MAX_MAGNITUDE
+from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.scenario.schema import Controller as ControllerTable
 from rt_loop.settings import Number
+from rt_loop.signals import FloatArray
 
 # The most of what a unit has logged that goes into an error's message.
 LOG_LINES = 3

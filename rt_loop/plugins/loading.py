@@ -15,10 +15,10 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from rt_loop.controllers.base import Controller
-from rt_loop.controllers.sampled import SampledController
+from rt_loop.controllers.sampled.hold import SampledController
 from rt_loop.errors import InputError
 from rt_loop.pilots.base import Pilot
-from rt_loop.plugins.sources import (
+from rt_loop.user_code import (
     blaming_the_user,
     describe_source,
     imported_names,
@@ -36,7 +36,7 @@ METHODS = ("control", "rates", "sample", "step", "fastest_squared", "corners_squ
 
 def register(block: BlockClass) -> BlockClass:
     """Make a controller or pilot of `rt_loop.blocks` known by its `name`. Usually a decorator."""
-    from rt_loop.scenario.blocks import CATALOGUES, require_own_keys
+    from rt_loop.scenario.registry import CATALOGUES, require_own_keys
 
     if not (isinstance(block, type) and issubclass(block, Controller | SampledController | Pilot)):
         raise InputError(
@@ -76,7 +76,7 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
     Loading it again takes up any edit of it, or of the modules beside it that it imports.
     An FMI unit, FILE.fmu, becomes a controller that is named after its file.
     """
-    from rt_loop.scenario.blocks import CATALOGUES
+    from rt_loop.scenario.registry import CATALOGUES
 
     file = Path(path).resolve()
     if not file.is_file():

@@ -10,9 +10,9 @@ from typing import Any
 
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import forget_layouts
-from rt_loop.plugins.sources import home_of, is_built_in, users_modules
-from rt_loop.scenario.blocks import CATALOGUES
+from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.tasks import TASKS
+from rt_loop.user_code import home_of, is_built_in, users_modules
 
 _THIS_PROCESS = uuid.uuid4().hex
 _TABLES: dict[str, dict[str, Any]] = {**CATALOGUES, "task": TASKS}

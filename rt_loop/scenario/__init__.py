@@ -1,1 +1,1 @@
-"""Scenarios: `schema` has the keys, `load` reads and checks them, `builtin/` has the named ones."""
+"""Scenarios: `schema` has the keys, `read` finds and parses them, `builtin/` has the named ones."""

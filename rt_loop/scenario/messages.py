@@ -1,21 +1,13 @@
 """Turn pydantic's findings into sentences that name the key and the remedy."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from rt_loop.words import suggest
+
 MOST_PROBLEMS_SHOWN = 8
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """`did you mean …?` if a choice is near `word`, else the list of choices."""
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
-    if near:
-        return f"did you mean {by_lower_case[near[0]]}?"
-    return "use one of " + ", ".join(by_lower_case.values())
 
 
 def explain(error: ValidationError, root: type[BaseModel], prefix: Sequence[str] = ()) -> str:

@@ -5,17 +5,17 @@ from typing import Annotated, Any
 import tomli_w
 from pydantic import ConfigDict, Field, SerializeAsAny, model_validator
 
+from rt_loop.aircraft.elevator import ElevatorKeys
 from rt_loop.aircraft.keys import Effectiveness, Failure, PlantKeys
 from rt_loop.controllers.mrac import Mrac
-from rt_loop.elevator import ElevatorKeys
+from rt_loop.limits import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.pilots.adaptive import Adaptive
 from rt_loop.pilots.mcruer import Precision
 from rt_loop.scenario.display import Display
-from rt_loop.scenario.limits import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Delay, Each, Number, Settings, Whole
 from rt_loop.tasks import Square, Task
 
-# The keys of the other controllers and pilots are checked by `rt_loop.scenario.blocks`.
+# The keys of the other controllers and pilots are checked by `rt_loop.scenario.registry`.
 _WITH_OTHER_BLOCKS_KEYS = ConfigDict(extra="allow", validate_default=False)
 
 _UNSET_EQUALISER: dict[str, Any] = {"lead_s": None, "lag_s": None}

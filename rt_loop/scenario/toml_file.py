@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rt_loop.errors import InputError
-from rt_loop.scenario.encoding import decode
-from rt_loop.scenario.limits import MAX_SCENARIO_BYTES
+from rt_loop.limits import MAX_SCENARIO_BYTES
+from rt_loop.system.encoding import decode
 
 MOST_LINES_MENDED = 500
 # What text copied from a web page, a PDF or a word processor brings with it.

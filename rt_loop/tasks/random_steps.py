@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rt_loop.settings import Each, NotNegative, Number, Positive, Whole, each
-from rt_loop.tasks.task import Signal, Task, held
+from rt_loop.signals import Waveform, held
+from rt_loop.tasks.task import Task
 
 SMALLEST_SHARE_OF_AMPLITUDE = 0.3
 
@@ -27,7 +28,7 @@ class RandomSteps(Task):
             raise ValueError("task.min_hold_s is above task.max_hold_s; lower the one or raise the other")
         return self
 
-    def target(self, axes: int, duration_s: float) -> Signal:
+    def target(self, axes: int, duration_s: float) -> Waveform:
         amplitude = each(self.amplitude_deg, axes, "task.amplitude_deg")
         timing = self.min_hold_s, self.max_hold_s, self.start_s, duration_s
         signals = [_steps(self.seed, axis, amplitude[axis], *timing) for axis in range(axes)]
@@ -43,7 +44,7 @@ def _steps(
     max_hold_s: float,
     start_s: float,
     span_s: float,
-) -> Signal:
+) -> Waveform:
     # A group is two steps and their mirror images, shuffled, for a mean of zero: an offset bleeds speed.
     draws = np.random.default_rng([seed, axis]).random((math.ceil(span_s / (4 * min_hold_s)), 8))
     sizes = amplitude * np.interp(draws[:, :2], [0, 1], [SMALLEST_SHARE_OF_AMPLITUDE, 1])

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from rt_loop.arrays import FloatArray
-from rt_loop.scenario.limits import MAX_MAGNITUDE
+from rt_loop.limits import MAX_MAGNITUDE
 from rt_loop.settings import NotNegative, Positive
-from rt_loop.tasks.task import Signal, Task
+from rt_loop.signals import FloatArray, Waveform
+from rt_loop.tasks.task import Task
 
 LONGEST_FADE_S = 4.0
 
@@ -52,13 +52,13 @@ class Sampled(Task):
     def with_run_in(self, run_in_s: float) -> Self:
         return self.model_copy(update={"run_in_s": float(run_in_s)})
 
-    def target(self, axes: int, duration_s: float) -> Signal:
+    def target(self, axes: int, duration_s: float) -> Waveform:
         return self._signal(_numbers(self.target_samples_deg), axes)
 
-    def disturbance(self, axes: int) -> Signal:
+    def disturbance(self, axes: int) -> Waveform:
         return self._signal(_numbers(self.disturbance_samples_deg_s), axes)
 
-    def _signal(self, samples: FloatArray, axes: int) -> Signal:
+    def _signal(self, samples: FloatArray, axes: int) -> Waveform:
         # Counted in samples, so that a tick that falls on a sample gets exactly its value.
         period = round(self.period_s * self.sample_rate_hz, 6)
         places = np.arange(len(samples), dtype=float)

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from rt_loop.arrays import FloatArray
-from rt_loop.scenario.limits import MAX_SINES
+from rt_loop.limits import MAX_SINES
 from rt_loop.settings import NotNegative, Number, Numbers, Whole
-from rt_loop.tasks.task import Signal, Task
+from rt_loop.signals import FloatArray, Waveform
+from rt_loop.tasks.task import Task
 
 Cycles = Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=1, max_length=MAX_SINES)]
 
@@ -43,14 +43,16 @@ class Sines(Task):
             )
         return self
 
-    def target(self, axes: int, duration_s: float) -> Signal:
+    def target(self, axes: int, duration_s: float) -> Waveform:
         return self._sum(self.cycles, self.amplitudes_deg, self.target_gain, axes, stream=0)
 
-    def disturbance(self, axes: int) -> Signal:
+    def disturbance(self, axes: int) -> Waveform:
         amplitudes = self.disturbance_amplitudes_deg_s
         return self._sum(self.disturbance_cycles, amplitudes, self.disturbance_gain, axes, stream=1)
 
-    def _sum(self, cycles: list[int], amplitudes: list[float], gain: float, axes: int, stream: int) -> Signal:
+    def _sum(
+        self, cycles: list[int], amplitudes: list[float], gain: float, axes: int, stream: int
+    ) -> Waveform:
         if gain == 0:
             return super().disturbance(axes)
         frequencies_rad_s = 2 * np.pi * np.array(cycles) / self.window_s

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rt_loop.arrays import FloatArray
 from rt_loop.settings import Each, NotNegative, Number, each
-from rt_loop.tasks.task import TIME_SLACK_S, Signal, Task
+from rt_loop.signals import TIME_SLACK_S, FloatArray, Waveform
+from rt_loop.tasks.task import Task
 
 
 class Square(Task):
@@ -16,7 +16,7 @@ class Square(Task):
     period_s: Annotated[Number, Field(ge=0.01)] = 20.0
     start_s: NotNegative = 0.0
 
-    def target(self, axes: int, duration_s: float) -> Signal:
+    def target(self, axes: int, duration_s: float) -> Waveform:
         amplitude = each(self.amplitude_deg, axes, "task.amplitude_deg")
 
         def square(times_s: FloatArray) -> FloatArray:

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import model_validator
 
 from rt_loop.settings import NOT_NEGATIVE, Numbers, Rows, matrix
-from rt_loop.tasks.task import Signal, Task, held
+from rt_loop.signals import Waveform, held
+from rt_loop.tasks.task import Task
 
 
 class Steps(Task):
@@ -25,7 +26,7 @@ class Steps(Task):
             raise ValueError("task.times_s must increase from each time to the next")
         return self
 
-    def target(self, axes: int, duration_s: float) -> Signal:
+    def target(self, axes: int, duration_s: float) -> Waveform:
         values = np.array(self.values_deg, dtype=float)
         if values.ndim == 1:
             values = np.tile(values[:, None], axes)

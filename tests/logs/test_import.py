@@ -9,8 +9,8 @@ from scipy.io import loadmat, savemat
 
 import logs
 import rt_loop
-from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.errors import InputError
+from rt_loop.linear.transfer_function import parse_transfer_function
 from support.in_process import run, run_json
 
 T = np.arange(2000) / 50

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from logs.outputs import require_writable
 from rt_loop.errors import InputError
+from rt_loop.system.outputs import require_writable
 
 
 def test_a_place_that_can_be_written_is_left_as_it_was():

@@ -18,8 +18,8 @@ import logs
 import rt_loop
 import rt_loop.blocks
 from devices.calibration import AxisCalibration, Calibration, save_calibration
-from rt_loop.scenario.blocks import CATALOGUES
 from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.tasks import TASKS
 from ui.cli import build_app
 

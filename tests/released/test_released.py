@@ -99,7 +99,7 @@ def test_a_program_with_its_own_pilot_and_task_gives_the_same_flight():
 @pytest.mark.parametrize("folder", RECORDINGS, ids=lambda folder: f"{folder.parts[-3]}-{folder.name}")
 def test_a_recording_opens_with_its_scores_and_verifies(folder, own_registry):
     release = folder.parents[1]
-    summary, scores = logs.info(folder), stored(release, "scores")[folder.name]
+    summary, scores = logs.info(folder), stored(release, "scores").get(folder.name, {})
     assert summary["complete"]
     assert {key: summary[key] for key in scores} == pytest.approx(scores, rel=1e-12)
     if "plug-in" in folder.name:

@@ -6,11 +6,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from rt_loop import load_scenario, simulate
-from rt_loop.aircraft.b747 import B747, DEG_PER_CRAD
+from rt_loop.aircraft.named import B747_KEYS, DEG_PER_CRAD
 from rt_loop.assessment.frozen import frozen_loop
 from rt_loop.assessment.realism import realism_warnings
 
-A_N, A_P, B = np.array(B747.A_n), np.array(B747.A_p), np.array(B747.B_p)
+A_N, A_P, B = np.array(B747_KEYS.A_n), np.array(B747_KEYS.A_p), np.array(B747_KEYS.B_p)
 P_B = control.lyap(A_N.T, 0.001 * np.eye(4)) @ B
 L_R = 1 / np.linalg.solve(-A_N[1:3, 1:3], B[1:3])[1]
 TRAVEL, RATE = 17 / DEG_PER_CRAD, 37 / DEG_PER_CRAD

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from rt_loop import load_scenario, simulate
 from rt_loop.assessment import guarantee
 from rt_loop.assessment.guarantee import IdealBounds, Rates, SignalBounds
-from rt_loop.design import design
+from rt_loop.flight.closed_loop import design
 
 CRAD_PER_DEG = math.radians(100)
 STATES = ["forward_speed_ft_s", "heave_speed_ft_s", "pitch_rate_deg_s", "pitch_deg"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
-from rt_loop.matrix_equations import lyapunov, quick_riccati, riccati
+from rt_loop.linear.matrix_equations import lyapunov, quick_riccati, riccati
 
 
 def problems():

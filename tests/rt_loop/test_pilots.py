@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rt_loop import load_scenario, simulate
-from rt_loop.design import design
+from rt_loop.flight.closed_loop import design
 from support.flights import assert_same_signals
 
 WINDOW_TICKS = 81_920

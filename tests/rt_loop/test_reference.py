@@ -5,8 +5,7 @@ import pytest
 
 from logs import read_recording
 from rt_loop import load_scenario, simulate
-from rt_loop.design import design
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import closed_loop, design
 from support.flights import REFERENCE
 from support.in_process import run
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.linalg import expm
 
 from rt_loop import InputError, simulate
-from rt_loop.design import design
-from rt_loop.linear import LinearSystem
+from rt_loop.flight.closed_loop import design
+from rt_loop.linear.state_space import LinearSystem
 from rt_loop.pilots import optimal, structural
 
 LONG_SINES = {"rate_hz": 1000, "duration_s": 200, "stick.limit_deg_s": 1000}
@@ -41,7 +41,7 @@ def test_the_structural_pilot_flies_hesss_example():
 
 def test_kleinmans_case_has_its_variances():
     system = LinearSystem(*map(np.array, ([[-2.0, 0], [1, 0]], [[0.0], [1]], [[0.0, 1]], [[0.0]])))
-    solved = optimal.solve(optimal.Task(system, np.diag([8.8, 0])), 0.15, 0.08, 0.01, 0.003)
+    solved = optimal.solve(optimal.TrackingProblem(system, np.diag([8.8, 0])), 0.15, 0.08, 0.01, 0.003)
     variances = [*np.diag(solved.C @ solved.covariance @ solved.C.T), solved.covariance[-1, -1]]
     assert variances == pytest.approx([0.1165, 3.072, 3.860], rel=1e-3)  # computed independently
     assert variances == pytest.approx([0.12, 3.06, 3.83], rel=0.03)  # Kleinman's own

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 
 
 def task(**keys):

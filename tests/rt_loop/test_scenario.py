@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rt_loop import InputError, builtin_scenarios, load_scenario, simulate
-from rt_loop.scenario.load import varied_loop
+from rt_loop.flight.load import varied_loop
 from rt_loop.scenario.overrides import flatten, parse_overrides
 from support.extras import flyable_scenarios
 from support.in_process import run, run_json
@@ -48,7 +48,7 @@ UNSTABLE = {"A_p": [[1]], "B_p": [1], "C_1": [1], "C_2": [1]}
         ({"pilot": {"gamma_phi1": [1, 2]}}, ["pilot.gamma_phi1", "each state (4)"]),
         ({"controller": {"q1": [1, 1, 1, -1]}}, ["controller.q1", "positive definite"]),
         ({"controller": {"L_x": [1, 2]}}, ["controller.L_x", "1×4"]),
-        ({"aircraft": {"model": "b737"}}, ["aircraft.model", "'b747'"]),
+        ({"aircraft": {"model": "b737"}}, ["aircraft.model", "did you mean b747"]),
         ({"aircraft": {"A_p": [[1, 2], [3, 4]]}}, ["aircraft.A_p", "2×2", "4×4"]),
         ({"aircraft": {"A_p": [[1, 2], [3]]}}, ["aircraft.A_p", "equal length"]),
         ({"aircraft": {"states": ["a"]}}, ["aircraft.states", '"custom"']),

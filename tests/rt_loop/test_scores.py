@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import find_peaks
 
 from rt_loop import simulate
-from rt_loop.assessment.scores import turning_points
+from rt_loop.scoring.swings import turning_points
 
 
 def flown(command_of_time, rate_hz=200):

@@ -5,9 +5,8 @@ import pytest
 from scipy.linalg import block_diag
 
 from rt_loop import load_scenario, simulate
-from rt_loop.aircraft.b747 import B747, DEG_PER_CRAD
-from rt_loop.design import design
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.aircraft.named import B747_KEYS, DEG_PER_CRAD
+from rt_loop.flight.closed_loop import closed_loop, design
 from rt_loop.pilots import PILOTS
 from support.extras import flyable_scenarios
 from support.flights import DIVERGING, assert_same_signals
@@ -58,7 +57,7 @@ def test_two_uncoupled_747s_fly_like_two_single_ones():
             "aircraft": {
                 **twice,
                 "states": names,
-                "state_scale": B747.state_scale * 2,
+                "state_scale": B747_KEYS.state_scale * 2,
                 "short_period_states": [names[index] for index in (1, 2, 5, 6)],
             },
             "pilot": {"gamma_phi1": [0.01, 0.001, 0.01, 0.01] * 2},

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 
 TEXT = 'description = "Zoë, ±5\u00a0deg"\n[pilot]\ndelay_s = 0.25\n'
 

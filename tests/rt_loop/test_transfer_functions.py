@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from rt_loop import InputError, load_scenario, simulate, sweep
-from rt_loop.aircraft.b747 import B747
-from rt_loop.aircraft.transfer_function import parse_transfer_function
+from rt_loop.aircraft.named import B747_KEYS
 from rt_loop.assessment.realism import realism_warnings
+from rt_loop.flight.closed_loop import with_pilot_resolved
+from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.pilots import PILOTS
-from rt_loop.scenario.blocks import with_pilot_resolved
 
 TIMES_S = np.arange(800) / 200
 STICK = np.sin(2 * TIMES_S) + (TIMES_S > 1)
@@ -127,7 +127,7 @@ def test_new_dynamics_take_over_without_a_jump(before, after):
 
 def test_a_failure_can_change_the_747s_matrix():
     keys = {"controller.model": "fixed", "duration_s": 4}
-    changed = simulate("default", keys | {"failures": [{"time_s": 0, "A_p": B747.A_n}]}, stick=STICK)
+    changed = simulate("default", keys | {"failures": [{"time_s": 0, "A_p": B747_KEYS.A_n}]}, stick=STICK)
     nominal = simulate("default", keys | {"aircraft.model": "b747-nominal"}, stick=STICK)
     np.testing.assert_allclose(changed["pitch_deg"], nominal["pitch_deg"], atol=1e-12)
 

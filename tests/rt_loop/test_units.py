@@ -1,5 +1,5 @@
 from rt_loop import load_scenario
-from rt_loop.aircraft.units import Units, display_units, unit_of
+from rt_loop.scenario.units import Units, display_units, unit_of
 
 
 def test_units_are_those_of_the_plants_own_signals():

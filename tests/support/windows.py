@@ -2,7 +2,7 @@
 
 import pytest
 
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from ui.cockpit.application import application
 from ui.cockpit.options import CockpitOptions
 from ui.cockpit.windows import open_views

@@ -9,8 +9,8 @@ from unittest.mock import Mock
 
 import logs
 from rt_loop import load_scenario
+from rt_loop.system import children
 from support.flights import wait_until
-from ui.live import children
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
@@ -55,7 +55,7 @@ def test_refused_renames_do_not_cut_a_flight_off(monkeypatch, tmp_path):
 def test_on_windows_a_child_does_not_share_the_console_that_may_be_closed(monkeypatch):
     monkeypatch.setattr(children, "sys", Mock(platform="win32"))
     monkeypatch.setattr(children, "subprocess", started := Mock())
-    children.start_child("module", [], ())
+    children.start_child("module", pass_fds=())
     assert started.Popen.call_args.kwargs == {"creationflags": started.CREATE_NO_WINDOW}
 
 

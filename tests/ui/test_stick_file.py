@@ -6,7 +6,7 @@ import pytest
 from logs import read_recording
 from logs.tables import Selection
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.in_process import run
 from ui.live.stick_file import load_recorded_stick
 

@@ -4,7 +4,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QWidget
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 from ui.cockpit.drawing import clamp
 
 Key = Qt.Key

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from logs.timing import timing_figures, timing_problems
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 from ui.cockpit import theme
 from ui.cockpit.widgets import Figures
 

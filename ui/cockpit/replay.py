@@ -18,7 +18,7 @@ from ui.cockpit.pacing import FramePacer
 from ui.cockpit.playback import Playback
 from ui.cockpit.primary import PrimaryDisplay
 from ui.cockpit.widgets import Choice, button, column, cut_label, fill, label, row, say
-from ui.summary_text import FLOWN_BY
+from ui.reports.summary import FLOWN_BY
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 SKIP_S = 5.0

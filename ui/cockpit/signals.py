@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from logs.recording import Recording
-from rt_loop.aircraft.plant import build_plant
-from rt_loop.aircraft.units import unit_of
+from rt_loop.aircraft.build import build_plant
 from rt_loop.flight.columns import Axis
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.units import unit_of
 from rt_loop.settings import each
 from ui.cockpit.gains import gain_symbols, usual_gains
 

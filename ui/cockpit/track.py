@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 from ui.cockpit.signals import Signals
 
 WINDOW_S = 20.0

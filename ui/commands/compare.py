@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, SetOption, tell
+from ui.commands.common import JsonOption, SetOption
 from ui.commands.identify import FigureFormat
+from ui.console import tell
 
 if TYPE_CHECKING:
     from ui.reports.description import Report
@@ -63,7 +64,7 @@ def compare(
 
 def require_outputs(report: Path | None, figures: Path | None) -> None:
     """Before the work, so that it is not done in vain."""
-    from logs.outputs import require_writable
+    from rt_loop.system.outputs import require_writable
     from ui.reports.page import refuse_existing
 
     refuse_existing(report)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, print_json, print_table, tell
+from ui.commands.common import JsonOption
+from ui.console import print_json, print_table, tell
 
 if TYPE_CHECKING:
     from devices.calibration import Calibration

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ui.commands.common import JsonOption, tell
+from ui.commands.common import JsonOption
+from ui.console import tell
 
 commands = typer.Typer()
 
@@ -26,8 +27,8 @@ def doctor(
     as_json: JsonOption = False,
 ) -> None:
     """Check this computer's timing, display, disk and sticks."""
-    from logs.outputs import require_writable
-    from rt_loop.scenario.load import load_scenario
+    from rt_loop.flight.load import load_scenario
+    from rt_loop.system.outputs import require_writable
     from ui.doctor import examine
     from ui.live.request import require_live_rate
     from ui.reports.doctor import describe

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from ui.commands.common import PLOT_METAVAR, JsonOption, ReportOption, SetOption, tell
+from ui.commands.common import PLOT_METAVAR, JsonOption, ReportOption, SetOption
 from ui.commands.sweep import JobsOption
+from ui.console import tell
 
 commands = typer.Typer()
 
@@ -144,11 +145,11 @@ def tune(
 
     The result is checked on draws that the search never saw.
     """
-    from logs.outputs import require_writable
     from rt_loop.assessment.tuning.free_keys import parse_free
     from rt_loop.assessment.tuning.run import tune as search
     from rt_loop.offline.sweeps.plan import parse_vary
     from rt_loop.scenario.overrides import parse_overrides
+    from rt_loop.system.outputs import require_writable
     from ui.reports.plot_file import check_outputs, write_outputs
     from ui.reports.terminal import print_report
     from ui.reports.tuning import tuning_report
@@ -179,7 +180,7 @@ def tune(
 
 
 def _head_start(jobs: int | None, scheduler: str | None) -> AbstractContextManager[None]:
-    from rt_loop.offline.sweeps.local import head_start
+    from rt_loop.offline.workers.local import head_start
 
     return head_start(jobs if scheduler is None else 1, "rt_loop.assessment.evaluation.run")
 

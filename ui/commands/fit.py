@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, tell
+from ui.commands.common import JsonOption
 from ui.commands.compare import FigureFormatOption, FiguresOption, ReportOption, require_outputs, save_report
 from ui.commands.identify import FigureFormat
+from ui.console import tell
 
 commands = typer.Typer()
 
@@ -58,8 +59,8 @@ def fit(
     It starts from the defaults, never from the pilot keys that a recording stores.
     """
     from logs.analysis.fit import fit as fit_flights
-    from logs.outputs import require_writable
     from rt_loop.scenario.overrides import parse_overrides
+    from rt_loop.system.outputs import require_writable
     from ui.reports.fit import fit_report
     from ui.reports.page import refuse_existing
     from ui.reports.terminal import print_report

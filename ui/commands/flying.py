@@ -10,8 +10,9 @@ import typer
 from rt_loop.errors import InputError, PilotloopError
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.commands import table_options as table
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption, tell
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption
 from ui.commands.recordings import print_summary
+from ui.console import tell
 from ui.flightgear.option import FlightGearOption, WithFlightGear
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def fly(
     run: table.RunOption = None,
 ) -> None:
     """Fly in real time and record it."""
-    from rt_loop.scenario.load import load_scenario
+    from rt_loop.flight.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
     from ui.live.request import WINDOW_INPUTS, FlightRequest
     from ui.screen import require_libraries, why_no_screen
@@ -114,7 +115,7 @@ def fly(
 
 def launch() -> None:
     """`pilotloop` alone: the launcher, or without a screen a short flight of the model."""
-    from ui.live.children import on_stop_signals
+    from rt_loop.system.children import on_stop_signals
     from ui.screen import require_libraries, why_no_screen
 
     if why_no_screen():
@@ -141,8 +142,8 @@ def _fly_in_terminal(request: "FlightRequest", no_screen: str | None, as_json: b
 def _fly_in_window(
     request: "FlightRequest", options: CockpitOptions, *, choose_input: bool, as_json: bool
 ) -> None:
-    from ui.cockpit.sortie import fly_in_window, with_input_chosen
-    from ui.live.children import on_stop_signals
+    from rt_loop.system.children import on_stop_signals
+    from ui.cockpit.windowed_flight import fly_in_window, with_input_chosen
 
     interrupted: list[bool] = []
     with on_stop_signals(lambda: interrupted.append(True)):
@@ -180,10 +181,10 @@ def simulate(
     """Fly as fast as possible and record it."""
     from logs.offline import record_simulation
     from rt_loop.flight.closed_loop import closed_loop
+    from rt_loop.flight.load import load_scenario
     from rt_loop.kernel.cache import is_cached
-    from rt_loop.scenario.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.live.children import on_stop_signals
+    from rt_loop.system.children import on_stop_signals
     from ui.live.request import NAMED_INPUTS
     from ui.live.stick_file import load_recorded_stick
 

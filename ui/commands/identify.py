@@ -9,7 +9,8 @@ import typer
 
 from rt_loop.errors import InputError
 from ui.commands import table_options as table
-from ui.commands.common import JsonOption, tell
+from ui.commands.common import JsonOption
+from ui.console import tell
 
 commands = typer.Typer()
 

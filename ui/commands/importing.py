@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ui.commands import table_options as table
-from ui.commands.common import JsonOption, SetOption, print_json, print_table, tell
+from ui.commands.common import JsonOption, SetOption
+from ui.console import print_json, print_table, tell
 
 commands = typer.Typer()
 

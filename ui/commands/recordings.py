@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ui.commands.common import JsonOption, print_json, print_table, tell
+from ui.commands.common import JsonOption
+from ui.console import print_json, print_table, tell
 
 commands = typer.Typer()
 
@@ -14,7 +15,7 @@ RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A record
 
 def print_summary(folder: Path, as_json: bool) -> dict:
     import logs
-    from ui.summary_text import summary_rows
+    from ui.reports.summary import summary_rows
 
     summary = logs.info(folder)
     if as_json:

@@ -33,9 +33,9 @@ def replay(
     """Play a recording in the cockpit, or two overlaid."""
     from logs.recording import read_recording
     from logs.summary import flight_warnings
+    from rt_loop.system.children import on_stop_signals
     from ui.cockpit.playback import check_replayable
     from ui.flightgear.link import prepare, sending_replay
-    from ui.live.children import on_stop_signals
     from ui.screen import require_screen
 
     if not SLOWEST <= speed <= FASTEST:

@@ -9,7 +9,8 @@ import typer
 
 from rt_loop.errors import InputError
 from ui.commands import table_options as table
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption, print_json, print_table, tell
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption
+from ui.console import print_json, print_table, tell
 
 commands = typer.Typer()
 
@@ -32,8 +33,9 @@ def scenarios(
     as_json: JsonOption = False,
 ) -> None:
     """List the built-in scenarios, or check one and print it to edit."""
-    from rt_loop.scenario.load import BUILTIN_FOLDER, builtin_scenarios, find_scenario, load_scenario
+    from rt_loop.flight.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
+    from rt_loop.scenario.read import BUILTIN_FOLDER, builtin_scenarios, find_scenario
 
     keys = parse_overrides(overrides)
     chosen = {"time": time, "target": target, "disturbance": disturbance, "rate_hz": rate, "run": run}

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption, print_json, tell
+from ui.commands.common import JsonOption
+from ui.console import print_json, tell
 
 if TYPE_CHECKING:
     from logs.study.load import Study
@@ -55,8 +56,8 @@ def example(
     ] = False,
 ) -> None:
     """Write a ready study: fast against slow adaptation of the controller."""
-    from logs.outputs import require_writable
     from logs.study.ready import ready_study
+    from rt_loop.system.outputs import require_writable
 
     text = ready_study("validation" if validation else "example")
     if file is None:
@@ -187,9 +188,9 @@ def dry_run(
     as_json: JsonOption = False,
 ) -> None:
     """Fly the whole study with varied model pilots, and estimate its power."""
-    from logs.analysis.study.analysis import analyze_study
-    from logs.analysis.study.power import check_power_sizes, study_power
     from logs.study import dry_run as simulated
+    from logs.study.analysis.analysis import analyze_study
+    from logs.study.analysis.power import check_power_sizes, study_power
     from ui.batch_progress import following_runs
     from ui.reports.study import study_report
     from ui.reports.terminal import print_report
@@ -233,8 +234,8 @@ def analyze(
     as_json: JsonOption = False,
 ) -> None:
     """Write the table of trials and the report."""
-    from logs.analysis.study.analysis import analyze_study
-    from logs.outputs import require_writable
+    from logs.study.analysis.analysis import analyze_study
+    from rt_loop.system.outputs import require_writable
     from ui.reports.figures import FIGURE_FORMATS
     from ui.reports.page import save_figures, write_page
     from ui.reports.study import study_report

@@ -9,15 +9,9 @@ from typing import Annotated
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import (
-    PLOT_METAVAR,
-    JsonOption,
-    ReportOption,
-    ScenarioArgument,
-    SetOption,
-    tell,
-)
+from ui.commands.common import PLOT_METAVAR, JsonOption, ReportOption, ScenarioArgument, SetOption
 from ui.commands.flying import OutOption, conclude
+from ui.console import tell
 
 commands = typer.Typer()
 
@@ -107,8 +101,8 @@ def refly(
     """Simulate one row of a sweep alone, and record it."""
     import logs
     from logs.offline import record_simulation
-    from rt_loop.assessment.scores import SCORE_NAMES
     from rt_loop.offline.sweeps.result import read_sweep
+    from rt_loop.scoring.scores import SCORE_NAMES
 
     result = read_sweep(table)
     scenario = result.scenario(run)

@@ -6,11 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 from rt_loop.scenario.schema import Scenario
-from ui.commands.common import tell
+from rt_loop.signals import FloatArray
+from ui.console import tell
 from ui.flightgear import packet
 from ui.flightgear.option import DEFAULT_ADDRESS
 from ui.flightgear.path import TRIM_ALTITUDE_FT, USED_NAMES, Pose, poses, require_aircraft

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 TRIM_SPEED_FT_S, TRIM_ALTITUDE_FT = 774.0, 40_000.0
 FT_S_PER_KT = 1852 / 0.3048 / 3600

@@ -10,16 +10,16 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
 
 from logs.recording import Recording, read_recording
 from logs.summary import info
-from rt_loop.aircraft.units import Units
-from rt_loop.assessment.scores import signal_scores
 from rt_loop.errors import PilotloopError
+from rt_loop.scenario.units import Units
+from rt_loop.scoring.scores import signal_scores
 from ui.cockpit.application import run_window, show_window
 from ui.cockpit.replay import ReplayWindow
 from ui.cockpit.signals import has_commanded_elevator
 from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
 from ui.launcher.comparison import Comparison
 from ui.launcher.overview import Overview
-from ui.summary_text import score_rows, summary_rows
+from ui.reports.summary import score_rows, summary_rows
 
 TITLES = {
     "finished": "Flight complete",

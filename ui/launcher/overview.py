@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from logs.recording import Recording
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 from ui.cockpit import theme
 from ui.cockpit.charts import LARGEST_DRAWN, ChartStack, scale_plot
 from ui.cockpit.signals import has_commanded_elevator, signal_labels

@@ -8,11 +8,12 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
-from rt_loop.controllers.catalogue import CONTROLLERS
+from rt_loop.controllers import CONTROLLERS
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.scenario.load import builtin_scenarios, load_scenario
+from rt_loop.flight.load import load_scenario
 from rt_loop.scenario.overrides import flatten, parse_value
+from rt_loop.scenario.read import builtin_scenarios
 from rt_loop.scenario.schema import Failure, Scenario
 from ui.cockpit.widgets import Choice, button, column, fill, label, row, sentence
 

@@ -12,7 +12,6 @@ from rt_loop.errors import PilotloopError
 from ui.cockpit.application import application, monitor_names, run_until, show_window
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.cockpit.replay import ReplayWindow
-from ui.cockpit.sortie import fly_in_window
 from ui.cockpit.widgets import (
     Choice,
     button,
@@ -26,7 +25,8 @@ from ui.cockpit.widgets import (
     say,
     sentence,
 )
-from ui.commands.common import tell
+from ui.cockpit.windowed_flight import fly_in_window
+from ui.console import tell
 from ui.launcher.debrief import Debrief
 from ui.launcher.inputs import InputChoice
 from ui.launcher.library import Library

@@ -12,15 +12,15 @@ from typing import Any
 
 from logs.create import create_recording, discard_unflown
 from logs.tables import Selection
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.events import Event
 from rt_loop.live.ring import Ring, RingShape, State, Word
 from rt_loop.live.source import PERSONS_SOURCES, device_name
+from rt_loop.signals import FloatArray
+from rt_loop.system.children import start_child
 from ui.flightgear.link import sending_flight
 from ui.keep_screen_on import keep_screen_on
-from ui.live.children import start_child
 from ui.live.frames import FrameMeter
 from ui.live.request import NAMED_INPUTS, FlightRequest, require_live_rate
 from ui.live.stick_file import load_recorded_stick
@@ -76,7 +76,11 @@ class LiveFlight:
 
         block = self._ring.block
         self.loop_process = start_child(
-            "ui.live.loop_process", [], block.descriptors, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            "ui.live.loop_process",
+            hears_signals=True,
+            pass_fds=block.descriptors,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
         )
         self.recorder_process = self._start_recorder()
         # Without the selection, the loop's process need not load the readers of tables.
@@ -237,8 +241,9 @@ class LiveFlight:
         arguments = [str(self.folder.resolve()), block.handle, *map(str, astuple(self._ring.shape))]
         return start_child(
             "ui.live.recorder_process",
-            arguments,
-            block.descriptors,
+            *arguments,
+            hears_signals=True,
+            pass_fds=block.descriptors,
             stdin=self.loop_process.stdout,
             stdout=subprocess.PIPE,
         )

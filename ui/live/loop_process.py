@@ -15,11 +15,11 @@ from rt_loop.flight.closed_loop import ClosedLoop
 from rt_loop.kernel.cache import is_cached
 from rt_loop.live.director import LoopOptions
 from rt_loop.live.keep_awake import keep_core_awake
-from rt_loop.live.loop import Loop
+from rt_loop.live.loop import RealTimeLoop
 from rt_loop.live.priority import raise_priority, take_own_share
 from rt_loop.live.ring import Ring, State, Word
 from rt_loop.live.source import PERSONS_SOURCES, Source
-from ui.live.children import handle_stop_signals, on_end_of_input
+from rt_loop.system.children import handle_stop_signals, on_end_of_input
 from ui.live.request import FlightRequest
 
 
@@ -53,7 +53,7 @@ def _fly(
             locked=request.locked,
             waits_for_neutral=request.windowed and request.input == "joystick",
         )
-        loop = Loop(ring, request.scenario, plan, source, options)
+        loop = RealTimeLoop(ring, request.scenario, plan, source, options)
         handle_stop_signals(lambda: loop.director.end("stopped", "interrupted"))
         on_end_of_input(lambda: loop.director.end("cut off", "the main process died"))
         if request.windowed:

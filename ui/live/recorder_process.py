@@ -7,7 +7,7 @@ from pathlib import Path
 from logs.recorder import Recorder
 from rt_loop.errors import PilotloopError
 from rt_loop.live.ring import Ring, RingShape, Word
-from ui.live.children import handle_stop_signals, on_end_of_input
+from rt_loop.system.children import handle_stop_signals, on_end_of_input
 
 
 def main(folder: str, handle: str, *shape: str) -> None:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.limits import MAX_LIVE_RATE_HZ
 from rt_loop.live.source import PERSONS_SOURCES
-from rt_loop.scenario.limits import MAX_LIVE_RATE_HZ
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 if TYPE_CHECKING:
     from logs.tables import Selection

@@ -11,10 +11,10 @@ from logs.recording import is_recording, read_recording
 from logs.summary import flight_warnings
 from logs.tables import Selection, read_stick_table
 from logs.tables.runs import require_one_timed_run, within
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 from ui.live.request import NAMED_INPUTS, stick_limit
 
 NOTICED_S = 1.0

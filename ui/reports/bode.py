@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from itertools import cycle
 from logs.analysis.compare import Comparison
 from logs.analysis.flights import FLOWN_BY
 from logs.analysis.pio import degrees_in
-from rt_loop.aircraft.units import labelled
-from rt_loop.assessment.recovery import RECOVERY_CRITERION
+from rt_loop.scenario.units import labelled
+from rt_loop.scoring.recovery import RECOVERY_CRITERION
 from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
 from ui.reports.compare_tables import episode_table, labels, notes, shown, stretch_tables, who_flew

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from logs.analysis.flights import Subject, stretches
+from logs.analysis.flights import AnalysedFlight, stretches
 from logs.analysis.frequency import TrackingRun
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.measurement import describing_function
 from logs.analysis.recovery import failure_times
-from rt_loop.aircraft.units import display_units, labelled
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.scenario.units import display_units, labelled
+from rt_loop.signals import FloatArray
 from ui.reports.bode import BodeCurve, bode_figure
 from ui.reports.description import Plot, Text
 from ui.reports.figures import GREY, INK, PALETTE, add_legend, new_figure
@@ -32,7 +32,7 @@ Shade = tuple[float, float, str, str]
 
 
 def traces_figure(
-    subjects: Sequence[Subject], axis: int, span_s: tuple[float, float], shades: Sequence[Shade] = ()
+    subjects: Sequence[AnalysedFlight], axis: int, span_s: tuple[float, float], shades: Sequence[Shade] = ()
 ) -> Figure:
     """Attitude with the target, tracking error and stick, for one input."""
     first, names = subjects[0], subjects[0].flight.axes[axis]
@@ -60,7 +60,7 @@ def traces_figure(
 
 
 def _draw(
-    panel: Axes, subject: Subject, signal: FloatArray, span_s: tuple[float, float], **style: Any
+    panel: Axes, subject: AnalysedFlight, signal: FloatArray, span_s: tuple[float, float], **style: Any
 ) -> None:
     """A long trace keeps the extremes of each few ticks, so that no oscillation is thinned away."""
     ticks = np.arange(len(signal))[round(span_s[0] * subject.rate_hz) : round(span_s[1] * subject.rate_hz)]
@@ -88,13 +88,13 @@ def numbered(stem: str, index: int, count: int) -> str:
     return stem if count == 1 else f"{stem}-{index + 1}"
 
 
-def period_s(subject: Subject) -> float:
+def period_s(subject: AnalysedFlight) -> float:
     """After which the task's forcing repeats, or 0."""
     task = subject.flight.scenario.task
     return getattr(task, "window_s", None) or getattr(task, "period_s", 0.0) * (task.kind == "sampled")
 
 
-def bode_blocks(subjects: Sequence[Subject], span_s: float) -> list[Plot | Text]:
+def bode_blocks(subjects: Sequence[AnalysedFlight], span_s: float) -> list[Plot | Text]:
     """Each flight's describing function at the forcing frequencies, if the task has any."""
     window_s, inputs = period_s(subjects[0]), len(subjects[0].flight.axes)
     if not window_s:
@@ -120,7 +120,7 @@ def bode_blocks(subjects: Sequence[Subject], span_s: float) -> list[Plot | Text]
     return blocks
 
 
-def _describing_function(subject: Subject, axis: int, span_s: float, window_s: float) -> BodeCurve:
+def _describing_function(subject: AnalysedFlight, axis: int, span_s: float, window_s: float) -> BodeCurve:
     flight, names = subject.flight, subject.flight.axes[axis]
     if flight.was_lost:
         raise InputError(f"{subject.label} {subject.loss}.")

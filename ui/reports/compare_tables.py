@@ -7,10 +7,10 @@ from logs.analysis.compare import Comparison, Match
 from logs.analysis.flights import FLOWN_BY
 from logs.analysis.metrics import Metrics
 from logs.analysis.pio import degrees_in
-from rt_loop.aircraft.units import Units, labelled
-from rt_loop.assessment.recovery import Recovery
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.schema import Pilot
+from rt_loop.scenario.units import Units, labelled
+from rt_loop.scoring.recovery import Recovery
 from ui.reports.description import Table
 from ui.reports.numbers import number, percent
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
 from rt_loop.assessment.criteria.assess import Assessment, Moment
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S
+from rt_loop.signals import FloatArray
 from ui.reports.figures import GREY, INK, PALETTE, new_figure
 
 GOOD, FAIR, POOR = "#dcecf6", "#fdf3dc", "#f9e0d2"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from rt_loop.assessment.recovery import RECOVERY_CRITERION
-from rt_loop.assessment.runaway import ERROR_OVER_TASK, PEAK_OVER_TASK
+from rt_loop.scoring.endings import ERROR_OVER_TASK, PEAK_OVER_TASK
+from rt_loop.scoring.recovery import RECOVERY_CRITERION
 from ui.reports import evaluation_figures as figures
 from ui.reports import evaluation_words as words
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from rt_loop.aircraft.units import display_units, labelled
 from rt_loop.offline.simulation import simulate
+from rt_loop.scenario.units import display_units, labelled
 from ui.reports import evaluation_words as words
 from ui.reports.evaluation_words import Result
 from ui.reports.figures import BLUE, GREY, INK, PALETTE, VERMILION, add_legend, new_figure

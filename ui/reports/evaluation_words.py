@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from rt_loop.aircraft.units import labelled
+from rt_loop.scenario.units import labelled
 from ui.reports.description import Verdict
 from ui.reports.numbers import interval, number, percent, with_interval
 

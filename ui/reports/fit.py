@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from logs.analysis.fit import Fit
 from logs.analysis.fit.result import DELAY, Estimate, Rival
-from logs.analysis.flights import Subject
-from rt_loop.aircraft.units import display_units
+from logs.analysis.flights import AnalysedFlight
+from rt_loop.scenario.units import display_units
 from ui.reports.adaptation import adaptation_blocks, adaptation_limits
 from ui.reports.compare_tables import key_name, pilot_text, shown
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
@@ -126,7 +126,7 @@ def _adaptation_blocks(result: Fit) -> list[Block]:
     return [first, *twins, *rest]
 
 
-def _limits(result: Fit, subjects: list[Subject]) -> Iterator[str]:
+def _limits(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[str]:
     yield from shared_limits(subjects, result.ceiling)
     if result.data.refits:
         yield (

@@ -10,7 +10,7 @@ import numpy as np
 
 from logs.analysis.fit import Fit
 from logs.analysis.fit.stretch import Stretch
-from logs.analysis.flights import Subject, stretches
+from logs.analysis.flights import AnalysedFlight, stretches
 from rt_loop.scenario.schema import Pilot
 from ui.reports.compare_figures import bode_blocks, numbered, period_s, traces_figure
 from ui.reports.description import Plot, Text
@@ -42,7 +42,7 @@ def ranking_figure(result: Fit) -> Figure:
     return figure
 
 
-def _models(result: Fit, subject: Subject) -> list[Subject]:
+def _models(result: Fit, subject: AnalysedFlight) -> list[AnalysedFlight]:
     """The chosen model and the best, as validated, so that what is marked as held out really was."""
     pilots: dict[str, Pilot] = {result.pilot.model: result.pilot}
     for rival in result.ranking:
@@ -54,7 +54,7 @@ def _models(result: Fit, subject: Subject) -> list[Subject]:
     return [whole.model(pilot, f"{name} model") for name, pilot in pilots.items()]
 
 
-def trace_plots(result: Fit, subjects: list[Subject]) -> Iterator[Plot | Text]:
+def trace_plots(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[Plot | Text]:
     drawn = subjects[:MOST_FLIGHTS_DRAWN]
     for index, subject in enumerate(drawn):
         shades = [
@@ -74,6 +74,6 @@ def trace_plots(result: Fit, subjects: list[Subject]) -> Iterator[Plot | Text]:
         yield Text("The other flights are not drawn. To draw one, give it to pilotloop compare --pilot.")
 
 
-def frequency_blocks(result: Fit, subjects: list[Subject]) -> list[Plot | Text]:
+def frequency_blocks(result: Fit, subjects: list[AnalysedFlight]) -> list[Plot | Text]:
     subject = next((one for one in subjects if period_s(one)), subjects[0])
     return bode_blocks([subject, *_models(result, subject)], subject.duration_s)

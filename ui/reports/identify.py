@@ -8,7 +8,7 @@ import numpy as np
 from logs.analysis.frequency import Identification
 from logs.analysis.frequency.crossover import Interval
 from logs.analysis.frequency.result import Stretch
-from rt_loop.aircraft.units import labelled
+from rt_loop.scenario.units import labelled
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.identify_figures import prediction_figure, response_figure, signals_figure
 from ui.reports.numbers import number, percent, with_interval

@@ -8,8 +8,8 @@ import numpy as np
 
 from logs.analysis.frequency import Identification
 from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.aircraft.units import labelled
-from rt_loop.arrays import FloatArray
+from rt_loop.scenario.units import labelled
+from rt_loop.signals import FloatArray
 from ui.reports.bode import BodeCurve, bode_figure
 from ui.reports.figures import GREY, INK, VERMILION, add_legend, new_figure
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from logs.analysis.ceiling import FAIR_SHARE, GOOD_SHARE, Ceiling
-from logs.analysis.flights import MAY_BE_A_PERSON, Subject
+from logs.analysis.flights import MAY_BE_A_PERSON, AnalysedFlight
 from rt_loop.tasks import Square
 from ui.reports.numbers import percent
 
@@ -56,7 +56,7 @@ def ceiling_text(ceiling: Ceiling | None) -> str:
     return vaf if low == high else f"{vaf} ({low} to {high})"
 
 
-def shared_limits(subjects: Sequence[Subject], ceiling: Ceiling | None) -> Iterator[str]:
+def shared_limits(subjects: Sequence[AnalysedFlight], ceiling: Ceiling | None) -> Iterator[str]:
     if not any(subject.flight.flown_by in MAY_BE_A_PERSON for subject in subjects):
         yield NO_PERSON
     if any(isinstance(subject.flight.scenario.task, Square) for subject in subjects):

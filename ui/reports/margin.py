@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from rt_loop.aircraft.units import Units, labelled
+from rt_loop.scenario.units import Units, labelled
 from ui.reports.description import Block, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.numbers import number, percent
-from ui.summary_text import score_labels
+from ui.reports.summary import score_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rt_loop.aircraft.units import labelled
-from rt_loop.arrays import FloatArray
+from rt_loop.scenario.units import labelled
+from rt_loop.signals import FloatArray
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, add_legend, new_figure
 
 Result = dict[str, Any]

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.paper import study_results
 from rt_loop.assessment.realism import HAND_RAD_S, elevator_warning, hand_warning
 from rt_loop.flight.result import Flight
+from rt_loop.scenario.units import display_units
 from ui.reports.description import Block, Plot, Report, Section, Table, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, new_figure
 from ui.reports.numbers import number, percent
-from ui.summary_text import score_labels
+from ui.reports.summary import score_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

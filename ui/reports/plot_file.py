@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from logs.outputs import require_writable
 from rt_loop.errors import InputError
-from ui.commands.common import tell
+from rt_loop.system.outputs import require_writable
+from ui.console import tell
 from ui.reports.description import Plot, Report
 from ui.reports.figures import FIGURE_FORMATS, figure_bytes
 from ui.reports.page import refuse_existing, write_page

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 
-from logs.analysis.study.analysis import StudyResult
-from logs.analysis.study.power import Power
-from logs.analysis.study.trials import FLAGS, excluding_flags
+from logs.study.analysis.analysis import StudyResult
+from logs.study.analysis.power import Power
+from logs.study.analysis.trials import FLAGS, excluding_flags
 from logs.study.dry_run import SIMULATED_NOTICE
 from logs.study.versions import differences, history
-from logs.study.words import counted
+from rt_loop.words import counted
 from ui.reports.description import Block, Details, Report, Section, Table, Text, Verdict
 from ui.reports.study_adaptation import adaptation_blocks, adaptation_verdict
 from ui.reports.study_conditions import conditions_blocks, conditions_verdict

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from logs.analysis.adaptation import Measured
-from logs.analysis.study.adaptation import GroupAdaptation, usual_reason
-from logs.analysis.study.analysis import StudyResult
-from logs.study.words import counted, listed
+from logs.study.analysis.adaptation import GroupAdaptation, usual_reason
+from logs.study.analysis.analysis import StudyResult
+from rt_loop.words import counted, listed
 from ui.reports.description import Block, Plot, Table, Verdict
 from ui.reports.study_figures import adaptation_figure
 from ui.reports.study_text import NONE, cell, level, mean_text, p_text, pilots

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from logs.analysis.study.analysis import StudyResult
-from logs.analysis.study.comparisons import Comparison
+from logs.study.analysis.analysis import StudyResult
+from logs.study.analysis.comparisons import Comparison
 from logs.study.measures import ELEVATOR_MEASURES, FLIGHT_MEASURES
 from logs.study.ratings import is_ordinal
-from logs.study.words import counted
+from rt_loop.words import counted
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
 from ui.reports.study_figures import measures_figure

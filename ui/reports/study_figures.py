@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from logs.analysis.study.adaptation import GroupAdaptation
-from logs.analysis.study.analysis import StudyResult
-from logs.analysis.study.traces import ROLES, GroupTraces
-from logs.analysis.study.trials import participant_means
+from logs.study.analysis.adaptation import GroupAdaptation
+from logs.study.analysis.analysis import StudyResult
+from logs.study.analysis.traces import ROLES, GroupTraces
+from logs.study.analysis.trials import participant_means
 from logs.study.ratings import rating_ranges
-from rt_loop.aircraft.units import display_units, labelled
+from rt_loop.scenario.units import display_units, labelled
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
 from ui.reports.study_text import measure_label, pilots
 

@@ -5,9 +5,9 @@ from functools import partial
 from statistics import fmean
 
 from logs.analysis.fit.result import Estimate
-from logs.analysis.study.analysis import StudyResult
-from logs.analysis.study.models import ParticipantModel
-from logs.study.words import listed
+from logs.study.analysis.analysis import StudyResult
+from logs.study.analysis.models import ParticipantModel
+from rt_loop.words import listed
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
 from ui.reports.study_figures import equivalence_figure, traces_figure

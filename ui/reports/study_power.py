@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from logs.analysis.study.power import WANTED_POWER, OneTest, Power
+from logs.study.analysis.power import WANTED_POWER, OneTest, Power
 from logs.study.load import Study
-from logs.study.words import counted
+from rt_loop.words import counted
 from ui.reports.description import Block, Table, Text, Verdict
 from ui.reports.study_text import NONE, cell, measure_label
 

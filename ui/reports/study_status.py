@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from logs.study.dry_run import SIMULATED_NOTICE
-from logs.study.words import counted
+from rt_loop.words import counted
 from ui.reports.description import Block, Report, Section, Table, Text, Verdict
 
 

@@ -2,14 +2,14 @@
 
 from dataclasses import astuple
 
-from logs.analysis.study.analysis import StudyResult
-from logs.analysis.study.statistics import Interval, Sample
+from logs.study.analysis.analysis import StudyResult
+from logs.study.analysis.statistics import Interval, Sample
 from logs.study.load import Study
 from logs.study.measures import AFTER_FAILURE
-from logs.study.words import counted
-from rt_loop.aircraft.units import Units, display_units, labelled
+from rt_loop.scenario.units import Units, display_units, labelled
+from rt_loop.words import counted
 from ui.reports.numbers import digits_apart, number, with_interval
-from ui.summary_text import score_labels
+from ui.reports.summary import score_labels
 
 NONE = "–"
 _RATINGS = {

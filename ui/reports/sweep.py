@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rt_loop.aircraft.units import Units, display_units
 from rt_loop.assessment.realism import elevator_warning
-from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 from rt_loop.offline.sweeps.result import CLEAR_LEAD, OUTCOMES, Sweep
-from rt_loop.scenario.messages import suggest
+from rt_loop.scenario.units import Units, display_units
+from rt_loop.scoring.scores import SCORE_NAMES
+from rt_loop.words import suggest
 from ui.reports.description import Plot, Report, Section, Table, Verdict
 from ui.reports.numbers import interval, number, percent
-from ui.summary_text import score_labels, score_rows
+from ui.reports.summary import score_labels, score_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

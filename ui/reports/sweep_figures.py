@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
 from rt_loop.offline.sweeps.result import OUTCOMES, Sweep
 from rt_loop.offline.sweeps.values import Distribution, Grid
+from rt_loop.signals import FloatArray
 from ui.reports.figures import BLUE, GREY, INK, PURPLE, VERMILION, new_figure
 
 STEADY, OSCILLATING, RUNAWAY, DIVERGED, CANNOT_FLY = range(len(OUTCOMES))

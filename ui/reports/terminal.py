@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ui.commands.common import print_json, table_text, tell
+from ui.console import print_json, table_text, tell
 from ui.reports.description import Block, Report, Table, Text, Verdict
 
 WIDEST_PARAGRAPH = 110

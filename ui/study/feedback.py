@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from rt_loop.aircraft.units import display_units
 from rt_loop.flight.result import Flight
+from rt_loop.scenario.units import display_units
 from ui.reports.numbers import number, percent
 
 # Our own thresholds, as shares of the run's time.

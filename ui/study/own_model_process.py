@@ -13,13 +13,13 @@ from typing import Any
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit, fit
 from logs.analysis.fit.result import DELAY, Rival
-from logs.analysis.study.doubts import spoilt_notice
-from logs.analysis.study.models import split_trials
-from logs.analysis.study.trials import participant_rows
+from logs.study.analysis.doubts import spoilt_notice
+from logs.study.analysis.models import split_trials
+from logs.study.analysis.trials import participant_rows
 from logs.study.load import load_study
 from logs.study.progress import read_participants
-from logs.study.words import counted
 from rt_loop.errors import PilotloopError
+from rt_loop.words import counted
 from ui.reports.description import Report
 from ui.reports.fit import fit_report
 from ui.reports.numbers import number

@@ -12,15 +12,15 @@ from logs.study.load import paragraphs
 from logs.study.order import Trial, trial_scenario
 from logs.study.progress import FINAL_ENDINGS, NEVER_FLOWN, Attempt
 from logs.study.sitting import Sitting
-from logs.study.words import counted
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.system.children import on_stop_signals
+from rt_loop.words import counted
 from ui.cockpit.application import application, find_monitor, show_window
 from ui.cockpit.live_view import ParticipantView
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.cockpit.widgets import sentence
 from ui.launcher.calibration import CalibrationPage
-from ui.live.children import on_stop_signals
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 from ui.study.controls import Controls, choose_controls

@@ -9,7 +9,7 @@ from logs.analysis.adaptation.response import TO_FACTOR, UNCHANGED, Response, in
 from logs.analysis.adaptation.result import Measured, Window, gain_and_lead
 from logs.analysis.adaptation.tracks import Samples
 from logs.analysis.flights import Mask
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # Windows are short where a change is quick. In seconds after the failure.
 EDGES_S = (-np.inf, -40, -25, -12, 0, 2, 5, 9, 15, 24, 36, 55, 90, np.inf)

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples, lagged
 from logs.analysis.flights import Mask
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # A response is a weighted sum of the last 1.2 s of a signal, and of these slower averages of it.
 LAGS = 15

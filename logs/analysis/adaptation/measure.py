@@ -13,8 +13,8 @@ from logs.analysis.adaptation.felt import felt_change
 from logs.analysis.adaptation.response import Response, fit_response
 from logs.analysis.adaptation.result import Adaptation, gain_and_lead
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join
-from logs.analysis.flights import FlightLike, Mask, Subject, as_list, open_subjects
-from rt_loop.linear import one_blas_thread
+from logs.analysis.flights import AnalysedFlight, FlightLike, Mask, as_list, open_subjects
+from rt_loop.linear.state_space import one_blas_thread
 
 # The new response is measured from this long after the failure.
 SETTLING_S = 4.0
@@ -37,7 +37,7 @@ def adaptation(flights: FlightLike | Sequence[FlightLike], *, alpha: float = 0.0
     return adaptation_of(open_subjects(as_list(flights)), alpha)
 
 
-def adaptation_of(subjects: Sequence[Subject], alpha: float = 0.05) -> Adaptation:
+def adaptation_of(subjects: Sequence[AnalysedFlight], alpha: float = 0.05) -> Adaptation:
     groups = defaultdict(list)
     for subject in subjects:
         scenario = subject.flight.scenario_as_flown
@@ -55,7 +55,7 @@ def adaptation_of(subjects: Sequence[Subject], alpha: float = 0.05) -> Adaptatio
     return measure_adaptation(chosen, alpha=alpha)
 
 
-def _track(subject: Subject, axis: int, failure_s: float, next_failure_s: float = np.inf) -> Track:
+def _track(subject: AnalysedFlight, axis: int, failure_s: float, next_failure_s: float = np.inf) -> Track:
     flight = subject.flight
     target, output, stick, disturbance = (
         np.roll(signal, -axis, axis=0)

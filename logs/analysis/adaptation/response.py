@@ -16,7 +16,7 @@ from scipy.signal import freqz, lfilter
 from logs.analysis.adaptation.equations import Equations, Matcher, matchers, past
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples
 from logs.analysis.flights import Mask
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # Gain and lead are read here, which is about where people's loops cross over.
 FREQUENCY_RAD_S = 2.0

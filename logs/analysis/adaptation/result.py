@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 Z_95 = 1.96
 

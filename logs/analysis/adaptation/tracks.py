@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from logs.analysis.flights import Mask, averaged, throughout
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # A hand does next to nothing above 39 rad/s, which is the most that this rate carries.
 RATE_HZ = 12.5

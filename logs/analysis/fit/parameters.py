@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from rt_loop.arrays import FloatArray
-from rt_loop.design import design
 from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import design, with_pilot_resolved
 from rt_loop.pilots import PILOTS, adaptive
-from rt_loop.scenario.blocks import with_pilot_resolved
-from rt_loop.scenario.messages import explain, suggest
+from rt_loop.scenario.messages import explain
 from rt_loop.scenario.overrides import apply_overrides
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.signals import FloatArray
+from rt_loop.words import suggest
 
 LIMB_KEYS = ("neuromuscular_rad_s", "neuromuscular_damping")
 NOISE_KEYS = ("remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed")

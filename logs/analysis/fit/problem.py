@@ -12,9 +12,9 @@ import numpy as np
 
 from logs.analysis.fit.parameters import Space
 from logs.analysis.fit.stretch import COMMAND, Stretch
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True)

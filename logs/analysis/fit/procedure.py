@@ -15,15 +15,15 @@ from logs.analysis.fit.solution import Solution, delay_before_failure, holding_r
 from logs.analysis.fit.split import Split, copies, split, without_spoilt
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained, choose, train
-from logs.analysis.flights import FlightLike, Subject, as_list, open_subjects
+from logs.analysis.flights import AnalysedFlight, FlightLike, as_list, open_subjects
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.linear import one_blas_thread
+from rt_loop.flight.load import load_scenario
+from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.pilots import PILOTS
-from rt_loop.scenario.load import load_scenario
-from rt_loop.scenario.messages import suggest
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Scenario
+from rt_loop.words import suggest
 
 # The kernel releases the GIL, but preparing a run does not: more threads than this gain nothing.
 MOST_THREADS = 2
@@ -100,7 +100,11 @@ def _contest(
 
 
 def _result(
-    solution: Solution, trained: list[Trained], data: Split, subjects: list[Subject], warnings: list[str]
+    solution: Solution,
+    trained: list[Trained],
+    data: Split,
+    subjects: list[AnalysedFlight],
+    warnings: list[str],
 ) -> Fit:
     pilot = solution.pilot
     fitted = score(pilot, data.fitted)
@@ -185,7 +189,7 @@ def _entry(
         return []
 
 
-def _doubts(result: Fit, subjects: list[Subject]) -> Iterator[str]:
+def _doubts(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[str]:
     vaf = result.held_out.vaf_command
     if not result.data.held_out:
         yield (

@@ -17,8 +17,8 @@ from scipy.special import chdtri
 from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, look_around
 from logs.analysis.fit.stretch import COMMAND, Stretch
-from rt_loop.arrays import FloatArray
 from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.signals import FloatArray
 from rt_loop.step import input_slices
 
 # The watching pilot's command is scaled by this on its way out. It then moves no bit of the aircraft's

@@ -16,9 +16,9 @@ from logs.analysis.fit.split import Split
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained
 from logs.analysis.fit.uncertainty import CRITICAL, scatter
-from logs.analysis.flights import Subject, pooled_vaf
-from rt_loop.arrays import FloatArray
+from logs.analysis.flights import AnalysedFlight, pooled_vaf
 from rt_loop.scenario.schema import Pilot
+from rt_loop.signals import FloatArray
 
 # However long the flights, models this near in VAF count as equally good.
 SMALLEST_GAP = 0.01
@@ -69,7 +69,7 @@ def _clearly_worse(rival: Rival, first: Rival, data: Split) -> bool:
 
 
 def twins(
-    ranking: Sequence[Rival], data: Split, subjects: Sequence[Subject], found: Adaptation
+    ranking: Sequence[Rival], data: Split, subjects: Sequence[AnalysedFlight], found: Adaptation
 ) -> Twins | None:
     """The adaptive model against itself with its learning switched off. None unless both were ranked."""
     ranked = {rival.model: rival for rival in ranking}

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from logs.analysis.fit.problem import Problem
-from rt_loop.arrays import FloatArray
 from rt_loop.offline.batch import LANES
+from rt_loop.signals import FloatArray
 
 STARTS = 3
 SCREENED_PER_PARAMETER = 12

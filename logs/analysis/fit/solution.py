@@ -15,8 +15,8 @@ from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import EXACT, OPENING_S, Trained, choose, opening_of, train, widen
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
 from logs.analysis.recovery import failure_times
-from rt_loop.assessment.scores import signal_scores
 from rt_loop.scenario.schema import Pilot
+from rt_loop.scoring.scores import signal_scores
 
 # In the unit cube: this near an end is on it, and an interval this wide says little.
 ON_BOUND, TOO_WIDE = 1e-3, 0.4

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from logs.analysis.fit.stretch import Stretch
-from logs.analysis.flights import Subject
+from logs.analysis.flights import AnalysedFlight
 from logs.recording import Recording
 from logs.spoilt import spoilt_reasons
 from rt_loop.errors import InputError
@@ -32,7 +32,7 @@ class Split:
         return self.training is not self.fitted
 
 
-def split(subjects: list[Subject], held_out: list[Subject], until_s: float | None) -> Split:
+def split(subjects: list[AnalysedFlight], held_out: list[AnalysedFlight], until_s: float | None) -> Split:
     _require_distinct([*subjects, *held_out])
     if until_s is not None and not until_s >= SHORTEST_S:
         raise InputError(f"--until {until_s:g} leaves too little to fit; give {SHORTEST_S:g} s or more")
@@ -62,7 +62,7 @@ def _split_in_time(whole: list[Stretch]) -> Split:
     return Split(whole, [training], [held_out], method)
 
 
-def _whole(subject: Subject, until_s: float | None = None) -> Stretch:
+def _whole(subject: AnalysedFlight, until_s: float | None = None) -> Stretch:
     early = np.arange(subject.flight.ticks) < (until_s or np.inf) * subject.rate_hz
     stretch = Stretch(subject, subject.scorable & early)
     if stretch.seconds < SHORTEST_S:
@@ -81,7 +81,7 @@ def _moves(stretch: Stretch) -> bool:
     return bool(np.ptp(stretch.stick[:, stretch.used[: stretch.ticks]], axis=1).any())
 
 
-def _require_distinct(subjects: list[Subject]) -> None:
+def _require_distinct(subjects: list[AnalysedFlight]) -> None:
     seen = set()
     for subject in subjects:
         flight = subject.flight
@@ -94,7 +94,7 @@ def _require_distinct(subjects: list[Subject]) -> None:
         seen.add(identity)
 
 
-def without_spoilt(subjects: list[Subject], warnings: list[str]) -> list[Subject]:
+def without_spoilt(subjects: list[AnalysedFlight], warnings: list[str]) -> list[AnalysedFlight]:
     """If all are spoilt they are all kept, and their own warnings say what is wrong."""
     reasons = {
         one: spoilt_reasons(one.flight) if isinstance(one.flight, Recording) else [] for one in subjects
@@ -109,7 +109,7 @@ def without_spoilt(subjects: list[Subject], warnings: list[str]) -> list[Subject
     return [one for one, found in reasons.items() if not found]
 
 
-def copies(subjects: list[Subject]) -> Iterator[str]:
+def copies(subjects: list[AnalysedFlight]) -> Iterator[str]:
     """A warning for each two flights with one stick trace."""
     for first, second in combinations(subjects, 2):
         if np.array_equal(first.flight.stacked("command"), second.flight.stacked("command")):

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from logs.analysis.flights import Mask, Subject, model_subject, with_run_in
-from rt_loop.arrays import FloatArray
+from logs.analysis.flights import AnalysedFlight, Mask, model_subject, with_run_in
 from rt_loop.flight.closed_loop import BATCH_GROUPS, ClosedLoop, closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.kernel.machine import Machine
 from rt_loop.offline.batch import LANES, batch_traces
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.signals import FloatArray
 from rt_loop.step import FORCING_GROUPS
 
 # Residuals are means over bins of about this length, so that a second weighs the same at any loop rate.
@@ -24,7 +24,7 @@ COMMAND = BATCH_GROUPS.index("command")
 class Stretch:
     """The ticks of one flight that are fitted, or that are scored."""
 
-    subject: Subject
+    subject: AnalysedFlight
     used: Mask
 
     @cached_property
@@ -102,7 +102,7 @@ class Stretch:
                     traces[index] = rows[lane, :, :, ticks - self.ticks : int(machine.ticks_flown[lane])]
         return [traces[index] for index in range(len(loops))]
 
-    def model(self, pilot: Pilot, label: str = "model") -> Subject:
+    def model(self, pilot: Pilot, label: str = "model") -> AnalysedFlight:
         (traces,) = self.fly([self.loop(pilot)], self.inputs)
         return model_subject(self.scenario(pilot), label, dict(zip(BATCH_GROUPS, traces, strict=True)))
 

@@ -11,7 +11,7 @@ from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.search import BLUR_BINS, Candidate, cheapest, descend, evaluate, search, starts
 from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.uncertainty import evidence
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 OPENING_S = 8.0
 # Shares of the stick's power: a misfit this small is none, and a gain this small is not worth more keys.

@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 
 from logs.analysis.fit.problem import Problem
 from logs.analysis.fit.search import Candidate, descend, evaluate, linearise
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # Student's t at about 20 degrees of freedom, which a minute or two of flight gives the scatter.
 CRITICAL = 2.1

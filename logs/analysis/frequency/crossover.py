@@ -11,7 +11,7 @@ from logs.analysis.frequency.mcruer import Pilots
 from logs.analysis.frequency.measured_plant import MeasuredPlant
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.transfer import ComplexArray, Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 FARTHEST_EXTRAPOLATION = 5.0  # Times the edge of the measured band.
 GRID_POINTS = 240

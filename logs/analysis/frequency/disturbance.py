@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 FREQUENCIES_TRIED = 12
 NEIGHBOURS = 25

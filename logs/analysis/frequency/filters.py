@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from logs.analysis.frequency.transfer import Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 MIRRORED_S = 10.0  # Added at each end, so that the end of a run does not ring into its start.
 CORNER_RAD_S = 10.0  # Of the lags that keep a polynomial from magnifying noise.

@@ -9,7 +9,7 @@ from logs.analysis.frequency.least_squares import HIGHEST, LOWEST, SPREAD, USUAL
 from logs.analysis.frequency.mcruer import FORMS, NAMES, PilotFit, Pilots, powers, transfer
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.transfer import Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 NEUROMUSCULAR_SEEN_RAD_S = 6.0  # Below this the limb's lag looks like more delay.
 LEAST_MARGIN_DEG = 5.0

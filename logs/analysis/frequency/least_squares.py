@@ -11,7 +11,7 @@ import numpy as np
 from logs.analysis.frequency.mcruer import BOUNDS, Pilots
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # What is usual in people, and the standard deviation about it, of each of Pilots.values. They matter only
 # where the data say little, as for a limb whose resonance lies above the forcing.

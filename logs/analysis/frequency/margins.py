@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from logs.analysis.frequency.transfer import ComplexArray
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logs.analysis.frequency.transfer import ComplexArray, Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # Each form's equalisation, and the parameter in each of its factors.
 FORMS = {

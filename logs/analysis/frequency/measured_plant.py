@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 from logs.analysis.frequency.response import Response
 from logs.analysis.frequency.transfer import UNITY, ComplexArray, Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from logs.analysis.frequency.filters import filtered
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.transfer import Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 SMOOTHING_S = 0.15  # Both signals pass through a Gaussian this wide before they are differentiated.
 ROW_STEP_S = 0.05

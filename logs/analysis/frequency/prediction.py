@@ -10,7 +10,7 @@ from logs.analysis.frequency.mcruer import PilotFit
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.transfer import Transfer
 from logs.analysis.vaf import vaf
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from logs.analysis.frequency.run import TrackingRun
 from logs.recording import Recording
 from logs.summary import info
 from logs.tables.table import Column, Table
-from rt_loop.aircraft.units import display_units
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
+from rt_loop.scenario.units import display_units
 
 LIMITED_ALLOWED = 0.05
 

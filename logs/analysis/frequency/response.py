@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logs.analysis.frequency.transfer import ComplexArray, Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 MODEL_ERROR = 0.05  # No person is linear to better than this, so no quiet point may outweigh the rest.
 TRUSTED_ERROR = 0.3  # A standard error of 30% is about 2 dB and 12 deg.

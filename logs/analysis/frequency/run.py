@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from logs.analysis.frequency.disturbance import Entry
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 SIGNALS = ("target", "output", "error", "stick", "disturbance")
 SHORTEST_RUN_S = 10.0

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from rt_loop.aircraft.transfer_function import parse_transfer_function
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.linear.transfer_function import parse_transfer_function
+from rt_loop.signals import FloatArray
 
 ComplexArray = NDArray[np.complexfloating]
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import ndimage, optimize, signal
 
 from logs.analysis.frequency.run import SHORTEST_RUN_S, TrackingRun
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 MOST_SINES = 60  # More are the harmonics of a square wave or the like.
 LEAKAGE_ALLOWED = 2e-4  # Share of a forcing's power off its sines; rounding to whole pixels leaves 1e-5.

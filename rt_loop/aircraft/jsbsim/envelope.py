@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 # A stall is over this far below the angle at which it began, so that buffeting about it counts once.
 RECOVERY_DEG = 1.0

@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from rt_loop.errors import InputError
-from rt_loop.extras import import_extra
-from rt_loop.scenario.messages import suggest
+from rt_loop.imports import import_extra
+from rt_loop.words import suggest
 
 # At the top level of an aircraft's file, these listen on a port, send to one, or write a log.
 REACHING_OUT = ("input", "output")

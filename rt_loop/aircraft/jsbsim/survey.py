@@ -24,8 +24,8 @@ from rt_loop.aircraft.jsbsim.airframe import (
     take_elevator,
     trimmed,
 )
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 CRAD_PER_RAD = 100.0
 NUDGE = 0.01  # of each state, and of the elevator

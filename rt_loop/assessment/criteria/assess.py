@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rt_loop.aircraft.transfer_function import parse_transfer_function
 from rt_loop.assessment.criteria.judge import LinearAircraft, judge
 from rt_loop.assessment.criteria.neal_smith import DEFAULT_BANDWIDTH_RAD_S
-from rt_loop.assessment.criteria.response import Response
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_DELAY_S
-from rt_loop.scenario.load import ScenarioLike
+from rt_loop.limits import MAX_DELAY_S
+from rt_loop.linear.transfer_function import parse_transfer_function
+from rt_loop.linear.zero_pole_gain import Response
+from rt_loop.scenario.read import ScenarioLike
 
 # A drift that is slower than this hardly shows within a flight.
 NOTICED_DOUBLING_S = 120.0

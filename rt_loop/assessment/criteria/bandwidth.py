@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import Finding, Grade
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response, crossings
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response, crossings
 
 KEYS = (
     *("bandwidth_rad_s", "phase_bandwidth_rad_s", "gain_bandwidth_rad_s"),

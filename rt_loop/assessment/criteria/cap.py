@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.criteria.finding import Finding
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
+from rt_loop.signals import FloatArray
 
 KEYS = ("cap_per_g_s2", "short_period_rad_s", "short_period_damping", "n_alpha_g_rad", "equivalent_delay_s")
 GRAVITY_FT_S2 = 32.174

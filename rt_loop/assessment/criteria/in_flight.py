@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.aircraft.plant import build_plant
+from rt_loop.aircraft.build import build_plant
 from rt_loop.assessment.criteria.judge import LinearAircraft
-from rt_loop.assessment.criteria.response import Response
 from rt_loop.assessment.frozen import frozen_loop
 from rt_loop.assessment.realism import elevator_warning
-from rt_loop.assessment.runaway import ran_away, task_size
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.load import load_scenario
 from rt_loop.flight.result import Flight
-from rt_loop.linear import LinearSystem
+from rt_loop.linear.state_space import LinearSystem
+from rt_loop.linear.zero_pole_gain import Response
 from rt_loop.offline.simulation import simulate
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.settings import each
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.signals import first_tick_at
 
-B747_AIRSPEED_FT_S = 774.0
 TRACK_POINTS = 41
 # The gains count as still moving if the bandwidth changes by this share over the last fifth of the flight.
 SETTLED_WITHIN = 0.1
@@ -52,7 +51,7 @@ def frozen_aircraft(flight: Flight, time_s: float, axis: int = 0) -> LinearAircr
         elevator=elevator,
         controller_loop=_one_axis(_others_closed(frozen.opened, axis), axis),
         airframe=_one_axis(frozen.aircraft, axis),
-        airspeed_ft_s=B747_AIRSPEED_FT_S if build_plant(scenario.aircraft).is_747 else None,
+        airspeed_ft_s=build_plant(scenario.aircraft).airspeed_ft_s,
         rate_limit=float(rate_limit[axis]),
         stick_amplitude=float(each(scenario.stick.limit_deg_s, inputs, "stick.limit_deg_s")[axis]),
         inputs=inputs,
@@ -72,7 +71,7 @@ def times_to_judge(flight: Flight) -> tuple[Times, Times]:
         (
             last,
             "when control was lost"
-            if _is_lost(flight)
+            if flight.was_lost
             else "once adapted"
             if _adapts(flight)
             else "at the end",
@@ -91,8 +90,8 @@ def doubts(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         for point in track
         if point["time_s"] >= 0.8 * end_s and point["bandwidth_rad_s"]
     ]
-    if _is_lost(flight):
-        how = f"diverged at {end_s:.3g} s" if flight.ended == "diverged" else "ran away"
+    if flight.was_lost:
+        how = flight.ending.words + f" at {end_s:.3g} s" * (flight.ended != "finished")
         yield (
             f"the flight that set the gains {how}, whatever the criteria say of small movements; "
             "the later gains are those of a lost aircraft, and later failures may not have been reached"
@@ -108,10 +107,6 @@ def doubts(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
             f"with its gains frozen the loop is unstable at {len(unstable)} of {len(track)} times, "
             f"from {unstable[0]:.3g} to {unstable[-1]:.3g} s"
         )
-
-
-def _is_lost(flight: Flight) -> bool:
-    return flight.ended == "diverged" or ran_away(flight.scores(), task_size(flight.scenario))
 
 
 def _adapts(flight: Flight) -> bool:

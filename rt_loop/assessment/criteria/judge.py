@@ -6,8 +6,8 @@ from typing import Any
 
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
 from rt_loop.assessment.criteria.finding import Finding
-from rt_loop.assessment.criteria.margins import margins
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response
+from rt_loop.linear.margins import margins
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
 
 VALUE_KEYS = (*bandwidth.KEYS, *smith_geddes.KEYS, *neal_smith.KEYS, *cap.KEYS, *olop.KEYS)
 # A mode that takes longer than this to double is a drift that the pilot trims out, as with a phugoid.

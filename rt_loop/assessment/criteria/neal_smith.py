@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.criteria.finding import LEVELS, Finding
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, ComplexArray, Response
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, ComplexArray, Response
+from rt_loop.signals import FloatArray
 
 KEYS = ("neal_smith_peak_db", "neal_smith_lead_deg", "neal_smith_droop_db")
 DEFAULT_BANDWIDTH_RAD_S = 3.0

@@ -7,7 +7,7 @@ limiter, is placed on a Nichols chart: once with the controller alone, and once 
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import Finding
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response, crossings
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response, crossings
 
 KEYS = (
     *("olop_onset_rad_s", "olop_phase_deg", "olop_gain_db"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import LEVELS, Finding
-from rt_loop.assessment.criteria.response import SLOWEST_RAD_S, Response
+from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
 
 KEYS = ("smith_geddes_phase_deg", "smith_geddes_frequency_rad_s", "smith_geddes_slope_db_octave")
 SLOPE_AT_RAD_S = np.geomspace(1, 6, 50)

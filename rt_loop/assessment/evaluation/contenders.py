@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rt_loop.aircraft.plant import build_plant
+from rt_loop.aircraft.build import build_plant
 from rt_loop.errors import InputError
+from rt_loop.flight.load import load_scenario
 from rt_loop.pilots.adaptive import learning_rates
-from rt_loop.scenario.blocks import CATALOGUES
-from rt_loop.scenario.load import ScenarioLike, load_scenario
 from rt_loop.scenario.overrides import flatten, plain
+from rt_loop.scenario.read import ScenarioLike
+from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.scenario.schema import Scenario
 
 BUILT_IN_SCENARIO = "airliner"
@@ -40,7 +41,7 @@ def contender(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
     return Contender(loaded.name, loaded, source)
 
 
-def line_up(
+def load_controllers(
     scenarios: Sequence[ScenarioLike], overrides: Mapping[str, Any]
 ) -> tuple[list[Contender], list[str]]:
     """The contenders, each with the first one's pilot, task and failures, and any warnings."""

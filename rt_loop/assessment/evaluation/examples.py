@@ -10,10 +10,11 @@ import numpy as np
 
 from rt_loop.assessment.evaluation.contenders import Contender, changes
 from rt_loop.assessment.evaluation.population import Population
-from rt_loop.plugins.sources import home_of, is_built_in
-from rt_loop.scenario.blocks import CATALOGUES, with_pilot_resolved
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.closed_loop import with_pilot_resolved
+from rt_loop.flight.load import load_scenario
 from rt_loop.scenario.overrides import parse_value
+from rt_loop.scenario.registry import CATALOGUES
+from rt_loop.user_code import home_of, is_built_in
 
 
 def examples(contender: Contender, population: Population, results: Any) -> dict[str, dict[str, Any]]:

@@ -10,7 +10,7 @@ from rt_loop.assessment.criteria.judge import VALUE_KEYS, judge
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.errors import InputError
-from rt_loop.linear import one_blas_thread
+from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.offline.simulation import simulate
 from rt_loop.plugins.shipping import Parcel, unpacked
 from rt_loop.scenario.schema import Scenario

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.evaluation.contenders import SHARED
-from rt_loop.assessment.recovery import Allowance
-from rt_loop.assessment.runaway import PEAK_OVER_TASK, ran_away
-from rt_loop.assessment.scores import STICK_SAMPLE_RATE_HZ, sampled_ticks
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
-from rt_loop.linear import one_blas_thread
+from rt_loop.flight.load import varied_loop
+from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.offline.batch import batch_samples
 from rt_loop.plugins.shipping import Parcel, unpacked
-from rt_loop.scenario.load import parse_scenario, varied_loop
+from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
-from rt_loop.tasks.task import first_tick_at
+from rt_loop.scoring.endings import PEAK_OVER_TASK, scored_ending
+from rt_loop.scoring.recovery import Allowance
+from rt_loop.scoring.swings import STICK_SAMPLE_RATE_HZ, sampled_ticks
+from rt_loop.signals import FloatArray, first_tick_at
 
 # Each is 0 or 1 for a flight, so that its mean is a share of the flights.
 SHARES = ("lost", "oscillating", "unrecovered")
@@ -74,7 +74,7 @@ def fly_cases(
     for place, scenario, size, (scores, signals) in zip(places, scenarios, sizes, flown, strict=True):
         result = results[place]
         result["flown_s"] = scores["ticks"] / scenario.rate_hz
-        result["lost"] = is_lost = scores["rms_error_deg"] is None or ran_away(scores, size)
+        result["lost"] = is_lost = scored_ending(scores, size).is_lost
         if is_lost:
             continue
         result["oscillating"] = scores["oscillation_fraction"] > 0
@@ -96,7 +96,7 @@ def _allowance(scenario: Scenario, axes: int) -> Allowance | None:
     ticks = {first_tick_at(failure.time_s, rate_hz) for failure in scenario.failures}
     if not (failures_s := [tick / rate_hz for tick in sorted(ticks) if tick < scenario.ticks]):
         return None
-    target = scenario.task.target(axes, span_s)(sampled_ticks(0, scenario.ticks, rate_hz) / rate_hz).T
+    target = scenario.task.target(axes, span_s)(sampled_ticks(scenario.ticks, rate_hz) / rate_hz).T
     return Allowance(failures_s, span_s, STICK_SAMPLE_RATE_HZ, target)
 
 

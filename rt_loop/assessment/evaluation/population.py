@@ -16,15 +16,16 @@ from numpy.typing import NDArray
 from rt_loop.assessment.evaluation import spread
 from rt_loop.assessment.evaluation.contenders import Contender, differing, told_apart
 from rt_loop.errors import InputError
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline.batch import AVX512_LANES
 from rt_loop.offline.sweeps.plan import Vary, parse_varied, text_or_list
 from rt_loop.offline.sweeps.values import Distribution, Grid, random_share
 from rt_loop.pilots import PILOTS
-from rt_loop.plugins.sources import is_built_in
-from rt_loop.scenario.load import ScenarioLike, find_scenario, load_scenario
 from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.read import ScenarioLike, find_scenario
 from rt_loop.scenario.schema import Pilot, Scenario
 from rt_loop.scenario.toml_file import read_toml
+from rt_loop.user_code import is_built_in
 
 MOST_RUNS = 100_000
 # Pilots differ more than tasks do, so one flies several draws only where each model still has this many.

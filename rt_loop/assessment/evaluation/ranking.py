@@ -11,7 +11,7 @@ import numpy as np
 from rt_loop.assessment.evaluation.measures import MEASURES, TOLERANCE
 from rt_loop.assessment.evaluation.statistics import RISK, Difference, Labels
 from rt_loop.errors import InputError
-from rt_loop.scenario.messages import suggest
+from rt_loop.words import suggest
 
 USUAL_RULE = ("oscillating", "rms_error_deg")
 # One law written in two ways may be integrated in other sub-steps, and then differ steadily by this share.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.aircraft.units import display_units
-from rt_loop.assessment.evaluation.contenders import VEHICLE, Contender, differing, line_up
+from rt_loop.aircraft.build import build_plant
+from rt_loop.assessment.evaluation.contenders import VEHICLE, Contender, differing, load_controllers
 from rt_loop.assessment.evaluation.examples import examples
 from rt_loop.assessment.evaluation.handling import criteria_draws, criteria_of
 from rt_loop.assessment.evaluation.measures import MEASURES, SHARES, TOLERANCE, unknown
@@ -18,12 +18,12 @@ from rt_loop.assessment.evaluation.ranking import Rule, Win, clear_wins, parse_r
 from rt_loop.assessment.evaluation.statistics import FEWEST_DIFFERING, RISK, mean_of
 from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S
 from rt_loop.assessment.evaluation.trials import Trials, tolerance_draws
-from rt_loop.elevator import REAL_RATE_DEG_S
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.offline.sweeps.plan import Vary
-from rt_loop.offline.sweeps.run import Progress, hire
-from rt_loop.scenario.load import ScenarioLike
+from rt_loop.offline.sweeps.run import Progress, start_workers
+from rt_loop.scenario.read import ScenarioLike
+from rt_loop.scenario.units import display_units
 
 # A sampled block, such as JSBSim's aircraft, is too slow for the larger number.
 USUAL_RUNS, USUAL_SAMPLED_RUNS = 480, 60
@@ -54,10 +54,10 @@ def evaluate(
     ('paper-mrac', 1.0)
     """
     rule, overrides = parse_rule(rank_by), overrides or {}
-    contenders, warnings = line_up(as_list(scenarios), overrides)
+    contenders, warnings = load_controllers(as_list(scenarios), overrides)
     runs = usual_runs(contenders) if runs is None else runs
     population, doubts = gather(contenders, as_list(pilots), vary or {}, overrides, runs, seed)
-    with closing(hire(jobs, scheduler)) as workers:
+    with closing(start_workers(jobs, scheduler)) as workers:
         trials = Trials(contenders, population, workers, progress)
         trials.total = flights_to_judge(len(contenders), population)
         result = judge_contenders(contenders, population, rule, trials)
@@ -183,8 +183,10 @@ def _doubts(
             yield f"no flight has a value of {name}, so it ranked nothing. It needs a failure in mid-flight"
     for one, row in zip(contenders, results, strict=True):
         rates = row["elevator_rate_rms_deg_s"][row["lost"] == 0]
-        if one.scenario.aircraft.model.startswith("b747") and rates.size and rates.mean() > REAL_RATE_DEG_S:
+        real = build_plant(one.scenario.aircraft).real_elevator
+        if real and rates.size and rates.mean() > real.rate_deg_s:
             yield (
-                f"{one.name} moves the elevator at {rates.mean():,.0f} deg/s RMS, and a real 747's reaches "
-                f"about {REAL_RATE_DEG_S:g}. Set aircraft.elevator_rate_limit_deg_s to limit it"
+                f"{one.name} moves the elevator at {rates.mean():,.0f} deg/s RMS, and a real "
+                f"{real.aircraft}'s reaches about {real.rate_deg_s:g}. "
+                "Set aircraft.elevator_rate_limit_deg_s to limit it"
             )

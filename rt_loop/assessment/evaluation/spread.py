@@ -3,7 +3,7 @@
 import numpy as np
 
 from rt_loop.pilots import PILOTS
-from rt_loop.scenario.blocks import resolved_pilot
+from rt_loop.scenario.registry import resolved_pilot
 from rt_loop.scenario.schema import Scenario
 
 MODELS = ("adaptive", "frozen", "crossover", "precision", "structural", "optimal")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, stdtrit
 
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 RISK = 0.05
 # Were two controllers alike, five clusters would all favour one of them by chance more often than `RISK`.

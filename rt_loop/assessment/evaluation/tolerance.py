@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.evaluation.measures import Case, fly_cases
 from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
 from rt_loop.offline.batch import score_lanes
 from rt_loop.plugins.shipping import Parcel
+from rt_loop.signals import FloatArray
 
 # Added between the stick and the controller, where no pilot model expects it.
 ADDED_DELAYS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)

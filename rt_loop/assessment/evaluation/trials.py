@@ -13,14 +13,14 @@ from rt_loop.assessment.evaluation.contenders import Contender
 from rt_loop.assessment.evaluation.measures import TOLERANCE, Case, fly_cases, unknown
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S, delay_tolerances
-from rt_loop.assessment.runaway import keys_that_set_task_size, task_size
 from rt_loop.errors import InputError
+from rt_loop.flight.load import load_scenario
+from rt_loop.flight.task_size import keys_that_set_task_size, task_size
 from rt_loop.offline.sweeps.chunk import CHUNK_MULTIPLE, chunk_size
-from rt_loop.offline.sweeps.local import Task
 from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, Progress, Workers, cost_in_ticks
+from rt_loop.offline.workers.local import WorkItem
 from rt_loop.plugins.shipping import pack
-from rt_loop.scenario.blocks import users_blocks
-from rt_loop.scenario.load import load_scenario
+from rt_loop.scenario.registry import users_blocks
 from rt_loop.scenario.schema import Scenario
 
 TOLERANCE_DRAWS = 24
@@ -71,7 +71,7 @@ class Trials:
         ]
         tables = [[group.flying(one).to_dict() for one in scenarios] for group in population.groups]
 
-        def task(rows: slice, draws: Any) -> Task:
+        def task(rows: slice, draws: Any) -> WorkItem:
             cases = [self.case(population, number) for number in draws.tolist()]
             return partial(
                 fly_cases, self.parcel, tables[population.group_of[draws[0]]][rows], cases, with_recovery
@@ -103,7 +103,7 @@ class Trials:
             for first in range(0, len(numbers), size)
         ]
 
-        def task(row: int, numbers: list[int]) -> Task:
+        def task(row: int, numbers: list[int]) -> WorkItem:
             flown = population.groups[population.group_of[numbers[0]]].flying(scenarios[row])
             cases = [self.case(population, number) for number in numbers]
             return partial(
@@ -131,7 +131,7 @@ class Trials:
                 self._sizes[name] = task_size(judge)
         return keys, self._sizes[name]
 
-    def run(self, tasks: Iterator[Task], count: int, flights_in_each: float) -> Iterator[Any]:
+    def run(self, tasks: Iterator[WorkItem], count: int, flights_in_each: float) -> Iterator[Any]:
         """What each task gives, in order."""
         task_s = flights_in_each * COST_OVER_PLAIN * (self._ticks * TICK_S + RUN_S)
         self.tell()

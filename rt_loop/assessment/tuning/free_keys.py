@@ -7,9 +7,9 @@ from typing import Any
 
 from rt_loop.assessment.evaluation.contenders import every_key
 from rt_loop.errors import InputError
-from rt_loop.scenario.blocks import check_block_keys, idle_keys
-from rt_loop.scenario.load import parse_scenario
 from rt_loop.scenario.overrides import apply_overrides
+from rt_loop.scenario.read import parse_scenario
+from rt_loop.scenario.registry import check_block_keys, idle_keys
 from rt_loop.scenario.schema import Scenario
 
 EXAMPLE = "--free controller.gamma_x=0.01:10"

@@ -25,9 +25,10 @@ from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.assessment.tuning.free_keys import Free, FreeKey, free_keys, present_value
 from rt_loop.assessment.tuning.search import FINALISTS, Search, searched_by, with_keys
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.plan import Vary
-from rt_loop.offline.sweeps.run import Progress, hire
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.offline.sweeps.run import Progress, start_workers
+from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
 from rt_loop.system.files import replacing
 
@@ -86,7 +87,7 @@ def tune(
 
     with ExitStack() as stack:
         file = path and stack.enter_context(_opened(path))  # first, so that no work is done in vain
-        workers = stack.enter_context(closing(hire(jobs, scheduler)))
+        workers = stack.enter_context(closing(start_workers(jobs, scheduler)))
         trials = Trials([start], population, workers, progress)
         search = Search(start.scenario, keys, rule, trials)
         to_check = flights_to_judge(1 + len(rivals), unseen)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from rt_loop.arrays import FloatArray
 from rt_loop.assessment.evaluation.measures import SHARES
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.ranking import Rule
 from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.assessment.tuning.free_keys import FreeKey, present_value
-from rt_loop.scenario.load import parse_scenario
 from rt_loop.scenario.overrides import apply_overrides
+from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 CANDIDATES_PER_KEY, FEWEST_CANDIDATES = 5, 8
 # The best of a search owe something to luck, so this many meet again on more draws, which are new to them.

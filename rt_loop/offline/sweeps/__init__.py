@@ -1,1 +1,1 @@
-"""Many runs of one scenario: `plan` says which, `local` and `cluster` fly them, `store` keeps the rows."""
+"""Many runs of one scenario: `plan` says which, `run` flies them, and `store` keeps the rows."""

@@ -5,18 +5,19 @@ import hashlib
 from collections.abc import Iterator
 from typing import Any
 
-from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.errors import InputError
+from rt_loop.flight.load import varied_loop
 from rt_loop.kernel.trace import trace
-from rt_loop.linear import one_blas_thread
+from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.offline.batch import AVX512_LANES, batch_scores
-from rt_loop.offline.sweeps.digests import results_digest
-from rt_loop.offline.sweeps.plan import Plan
+from rt_loop.offline.sweeps.plan import SweepPlan
+from rt_loop.offline.workers.digests import results_digest
 from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.loading import source_of
 from rt_loop.plugins.shipping import pack, unpacked
-from rt_loop.scenario.blocks import CATALOGUES
-from rt_loop.scenario.load import parse_scenario, varied_loop
+from rt_loop.scenario.read import parse_scenario
+from rt_loop.scenario.registry import CATALOGUES
+from rt_loop.scoring.scores import SCORE_NAMES
 
 RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
 _NOT_FLOWN = dict.fromkeys(RESULT_NAMES) | {"ticks": 0, "diverged": False}
@@ -37,12 +38,12 @@ def chunk_size(ticks: int) -> int:
     return min(vectors * CHUNK_MULTIPLE, LARGEST_CHUNK)
 
 
-def chunks(plan: Plan, first_run: int, size: int) -> Iterator[Chunk]:
+def chunks(plan: SweepPlan, first_run: int, size: int) -> Iterator[Chunk]:
     for start in range(first_run, plan.count, size):
         yield [plan.values(run) for run in range(start, min(start + size, plan.count))]
 
 
-def worker_table(plan: Plan) -> Row:
+def worker_table(plan: SweepPlan) -> Row:
     """What `fly_chunk` needs beside a chunk."""
     return plan.base.to_dict() | {PLUGINS_KEY: pack(plan.users_blocks())}
 
@@ -72,12 +73,12 @@ def fly_chunk(table: Row, chunk: Chunk) -> list[Row]:
     return rows
 
 
-def plan_digest(plan: Plan) -> str:
+def plan_digest(plan: SweepPlan) -> str:
     """`results_digest`, and the digest of each plug-in that the sweep flies."""
     return "+".join([results_digest(), *(_plugin_digest(plan, block) for block in plan.users_blocks())])
 
 
-def _plugin_digest(plan: Plan, block: Any) -> str:
+def _plugin_digest(plan: SweepPlan, block: Any) -> str:
     """Of its source, and of what it makes of the first run: it may also read a file of weights."""
     digest, role = (
         hashlib.sha256(str(source_of(block)["sha256"]).encode()),

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rt_loop.errors import InputError
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.values import MAX_RUNS, Distribution, Grid, parse_values, random_share
-from rt_loop.plugins.sources import is_built_in
-from rt_loop.scenario.blocks import CATALOGUES, check_block_keys
-from rt_loop.scenario.load import load_scenario, parse_scenario
 from rt_loop.scenario.overrides import apply_overrides, plain
+from rt_loop.scenario.read import parse_scenario
+from rt_loop.scenario.registry import CATALOGUES, check_block_keys
 from rt_loop.scenario.schema import Scenario
+from rt_loop.user_code import is_built_in
 
 # How many runs are tried before the sweep starts, to see that it can fly and what must be compiled.
 PROBES = 24
@@ -33,7 +34,7 @@ def parse_vary(assignments: Iterable[str]) -> dict[str, str]:
     return vary
 
 
-class Plan:
+class SweepPlan:
     """Runs count from 0, and the last grid key changes fastest. With draws, the grid repeats `runs` times."""
 
     def __init__(self, base: Scenario, vary: Vary, runs: int | None = None, seed: int = 0) -> None:

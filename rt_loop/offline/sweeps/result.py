@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rt_loop.assessment.runaway import keys_that_set_task_size, ran_away, task_size
 from rt_loop.errors import InputError
+from rt_loop.flight.load import load_scenario
+from rt_loop.flight.task_size import keys_that_set_task_size, task_size
 from rt_loop.offline.sweeps.chunk import Row
-from rt_loop.offline.sweeps.plan import Plan
+from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.offline.sweeps.store import read_plan, read_rows
-from rt_loop.scenario.load import load_scenario
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.endings import scored_ending
 
 OUTCOMES = ("steady", "oscillating", "runaway", "diverged", "cannot_fly")
 # Our own rule: one flight with less than this share of lead in RMS error does not make a run the best.
@@ -25,7 +26,7 @@ MOST_SIZES_KEPT = 10_000
 class Sweep:
     """What `sweep` and `read_sweep` return."""
 
-    plan: Plan
+    plan: SweepPlan
     source: Path | list[Row]
     warnings: list[str] = field(default_factory=list)
 
@@ -51,7 +52,7 @@ class Sweep:
             if task not in sizes:
                 sizes = sizes if len(sizes) < MOST_SIZES_KEPT else {}
                 sizes[task] = task_size(self.scenario(row["run"]))
-            if ran_away(row, sizes[task]):
+            if scored_ending(row, sizes[task]).is_lost:
                 yield row, "runaway"
             else:
                 yield row, "oscillating" if row["oscillation_fraction"] > 0 else "steady"

@@ -10,15 +10,16 @@ from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline import batch
 from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, fly_chunk, worker_table
-from rt_loop.offline.sweeps.cluster import ClusterWorkers
-from rt_loop.offline.sweeps.local import MAX_JOBS, LocalWorkers, usable_cores
-from rt_loop.offline.sweeps.plan import Plan, Vary
+from rt_loop.offline.sweeps.plan import SweepPlan, Vary
 from rt_loop.offline.sweeps.result import Sweep
 from rt_loop.offline.sweeps.store import Store
-from rt_loop.scenario.blocks import idle_keys
-from rt_loop.scenario.load import ScenarioLike, load_scenario
+from rt_loop.offline.workers.cluster import ClusterWorkers
+from rt_loop.offline.workers.local import MAX_JOBS, LocalWorkers, usable_cores
+from rt_loop.scenario.read import ScenarioLike
+from rt_loop.scenario.registry import idle_keys
 from rt_loop.scenario.schema import Scenario
 
 # Rough costs on the 747, for judging whether workers are worth starting until a chunk has been timed.
@@ -51,12 +52,12 @@ def sweep(
     >>> [row["oscillation_fraction"] > 0 for row in result.rows()]
     [False, True]
     """
-    plan = Plan(load_scenario(scenario, overrides), vary, runs, seed)
+    plan = SweepPlan(load_scenario(scenario, overrides), vary, runs, seed)
     sample = plan.check()
     warnings = [f"{block} does not use {key}" for key, block in idle_keys(plan.base, list(plan.keys)).items()]
     kept: list[Row] = []
     with ExitStack() as stack:
-        workers = stack.enter_context(closing(hire(jobs, scheduler)))
+        workers = stack.enter_context(closing(start_workers(jobs, scheduler)))
         store = None if out is None else stack.enter_context(closing(Store(Path(out), plan, overwrite)))
         done = store.rows if store else 0
         if store and not store.same_equations:
@@ -81,7 +82,7 @@ def sweep(
     return Sweep(plan, kept if out is None else Path(out), warnings)
 
 
-def hire(jobs: int | None, scheduler: str | None = None) -> Workers:
+def start_workers(jobs: int | None, scheduler: str | None = None) -> Workers:
     """Whoever is to fly, from the options `--jobs` and `--scheduler`. The caller closes them."""
     if scheduler is None:
         return LocalWorkers(checked_jobs(jobs))
@@ -102,7 +103,7 @@ def cost_in_ticks(scenario: Scenario) -> int:
 
 
 def fly_runs(
-    plan: Plan, sample: list[Scenario], first_run: int, jobs: int, warn: Callable[[str], None]
+    plan: SweepPlan, sample: list[Scenario], first_run: int, jobs: int, warn: Callable[[str], None]
 ) -> Generator[list[Row], None, None]:
     """The numbered rows from `first_run` on, a few at a time. `sample` is what `plan.check` returned."""
     with closing(LocalWorkers(jobs)) as workers:
@@ -112,7 +113,7 @@ def fly_runs(
 
 
 def _numbered_rows(
-    plan: Plan, sample: list[Scenario], first_run: int, workers: Workers
+    plan: SweepPlan, sample: list[Scenario], first_run: int, workers: Workers
 ) -> Generator[list[Row], None, None]:
     ticks = sum(map(cost_in_ticks, sample)) // len(sample)
     size, table = chunk_size(ticks), worker_table(plan)

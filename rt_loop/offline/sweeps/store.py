@@ -18,9 +18,9 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.chunk import RESULT_NAMES, Row, plan_digest
-from rt_loop.offline.sweeps.plan import Plan
-from rt_loop.scenario.load import load_scenario
+from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.scenario.overrides import flatten
 from rt_loop.system.files import sync_file
 
@@ -38,12 +38,12 @@ def plan_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.sweep.json")
 
 
-def column_names(plan: Plan) -> list[str]:
+def column_names(plan: SweepPlan) -> list[str]:
     return ["run", *plan.keys, *RESULT_NAMES]
 
 
 class Stored(NamedTuple):
-    plan: Plan
+    plan: SweepPlan
     equations: str  # the digest of those that flew it
     is_checked: bool
 
@@ -59,7 +59,7 @@ def read_plan(path: Path) -> Stored:
         stored = json.loads(side.read_text(encoding="utf-8"))
         if stored["format"] <= FORMAT:
             base = load_scenario(dict(stored["scenario"]))
-            plan = Plan(base, stored["vary"], stored["runs"], stored["seed"])
+            plan = SweepPlan(base, stored["vary"], stored["runs"], stored["seed"])
             return Stored(plan, stored["equations"], is_checked=stored["format"] > 1)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{side} is damaged ({error}), so the table beside it cannot be read") from None
@@ -75,7 +75,7 @@ def read_rows(path: Path) -> Iterator[Row]:
 class Store:
     """Appends rows. Opening it takes up an earlier start of the same sweep, and refuses any other file."""
 
-    def __init__(self, path: Path, plan: Plan, overwrite: bool) -> None:
+    def __init__(self, path: Path, plan: SweepPlan, overwrite: bool) -> None:
         self._path, self._plan, self._synced_s = path, plan, time.monotonic()
         self.rows, self.same_equations = 0, True
         if path.exists() and not path.is_file():
@@ -149,11 +149,11 @@ class Store:
             raise PilotloopError(f"cannot write {self._path}: {error.strerror}") from None
 
 
-def _described(plan: Plan) -> dict[str, Any]:
+def _described(plan: SweepPlan) -> dict[str, Any]:
     return {"vary": plan.vary, "runs": plan.runs, "seed": plan.seed, "scenario": plan.base.to_dict()}
 
 
-def _difference(earlier: Plan, plan: Plan) -> str | None:
+def _difference(earlier: SweepPlan, plan: SweepPlan) -> str | None:
     if list(earlier.vary) != list(plan.vary):
         return f"it varies {', '.join(earlier.vary)}"
     before, now = flatten(_described(earlier)), flatten(_described(plan))
@@ -165,7 +165,7 @@ def _difference(earlier: Plan, plan: Plan) -> str | None:
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    """Numbers are written in full precision. `Plan` lets no text through that a spreadsheet would run."""
+    """Numbers are written in full precision. A plan lets no text through that a spreadsheet would run."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue().encode("utf-8", errors="replace")

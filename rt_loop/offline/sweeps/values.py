@@ -10,9 +10,9 @@ from statistics import NormalDist
 from typing import Any
 
 from rt_loop.errors import InputError
-from rt_loop.scenario.limits import MAX_MAGNITUDE
-from rt_loop.scenario.messages import suggest
+from rt_loop.limits import MAX_MAGNITUDE
 from rt_loop.scenario.overrides import parse_value
+from rt_loop.words import suggest
 
 MAX_RUNS = 10_000_000
 FORMS = {

@@ -7,7 +7,7 @@ from scipy.io import loadmat
 from logs.analysis.frequency import TrackingRun, identify, read_run
 from logs.offline import record_simulation
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.loops import (
     ACCELERATION_CONTROL,
     DISTURBANCE_CYCLES,

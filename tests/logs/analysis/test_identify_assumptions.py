@@ -13,7 +13,7 @@ from logs.analysis.frequency import TrackingRun, identify, read_run
 from logs.analysis.frequency.measurement import prepared
 from logs.offline import record_simulation
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.peers import STEP_S, Linear, Loop, identify_accuracy
 from ui.reports.identify import identify_report
 from ui.reports.terminal import terminal_text

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from logs.analysis.study.analysis import analyze_study
 from logs.recording import read_recording
+from logs.study.analysis.analysis import analyze_study
 from logs.study.dry_run import dry_run
 from logs.study.progress import Progress, read_participants
 from logs.study.versions import history

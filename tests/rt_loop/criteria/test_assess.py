@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rt_loop import InputError, simulate
-from rt_loop.aircraft.b747 import B747
+from rt_loop.aircraft.named import B747_KEYS
 from rt_loop.assessment.criteria.assess import assess, criteria
 from support.flights import DIVERGING
 from support.in_process import run_json
@@ -45,7 +45,9 @@ def test_each_moment_has_the_gains_and_the_elevator_power_of_its_time(airliner):
     ]
     for moment, tick, power in zip(airliner.moments, (1999, 2000, 3999), (1, 0.6, 0.6), strict=True):
         gains = [[flight[f"gain_K_x_1_{state}"][tick] for state in range(1, 5)]]
-        states = control.ss(B747.A_p, power * np.c_[B747.B_p], np.eye(4), 0) * control.ss(-37, 37, 1, 0)
+        states = control.ss(B747_KEYS.A_p, power * np.c_[B747_KEYS.B_p], np.eye(4), 0) * control.ss(
+            -37, 37, 1, 0
+        )
         shape = moment.aircraft.pitch(at.imag) / control.feedback(states, np.array(gains))[3, 0](at)
         assert shape == pytest.approx(shape[0].real)
         gain, phase_deg, *_ = control.stability_margins(np.array(gains) * states)

@@ -8,10 +8,10 @@ import control
 import numpy as np
 import pytest
 
-from rt_loop.aircraft.b747 import B747
+from rt_loop.aircraft.named import B747_KEYS
 from rt_loop.assessment.criteria.judge import LinearAircraft, judge
-from rt_loop.assessment.criteria.margins import margins
-from rt_loop.assessment.criteria.response import Response
+from rt_loop.linear.margins import margins
+from rt_loop.linear.zero_pole_gain import Response
 
 # Neal and Smith's configurations of 1970: a zero, a pole, the short period's ζ and ω, and a last lag's ω.
 # Then their published peak, and another program's peak, lead, bandwidth and phase delay.
@@ -63,7 +63,7 @@ def test_an_integrator_with_a_delay_whatever_its_gain(gain):
 
 
 def test_the_747_with_a_lagging_elevator():
-    A = np.block([[np.array(B747.A_n), np.array(B747.B_p)[:, None]], [np.zeros(4), -37]])
+    A = np.block([[np.array(B747_KEYS.A_n), np.array(B747_KEYS.B_p)[:, None]], [np.zeros(4), -37]])
     pitch = Response.of_state_space(A, 37 * np.eye(5)[4], np.eye(5)[3])
     found = judge(LinearAircraft(pitch, airspeed_ft_s=774))
     keys = "phase_crossover_rad_s", "bandwidth_rad_s", "phase_delay_s", "smith_geddes_phase_deg"

@@ -8,11 +8,10 @@ import pytest
 
 from logs.analysis.metrics import flight_metrics
 from rt_loop import InputError, evaluate, load_scenario, simulate
-from rt_loop.assessment.evaluation.contenders import changes, line_up
+from rt_loop.assessment.evaluation.contenders import changes, load_controllers
 from rt_loop.assessment.evaluation.population import gather
 from rt_loop.assessment.evaluation.spread import MODELS
-from rt_loop.assessment.runaway import ran_away, task_size
-from rt_loop.offline.sweeps import local
+from rt_loop.offline.workers import local
 from support.cli import run_json
 from ui.reports.evaluation import evaluation_report
 from ui.reports.page import page_html
@@ -46,7 +45,7 @@ def test_each_example_is_the_flight_that_was_measured(built_in):
         for case in entry["typical"], entry["worst"]:
             flight = simulate(case["scenario"], case["overrides"])
             scores = flight.scores()
-            assert case["lost"] == (scores["diverged"] or ran_away(scores, task_size(flight.scenario)))
+            assert case["lost"] == flight.was_lost
             assert case["lost"] or case["rms_error_deg"] == scores["rms_error_deg"]
         assert entry["worst"]["lost"] or entry["worst"]["rms_error_deg"] > entry["typical"]["rms_error_deg"]
 
@@ -97,7 +96,7 @@ def test_copies_tie_and_workers_change_nothing(monkeypatch):
 
 def test_all_meet_the_first_scenarios_test_and_keep_their_own_aircraft():
     other = airliner("b", **{"task.kind": "sines", "pilot.delay_s": 0.2, "aircraft.elevator_limit_deg": 9})
-    (first, second), warnings = line_up([airliner("a"), other], {})
+    (first, second), warnings = load_controllers([airliner("a"), other], {})
     assert (second.scenario.task, second.scenario.pilot) == (first.scenario.task, first.scenario.pilot)
     assert second.scenario.aircraft.elevator_limit_deg == 9
     assert "task.kind, pilot.delay_s. Every controller must meet the same test" in warnings[0]
@@ -114,7 +113,7 @@ def test_overrides_lead_from_one_scenario_to_another(source, wanted):
 
 
 def test_the_population_keeps_to_its_stated_spread():
-    contenders = line_up(["airliner"], {})[0]
+    contenders = load_controllers(["airliner"], {})[0]
     vary = {"task.amplitude_deg": "1,2"}
     population, warnings = gather(contenders, [], vary, {"failures.0.time_s": 45}, 1000, seed=0)
     draws = [population.draw(number) for number in range(1000)]

@@ -11,8 +11,8 @@ from distributed import Client
 
 import rt_loop
 from rt_loop import InputError, PilotloopError
-from rt_loop.offline.sweeps import cluster
 from rt_loop.offline.sweeps.run import sweep
+from rt_loop.offline.workers import cluster
 from support.flights import wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

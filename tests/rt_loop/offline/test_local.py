@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 from rt_loop import load_scenario, sweep
-from rt_loop.offline.sweeps import local
 from rt_loop.offline.sweeps.chunk import fly_chunk
+from rt_loop.offline.workers import local
 
 TABLE = load_scenario("default", {"duration_s": 2}).to_dict()
 TASKS = [partial(fly_chunk, TABLE, [{"pilot.delay_s": number / 100}]) for number in range(40)]
@@ -16,7 +16,7 @@ TASKS = [partial(fly_chunk, TABLE, [{"pilot.delay_s": number / 100}]) for number
 
 def workers():
     return [
-        child for child in psutil.Process().children() if "rt_loop.offline.sweeps.worker" in child.cmdline()
+        child for child in psutil.Process().children() if "rt_loop.offline.workers.process" in child.cmdline()
     ]
 
 

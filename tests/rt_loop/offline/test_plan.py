@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from rt_loop import InputError, load_scenario
-from rt_loop.offline.sweeps.plan import Plan, parse_vary
+from rt_loop.offline.sweeps.plan import SweepPlan, parse_vary
 
 BASE = load_scenario()
 
@@ -29,14 +29,14 @@ def column(plan, key):
     ],
 )
 def test_grid_values_are_exactly_those_that_one_would_type(key, given, expected):
-    plan = Plan(BASE, {key: given})
+    plan = SweepPlan(BASE, {key: given})
     plan.check()
     assert repr(column(plan, key)) == repr(expected)
 
 
 def test_the_last_key_changes_fastest_and_draws_repeat_the_grid():
     vary = {"pilot.seed": "1,2", "pilot.delay_s": "uniform:0:1", "pilot.nodes": "3,4,5"}
-    plan = Plan(BASE, vary, runs=2)
+    plan = SweepPlan(BASE, vary, runs=2)
     assert column(plan, "pilot.seed") == [1, 1, 1, 2, 2, 2] * 2
     assert column(plan, "pilot.nodes") == [3, 4, 5] * 4
     assert len(set(column(plan, "pilot.delay_s"))) == 12
@@ -51,23 +51,23 @@ def test_the_last_key_changes_fastest_and_draws_repeat_the_grid():
     ],
 )
 def test_draws_follow_their_distribution_independently(given, expected):
-    plan = Plan(BASE, {"pilot.delay_s": given, "pilot.gamma_2": given}, runs=3000)
+    plan = SweepPlan(BASE, {"pilot.delay_s": given, "pilot.gamma_2": given}, runs=3000)
     assert stats.kstest(column(plan, "pilot.delay_s"), expected.cdf).pvalue > 0.01
     assert stats.spearmanr(column(plan, "pilot.delay_s"), column(plan, "pilot.gamma_2")).pvalue > 0.01
 
 
 def test_discrete_draws_reach_both_ends():
-    plan = Plan(BASE, {"pilot.seed": "integer:3:5", "pilot.model": "choice:frozen,precision"}, runs=100)
+    plan = SweepPlan(BASE, {"pilot.seed": "integer:3:5", "pilot.model": "choice:frozen,precision"}, runs=100)
     assert set(column(plan, "pilot.seed")) == {3, 4, 5}
     assert set(column(plan, "pilot.model")) == {"frozen", "precision"}
 
 
 def test_a_draw_depends_on_seed_and_run_number_alone():
     delay = {"pilot.delay_s": "uniform:0:1"}
-    draws = column(Plan(BASE, delay, runs=5, seed=7), "pilot.delay_s")
-    wider = Plan(BASE, {"pilot.gamma_2": "normal:1:0.1", **delay, "pilot.seed": "1,2"}, runs=50, seed=7)
+    draws = column(SweepPlan(BASE, delay, runs=5, seed=7), "pilot.delay_s")
+    wider = SweepPlan(BASE, {"pilot.gamma_2": "normal:1:0.1", **delay, "pilot.seed": "1,2"}, runs=50, seed=7)
     assert column(wider, "pilot.delay_s")[:5] == draws
-    assert not set(draws) & set(column(Plan(BASE, delay, runs=5, seed=8), "pilot.delay_s"))
+    assert not set(draws) & set(column(SweepPlan(BASE, delay, runs=5, seed=8), "pilot.delay_s"))
 
 
 @pytest.mark.parametrize(
@@ -108,9 +108,9 @@ def test_a_draw_depends_on_seed_and_run_number_alone():
 )
 def test_bad_plans_are_refused_with_the_cause(assignments, runs, said):
     with pytest.raises(InputError, match=said):
-        Plan(BASE, parse_vary(assignments), runs).check()
+        SweepPlan(BASE, parse_vary(assignments), runs).check()
 
 
 def test_a_key_may_need_another_varied_key():
-    sample = Plan(BASE, {"task.kind": "square,random-steps", "task.seed": "1,2"}).check()
+    sample = SweepPlan(BASE, {"task.kind": "square,random-steps", "task.seed": "1,2"}).check()
     assert {scenario.task.kind for scenario in sample} == {"random-steps"}

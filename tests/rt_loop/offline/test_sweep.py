@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from rt_loop import InputError, PilotloopError, simulate
-from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.offline.sweeps.result import read_sweep
 from rt_loop.offline.sweeps.run import sweep
+from rt_loop.scoring.scores import SCORE_NAMES
 from support.flights import DIVERGING
 
 OUT, SIDE = Path("sweep.csv"), Path("sweep.csv.sweep.json")

@@ -10,7 +10,7 @@ import pytest
 import logs
 from rt_loop import InputError, load_plugin, load_scenario, simulate, sweep
 from rt_loop.assessment.frozen import frozen_loop
-from rt_loop.controllers.catalogue import CONTROLLERS
+from rt_loop.controllers import CONTROLLERS
 from rt_loop.offline.batch import batch_scores
 from support.cli import run, run_json
 

@@ -11,11 +11,11 @@ from scipy.signal import lsim
 
 import logs
 from rt_loop import InputError, load_scenario, simulate, sweep
+from rt_loop.aircraft.build import build_plant
 from rt_loop.aircraft.jsbsim.airframe import Condition, trimmed
 from rt_loop.aircraft.jsbsim.files import copy_harmless, load_aircraft
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.keys import PlantKeys
-from rt_loop.aircraft.plant import build_plant
 from rt_loop.assessment.frozen import frozen_loop
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.offline.batch import batch_scores, batch_traces
@@ -117,7 +117,7 @@ def test_a_design_on_the_papers_matrices_flies_the_same_aircraft():
 
 
 def test_an_unstable_mode_is_mirrored_in_the_nominal_aircraft():
-    plant = JsbsimPlant(PlantKeys(model="jsbsim"))
+    plant = JsbsimPlant(PlantKeys(model="jsbsim"), build_plant(PlantKeys()))
     unstable = build_plant(PlantKeys(model="b747-unstable")).A_p
     vars(plant)["survey"] = replace(plant.survey, A=unstable)
     assert np.sort(np.linalg.eigvals(plant.A_n)) == pytest.approx([-0.4, -0.3, -0.2, -0.1], abs=1e-6)

@@ -3,7 +3,7 @@ import sys
 
 CHILD = """
 import os, threading
-from rt_loop.system.pipes import on_end_of_input
+from rt_loop.system.children import on_end_of_input
 
 ended = threading.Event()
 on_end_of_input(ended.set)

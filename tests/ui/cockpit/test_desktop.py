@@ -12,13 +12,13 @@ import pytest
 
 import logs
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.cli import COMMAND, run, run_json
 from support.flights import wait_until
 from support.virtual_stick import VirtualSticks
 from ui import screen
 from ui.cockpit.options import CockpitOptions
-from ui.cockpit.sortie import fly_in_window
+from ui.cockpit.windowed_flight import fly_in_window
 from ui.live.request import FlightRequest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="X11 and its libraries are Linux's")

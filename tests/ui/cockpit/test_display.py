@@ -6,7 +6,7 @@ import pytest
 from PySide6.QtGui import QColor, QImage
 
 from rt_loop.flight.closed_loop import closed_loop
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.windows import pixels
 from ui.cockpit import theme
 from ui.cockpit.options import DisplayMode

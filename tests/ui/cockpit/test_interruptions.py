@@ -11,8 +11,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QWidget
 
 import logs
+from rt_loop.flight.load import load_scenario
 from rt_loop.live.ring import State
-from rt_loop.scenario.load import load_scenario
 from support.windows import title
 from ui.cockpit.application import show_window
 from ui.cockpit.live_view import ParticipantView

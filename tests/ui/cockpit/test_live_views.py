@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QApplication, QLabel, QWidget
 import logs
 from devices.calibration import Calibration, save_calibration
 from devices.monitor import list_sticks
+from rt_loop.flight.load import load_scenario
 from rt_loop.live.ring import State
-from rt_loop.scenario.load import load_scenario
 from support.virtual_stick import VirtualSticks
 from support.windows import title
 from ui.cockpit.application import show_window

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QGraphicsTextItem
 from logs.offline import record_simulation
 from logs.recording import read_recording
 from rt_loop.errors import InputError
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.flights import DIVERGING
 from support.in_process import run
 from ui.cockpit.application import show_window

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from devices.calibration import load_calibration
-from logs.analysis.study.analysis import analyze_study
 from logs.recording import read_recording
+from logs.study.analysis.analysis import analyze_study
 from logs.study.progress import Progress
 from logs.verification import verify
 from support.flights import wait_until

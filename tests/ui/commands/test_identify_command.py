@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 from logs.offline import record_simulation
-from rt_loop.scenario.load import load_scenario
+from rt_loop.flight.load import load_scenario
 from support.in_process import run, run_json
 from support.loops import RATE_CONTROL, sines, times
 

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from rt_loop import PilotloopError
-from rt_loop.assessment.scores import SCORE_NAMES
 from rt_loop.offline.sweeps.run import sweep
+from rt_loop.scoring.scores import SCORE_NAMES
 from support.cli import COMMAND
 from support.flights import wait_until
 from support.in_process import run, run_json

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from logs.analysis.study.analysis import analyze_study
+from logs.study.analysis.analysis import analyze_study
 from logs.study.dry_run import dry_run
 from logs.study.load import load_study
 from logs.study.ready import ready_study

@@ -11,12 +11,13 @@ import logs
 from devices import guide
 from devices.calibration import load_calibration, save_calibration
 from logs.offline import record_simulation
+from rt_loop.flight.load import load_scenario
 from rt_loop.live.ring import State
-from rt_loop.scenario.load import builtin_scenarios, load_scenario
+from rt_loop.scenario.read import builtin_scenarios
 from support.extras import flyable_scenarios
 from support.flights import DIVERGING
 from support.virtual_stick import VirtualSticks
-from ui.cockpit import sortie
+from ui.cockpit import windowed_flight
 from ui.cockpit.application import show_window
 from ui.cockpit.live_view import LiveView
 from ui.launcher.debrief import Debrief
@@ -52,7 +53,7 @@ def click_row(qtbot, table, index, modifier=Qt.KeyboardModifier.NoModifier):
 
 
 def test_from_the_form_through_a_flight_to_the_debrief(launcher, until, qtbot, monkeypatch):
-    monkeypatch.setattr(sortie, "PERSON_COUNTDOWN_S", 0.1)
+    monkeypatch.setattr(windowed_flight, "PERSON_COUNTDOWN_S", 0.1)
     until(lambda: "No joystick was found" in launcher.inputs.note.text())
     typed = {
         "controller.gamma_x": "0,5",

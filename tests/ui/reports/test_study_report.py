@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from logs.analysis.study.analysis import analyze_study
-from logs.analysis.study.comparisons import compare_conditions
-from logs.analysis.study.models import Standing
-from logs.analysis.study.statistics import Sample
-from logs.analysis.study.trials import Row
+from logs.study.analysis.analysis import analyze_study
+from logs.study.analysis.comparisons import compare_conditions
+from logs.study.analysis.models import Standing
+from logs.study.analysis.statistics import Sample
+from logs.study.analysis.trials import Row
 from support.studies import fly_next, sit, write_study
 from ui.reports.study import study_report
 from ui.reports.study_figures import measures_figure

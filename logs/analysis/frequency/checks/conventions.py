@@ -7,8 +7,8 @@ from scipy import signal
 
 from logs.analysis.frequency.plant import CLOSE_FIT, PlantEquation, derivatives
 from logs.analysis.frequency.run import TrackingRun, moves
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 DEG_PER_RAD = float(np.degrees(1))
 FACTORS = [sign * size for size in (1.0, DEG_PER_RAD, 1 / DEG_PER_RAD) for sign in (1, -1)]

@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 from logs.analysis.frequency.filters import Matched, filtered
 from logs.analysis.frequency.response import LoopSignals
 from logs.analysis.frequency.transfer import ComplexArray, Transfer
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 HIGHEST_RAD_S = 6.0  # Above it the limb's resonance rules, which varies with the grip.
 SMOOTHED_OVER_RAD_S = 1.0

@@ -9,8 +9,8 @@ from scipy.interpolate import PchipInterpolator
 
 from logs.analysis.frequency.checks.mending import LONGEST_HOLD_S, TURNS
 from logs.analysis.frequency.run import TrackingRun
-from rt_loop.arrays import FloatArray
 from rt_loop.errors import InputError
+from rt_loop.signals import FloatArray
 
 JUMP = 6.0  # Times the usual change from one sample to the next, nearby.
 SENTINELS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from logs.analysis.frequency.run import SHORTEST_RUN_S, TrackingRun, moves
-from rt_loop.arrays import FloatArray
+from rt_loop.signals import FloatArray
 
 TURNS = {360.0: "360", 2 * np.pi: "2π"}
 LONGEST_HOLD_S = 0.5

@@ -1,0 +1,190 @@
+"""The chance that a study finds what its simulated pilots do. docs/studies.md says what that assumes."""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from typing import Any
+
+from scipy.stats import binomtest
+
+from logs.analysis.adaptation import Adaptation
+from logs.study.analysis.adaptation import (
+    changes,
+    failing_conditions,
+    measure_condition,
+)
+from logs.study.analysis.comparisons import paired_differences
+from logs.study.analysis.statistics import Interval, paired_test, t_test_power
+from logs.study.analysis.trials import Row, participant_means
+from logs.study.codes import Code, simulated_code
+from logs.study.dry_run import MOST_PARTICIPANTS, simulated_scenario
+from logs.study.load import Study, StudyLike, load_study
+from logs.study.measures import FLIGHT_MEASURES, flight_measures
+from logs.study.order import order_count, schedule
+from rt_loop.errors import InputError
+from rt_loop.flight.result import Flight
+from rt_loop.offline.simulation import simulate
+
+WANTED_POWER = 0.8
+FEWEST_PILOTS = 4
+INTERVAL_ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class OneTest:
+    """Of one test. The interval is from not knowing the simulated effect exactly."""
+
+    measure: str  # a flight measure, or "gain" or "lead" for the group's adaptation
+    conditions: list[str]  # the second minus the first, or the one in which adaptation is tested
+    effect_size_dz: float | None = None  # None if the pilots give no spread, or too few values
+    power: float | None = None
+    interval: Interval | None = None
+    power_at_half_effect: float | None = None
+    participants_needed: int | None = None  # None if no effect was seen, or too many would be needed
+
+
+@dataclass(frozen=True)
+class DetectionRate:
+    """How many of the pilots were each shown to adapt in a condition."""
+
+    condition: str
+    shown: int
+    pilots: int
+    interval: Interval
+
+
+@dataclass(frozen=True)
+class Power:
+    participants: int
+    pilots: int  # that were flown to find the effects
+    diverged_flights: int
+    tests: list[OneTest]
+    adaptation: list[DetectionRate]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def study_power(
+    study: StudyLike,
+    participants: int = 12,
+    *,
+    pilots: int = 24,
+    seed: int = 0,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Power:
+    """The power of each planned test with this many participants, if they fly as a dry run's pilots do.
+
+    The effects are found by flying `pilots` of those, rounded up to balance the orders. Nothing is stored.
+    """
+    study = load_study(study)
+    check_power_sizes(participants, pilots)
+    orders = order_count(study)
+    codes = [simulated_code(number + 1) for number in range(math.ceil(pilots / orders) * orders)]
+    each, rows = study.settings.repetitions * len(study.scenarios), list[Row]()
+    adapted: dict[str, list[Adaptation]] = {name: [] for name in failing_conditions(study)}
+    for code in codes:
+        whole: dict[str, list[Flight]] = defaultdict(list)
+        for row, flight in _flown(study, code, seed):
+            progress(len(rows), each * len(codes))
+            rows.append(row)
+            whole[row.condition] += [flight] * row.has_flight
+        for name, found in adapted.items():
+            # Measuring is most of the work, and is given up where the first pilots cannot feel the failure.
+            if len(found) < FEWEST_PILOTS or any(one.p is not None for one in found):
+                found.append(measure_condition(study, whole[name]))
+    progress(len(rows), len(rows))
+    tests = [*_between_conditions(study, rows, participants), *_of_adaptation(study, adapted, participants)]
+    diverged = sum("diverged" in row.flags for row in rows)
+    return Power(
+        participants, len(codes), diverged, tests, [_detection_rate(*one) for one in adapted.items()]
+    )
+
+
+def check_power_sizes(participants: int, pilots: int) -> None:
+    if not 1 <= participants <= MOST_PARTICIPANTS:
+        raise InputError(
+            f"the power is estimated for 1 to {MOST_PARTICIPANTS} participants, not {participants}"
+        )
+    if not FEWEST_PILOTS <= pilots <= MOST_PARTICIPANTS:
+        raise InputError(
+            f"the power is estimated from {FEWEST_PILOTS} to {MOST_PARTICIPANTS} pilots, not {pilots}"
+        )
+
+
+def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
+    is_compared = len(study.scenarios) > 1
+    planned = set(study.settings.analysis.measures) & set(FLIGHT_MEASURES)
+    for trial in schedule(study, code):
+        if not trial.practice:
+            flight = simulate(simulated_scenario(study, code, trial, seed))
+            row = Row(code.text, 0, trial.number, 1, trial.condition, trial.repetition, trial.task_seed)
+            row.included = True
+            if flight.was_lost:
+                row.flags.add("diverged")
+            elif is_compared:
+                scores = flight.scores()  # these are far quicker than the other measures
+                row.values = scores if scores.keys() >= planned else flight_measures(flight)
+            yield row, flight
+
+
+def _between_conditions(study: Study, rows: list[Row], participants: int) -> Iterator[OneTest]:
+    analysis, pairs = study.settings.analysis, list(combinations(study.scenarios, 2))
+    for measure in (one for one in analysis.measures if one in FLIGHT_MEASURES):
+        for pair in pairs:
+            differences = paired_differences(*(participant_means(rows, name, measure) for name in pair))
+            # Holm's first step, in a family that has the ratings too once people fly.
+            alpha = analysis.alpha / (len(analysis.measures) * len(pairs))
+            yield _power(study, measure, pair, list(differences.values()), participants, alpha)
+
+
+def _of_adaptation(
+    study: Study, adapted: dict[str, list[Adaptation]], participants: int
+) -> Iterator[OneTest]:
+    for name, found in adapted.items():
+        for measure, (values, trivial) in zip(("gain", "lead"), changes(found), strict=True):
+            if values:
+                mean = sum(values) / len(values)
+                # Only what lies beyond a trivial change counts.
+                beyond = [value - min(max(mean, -trivial), trivial) for value in values]
+                alpha = study.settings.analysis.alpha / (2 * len(adapted))
+                yield _power(study, measure, [name], beyond, participants, alpha)
+
+
+def _power(
+    study: Study,
+    measure: str,
+    conditions: Sequence[str],
+    values: list[float],
+    participants: int,
+    alpha: float,
+) -> OneTest:
+    found = paired_test(values, INTERVAL_ALPHA)
+    if found.effect_size_dz is None or found.effect_size_interval is None or len(values) < FEWEST_PILOTS:
+        return OneTest(measure, list(conditions))
+    # Hedges's correction: a sample's dz overstates the true one.
+    dz = round(found.effect_size_dz, 9) * (1 - 3 / (4 * len(values) - 5))
+    low, high = found.effect_size_interval
+    least, most = max(low, -high, 0.0), max(high, -low)
+    counts = [n for n in range(2, MOST_PARTICIPANTS + 1) if n % order_count(study) == 0]
+    enough = (
+        bisect_left(counts, WANTED_POWER, key=lambda n: t_test_power(dz, n, alpha)) if least else len(counts)
+    )
+    return OneTest(
+        measure,
+        list(conditions),
+        dz,
+        t_test_power(dz, participants, alpha),
+        (t_test_power(least, participants, alpha), t_test_power(most, participants, alpha)),
+        t_test_power(dz / 2, participants, alpha),
+        counts[enough] if enough < len(counts) else None,
+    )
+
+
+def _detection_rate(condition: str, found: list[Adaptation]) -> DetectionRate:
+    shown = sum(one.shown is True for one in found)
+    low, high = binomtest(shown, len(found)).proportion_ci(1 - INTERVAL_ALPHA)
+    return DetectionRate(condition, shown, len(found), (float(low), float(high)))

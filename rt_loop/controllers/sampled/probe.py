@@ -1,0 +1,90 @@
+"""Find a sampled controller's linear law from outside, by feeding a spare instance small random signals.
+
+Pilot models are designed on that law, and margins are read from it, as they are for a compiled controller.
+"""
+
+import numpy as np
+
+from rt_loop.controllers.sampled.hold import Recipe
+from rt_loop.controllers.sampled.instance import ControllerFailed, Instance
+from rt_loop.controllers.sampled.watchdog import watched
+from rt_loop.errors import InputError
+from rt_loop.linear.state_space import LinearSystem
+from rt_loop.signals import FloatArray
+
+# In display units: within any limit of the law's, and large enough that an adaptive one shows itself.
+SIGNAL_RMS = 0.05
+HIGHEST_ORDER = 4
+SAMPLES_PER_UNKNOWN = 3
+# The share of its answers that a law may leave unexplained. Single precision leaves about a tenth of this.
+MOST_MISFIT = 1e-6
+
+
+def measure_law(recipe: Recipe) -> LinearSystem | None:
+    """From x_p, the command and δ to u_c, with the hold's delay. None if no linear law explains it."""
+    instance = Instance(recipe)
+    try:
+        watched(instance, instance.start)
+    except ControllerFailed as failure:
+        problem = failure.__cause__ or f"the {recipe.kind.name} controller cannot start. It {failure}"
+        raise InputError(str(problem)) from None
+    try:
+        given, answers = watched(instance, lambda: _excite(instance))
+    except ControllerFailed:
+        return None  # if it fails in flight too, the flight says when and how
+    finally:
+        instance.close()
+    for order in range(HIGHEST_ORDER + 1):
+        if (weights := _difference_equation(given, answers, order)) is not None:
+            return _continuous(*weights, recipe.nominal.rate_hz)
+    return None
+
+
+def _excite(instance: Instance) -> tuple[FloatArray, FloatArray]:
+    nominal = instance.recipe.nominal
+    plant = nominal.plant
+    scales = np.concatenate([plant.state_scale, plant.command_scale, plant.input_scale])
+    count = SAMPLES_PER_UNKNOWN * (HIGHEST_ORDER + 1) * (len(scales) + plant.m)
+    given = np.random.default_rng(0).normal(0, SIGNAL_RMS / scales, (count, len(scales)))
+    answers = np.zeros((count, plant.m))
+    for sample in range(count):
+        answers[sample] = instance.control(
+            np.append(given[sample], answers[sample - 1]), sample / nominal.rate_hz
+        )
+    return given, answers
+
+
+def _difference_equation(
+    given: FloatArray, answers: FloatArray, order: int
+) -> tuple[FloatArray, FloatArray] | None:
+    """a and b of y[k] = Σ a[i] y[k−1−i] + Σ b[i] v[k−i] + a constant, if that fits."""
+    count, inputs = answers.shape
+    past = [answers[order - lag : count - lag] for lag in range(1, order + 1)]
+    causes = np.hstack([*past, *(given[order - lag : count - lag] for lag in range(order + 1))])
+    causes, effects = causes - causes.mean(axis=0), answers[order:] - answers[order:].mean(axis=0)
+    if not np.abs(answers).max() < 1e100:
+        return None
+    weights = np.linalg.lstsq(causes, effects, rcond=1e-10)[0]
+    if np.linalg.norm(causes @ weights - effects) > MOST_MISFIT * np.linalg.norm(effects):
+        return None
+    # Rounding must not give a law feedback that it lacks.
+    weights[np.abs(weights) * np.linalg.norm(causes, axis=0)[:, None] < 1e-10 * np.linalg.norm(effects)] = 0.0
+    a, b = np.split(weights, [order * inputs])
+    return a.reshape(order, inputs, inputs).mT, b.reshape(order + 1, -1, inputs).mT
+
+
+def _continuous(a: FloatArray, b: FloatArray, rate_hz: float) -> LinearSystem:
+    """The observer's canonical form, each state moving at its rate over a sample, and then the hold.
+
+    Holding an answer delays it by half a sample on average, for which a first-order lag stands.
+    """
+    inputs, size = b.shape[1], len(a) * b.shape[1]
+    C = np.eye(inputs, size)
+    A = a.reshape(size, inputs) @ C + np.eye(size, k=inputs)
+    B = (b[1:] + a @ b[0]).reshape(size, b.shape[2])
+    return LinearSystem(
+        rate_hz * np.block([[A - np.eye(size), np.zeros((size, inputs))], [2 * C, -2 * np.eye(inputs)]]),
+        rate_hz * np.vstack([B, 2 * b[0]]),
+        np.eye(inputs, size + inputs, k=size),
+        np.zeros_like(b[0]),
+    )

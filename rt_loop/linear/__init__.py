@@ -1,0 +1,1 @@
+"""Linear systems: state space, transfer functions and margins. SciPy does the numerics."""

@@ -1,0 +1,1 @@
+"""Share work among the cores of this computer, or the workers of a Dask cluster."""

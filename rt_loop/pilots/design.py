@@ -1,0 +1,122 @@
+"""What a pilot model is designed on: the loop that it flies, and the paper's crossover-reference model."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from rt_loop.aircraft.plant import Plant
+from rt_loop.controllers.base import Controller
+from rt_loop.controllers.linearised import law_at_take_off, linear_loop
+from rt_loop.controllers.nominal import Nominal, inverse_static_gain
+from rt_loop.errors import InputError
+from rt_loop.linear.matrix_equations import lyapunov, riccati
+from rt_loop.linear.state_space import LinearSystem, is_stable
+from rt_loop.settings import weight
+from rt_loop.signals import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Named as in the paper, in the plant's own units."""
+
+    plant: Plant
+    rate_hz: float
+    revision: int
+    y_o: FloatArray  # the stick's limit
+    flown: LinearSystem  # from the command to the output, through controller, elevator and aircraft
+    # The same loop on the plant's states alone, as the paper's pilot knows it: ẋ_p = A_r x_p + B_p L_r y_h.
+    A_r: FloatArray
+    L_r: FloatArray
+    B_r: FloatArray
+    theta_x: FloatArray
+    theta_r: FloatArray
+    A_m: FloatArray
+    B_m: FloatArray
+    Q_2: FloatArray
+
+    @cached_property
+    def P_2(self) -> FloatArray:
+        return lyapunov(self.A_m.T)(-self.Q_2)
+
+
+@dataclass(frozen=True, eq=False)
+class InnerLoop:
+    nominal: Nominal
+    flown: LinearSystem
+    A_r: FloatArray
+    L_r: FloatArray
+
+
+def inner_loop(controller: Controller, nominal: Nominal) -> InnerLoop:
+    if controller.follows_reference_model:
+        return _reference_model(nominal)
+    return _as_at_take_off(controller, nominal)
+
+
+@lru_cache(maxsize=256)
+def _reference_model(nominal: Nominal) -> InnerLoop:
+    plant = nominal.plant
+    flown = LinearSystem(nominal.A_r, plant.B_p @ nominal.L_r, plant.C_2.T, np.zeros((plant.m, plant.m)))
+    return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
+
+
+@lru_cache(maxsize=256)
+def _as_at_take_off(controller: Controller, nominal: Nominal) -> InnerLoop:
+    plant, phases, law = nominal.plant, nominal.phases, law_at_take_off(controller, nominal)
+    n, m = plant.n, plant.m
+    flown = linear_loop(law, phases.systems[0], phases.sensed, nominal.elevator_rad_s).closed
+    if np.linalg.matrix_rank(flown.response(0.17 + 1j), tol=1e-12) < m:
+        return _reference_model(nominal)  # its gains start at zero, so it does not answer the stick yet
+    # The paper's pilot sees no state but x_p, so the controller's own are taken as settled.
+    ideal = linear_loop(
+        law, LinearSystem(plant.A_n, plant.B_p, plant.C_2.T, np.zeros((m, m))), np.eye(n), 0.0
+    ).closed
+    A, B = ideal.A[:n, :n], ideal.B[:n]
+    if len(law.A):
+        if not is_stable(ideal.A[n:, n:]):  # an integrator never settles, but works toward the nominal loop
+            return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
+        settled = ideal.A[:n, n:] @ np.linalg.inv(ideal.A[n:, n:])
+        A, B = A - settled @ ideal.A[n:, :n], B - settled @ ideal.B[n:]
+    L_r = np.linalg.pinv(plant.B_p) @ B
+    if np.linalg.matrix_rank(L_r) < m:  # it passes no steady command on
+        return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
+    return InnerLoop(nominal, flown, A, L_r)
+
+
+def design_pilot(inner: InnerLoop, y_o: FloatArray, keys: Any, revision: int) -> Design:
+    """`keys` is the table [pilot]."""
+    return _design(inner, y_o.tobytes(), json.dumps([keys.lqr_q, keys.lqr_r, keys.q2]), revision)
+
+
+@lru_cache(maxsize=256)  # a sweep asks for the same design thousands of times
+def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Design:
+    lqr_q, lqr_r, q2 = json.loads(keys_json)
+    plant, A_r = inner.nominal.plant, inner.A_r
+    B_r = plant.B_p @ inner.L_r
+
+    # A single number weighs the tracked outputs alone, as the paper's diag(0, 0, 0, 3) does.
+    if isinstance(lqr_q, float) and lqr_q >= 0:
+        Q_lqr = lqr_q * plant.C_2 @ plant.C_2.T
+    else:
+        Q_lqr = weight(lqr_q, plant.n, "pilot.lqr_q", definite=False)
+    R_lqr = weight(lqr_r, plant.m, "pilot.lqr_r")
+    remedy = "bring pilot.lqr_q and pilot.lqr_r nearer to each other"
+    cannot_hold = "aircraft.C_2: no steady command can hold these outputs; choose others"
+    if plant.transfer_function is not None:
+        remedy = f"cancel any unstable pole of aircraft.transfer_function that is also a zero, or {remedy}"
+        cannot_hold = "aircraft.transfer_function has a zero at s = 0, so no steady command can hold a target"
+    try:
+        theta_x: Any = np.linalg.solve(R_lqr, B_r.T @ riccati(A_r, B_r, Q_lqr, R_lqr))
+    except ValueError:
+        raise InputError(f"the crossover-reference model has no LQR solution; {remedy}") from None
+    A_m = A_r - B_r @ theta_x
+    if not is_stable(A_m):
+        raise InputError(f"the crossover-reference model A_m is not stable; {remedy}")
+    theta_r = inverse_static_gain(A_m, B_r, plant.C_2, cannot_hold)
+    return Design(
+        *(plant, inner.nominal.rate_hz, revision, np.frombuffer(y_o), inner.flown),
+        *(A_r, inner.L_r, B_r, theta_x, theta_r, A_m, B_r @ theta_r, weight(q2, plant.n, "pilot.q2")),
+    )

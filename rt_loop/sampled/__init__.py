@@ -1,1 +1,0 @@
-"""Running blocks that are not compiled: their turn in a tick, and what to do when one fails."""

@@ -1,0 +1,1 @@
+"""How well a flight went: its scores, and how it ended."""

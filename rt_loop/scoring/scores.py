@@ -1,0 +1,129 @@
+"""Every score, with its label and its unit. docs/scores.md defines them.
+
+A score that has `compute` is taken of every flight, from running totals, so that a sweep need keep no trace.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.units import Units, labelled
+from rt_loop.scoring.swings import oscillating, sampled_ticks
+from rt_loop.scoring.tally import Tally, Totals
+from rt_loop.signals import FloatArray
+
+TIME_SHARE, FLIGHT_SHARE = "share of time", "share of flights"
+
+
+@dataclass(frozen=True)
+class Score:
+    label: str  # it may name a field of `Units`, in braces, and so may the unit
+    unit: str
+    compute: Callable[[Totals], float] | None = None
+    pooled_by: Literal["mean", "rms", "sum", "max"] = "mean"  # from the parts of a flight to the whole
+    winner: str = ""  # what the better controller does. `evaluate` gives the scores that have this
+
+    @property
+    def is_share(self) -> bool:
+        return self.unit in (TIME_SHARE, FLIGHT_SHARE)
+
+    def label_in(self, units: Units) -> str:
+        return self.label.format_map(vars(units))
+
+    def unit_in(self, units: Units) -> str:
+        return self.unit.format_map(vars(units))
+
+    def heading(self, units: Units) -> str:
+        """For a table or the axis of a plot, as in "RMS error (deg)"."""
+        return labelled(self.label_in(units), self.unit_in(units))
+
+
+def _oscillation_fraction(flown: Totals) -> float:
+    return float(np.mean([oscillating(*axis) for axis in zip(flown.stick, flown.stick_limit, strict=True)]))
+
+
+# Several axes are pooled: RMS values and shares over all of them, travel as their sum.
+SCORES = {
+    "rms_error_deg": Score(
+        "RMS error", "{output}", lambda flown: flown.rms("error"), "rms", "tracks more closely"
+    ),
+    "peak_pitch_deg": Score("Peak {output_name}", "{output}", lambda flown: flown.peaks["output"], "max"),
+    "rms_command_deg_s": Score(
+        "RMS stick", "{command}", lambda flown: flown.rms("command"), "rms", "needs less stick"
+    ),
+    "stick_travel_deg_s": Score(
+        "Stick travel",
+        "{command}",
+        lambda flown: sum(np.abs(np.diff(flown.stick)).sum(axis=1).tolist()),
+        "sum",
+        "needs less stick movement",
+    ),
+    "saturated_fraction": Score("Stick at its limit", TIME_SHARE, lambda flown: flown.means["saturated"]),
+    "oscillation_fraction": Score("Stick oscillating", TIME_SHARE, _oscillation_fraction),
+    "elevator_peak_deg": Score(
+        "Peak elevator",
+        "{elevator}",
+        lambda flown: flown.peaks["elevator"],
+        "max",
+        "deflects the elevator less",
+    ),
+    "elevator_rate_rms_deg_s": Score(
+        "RMS elevator rate",
+        "{elevator_rate}",
+        lambda flown: flown.rms("move") * flown.rate_hz,
+        "rms",
+        "moves the elevator less",
+    ),
+    "elevator_limited_fraction": Score(
+        "Elevator at a limit",
+        TIME_SHARE,
+        lambda flown: flown.means["limited"],
+        winner="is at an elevator limit less",
+    ),
+    # These need a flight's whole signals. `logs.flight_metrics` works them out.
+    "duty_cycle": Score("Stick moving", TIME_SHARE),
+    "aggressiveness_deg_s2": Score("RMS stick rate", "{command_rate}"),
+    "pio_fraction": Score("In PIO", TIME_SHARE),
+    "reaction_time_s": Score("Reaction time", "s"),
+    # `evaluate` works these out over many flights.
+    "lost": Score("Aircraft lost", FLIGHT_SHARE, winner="loses the aircraft less often"),
+    "oscillating": Score("Flights that oscillate", FLIGHT_SHARE, winner="oscillates less often"),
+    "recovery_s": Score("Recovery time", "s", winner="recovers sooner"),
+    "unrecovered": Score("Not recovered by the end", FLIGHT_SHARE, winner="fails to recover less often"),
+    "delay_tolerance_s": Score("Added delay tolerated", "s", winner="tolerates more delay"),
+}
+# Those of every flight, in the order of a sweep's columns. A new one goes after the others.
+SCORE_NAMES = tuple(name for name, score in SCORES.items() if score.compute)
+
+
+def signal_scores(
+    scenario: Scenario,
+    error: FloatArray,
+    output: FloatArray,
+    command: FloatArray,
+    elevator: FloatArray | None = None,
+) -> dict[str, Any]:
+    """Of any stretch of signals, each with a row for each axis. Without `elevator` its scores are None."""
+    ticks, tally = command.shape[1], Tally(scenario, len(command))
+    if not ticks:
+        return no_scores(diverged=False)
+    sums, peaks = tally.sums_and_peaks(error, output, command, 0 * command if elevator is None else elevator)
+    sampled = sampled_ticks(ticks, scenario.rate_hz)
+    found = scores(Totals.of(scenario, ticks, sums, peaks, command[:, sampled], error[:, sampled]))
+    return found | {name: None for name in SCORE_NAMES if elevator is None and name.startswith("elevator")}
+
+
+def scores(flown: Totals) -> dict[str, Any]:
+    if not math.isfinite(sum(flown.means.values())):
+        return no_scores(diverged=False)
+    found = {name: float(score.compute(flown)) for name, score in SCORES.items() if score.compute}
+    return found | {"diverged": False}
+
+
+def no_scores(*, diverged: bool) -> dict[str, Any]:
+    """For a flight that diverged or has no ticks: what it had gathered would mislead."""
+    return {**dict.fromkeys(SCORE_NAMES), "diverged": diverged}

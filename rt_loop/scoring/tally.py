@@ -1,0 +1,92 @@
+"""The running totals behind the scores, for each axis.
+
+A sweep keeps them inside the kernel, a tick at a time; stored signals are added all at once.
+Both add in the order of the ticks, so they give the same bits.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from rt_loop.kernel.block import Block, state
+from rt_loop.scenario.schema import Scenario
+from rt_loop.settings import each
+from rt_loop.signals import FloatArray
+
+SUMS = ("error²", "command²", "saturated", "move²", "limited")
+PEAKS = ("output", "elevator")
+# A lagging elevator only ever nears its stop, so within this share of a limit it counts as at the limit.
+AT_ELEVATOR_LIMIT = 0.99
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What a score may be computed from. The signals are at 50 Hz, with a row for each axis."""
+
+    means: dict[str, float]  # of each of `SUMS`, over all ticks and axes
+    peaks: dict[str, float]
+    stick: FloatArray
+    error: FloatArray
+    stick_limit: FloatArray
+    rate_hz: float  # the loop's
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, ticks: int, sums: FloatArray, peaks: FloatArray, *samples: FloatArray
+    ) -> Self:
+        stick, error = map(np.ascontiguousarray, samples)  # NumPy adds in another order across gaps
+        return cls(
+            {name: sum(axes) / (ticks * len(axes)) for name, axes in zip(SUMS, sums.tolist(), strict=True)},
+            dict(zip(PEAKS, map(max, peaks.tolist()), strict=True)),
+            stick,
+            error,
+            each(scenario.stick.limit_deg_s, len(stick), "stick.limit_deg_s"),
+            scenario.rate_hz,
+        )
+
+    def rms(self, signal: str) -> float:
+        return math.sqrt(self.means[f"{signal}²"])
+
+
+class Tally(Block):
+    def __init__(self, scenario: Scenario, axes: int, lost_beyond: float = math.inf) -> None:
+        """A run ends as diverged once its output passes `lost_beyond`."""
+
+        def limit(key: str) -> FloatArray:
+            given = each(getattr(scenario.aircraft, key), axes, f"aircraft.{key}")
+            return np.where(given > 0, AT_ELEVATOR_LIMIT * given, 1e300)
+
+        self.ticks, self.lost_beyond = float(scenario.ticks), min(float(lost_beyond), 1e300)
+        self.saturated_from = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s") * (1 - 1e-9)
+        self.travel, self.longest_move = (
+            limit("elevator_limit_deg"),
+            limit("elevator_rate_limit_deg_s") / scenario.rate_hz,
+        )
+        self.sums, self.peaks = state(np.zeros((len(SUMS), axes))), state(np.zeros((len(PEAKS), axes)))
+        self.elevator = state(np.zeros(axes))
+
+    def goes_on(self, output: Any) -> Any:
+        return np.bitwise_and.reduce(abs(output) <= self.lost_beyond)
+
+    def add_tick(self, tick: Any, error: Any, output: Any, command: Any, elevator: Any) -> None:
+        # A lane flies on past its own end until the longest of its batch is done.
+        counts = tick < self.ticks
+        terms = self._terms(error, command, elevator, np.where(tick > 0, elevator - self.elevator, 0.0))
+        self.sums = np.where(counts, self.sums + np.array(terms), self.sums)
+        self.peaks = np.where(counts, np.maximum(self.peaks, abs(np.vstack([output, elevator]))), self.peaks)
+        self.elevator = elevator
+
+    def sums_and_peaks(
+        self, error: FloatArray, output: FloatArray, command: FloatArray, elevator: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Of whole signals, each with a row for each axis."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self._terms(error.T, command.T, elevator.T, np.diff(elevator, prepend=elevator[:, :1]).T)
+            sums = np.array([np.cumsum(term, axis=0, dtype=float)[-1] for term in terms])
+        return sums, np.array([np.abs(signal).max(axis=1) for signal in (output, elevator)])
+
+    def _terms(self, error: Any, command: Any, elevator: Any, move: Any) -> list[Any]:
+        limited = (abs(elevator) >= self.travel) | (abs(move) >= self.longest_move)
+        return [error * error, command * command, abs(command) >= self.saturated_from, move * move, limited]
