@@ -2,6 +2,8 @@
 
 import math
 
+from rt_loop.estimate import Estimate
+
 PLAIN_FROM, PLAIN_BELOW = 1e-4, 1e7  # outside these, a number is written with an exponent
 MOST_DIGITS = 8
 
@@ -27,12 +29,27 @@ def percent(fraction: float | None, *, missing: str = "unknown") -> str:
     return f"{number(100 * fraction, digits=digits_apart(100 * fraction, 100, least=2))}%"
 
 
+def estimate_text(estimate: Estimate | None, unit: str = "", *, missing: str = "unknown") -> str:
+    """As in 0.251 s (0.238 to 0.266), with the digits that it takes to tell the three apart.
+
+    A unit of "%" takes a fraction, as in 4.2% (1.0% to 12%). Without an interval there is only the value.
+    """
+    if estimate is None:
+        return missing
+    ends = estimate.interval
+    if unit == "%":
+        value, *shown = (percent(each, missing=missing) for each in (estimate.value, *(ends or ())))
+        return f"{value} ({' to '.join(shown)})" if ends else value
+    if ends is None:
+        return number(estimate.value, unit, missing=missing)
+    digits = digits_apart(estimate.value, *ends)
+    return f"{number(estimate.value, unit, digits=digits)} ({interval(*ends, digits=digits)})"
+
+
 def with_interval(value: float | None, low: float | None, high: float | None, unit: str = "") -> str:
-    """As in 0.251 s (0.238 to 0.266), with the digits that it takes to tell the three apart."""
     if value is None or low is None or high is None:
         return number(value, unit)
-    digits = digits_apart(value, low, high)
-    return f"{number(value, unit, digits=digits)} ({interval(low, high, digits=digits)})"
+    return estimate_text(Estimate(value, low, high), unit)
 
 
 def interval(low: float, high: float, unit: str = "", *, digits: int = 3) -> str:
