@@ -8,9 +8,9 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from logs.recording import Recording, RecordingLike, read_recording
+from logs.tables.write import csv_cell
 from logs.writer import as_batch, signal_schema
-from rt_loop.errors import InputError, PilotloopError
-from rt_loop.system.files import replacing
+from rt_loop.system.outputs import check_output, writing
 
 ROWS_PER_GROUP = 50_000
 
@@ -18,24 +18,15 @@ ROWS_PER_GROUP = 50_000
 def export(recording: RecordingLike, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """To .csv, .mat or .parquet, as `out` ends. The last two also hold flight.json and the events."""
     flight, path = read_recording(recording), Path(out)
-    write = {".csv": _write_csv, ".mat": _write_mat, ".parquet": _write_parquet}.get(path.suffix.lower())
-    if write is None:
-        raise InputError(f"cannot tell the format of {path}; end it in .csv, .mat or .parquet")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists; choose another name, or add --overwrite")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
-            write(flight, file)
-    except OSError as error:
-        raise PilotloopError(f"cannot write {path}: {error.strerror or error}") from None
+    writers = {".csv": _write_csv, ".mat": _write_mat, ".parquet": _write_parquet}
+    check_output(path, overwrite=overwrite, suffixes=list(writers))
+    with writing(path, overwrite=overwrite) as file:
+        writers[path.suffix.lower()](flight, file)
     return path
 
 
 def _write_csv(flight: Recording, file: BinaryIO) -> None:
     import pyarrow.csv
-
-    from logs.tables.write import csv_cell
 
     cells = [csv_cell(name) for name in flight.signals]
     quoted = [cell if cell.isidentifier() else '"' + cell.replace('"', '""') + '"' for cell in cells]

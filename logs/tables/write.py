@@ -1,5 +1,6 @@
 """Tidy tables as CSV, safe to open in a spreadsheet."""
 
+import codecs
 import csv
 import math
 from collections.abc import Iterable, Sequence
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rt_loop.errors import InputError
+from rt_loop.system.outputs import writing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -30,12 +31,7 @@ def write_csv(
     path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, overwrite: bool = False
 ) -> None:
     """Write UTF-8 with commas. An existing file is refused unless `overwrite` is set."""
-    try:
-        with open(path, "w" if overwrite else "x", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(csv_cell, header))
-            writer.writerows(map(csv_cell, row) for row in rows)
-    except FileExistsError:
-        raise InputError(f"{path} already exists. Choose another name, or remove it first.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    with writing(Path(path), overwrite=overwrite) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file))
+        writer.writerow(map(csv_cell, header))
+        writer.writerows(map(csv_cell, row) for row in rows)

@@ -19,7 +19,7 @@ def replacing(path: Path, patience_s: float | None = None) -> Iterator[BinaryIO]
 
     PermissionError if the rename is still refused after `patience_s`, which is `RENAME_PATIENCE_S` if None.
     """
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    partial = path.with_name(f"{path.name[:50]}.{os.getpid()}.partial")  # the whole name may leave no room
     try:
         with partial.open("wb") as file:
             yield file

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -80,28 +80,27 @@ def evaluate(
 
     All meet the first scenario's task and failures. Without one, the built-in controllers fly `airliner`.
     """
-    with _head_start(jobs, scheduler):
-        from rt_loop.assessment.evaluation.run import evaluate as rank
-        from rt_loop.offline.sweeps.plan import parse_vary
-        from rt_loop.scenario.overrides import parse_overrides
-        from ui.reports.evaluation import evaluation_report
-        from ui.reports.plot_file import check_outputs, write_outputs
-        from ui.reports.terminal import print_report
+    from rt_loop.assessment.evaluation.run import evaluate as rank
+    from rt_loop.offline.sweeps.plan import parse_vary
+    from rt_loop.scenario.overrides import parse_overrides
+    from ui.reports.evaluation import evaluation_report
+    from ui.reports.plot_file import check_outputs, write_outputs
+    from ui.reports.terminal import print_report
 
-        check_outputs(plot, report, overwrite)
-        with _flying(scheduler) as progress:
-            result = rank(
-                scenarios,
-                parse_overrides(overrides),
-                pilots=pilots,
-                vary=parse_vary(vary or []),
-                runs=runs,
-                seed=seed,
-                rank_by=rank_by,
-                jobs=jobs,
-                scheduler=scheduler,
-                progress=progress,
-            )
+    check_outputs(plot, report, overwrite)
+    with _flying(scheduler) as progress:
+        result = rank(
+            scenarios,
+            parse_overrides(overrides),
+            pilots=pilots,
+            vary=parse_vary(vary or []),
+            runs=runs,
+            seed=seed,
+            rank_by=rank_by,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
     described = evaluation_report(result)
     write_outputs(described, plot, report, overwrite)
     print_report(described, {"verdict": described.verdict.text, **result} if as_json else None)
@@ -177,12 +176,6 @@ def tune(
     described = tuning_report(result)
     write_outputs(described, plot, report, overwrite)
     print_report(described, {"verdict": described.verdict.text, **result} if as_json else None)
-
-
-def _head_start(jobs: int | None, scheduler: str | None) -> AbstractContextManager[None]:
-    from rt_loop.offline.workers.local import head_start
-
-    return head_start(jobs if scheduler is None else 1, "rt_loop.assessment.evaluation.run")
 
 
 @contextmanager
