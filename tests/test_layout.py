@@ -27,7 +27,7 @@ LAYERS = {
         "assessment",
     ],
     "ui": [
-        "console outputs screen keep_screen_on",
+        "console screen keep_screen_on",
         "reports",
         "flightgear live",
         "cockpit",

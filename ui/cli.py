@@ -13,8 +13,8 @@ import ui.commands
 from rt_loop.errors import PilotloopError
 from rt_loop.system.children import collect_less_often
 from ui.commands.flying import launch
+from ui.commands.plugin_option import add_plugin_option
 from ui.console import print_json, tell
-from ui.plugin_option import add_plugin_option
 
 
 def build_app() -> typer.Typer:

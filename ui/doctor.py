@@ -5,15 +5,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from devices.monitor import list_sticks
 from devices.stick import Stick
 from rt_loop.errors import PilotloopError
 from rt_loop.live.priority import FIFO_PRIORITY
 from ui.keep_screen_on import keep_screen_on
+from ui.reports.doctor import Check
 from ui.reports.summary import timing_rows
 from ui.screen import missing_libraries, why_no_screen
 
@@ -23,14 +23,6 @@ GRANT_PRIORITY = (
     f"Real-time priority helps most: add `YOUR_LOGIN - rtprio {FIFO_PRIORITY}` to /etc/security/limits.conf "
     "and log in again."
 )
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    status: Literal["ok", "note", "fail"]
-    detail: str
-    public_detail: str = ""  # for the report that is sent on, where `detail` may name a person
 
 
 def examine(rate_hz: float, seconds: float) -> tuple[list[Check], dict[str, Any] | None]:

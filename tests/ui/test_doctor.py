@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from support.cli import COMMAND, run
-from ui.doctor import GRANT_PRIORITY, Check
-from ui.reports.doctor import describe
+from ui.doctor import GRANT_PRIORITY
+from ui.reports.doctor import Check, describe
 from ui.reports.page import page_html
 from ui.reports.terminal import terminal_text
 

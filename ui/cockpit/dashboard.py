@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QButtonGroup, QListWidget, QWidget
 from rt_loop.flight.events import Event
 from ui.cockpit.chart_plans import chart_plans
 from ui.cockpit.charts import StripCharts
-from ui.cockpit.event_text import event_text
 from ui.cockpit.primary import PrimaryDisplay
 from ui.cockpit.track import WINDOW_S, RunningScores, Track
 from ui.cockpit.widgets import Figures, button, card, column, fill, row
+from ui.live.event_text import event_text
 
 # Digits that change in every frame cannot be read.
 FIGURES_EVERY_S = 0.25

@@ -180,7 +180,7 @@ def tune(
 
 @contextmanager
 def _flying(scheduler: str | None) -> Iterator[Callable[[int, int], None]]:
-    from ui.batch_progress import following_runs
+    from ui.console import following_runs
 
     if scheduler is not None:
         logging.disable()  # Dask logs a traceback for each fault that we put in words

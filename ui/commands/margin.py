@@ -51,7 +51,7 @@ def margin(
     """
     from rt_loop.assessment.margin import SCALES, delay_margin
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.batch_progress import following_runs
+    from ui.console import following_runs
     from ui.reports.margin import margin_report
     from ui.reports.plot_file import check_outputs, write_outputs
     from ui.reports.terminal import print_report

@@ -191,7 +191,7 @@ def dry_run(
     from logs.study import dry_run as simulated
     from logs.study.analysis.analysis import analyze_study
     from logs.study.analysis.power import check_power_sizes, study_power
-    from ui.batch_progress import following_runs
+    from ui.console import following_runs
     from ui.reports.study import study_report
     from ui.reports.terminal import print_report
 

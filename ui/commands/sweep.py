@@ -58,7 +58,7 @@ def sweep(
     from rt_loop.offline.sweeps.plan import parse_vary
     from rt_loop.offline.sweeps.run import sweep as fly_sweep
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.batch_progress import following_runs
+    from ui.console import following_runs
     from ui.reports.plot_file import check_outputs, write_outputs
     from ui.reports.sweep import checked_scores, sweep_report
     from ui.reports.terminal import print_report

@@ -8,9 +8,8 @@ from devices.calibration import Calibration
 from devices.monitor import StickMonitor
 from devices.stick import Stick, choose_stick, no_joystick_message
 from rt_loop.errors import InputError
+from ui.cockpit.calibration import CalibrationPage, StickMeter
 from ui.cockpit.widgets import Choice, button, column, field_label, fill, label, row, say
-from ui.launcher.calibration import CalibrationPage
-from ui.launcher.meters import StickMeter
 
 LOOK_EVERY_MS = 25
 OTHER_INPUTS = {"keyboard": "Keyboard", "mouse": "Mouse", "model": "Pilot model (simulated)"}

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from rt_loop.live.ring import State
 from rt_loop.system.children import on_stop_signals
-from ui.cockpit.event_text import event_text
+from ui.live.event_text import event_text
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 

@@ -9,10 +9,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import Literal
 
-from ui.doctor import Check
 from ui.reports.description import Report, Section, Table, Verdict
 
 PACKAGES = (
@@ -35,6 +36,14 @@ NEVER_RUN_HERE = (
 )
 # From a drive, a share or the root up to the last separator. Folders' names may hold spaces.
 _FOLDERS = re.compile(r"""(?:\b[A-Za-z]:|(?<![\w.:]))[\\/]+(?:[^\\/\n:"`]+[\\/]+)+""")
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: Literal["ok", "note", "fail"]
+    detail: str
+    public_detail: str = ""  # for the report that is sent on, where `detail` may name a person
 
 
 def describe(checks: Sequence[Check], *, to_send: bool = False) -> Report:

@@ -17,10 +17,10 @@ from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.system.children import on_stop_signals
 from rt_loop.words import counted
 from ui.cockpit.application import application, find_monitor, show_window
+from ui.cockpit.calibration import CalibrationPage
 from ui.cockpit.live_view import ParticipantView
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
 from ui.cockpit.widgets import sentence
-from ui.launcher.calibration import CalibrationPage
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 from ui.study.controls import Controls, choose_controls
