@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from logs.analysis.frequency.disturbance import Entry
-from logs.analysis.frequency.transfer import ComplexArray
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 PIECE_S = 20.0
@@ -29,11 +29,8 @@ CLOSE_ENOUGH = 3e-5  # Like every misfit here, a share of the weighted output's 
 WORTH_A_PARAMETER = 0.6  # What one more parameter must bring the misfit down to.
 
 
-@dataclass(frozen=True)
-class PlantFit:
-    numerator: FloatArray
-    denominator: FloatArray
-    delay_s: float = 0.0
+@dataclass(frozen=True, eq=False)
+class PlantFit(TransferFunction):
     entry: Entry = Entry()  # noqa: RUF009 (it is frozen)
     disturbance_delay_s: float = 0.0
     misfit: float = math.inf
@@ -169,7 +166,7 @@ def _misfit(fit: PlantFit) -> float:
 
 def _is_flyable(fit: PlantFit) -> bool:
     """A pole far outside the measured band only mimics a small delay or lead, and would ruin a simulation."""
-    poles = np.roots(fit.denominator)
+    poles = fit.poles
     return bool(
         fit.numerator.any()
         and (poles.real < MOST_UNSTABLE_RAD_S).all()

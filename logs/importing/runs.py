@@ -20,7 +20,7 @@ from logs.recording import IMPORTED, Recording, is_recording
 from logs.tables import Selection
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
-from rt_loop.linear.transfer_function import parse_transfer_function
+from rt_loop.linear.transfer_function import parse_plant
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Scenario
 from rt_loop.system.outputs import require_writable
@@ -88,10 +88,7 @@ def _given_plant(plant: str | None, keys: dict[str, Any]) -> str | None:
         raise InputError("The plant is given twice, by --plant and by aircraft.transfer_function. Keep one.")
     if plant is None and as_key is None:
         return None
-    try:
-        parse_transfer_function(text := str(as_key if plant is None else plant))
-    except ValueError as error:
-        raise InputError(f"--plant {error}.") from None
+    parse_plant(text := str(as_key if plant is None else plant))
     return text
 
 
@@ -136,14 +133,14 @@ def _with_every_signal(run: TrackingRun, plant: str | None) -> TrackingRun:
             "Name one with --target or --disturbance."
         )
     if run.stick is None:
-        gain = parse_transfer_function(plant or "1")
-        if gain.order or moves(run.disturbance):
+        pointer = parse_plant(plant or "1")
+        if pointer.order or moves(run.disturbance):
             raise InputError(
-                f"{run.name} has no stick, and with {'this plant' if gain.order else 'a disturbance'} the "
+                f"{run.name} has no stick, and with {'this plant' if pointer.order else 'a disturbance'} the "
                 "output alone does not show what the pilot did. Name the stick with --stick."
             )
         note = "With no stick it is taken for a pointer, whose output stands for the stick."
-        run = replace(run, stick=run.output / gain.numerator[0], notes=(*run.notes, note))
+        run = replace(run, stick=run.output / pointer.gain, notes=(*run.notes, note))
     for name in ("stick", "output"):
         if not moves(getattr(run, name)):
             raise InputError(f"The {name} never moves in {run.name}. Check the column that --{name} names.")

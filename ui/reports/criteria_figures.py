@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
 from rt_loop.assessment.criteria.assess import Assessment, Moment
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S
 from rt_loop.signals import FloatArray
 from ui.reports.figures import GREY, INK, PALETTE, new_figure
 

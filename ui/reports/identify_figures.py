@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from logs.analysis.frequency import Identification
-from logs.analysis.frequency.transfer import ComplexArray
+from rt_loop.linear.transfer_function import ComplexArray
 from rt_loop.scenario.units import labelled
 from rt_loop.signals import FloatArray
 from ui.reports.bode import BodeCurve, bode_figure

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal, special
 
 from logs.analysis.frequency.filters import Matched
-from logs.analysis.frequency.response import LoopSignals, Point, Response, gather
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from logs.analysis.frequency.response import DescribingFunction, LoopSignals, Point, gather
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 
 FEWEST_BAND_BINS = 5
 BAND_RATIO = 1.2
@@ -19,7 +19,7 @@ INDEPENDENT_SHARE = 0.74  # Of the bins, since the taper makes neighbours alike.
 STEADY_NOISE_BINS = 8  # With fewer to spare, a band's noise is averaged with its neighbours'.
 
 
-def in_bands(loops: list[LoopSignals], guide: Transfer | None = None) -> Response:
+def in_bands(loops: list[LoopSignals], guide: TransferFunction | None = None) -> DescribingFunction:
     """A band holds the bins of every run.
 
     A response that varies within a band biases its average. So, given a first fit as `guide`, only the
@@ -51,7 +51,7 @@ def in_bands(loops: list[LoopSignals], guide: Transfer | None = None) -> Respons
 class _Spectra:
     """One run's tapered spectra, scaled so that noise has one level in runs of any length and rate."""
 
-    def __init__(self, loop: LoopSignals, guide: Transfer | None) -> None:
+    def __init__(self, loop: LoopSignals, guide: TransferFunction | None) -> None:
         count, step_s = len(loop.error), loop.step_s
         self.step_s, self.frequency_rad_s = step_s, 2 * np.pi * np.fft.rfftfreq(count, step_s)
         signals = {"e": loop.error, **loop.forcings}

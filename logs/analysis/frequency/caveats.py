@@ -9,8 +9,8 @@ from logs.analysis.frequency.checks.saturation import saturation
 from logs.analysis.frequency.measurement import single_sine
 from logs.analysis.frequency.result import Identification
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.transfer import UNITY
 from logs.analysis.frequency.window import forcing_peaks_rad_s
+from rt_loop.linear.transfer_function import UNITY
 
 SHORT_WINDOW_S = 30.0
 POOR_VAF = 0.5

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from logs.analysis.frequency.margins import Margins, margins
 from logs.analysis.frequency.mcruer import Pilots
 from logs.analysis.frequency.measured_plant import MeasuredPlant
-from logs.analysis.frequency.response import Response
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from logs.analysis.frequency.response import DescribingFunction
+from rt_loop.linear.margins import SampledMargins, sampled_margins
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 FARTHEST_EXTRAPOLATION = 5.0  # Times the edge of the measured band.
@@ -53,19 +53,24 @@ def interval(value: float, trials: FloatArray) -> Interval | None:
     return float(min(low, value)), float(max(high, value))
 
 
-def measured_crossover(response: Response) -> Crossover | None:
+def measured_crossover(response: DescribingFunction) -> Crossover | None:
     """By straight lines between the trusted points, with no model."""
     known = response.trusted & np.isfinite(response.plant)
     frequency, first = np.unique(response.frequency_rad_s[known], return_index=True)
     if len(frequency) < 2:
         return None
     points = response.open_loop[known][first]
-    found = margins(frequency, np.vstack([points, points * np.exp(_scatter(response)[:, known][:, first])]))
+    found = sampled_margins(
+        frequency, np.vstack([points, points * np.exp(_scatter(response)[:, known][:, first])])
+    )
     return _crossover(found, "measured", frequency[0], frequency[-1])
 
 
 def best_crossover(
-    response: Response, pilot: Transfer, trials: Pilots, plant: Transfer | MeasuredPlant
+    response: DescribingFunction,
+    pilot: TransferFunction,
+    trials: Pilots,
+    plant: TransferFunction | MeasuredPlant,
 ) -> Crossover | None:
     """From the fitted pilot, which averages out the points' noise, bent to meet them if it misses them.
 
@@ -77,25 +82,31 @@ def best_crossover(
         loops = np.vstack([pilot.response(grid), trials.response(grid)]) * plant.response(grid)
         if isinstance(plant, MeasuredPlant):
             loops[1:] *= np.exp(_noise(len(loops) - 1, 1) * plant.roughness(grid))
-        if np.isfinite((found := margins(grid, loops)).crossover_rad_s).mean() > 0.98:
+        if np.isfinite((found := sampled_margins(grid, loops)).crossover_rad_s).mean() > 0.98:
             break
     # The loop that was flown is stable, whatever noise has made of the fit.
     stable, unstable = np.flatnonzero(found.phase_margin_deg > 0), found.phase_margin_deg <= 0
     if unstable.any() and len(stable) > 0.2 * len(loops):
         middle = stable[np.argsort(found.phase_margin_deg[stable])[len(stable) // 2]]
         loops = loops[[middle if unstable[0] else 0, *np.flatnonzero(~unstable)]]
-        found = margins(grid, loops)
+        found = sampled_margins(grid, loops)
     if np.isnan(frequency := found.crossover_rad_s[0]):
         return measured_crossover(response)
     if not lowest <= frequency <= highest:
-        return _crossover(found, "extrapolated", lowest, highest) if isinstance(plant, Transfer) else None
+        return (
+            _crossover(found, "extrapolated", lowest, highest)
+            if isinstance(plant, TransferFunction)
+            else None
+        )
     if (bends := _bends(response, pilot, frequency, grid)) is None:
         return _crossover(found, "model", lowest, highest)
     bent = pilot.response(grid) * plant.response(grid) * bends
-    return _crossover(margins(grid, np.vstack([bent, loops[1:]])), "measured", lowest, highest)
+    return _crossover(sampled_margins(grid, np.vstack([bent, loops[1:]])), "measured", lowest, highest)
 
 
-def _bends(response: Response, pilot: Transfer, near_rad_s: float, grid: FloatArray) -> ComplexArray | None:
+def _bends(
+    response: DescribingFunction, pilot: TransferFunction, near_rad_s: float, grid: FloatArray
+) -> ComplexArray | None:
     """Factors that take the model through the points, and trials of them. None if it fits the near ones."""
     trusted = response.trusted
     band, modelled = response.frequency_rad_s[trusted], pilot.response(response.frequency_rad_s)
@@ -113,13 +124,13 @@ def _noise(trials: int, width: int) -> ComplexArray:
     return np.random.default_rng(1).standard_normal((trials, 2 * width)).view(complex) / np.sqrt(2)
 
 
-def _scatter(response: Response) -> ComplexArray:
+def _scatter(response: DescribingFunction) -> ComplexArray:
     """Fresh noise for the logarithm of each point, a row for each trial."""
     return _noise(POINT_TRIALS, len(response.pilot)) * response.spread / np.abs(response.pilot)
 
 
 def _crossover(
-    found: Margins, source: Literal["measured", "model", "extrapolated"], lowest: float, highest: float
+    found: SampledMargins, source: Literal["measured", "model", "extrapolated"], lowest: float, highest: float
 ) -> Crossover | None:
     """The first loop is the estimate, and the others are trials."""
     frequency, margin, gain_margin = found.crossover_rad_s, found.phase_margin_deg, found.gain_margin

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
-from logs.analysis.frequency.transfer import ComplexArray
+from rt_loop.linear.transfer_function import ComplexArray
 from rt_loop.signals import FloatArray
 
 FREQUENCIES_TRIED = 12

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from logs.analysis.frequency.transfer import Transfer
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
 
 MIRRORED_S = 10.0  # Added at each end, so that the end of a run does not ring into its start.
@@ -28,10 +28,10 @@ class Matched:
     memory, so a model may integrate or be unstable, and a flaw in the signals does not spread in time.
     """
 
-    def __init__(self, model: Transfer, cause: FloatArray, effect: FloatArray, step_s: float) -> None:
+    def __init__(self, model: TransferFunction, cause: FloatArray, effect: FloatArray, step_s: float) -> None:
         order = max(len(model.numerator), len(model.denominator)) - 1
         lags = np.atleast_1d(np.poly([-CORNER_RAD_S] * order))
-        self.on_cause = Transfer(model.numerator, lags, model.delay_s).response
-        self.on_effect = Transfer(model.denominator, lags).response
+        self.on_cause = TransferFunction(model.numerator, lags, model.delay_s).response
+        self.on_effect = TransferFunction(model.denominator, lags).response
         self.modelled = filtered(cause, step_s, self.on_cause)
         self.measured = filtered(effect, step_s, self.on_effect)

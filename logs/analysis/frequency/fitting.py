@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from logs.analysis.frequency.least_squares import HIGHEST, LOWEST, SPREAD, USUAL, Problem
 from logs.analysis.frequency.mcruer import FORMS, NAMES, PilotFit, Pilots, powers, transfer
-from logs.analysis.frequency.response import Response
-from logs.analysis.frequency.transfer import Transfer
+from logs.analysis.frequency.response import DescribingFunction
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
 
 NEUROMUSCULAR_SEEN_RAD_S = 6.0  # Below this the limb's lag looks like more delay.
@@ -46,10 +46,10 @@ class Fits:
 
 
 def fit_forms(
-    response: Response,
+    response: DescribingFunction,
     form: str | None,
     neuromuscular: bool | None,
-    stable_with: Transfer | None,
+    stable_with: TransferFunction | None,
     person: bool,
 ) -> Fits | None:
     """Every allowed model that there are enough frequencies for, or None if there is none.
@@ -99,7 +99,7 @@ def fit_forms(
     return Fits(models, pilots[order], problem)
 
 
-def margin_deg(pilot: Transfer, plant: Transfer) -> float:
+def margin_deg(pilot: TransferFunction, plant: TransferFunction) -> float:
     """The phase margin where the gain is last above 1, unwrapped so that it keeps falling as delay grows."""
     loop = replace(pilot, delay_s=0).response(MARGIN_GRID_RAD_S) * plant.response(MARGIN_GRID_RAD_S)
     log_gain, phase = np.log(np.abs(loop) + 1e-300), np.unwrap(np.angle(loop))
@@ -128,7 +128,7 @@ def _starts(problem: Problem, kinds: list[tuple[str, bool]]) -> Pilots:
     return pilots[np.arange(len(costs)) * STARTS_SCREENED + np.argmin(costs, axis=1)]
 
 
-def _hold_stable(problem: Problem, pilots: Pilots, row: int, form: str, plant: Transfer) -> bool:
+def _hold_stable(problem: Problem, pilots: Pilots, row: int, form: str, plant: TransferFunction) -> bool:
     """If this model has no phase margin, replace it by the best that has, and say so."""
     pilot = pilots[[row]]
     used = pilot.used[0]

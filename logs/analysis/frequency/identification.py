@@ -14,12 +14,12 @@ from logs.analysis.frequency.fitting import Fits, fit_forms
 from logs.analysis.frequency.mcruer import FORMS
 from logs.analysis.frequency.measurement import Windowed, evenly_sampled, measure, prepared, with_plant
 from logs.analysis.frequency.prediction import predict
-from logs.analysis.frequency.response import Response, forcings_disagree
+from logs.analysis.frequency.response import DescribingFunction, forcings_disagree
 from logs.analysis.frequency.result import Change, Identification, Stretch
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.stretches import named, summarised
-from logs.analysis.frequency.transfer import UNITY, Transfer, parse_plant
 from rt_loop.errors import InputError
+from rt_loop.linear.transfer_function import UNITY, TransferFunction, parse_plant
 
 MOST_SPLITS = 3  # Each may split both of its sides again.
 SHORTEST_STRETCH_S = 15.0
@@ -63,7 +63,7 @@ def identify(
 
 @dataclass(frozen=True)
 class _Request:
-    plant: Transfer | None
+    plant: TransferFunction | None
     form: str | None
     neuromuscular: bool | None
     forcing: str | None
@@ -158,7 +158,9 @@ class _Request:
             predictions=predictions,
         )
 
-    def _fit(self, response: Response, plant: Transfer | None, run: TrackingRun) -> Fits | None:
+    def _fit(
+        self, response: DescribingFunction, plant: TransferFunction | None, run: TrackingRun
+    ) -> Fits | None:
         # Points below crossover alone barely show the delay, but the loop's evident stability bounds it.
         below_crossover = (np.abs(response.open_loop[response.trusted]) > 1).all()
         person = run.flown_by not in ("model", "script")
@@ -192,13 +194,15 @@ def _plant_change(part: Windowed) -> Change | None:
     return None if time_s is None else named(part.run, time_s, "the plant's response to the stick changed")
 
 
-def _error_to_action(run: TrackingRun, pilot: Transfer, plant: Transfer | None) -> Transfer:
+def _error_to_action(
+    run: TrackingRun, pilot: TransferFunction, plant: TransferFunction | None
+) -> TransferFunction:
     return pilot * plant if run.stick is None and plant else pilot
 
 
 def _known_plant(
     run: TrackingRun, plant: str | tuple[Sequence[float], Sequence[float]] | None
-) -> Transfer | None:
+) -> TransferFunction | None:
     if plant is not None:
         return parse_plant(
             plant if isinstance(plant, str) else "/".join(",".join(map(str, s)) for s in plant)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from logs.analysis.frequency.mcruer import BOUNDS, Pilots
-from logs.analysis.frequency.response import Response
-from logs.analysis.frequency.transfer import ComplexArray
+from logs.analysis.frequency.response import DescribingFunction
+from rt_loop.linear.transfer_function import ComplexArray
 from rt_loop.signals import FloatArray
 
 # What is usual in people, and the standard deviation about it, of each of Pilots.values. They matter only
@@ -38,7 +38,7 @@ class Problem:
     usual: FloatArray
 
     @classmethod
-    def of(cls, response: Response) -> "Problem":
+    def of(cls, response: DescribingFunction) -> "Problem":
         used = response.usable
         pilot, plant = response.pilot[used], np.nan_to_num(response.plant[used])
         weight = np.sqrt(2) * np.abs(1 + pilot * plant) ** 2 / response.spread[used]

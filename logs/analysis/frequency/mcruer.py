@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 # Each form's equalisation, and the parameter in each of its factors.
@@ -55,7 +55,7 @@ class PilotFit:
         return f"{FORMS[self.form][0]}·e^(−τs){limb}"
 
     @property
-    def transfer(self) -> Transfer:
+    def transfer(self) -> TransferFunction:
         return transfer(self.form, self.parameters)
 
     @property
@@ -135,7 +135,7 @@ def powers(form: str, neuromuscular: bool) -> list[int]:
     return [*(FORMS[form][1].count(name) for name in NAMES[2:5]), int(neuromuscular), 0]
 
 
-def transfer(form: str, values: Mapping[str, float]) -> Transfer:
+def transfer(form: str, values: Mapping[str, float]) -> TransferFunction:
     names = FORMS[form][1]
     above = [[values[name], 1] for name in names if name == "lead_s"]
     below = [[values[name], 1] for name in names if name == "lag_s"]
@@ -143,7 +143,7 @@ def transfer(form: str, values: Mapping[str, float]) -> Transfer:
     if NEUROMUSCULAR[0] in values:
         frequency, damping = (values[name] for name in NEUROMUSCULAR)
         below.append([1 / frequency**2, 2 * damping / frequency, 1])
-    return Transfer(values["gain"] * _product(above), _product(below), values["delay_s"])
+    return TransferFunction(values["gain"] * _product(above), _product(below), values["delay_s"])
 
 
 def _product(polynomials: list[list[float]]) -> FloatArray:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from logs.analysis.frequency.response import Response
-from logs.analysis.frequency.transfer import UNITY, ComplexArray, Transfer
+from logs.analysis.frequency.response import DescribingFunction
+from rt_loop.linear.transfer_function import UNITY, ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 
@@ -14,12 +14,12 @@ from rt_loop.signals import FloatArray
 class MeasuredPlant:
     """The fitted equation gives the shape between the points, such as a resonance. The points correct it."""
 
-    shape: Transfer
+    shape: TransferFunction
     log_frequency: FloatArray
     corrections: FloatArray  # The logarithm of the gain, and the phase, at each point.
 
     @classmethod
-    def of(cls, response: Response, fitted: Transfer | None) -> "MeasuredPlant | None":
+    def of(cls, response: DescribingFunction, fitted: TransferFunction | None) -> "MeasuredPlant | None":
         known = response.usable & np.isfinite(response.plant)
         known &= response.frequency_rad_s <= response.highest_rad_s
         if fitted and (known & response.trusted).sum() > 2:

@@ -12,12 +12,12 @@ from logs.analysis.frequency.checks.conventions import completed
 from logs.analysis.frequency.checks.dropouts import without_dropouts
 from logs.analysis.frequency.disturbance import Entry, find_entry
 from logs.analysis.frequency.plant import PlantEquation
-from logs.analysis.frequency.response import LoopSignals, Response
+from logs.analysis.frequency.response import DescribingFunction, LoopSignals
 from logs.analysis.frequency.run import TrackingRun, checked, moves
 from logs.analysis.frequency.sines import at_sines
-from logs.analysis.frequency.transfer import Transfer
 from logs.analysis.frequency.window import Window, choose_window, forcing_peaks_rad_s
 from rt_loop.errors import InputError
+from rt_loop.linear.transfer_function import TransferFunction
 
 PLANT_MISMATCH_ALLOWED = 0.12
 LONGEST_BRIDGE_S = 0.5
@@ -100,7 +100,7 @@ class Windowed:
         return PlantEquation.between(self.run, *sides) if sides else None
 
     @cached_property
-    def fitted_plant(self) -> Transfer | None:
+    def fitted_plant(self) -> TransferFunction | None:
         return self.equation.transfer() if self.equation else None
 
     @property
@@ -133,8 +133,8 @@ class Windowed:
 
 
 def measure(
-    parts: list[Windowed], forcing: str | None, guide: Transfer | None = None
-) -> tuple[Response, float | None]:
+    parts: list[Windowed], forcing: str | None, guide: TransferFunction | None = None
+) -> tuple[DescribingFunction, float | None]:
     """The pooled response, and for sums of sines the share of the stick's power that is remnant."""
     loops, first = [part.loop(forcing) for part in parts], parts[0].run
     for part in parts[1:]:
@@ -160,7 +160,7 @@ def measure(
     raise InputError(" ".join([problem, advice, *first.doubts, *first.warnings]))
 
 
-def describing_function(run: TrackingRun, last_s: float, forcing: str) -> Response:
+def describing_function(run: TrackingRun, last_s: float, forcing: str) -> DescribingFunction:
     """The measured points alone, of a run that needs no mending."""
     return measure([Windowed.of(completed(checked(run), suspicious=False), last_s)], forcing)[0]
 
@@ -174,8 +174,8 @@ def single_sine(frequency_rad_s: float) -> str:
 
 
 def with_plant(
-    response: Response, parts: Iterable[Windowed], plant: Transfer | None
-) -> tuple[Response, Transfer | None, list[str]]:
+    response: DescribingFunction, parts: Iterable[Windowed], plant: TransferFunction | None
+) -> tuple[DescribingFunction, TransferFunction | None, list[str]]:
     """Settle the plant at each frequency. A given one that the data contradict is dropped, with a warning."""
     unplaced = any(part.entry is None for part in parts)
     doubtful = np.char.endswith(response.forcing, "disturbance") & unplaced

@@ -11,7 +11,7 @@ import numpy as np
 
 from logs.analysis.frequency.filters import filtered
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.transfer import Transfer
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
 
 SMOOTHING_S = 0.15  # Both signals pass through a Gaussian this wide before they are differentiated.
@@ -60,13 +60,13 @@ class PlantEquation:
         enough = 1.5 * self.misfit() + 0.003
         return next(found for order in ORDERS if self.misfit(found := self.solve(*order)) <= enough)
 
-    def transfer(self) -> Transfer | None:
+    def transfer(self) -> TransferFunction | None:
         """None unless the equation fits closely."""
         coefficients = self.simplest()
         if self.misfit(coefficients) > CLOSE_FIT or not coefficients[MOST_ZEROS + 1 :].any():
             return None
         sides = np.append(-coefficients[MOST_ZEROS:0:-1], 1), coefficients[:MOST_ZEROS:-1]
-        return Transfer(np.trim_zeros(sides[0], "f"), np.trim_zeros(sides[1], "f"))
+        return TransferFunction(np.trim_zeros(sides[0], "f"), np.trim_zeros(sides[1], "f"))
 
     def differs_from(self, other: "PlantEquation") -> bool:
         """Whether each is explained clearly worse by the other's plant than by its own."""

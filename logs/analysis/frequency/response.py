@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 MODEL_ERROR = 0.05  # No person is linear to better than this, so no quiet point may outweigh the rest.
@@ -26,12 +26,12 @@ class LoopSignals:
     error: FloatArray
     stick: FloatArray
     plant_sides: tuple[FloatArray, FloatArray] | None
-    plant: Transfer | None  # Fitted between those sides, if any fits closely.
+    plant: TransferFunction | None  # Fitted between those sides, if any fits closely.
     presence: FloatArray  # 1, but falling smoothly to 0 around each stretch that was bridged.
 
 
 @dataclass(frozen=True)
-class Response:
+class DescribingFunction:
     """One entry for each frequency, rising."""
 
     frequency_rad_s: FloatArray
@@ -43,7 +43,7 @@ class Response:
     forcing: NDArray[np.str_]
     at_sines: bool = False
 
-    def below(self, highest_rad_s: float) -> "Response":
+    def below(self, highest_rad_s: float) -> "DescribingFunction":
         kept = self.frequency_rad_s < highest_rad_s
         return replace(self, **{name: getattr(self, name)[kept] for name in Point._fields})
 
@@ -81,16 +81,16 @@ class Point(NamedTuple):
     forcing: str
 
 
-def gather(points: list[Point], at_sines: bool) -> Response:
+def gather(points: list[Point], at_sines: bool) -> DescribingFunction:
     points.sort(key=lambda point: point.frequency_rad_s)
     kinds = dict(zip(Point._fields, (float, complex, float, complex, float, bool, str), strict=True))
     columns: dict[str, np.ndarray] = {
         name: np.array([getattr(one, name) for one in points], kind) for name, kind in kinds.items()
     }
-    return Response(**columns, at_sines=at_sines)
+    return DescribingFunction(**columns, at_sines=at_sines)
 
 
-def forcings_disagree(response: Response) -> bool:
+def forcings_disagree(response: DescribingFunction) -> bool:
     """Whether the pilot answers target and disturbance differently, as one who sees the target may."""
     target, disturbance = (
         response.trusted & (response.forcing == name) for name in ("target", "disturbance")

@@ -10,9 +10,9 @@ from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.mcruer import PilotFit
 from logs.analysis.frequency.measured_plant import MeasuredPlant
 from logs.analysis.frequency.prediction import Prediction
-from logs.analysis.frequency.response import Response
+from logs.analysis.frequency.response import DescribingFunction
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.transfer import Transfer
+from rt_loop.linear.transfer_function import TransferFunction
 
 POOR_FIT = 4.0  # χ² for each degree of freedom.
 LIMB_SHOWN = 0.95  # The weight of the forms with a limb, above which the data are taken to show it.
@@ -39,9 +39,9 @@ class Identification:
 
     run: TrackingRun  # The analysed window, in even steps. Of several, the first.
     method: str  # "sines" or "spectral"
-    response: Response
+    response: DescribingFunction
     remnant_fraction: float | None
-    plant: Transfer | None
+    plant: TransferFunction | None
     disturbance_entry: Entry | None
     fits: list[PilotFit]  # The best first.
     crossover: Crossover | None
@@ -53,7 +53,7 @@ class Identification:
     delay_interval_s: Interval | None = None  # 95%, over all the forms that the data allow.
     runs: tuple[TrackingRun, ...] = ()
     predictions: tuple[Prediction, ...] = ()  # One for each run.
-    fitted_plant: Transfer | None = None
+    fitted_plant: TransferFunction | None = None
     changes: tuple[Change, ...] = ()
     stretches: tuple[Stretch, ...] = ()  # Empty unless the loop changes.
 
@@ -62,11 +62,11 @@ class Identification:
         return self.fits[0] if self.fits else None
 
     @property
-    def plant_curve(self) -> Transfer | MeasuredPlant | None:
+    def plant_curve(self) -> TransferFunction | MeasuredPlant | None:
         return self.plant or MeasuredPlant.of(self.response, self.fitted_plant)
 
     @property
-    def flown_plant(self) -> Transfer | None:
+    def flown_plant(self) -> TransferFunction | None:
         """The given plant, or else the fitted one if that is a plain gain, as for a pointer."""
         fitted = self.fitted_plant
         return self.plant or (fitted if fitted and fitted.is_static else None)

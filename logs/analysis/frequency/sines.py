@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from logs.analysis.frequency.response import LoopSignals, Point, Response, gather
-from logs.analysis.frequency.transfer import ComplexArray
+from logs.analysis.frequency.response import DescribingFunction, LoopSignals, Point, gather
 from logs.analysis.frequency.window import Bins
+from rt_loop.linear.transfer_function import ComplexArray
 
 NOISE_BINS = 16  # Unforced bins beside a sine that show the remnant there.
 SAME_FREQUENCY = 2e-3
@@ -21,7 +21,7 @@ class _Line(NamedTuple):
     beside: ComplexArray
 
 
-def at_sines(loops: list[LoopSignals], cycles: list[dict[str, Bins]]) -> tuple[Response, float]:
+def at_sines(loops: list[LoopSignals], cycles: list[dict[str, Bins]]) -> tuple[DescribingFunction, float]:
     """The response at each sine, and the share of the stick's power that is remnant.
 
     Runs that share a sine are averaged there, each turned to the phase of its own forcing.

@@ -9,8 +9,7 @@ from rt_loop.assessment.criteria.judge import LinearAircraft, judge
 from rt_loop.assessment.criteria.neal_smith import DEFAULT_BANDWIDTH_RAD_S
 from rt_loop.errors import InputError
 from rt_loop.limits import MAX_DELAY_S
-from rt_loop.linear.transfer_function import parse_transfer_function
-from rt_loop.linear.zero_pole_gain import Response
+from rt_loop.linear.transfer_function import parse_plant
 from rt_loop.scenario.read import ScenarioLike
 
 # A drift that is slower than this hardly shows within a flight.
@@ -85,9 +84,7 @@ def assess(
 
     def judged(name: str, time_s: float | None, aircraft: LinearAircraft) -> Moment:
         changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        aircraft = replace(
-            aircraft, pitch=replace(aircraft.pitch, delay_s=aircraft.pitch.delay_s + delay_s), **changes
-        )
+        aircraft = replace(aircraft, pitch=aircraft.pitch.delayed(delay_s), **changes)
         return Moment(name, time_s, aircraft, judge(aircraft, neal_smith_bandwidth_rad_s))
 
     if plant is not None:
@@ -98,7 +95,7 @@ def assess(
                 "with --plant, OLOP needs both --rate-limit and --stick-amplitude; add the other"
             )
         name = plant + f" with a delay of {delay_s:g} s" * bool(delay_s)
-        moments, track, warnings = [judged("", None, LinearAircraft(_parsed(plant)))], [], []
+        moments, track, warnings = [judged("", None, LinearAircraft(parse_plant(plant).factored()))], [], []
     else:
         from rt_loop.assessment.criteria import in_flight  # a transfer function needs no compiler
 
@@ -111,8 +108,8 @@ def assess(
             ]
             for times in in_flight.times_to_judge(flight)
         )
-        warnings = list(in_flight.doubts(flight, [one.to_dict() for one in track]))
-    return Assessment(name, neal_smith_bandwidth_rad_s, moments, track, [*warnings, *_doubts(moments)])
+        warnings = list(in_flight.warnings(flight, [one.to_dict() for one in track]))
+    return Assessment(name, neal_smith_bandwidth_rad_s, moments, track, [*warnings, *_warnings(moments)])
 
 
 def _check(delay_s: float, bandwidth_rad_s: float, given: Mapping[str, float | None]) -> None:
@@ -127,21 +124,12 @@ def _check(delay_s: float, bandwidth_rad_s: float, given: Mapping[str, float | N
             )
 
 
-def _parsed(plant: str) -> Response:
-    try:
-        parsed = parse_transfer_function(plant)
-    except ValueError as problem:
-        raise InputError(f"--plant {problem}") from None
-    return Response.of_polynomials(parsed.numerator, parsed.denominator)
-
-
-def _doubts(moments: list[Moment]) -> Iterator[str]:
+def _warnings(moments: list[Moment]) -> Iterator[str]:
     judged = [moment.aircraft.pitch for moment in moments if not moment.found["is_unstable"]]
     if any(pitch.is_reversed for pitch in judged):
         yield "a positive stick moves the output the negative way; we assume that the pilot knows this"
-    if (
-        doubling_s := min((pitch.doubling_time_s for pitch in judged), default=math.inf)
-    ) < NOTICED_DOUBLING_S:
+    doubling_s = min((pitch.doubling_time_s for pitch in judged), default=math.inf)
+    if doubling_s < NOTICED_DOUBLING_S:
         yield (
             f"left alone the aircraft drifts away, doubling in {doubling_s:,.0f} s; the criteria ignore "
             "so slow a mode, which the pilot must trim out"

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import Finding, Grade
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response, crossings
+from rt_loop.linear.margins import crossings
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 
 KEYS = (
     *("bandwidth_rad_s", "phase_bandwidth_rad_s", "gain_bandwidth_rad_s"),
@@ -15,7 +16,7 @@ FASTEST_RAD_S = 1e4
 RESISTANT_FROM_RAD_S, RESISTANT_BELOW_S, PRONE_ABOVE_S = 1.0, 0.14, 0.2
 
 
-def bandwidth(pitch: Response) -> Finding:
+def bandwidth(pitch: TransferFunction) -> Finding:
     """The highest crossover that leaves 45° of phase margin and 6 dB of gain margin."""
     grid = pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
     by_phase, at_180 = (crossings(pitch.phase_deg, level, grid, falling=True) for level in (-135, -180))

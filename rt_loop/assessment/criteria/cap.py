@@ -4,13 +4,11 @@ A loop with a controller has more modes than an airframe. Its short period is th
 K (s + 1/T_θ2) e^(−τ s) / (s (s² + 2 ζ ω s + ω²)), with the airframe's own 1/T_θ2. Then n/α = V/(g T_θ2).
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import least_squares
 
 from rt_loop.assessment.criteria.finding import Finding
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 from rt_loop.signals import FloatArray
 
 KEYS = ("cap_per_g_s2", "short_period_rad_s", "short_period_damping", "n_alpha_g_rad", "equivalent_delay_s")
@@ -23,7 +21,9 @@ SAME_MODE_WITHIN = 0.02
 LEVEL_1 = {"cruise": ((0.085, 3.6), (0.3, 2.0)), "landing": ((0.16, 3.6), (0.35, 1.3))}
 
 
-def cap(pitch: Response, airspeed_ft_s: float | None, airframe: Response | None = None) -> Finding:
+def cap(
+    pitch: TransferFunction, airspeed_ft_s: float | None, airframe: TransferFunction | None = None
+) -> Finding:
     """`airframe` is pitch over elevator without the controller, where that is known."""
     if airspeed_ft_s is None:
         return Finding(note="It needs the true airspeed. If this is an aircraft's pitch, give --airspeed.")
@@ -53,10 +53,10 @@ def cap(pitch: Response, airspeed_ft_s: float | None, airframe: Response | None 
     return Finding(values, "fair", "worse than Level 1")
 
 
-def _equivalent_short_period(pitch: Response, path_zero: float) -> tuple[float, float, float, float]:
+def _equivalent_short_period(pitch: TransferFunction, path_zero: float) -> tuple[float, float, float, float]:
     # The phugoid and its zero are moved to the origin, where the equivalent system has them.
     zeros, poles = (np.where(np.abs(roots) < SLOWEST_RAD_S, 0, roots) for roots in (pitch.zeros, pitch.poles))
-    quick, at = replace(pitch, zeros=zeros, poles=poles), MATCHED_AT_RAD_S
+    quick, at = pitch.of_roots(zeros, poles, pitch.gain, pitch.delay_s), MATCHED_AT_RAD_S
     gain_db = quick.gain_db(at) - 20 * np.log10(np.hypot(at, path_zero) / at)
     phase_deg = quick.phase_deg(at) - np.degrees(np.arctan2(at, path_zero)) + 90
 

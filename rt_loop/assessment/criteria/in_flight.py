@@ -1,7 +1,6 @@
 """The linear aircraft that a flight's controller made at each time, and the times that are worth judging."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.result import Flight
 from rt_loop.linear.state_space import LinearSystem
-from rt_loop.linear.zero_pole_gain import Response
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.settings import each
@@ -40,14 +39,12 @@ def frozen_aircraft(flight: Flight, time_s: float, axis: int = 0) -> LinearAircr
     frozen, scenario, inputs = frozen_loop(flight, time_s), flight.scenario, len(flight.axes)
     elevator = _one_axis(frozen.to_elevator, axis)
     if lag_rad_s := scenario.aircraft.elevator_bandwidth_rad_s:
-        elevator = replace(
-            elevator, poles=np.append(elevator.poles, -lag_rad_s), gain=elevator.gain * lag_rad_s
-        )
+        elevator *= TransferFunction.of_roots([], [-lag_rad_s], lag_rad_s)
     rate_limit = each(
         scenario.aircraft.elevator_rate_limit_deg_s, inputs, "aircraft.elevator_rate_limit_deg_s"
     )
     return LinearAircraft(
-        pitch=replace(_one_axis(frozen.closed, axis), delay_s=scenario.stick.transport_delay_s),
+        pitch=_one_axis(frozen.closed, axis).delayed(scenario.stick.transport_delay_s),
         elevator=elevator,
         controller_loop=_one_axis(_others_closed(frozen.opened, axis), axis),
         airframe=_one_axis(frozen.aircraft, axis),
@@ -67,23 +64,14 @@ def times_to_judge(flight: Flight) -> tuple[Times, Times]:
     for count, tick in enumerate(filter(None, failures), start=1):
         which = f"failure {count}" if sum(map(bool, failures)) > 1 else "the failure"
         moments += [(tick - 1, f"before {which}"), (tick, f"just after {which}")]
-    moments.append(
-        (
-            last,
-            "when control was lost"
-            if flight.was_lost
-            else "once adapted"
-            if _adapts(flight)
-            else "at the end",
-        )
-    )
+    ending = "once adapted" if _adapts(flight) else "at the end"
+    moments.append((last, "when control was lost" if flight.was_lost else ending))
     track = {*np.linspace(0, last, TRACK_POINTS).round().astype(int).tolist(), *(tick for tick, _ in moments)}
-    return [(tick / rate_hz, name) for tick, name in moments], [
-        (tick / rate_hz, "") for tick in sorted(track)
-    ]
+    named = [(tick / rate_hz, name) for tick, name in moments]
+    return named, [(tick / rate_hz, "") for tick in sorted(track)]
 
 
-def doubts(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def warnings(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     end_s = flight.ticks / flight.scenario.rate_hz
     late = [
         point["bandwidth_rad_s"]
@@ -115,8 +103,8 @@ def _adapts(flight: Flight) -> bool:
     return any(np.ptp(flight[column]) for name in layout.slow_gains for column in layout.columns[name])
 
 
-def _one_axis(system: LinearSystem, axis: int) -> Response:
-    return Response.of_state_space(system.A, system.B[:, axis], system.C[axis], system.D[axis, axis])
+def _one_axis(system: LinearSystem, axis: int) -> TransferFunction:
+    return TransferFunction.of_state_space(system.A, system.B[:, axis], system.C[axis], system.D[axis, axis])
 
 
 def _others_closed(loop: LinearSystem, axis: int) -> LinearSystem:

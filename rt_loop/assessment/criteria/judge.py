@@ -7,7 +7,7 @@ from typing import Any
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
 from rt_loop.assessment.criteria.finding import Finding
 from rt_loop.linear.margins import margins
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 
 VALUE_KEYS = (*bandwidth.KEYS, *smith_geddes.KEYS, *neal_smith.KEYS, *cap.KEYS, *olop.KEYS)
 # A mode that takes longer than this to double is a drift that the pilot trims out, as with a phugoid.
@@ -18,10 +18,10 @@ QUICKEST_DOUBLING_S = 20.0
 class LinearAircraft:
     """What the pilot flies: the controller, the elevator and the airframe, within their limits."""
 
-    pitch: Response  # over the stick, as is the elevator
-    elevator: Response | None = None
-    controller_loop: Response | None = None  # opened at the elevator's input, for negative feedback
-    airframe: Response | None = None  # pitch over elevator
+    pitch: TransferFunction  # over the stick, as is the elevator
+    elevator: TransferFunction | None = None
+    controller_loop: TransferFunction | None = None  # opened at the elevator's input, for negative feedback
+    airframe: TransferFunction | None = None  # pitch over elevator
     airspeed_ft_s: float | None = None
     rate_limit: float | None = None
     stick_amplitude: float = 1.0
@@ -58,7 +58,7 @@ def judge(
     }
 
 
-def _obstacle(pitch: Response) -> str | None:
+def _obstacle(pitch: TransferFunction) -> str | None:
     if not pitch.gain:
         return "The stick does not move the output at all."
     if pitch.doubling_time_s < QUICKEST_DOUBLING_S:

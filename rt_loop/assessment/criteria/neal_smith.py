@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rt_loop.assessment.criteria.finding import LEVELS, Finding
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, ComplexArray, Response
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 KEYS = ("neal_smith_peak_db", "neal_smith_lead_deg", "neal_smith_droop_db")
@@ -25,7 +25,7 @@ LEVEL_1_TOP = ((-30, -15, 30, 45, 90), (-5, 3, 3, 2, -17))
 LEVEL_2_TOP = ((-30, 90), (12.19, 5.44))
 
 
-def neal_smith(pitch: Response, bandwidth_rad_s: float = DEFAULT_BANDWIDTH_RAD_S) -> Finding:
+def neal_smith(pitch: TransferFunction, bandwidth_rad_s: float = DEFAULT_BANDWIDTH_RAD_S) -> Finding:
     lag_deg = float(pitch.phase_deg(bandwidth_rad_s) - np.degrees(PILOT_DELAY_S * bandwidth_rad_s))
     # A closed loop can lag by 90° only where the open loop lags by 90° to 180°.
     low, high = max(-180 - lag_deg, -MOST_LEAD_DEG), min(-90 - lag_deg, MOST_LEAD_DEG)
@@ -61,11 +61,11 @@ def neal_smith(pitch: Response, bandwidth_rad_s: float = DEFAULT_BANDWIDTH_RAD_S
 
 
 def _closing(
-    pitch: Response, bandwidth_rad_s: float, lag_deg: float, per_decade: int
+    pitch: TransferFunction, bandwidth_rad_s: float, lag_deg: float, per_decade: int
 ) -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
     """From leads to the peak and the droop of each. An unstable loop has an infinite peak."""
     grid = np.union1d(pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S, per_decade), bandwidth_rad_s)
-    delayed = pitch.upright()(grid) * np.exp(-1j * PILOT_DELAY_S * grid)
+    delayed = pitch.upright().response(grid) * np.exp(-1j * PILOT_DELAY_S * grid)
     s, at = 1j * grid / bandwidth_rad_s, np.searchsorted(grid, bandwidth_rad_s)
 
     def closed_loops(leads_deg: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,7 +7,8 @@ limiter, is placed on a Nichols chart: once with the controller alone, and once 
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import Finding
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response, crossings
+from rt_loop.linear.margins import crossings
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 
 KEYS = (
     *("olop_onset_rad_s", "olop_phase_deg", "olop_gain_db"),
@@ -21,11 +22,11 @@ BOUNDARY = ((-180, -160, -140, -120, -100, -90, -60), (0, 0, 1.1, 2.5, 5.5, 7.5,
 
 
 def olop(
-    pitch: Response,
+    pitch: TransferFunction,
     rate_limit: float | None,
     stick_amplitude: float,
-    elevator: Response | None = None,
-    controller_loop: Response | None = None,
+    elevator: TransferFunction | None = None,
+    controller_loop: TransferFunction | None = None,
 ) -> Finding:
     """`elevator` is the deflection over the stick. Without it, the stick feeds the limiter directly."""
     if not rate_limit:
@@ -33,7 +34,11 @@ def olop(
     grid = pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
 
     def rate(frequency_rad_s: np.ndarray) -> np.ndarray:
-        return frequency_rad_s * stick_amplitude * (np.abs(elevator(frequency_rad_s)) if elevator else 1)
+        return (
+            frequency_rad_s
+            * stick_amplitude
+            * (np.abs(elevator.response(frequency_rad_s)) if elevator else 1)
+        )
 
     if rate(grid[0]) >= rate_limit:
         note = f"Full stick reaches the rate limit even at {SLOWEST_RAD_S:g} rad/s."
@@ -44,12 +49,14 @@ def olop(
             {}, "good", "no onset", f"Full stick stays within the rate limit up to {FASTEST_RAD_S:g} rad/s."
         )
     onset, loops, note = onsets[0], {}, ""
-    inner = controller_loop(onset) if controller_loop else 0
+    inner = controller_loop.response(onset) if controller_loop else 0
     if inner:
         loops["olop_controller"] = inner
     if crossovers := crossings(pitch.phase_deg, PILOT_CROSSOVER_PHASE_DEG, grid, falling=True):
         # The return differences of nested loops multiply.
-        loops["olop"] = (1 + inner) * (1 + pitch.upright()(onset) / abs(pitch(crossovers[0]))) - 1
+        loops["olop"] = (1 + inner) * (
+            1 + pitch.upright().response(onset) / abs(pitch.response(crossovers[0]))
+        ) - 1
     else:
         note = f"The phase never falls through {PILOT_CROSSOVER_PHASE_DEG:g}°, where the pilot's gain is set."
     values, is_prone = {"olop_onset_rad_s": onset}, False

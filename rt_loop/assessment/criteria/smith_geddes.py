@@ -3,14 +3,14 @@
 import numpy as np
 
 from rt_loop.assessment.criteria.finding import LEVELS, Finding
-from rt_loop.linear.zero_pole_gain import SLOWEST_RAD_S, Response
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 
 KEYS = ("smith_geddes_phase_deg", "smith_geddes_frequency_rad_s", "smith_geddes_slope_db_octave")
 SLOPE_AT_RAD_S = np.geomspace(1, 6, 50)
 LEVEL_1_TO_DEG, LEVEL_2_TO_DEG, PIO_BEYOND_DEG = -123.0, -148.0, -180.0
 
 
-def smith_geddes(pitch: Response) -> Finding:
+def smith_geddes(pitch: TransferFunction) -> Finding:
     slope = float(np.polyfit(np.log2(SLOPE_AT_RAD_S), pitch.gain_db(SLOPE_AT_RAD_S), 1)[0])
     frequency_rad_s = 6 + 0.24 * slope
     if frequency_rad_s < SLOWEST_RAD_S:

@@ -48,7 +48,7 @@ def test_each_moment_has_the_gains_and_the_elevator_power_of_its_time(airliner):
         states = control.ss(B747_KEYS.A_p, power * np.c_[B747_KEYS.B_p], np.eye(4), 0) * control.ss(
             -37, 37, 1, 0
         )
-        shape = moment.aircraft.pitch(at.imag) / control.feedback(states, np.array(gains))[3, 0](at)
+        shape = moment.aircraft.pitch.response(at.imag) / control.feedback(states, np.array(gains))[3, 0](at)
         assert shape == pytest.approx(shape[0].real)
         gain, phase_deg, *_ = control.stability_margins(np.array(gains) * states)
         margins = moment.found["controller_margins"]

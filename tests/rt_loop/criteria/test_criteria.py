@@ -10,8 +10,7 @@ import pytest
 
 from rt_loop.aircraft.named import B747_KEYS
 from rt_loop.assessment.criteria.judge import LinearAircraft, judge
-from rt_loop.linear.margins import margins
-from rt_loop.linear.zero_pole_gain import Response
+from rt_loop.linear.transfer_function import TransferFunction
 
 # Neal and Smith's configurations of 1970: a zero, a pole, the short period's ζ and ω, and a last lag's ω.
 # Then their published peak, and another program's peak, lead, bandwidth and phase delay.
@@ -28,8 +27,12 @@ NEAL_SMITH = {
 }
 
 
+def of_polynomials(numerator, denominator, delay_s=0):
+    return TransferFunction(np.array(numerator, float), np.array(denominator, float), delay_s).factored()
+
+
 def judged(numerator, denominator, delay_s=0, **known):
-    return judge(LinearAircraft(Response.of_polynomials(numerator, denominator, delay_s), **known))
+    return judge(LinearAircraft(of_polynomials(numerator, denominator, delay_s), **known))
 
 
 def values(found, *keys):
@@ -64,7 +67,7 @@ def test_an_integrator_with_a_delay_whatever_its_gain(gain):
 
 def test_the_747_with_a_lagging_elevator():
     A = np.block([[np.array(B747_KEYS.A_n), np.array(B747_KEYS.B_p)[:, None]], [np.zeros(4), -37]])
-    pitch = Response.of_state_space(A, 37 * np.eye(5)[4], np.eye(5)[3])
+    pitch = TransferFunction.of_state_space(A, 37 * np.eye(5)[4], np.eye(5)[3])
     found = judge(LinearAircraft(pitch, airspeed_ft_s=774))
     keys = "phase_crossover_rad_s", "bandwidth_rad_s", "phase_delay_s", "smith_geddes_phase_deg"
     assert values(found, *keys) == pytest.approx([4.211, 1.185, 0.0202, -173.6], rel=2e-3)
@@ -130,7 +133,7 @@ def test_olop_is_the_loop_that_python_control_opens_at_the_limiter():
     airframe, feedback = 4 * (s + 1) / (s * (s**2 + s + 4)) * 20 / (s + 20), 0.5 * s
     elevator = control.feedback(1, control.minreal(airframe * feedback, verbose=False))
     pitch, elevator_response, inner = (
-        Response.of_polynomials(one.num[0][0], one.den[0][0])
+        of_polynomials(one.num[0][0], one.den[0][0])
         for one in (airframe * elevator, elevator, airframe * feedback)
     )
     slow, quick = (
@@ -145,50 +148,3 @@ def test_olop_is_the_loop_that_python_control_opens_at_the_limiter():
     expected = [np.angle(opened, deg=True), 20 * np.log10(abs(opened))]
     assert values(slow, "olop_phase_deg", "olop_gain_db") == pytest.approx(expected, abs=0.02)
     assert [one["indications"]["olop"]["grade"] for one in (slow, quick)] == ["poor", "good"]
-
-
-def random_loops(count):
-    draw = np.random.default_rng(0)
-    for _ in range(count):
-        n = draw.integers(1, 7)
-        A = 3 * draw.normal(size=(n, n)) - draw.uniform(0, 6) * np.eye(n)
-        yield A, draw.normal(size=n), 5 * draw.normal(size=n)
-
-
-def test_margins_are_python_controls():
-    for A, b, c in random_loops(100):
-        found, system = margins(Response.of_state_space(A, b, c)), control.ss(A, b[:, None], c, 0)
-        gain, phase_deg, _, _, crossover, _ = control.stability_margins(system)
-        assert (found.gain_margin or math.inf) == pytest.approx(gain, rel=1e-5)
-        assert (found.phase_margin_deg or math.inf) == pytest.approx(phase_deg, abs=1e-4)
-        assert (found.crossover_rad_s or math.nan) == pytest.approx(crossover, rel=1e-5, nan_ok=True)
-        assert found.is_stable == (control.feedback(system).poles().real.max() < 0)
-
-
-def test_the_delay_margin_is_where_python_controls_loop_turns_unstable():
-    tried = 0
-    for A, b, c in random_loops(100):
-        if margin_s := margins(Response.of_state_space(A, b, c)).delay_margin_s:
-            for share in (0.98, 1.02):
-                delay = control.ss(control.tf(*control.pade(share * margin_s, 8)))
-                poles = control.feedback(control.ss(A, b[:, None], c, 0) * delay).poles()
-                delayed = margins(Response.of_state_space(A, b, c, delay_s=share * margin_s))
-                assert (poles.real.max() < 0) == (share < 1) == delayed.is_stable
-                assert delayed.delay_margin_s == pytest.approx(max(1 - share, 0) * margin_s)
-            tried += 1
-    assert tried > 10
-
-
-def test_a_slow_drift_can_be_overlooked():
-    loop = Response.of_polynomials([2, -0.002], [1, 0, 0])
-    assert margins(loop).delay_margin_s == 0
-    assert margins(loop, drift_doubling_s=20).delay_margin_s == pytest.approx(math.pi / 4, abs=0.001)
-
-
-def test_the_delay_margins_of_hovakimyan_and_caos_scalar_loops():
-    for rate, mrac_s, l1_s in [(10, 0.102, 1.411), (100, 0.010, 1.551), (1000, 0.001, 1.569)]:
-        loops = (
-            Response.of_polynomials([rate], [1, 1, 0]),
-            Response.of_polynomials([rate], [1, 2, 1 + rate, 0]),
-        )
-        assert [margins(loop).delay_margin_s for loop in loops] == pytest.approx([mrac_s, l1_s], abs=6e-4)

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 
 from logs.analysis.frequency.filters import Matched, filtered
 from logs.analysis.frequency.response import LoopSignals
-from logs.analysis.frequency.transfer import ComplexArray, Transfer
+from rt_loop.linear.transfer_function import ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
 HIGHEST_RAD_S = 6.0  # Above it the limb's resonance rules, which varies with the grip.
@@ -33,7 +33,7 @@ class Seconds:
     with_themselves: FloatArray
 
     @classmethod
-    def of(cls, loop: LoopSignals, model: Transfer) -> "Seconds":
+    def of(cls, loop: LoopSignals, model: TransferFunction) -> "Seconds":
         matched = Matched(model, loop.error, loop.stick, loop.step_s)
         frequency_rad_s = 2 * np.pi * fft.rfftfreq(len(loop.error), loop.step_s)
         bins = max(SMOOTHED_OVER_RAD_S / frequency_rad_s[1], 5) / 2
@@ -107,7 +107,7 @@ class _Estimate:
         return (size > 1) & (distance > strictness * np.interp(size, (1, 1.5), BEYOND_CHANCE))
 
 
-def pilot_change_s(loop: LoopSignals, model: Transfer) -> float | None:
+def pilot_change_s(loop: LoopSignals, model: TransferFunction) -> float | None:
     """The time from the start at which the pilot's gain or delay changes by much, and beyond chance.
 
     The change may last to the end of the run, or be a lapse from which the pilot recovers.
@@ -130,7 +130,7 @@ def pilot_change_s(loop: LoopSignals, model: Transfer) -> float | None:
     return None
 
 
-def unlike_pair(loops: list[LoopSignals], model: Transfer) -> tuple[int, int] | None:
+def unlike_pair(loops: list[LoopSignals], model: TransferFunction) -> tuple[int, int] | None:
     """Two runs in which the pilot differs by much, and beyond chance."""
     each = [Seconds.of(loop, model) for loop in loops]
     found = [seconds.estimate(np.ones((1, len(seconds.with_stick)))) for seconds in each]
