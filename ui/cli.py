@@ -12,6 +12,7 @@ import typer
 import ui.commands
 from rt_loop.errors import PilotloopError
 from rt_loop.system.children import collect_less_often
+from ui.commands.common import commands
 from ui.commands.flying import launch
 from ui.commands.plugin_option import add_plugin_option
 from ui.console import print_json, tell
@@ -33,9 +34,8 @@ def build_app() -> typer.Typer:
             launch()
 
     for found in pkgutil.iter_modules(ui.commands.__path__):
-        module = importlib.import_module(f"ui.commands.{found.name}")
-        if hasattr(module, "commands"):
-            app.add_typer(module.commands)
+        importlib.import_module(f"ui.commands.{found.name}")
+    app.add_typer(commands)
     return app
 
 

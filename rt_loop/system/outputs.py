@@ -7,11 +7,16 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from itertools import chain, count
 from pathlib import Path
 from typing import BinaryIO
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.system.files import replacing
+
+
+class OutputExists(InputError):
+    """Only `overwrite` would let it be written."""
 
 
 def check_output(
@@ -65,9 +70,16 @@ def require_writable(path: Path | None, option: str = "", *, is_folder: bool = F
         raise InputError(f"cannot write {path}: {cause}; choose another place{option and ' with '}{option}")
 
 
+def unused_name(path: Path) -> Path:
+    """`path`, or else the first free one of name_2, name_3 and so on."""
+    path = path if path.name else path.resolve()
+    others = (path.with_stem(f"{path.stem}_{number}") for number in count(2))
+    return next(one for one in chain([path], others) if not os.path.lexists(one))
+
+
 def _refuse_existing(path: Path, option: str) -> None:
     if os.path.exists(path) and not os.path.isdir(path):
-        raise InputError(f"{path} already exists; choose another {option or 'name'}, or add --overwrite")
+        raise OutputExists(f"{path} already exists; choose another {option or 'name'}, or add --overwrite")
 
 
 def _obstacle(path: Path, is_folder: bool) -> str | None:

@@ -1,5 +1,6 @@
-"""`fly` and `simulate`."""
+"""`fly`, `simulate` and `replay`."""
 
+import contextlib
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,57 +10,48 @@ import typer
 
 from rt_loop.errors import InputError, PilotloopError
 from ui.cockpit.options import CockpitOptions, DisplayMode, View
-from ui.commands import table_options as table
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption
+from ui.commands.common import (
+    JsonOption,
+    OutOption,
+    ParticipantOption,
+    ScenarioArgument,
+    SetOption,
+    commands,
+    option,
+)
 from ui.commands.recordings import print_summary
-from ui.console import tell
+from ui.commands.table_options import StickColumns
+from ui.console import tell, warn
 from ui.flightgear.option import FlightGearOption, WithFlightGear
 
 if TYPE_CHECKING:
     from ui.live.request import FlightRequest
 
-commands = typer.Typer()
-
 # With no screen and no scenario there is little to watch, so the flight is short.
 SHORT_FLIGHT = {"duration_s": 10}
 
-OutOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", metavar="DIR", help="The recording's folder, new or empty. [default: under recordings/]"
-    ),
-]
-ParticipantOption = Annotated[
-    str | None,
-    typer.Option("--participant", metavar="CODE", help="A label to store. Use a code, not a name."),
-]
 DisplayOption = Annotated[
     DisplayMode, typer.Option("--display", help="Show attitude and target, or only the error.")
 ]
-MonitorOption = Annotated[
-    int | None, typer.Option("--monitor", metavar="N", min=1, help="Which monitor, counted from 1.")
-]
+MonitorOption = Annotated[int | None, option("--monitor", "N", "Which monitor, counted from 1.", min=1)]
 FullScreenOption = Annotated[bool, typer.Option("--full-screen", help="Fill the monitor.")]
+SLOWEST, FASTEST = 0.01, 100.0
 
 
-@commands.command(cls=WithFlightGear)
+@commands.add(cls=WithFlightGear)
 def fly(
     scenario: ScenarioArgument = None,
     input_name: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--input",
-            metavar="joystick|keyboard|mouse|model|FILE",
-            help="Who flies. [default: a joystick; the model if headless]",
+            "joystick|keyboard|mouse|model|FILE",
+            "Who flies. [default: a joystick; the model if headless]",
         ),
     ] = None,
     device: Annotated[
         str | None,
-        typer.Option(
-            "--device",
-            metavar="STICK",
-            help="Which joystick, as `devices` lists it. A,B takes an input from each.",
-        ),
+        option("--device", "STICK", "Which joystick, as `devices` lists it. A,B takes an input from each."),
     ] = None,
     headless: Annotated[bool, typer.Option("--headless", help="No window; start at once.")] = False,
     view: Annotated[
@@ -76,12 +68,8 @@ def fly(
         bool, typer.Option("--scripted", help="Record that a program moves the stick or mouse, not a person.")
     ] = False,
     flightgear: FlightGearOption = None,
-    time: table.TimeOption = None,
-    stick_column: table.StickOption = None,
-    rate: table.RateOption = None,
-    from_s: table.FromOption = None,
-    until_s: table.UntilOption = None,
-    run: table.RunOption = None,
+    *,
+    columns: StickColumns,
 ) -> None:
     """Fly in real time and record it."""
     from rt_loop.flight.load import load_scenario
@@ -90,7 +78,7 @@ def fly(
     from ui.screen import require_libraries, why_no_screen
 
     input_name = input_name or ("joystick" if device else None)
-    selection = table.for_input(input_name, time, stick_column, rate, from_s, until_s, run)
+    selection = columns.for_input(input_name)
     no_screen = None if headless else why_no_screen()
     shortened = SHORT_FLIGHT if no_screen and scenario is None and input_name is None else {}
     loaded = load_scenario(scenario, shortened | parse_overrides(overrides))
@@ -119,7 +107,7 @@ def launch() -> None:
     from ui.screen import require_libraries, why_no_screen
 
     if why_no_screen():
-        fly()
+        fly(columns=StickColumns())
         return
     require_libraries()
     interrupted: list[bool] = []
@@ -161,22 +149,18 @@ def _fly_in_window(
             raise
 
 
-@commands.command()
+@commands.add()
 def simulate(
     scenario: ScenarioArgument = None,
     input_name: Annotated[
-        str, typer.Option("--input", metavar="model|FILE", help="The pilot model, a recording or a table.")
+        str, option("--input", "model|FILE", "The pilot model, a recording or a table.")
     ] = "model",
     out: OutOption = None,
     participant: ParticipantOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
-    time: table.TimeOption = None,
-    stick_column: table.StickOption = None,
-    rate: table.RateOption = None,
-    from_s: table.FromOption = None,
-    until_s: table.UntilOption = None,
-    run: table.RunOption = None,
+    *,
+    columns: StickColumns,
 ) -> None:
     """Fly as fast as possible and record it."""
     from logs.offline import record_simulation
@@ -189,7 +173,7 @@ def simulate(
     from ui.live.stick_file import load_recorded_stick
 
     loaded = load_scenario(scenario, parse_overrides(overrides))
-    selection = table.for_input(input_name, time, stick_column, rate, from_s, until_s, run)
+    selection = columns.for_input(input_name)
     stick = source = None
     if input_name != "model":
         if input_name in NAMED_INPUTS:
@@ -225,3 +209,47 @@ def conclude(folder: Path | None, error: PilotloopError | None, as_json: bool) -
             "limits and the aircraft's matrices."
         )
     raise typer.Exit(0 if summary["complete"] and error is None else 1)
+
+
+@commands.add(cls=WithFlightGear)
+def replay(
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="REC [REC]", help="A recording's folder, or two to overlay.")
+    ],
+    speed: Annotated[float, option("--speed", "FACTOR", "1 is real time.")] = 1.0,
+    display: Annotated[
+        DisplayMode | None, typer.Option("--display", help="The primary display. [default: as it was flown]")
+    ] = None,
+    monitor: MonitorOption = None,
+    full_screen: FullScreenOption = False,
+    flightgear: FlightGearOption = None,
+) -> None:
+    """Play a recording in the cockpit, or two overlaid."""
+    from logs.recording import read_recording
+    from logs.summary import flight_warnings
+    from rt_loop.system.children import on_stop_signals
+    from ui.cockpit.playback import check_replayable
+    from ui.flightgear.link import prepare, sending_replay
+    from ui.screen import require_screen
+
+    if not SLOWEST <= speed <= FASTEST:
+        raise InputError(
+            f"--speed is {speed:g}. Give a factor from {SLOWEST:g} to {FASTEST:g}; 1 is real time."
+        )
+    flights = [read_recording(path) for path in recordings]
+    check_replayable(flights)
+    warn([f"{flight.path}: {warning}" for flight in flights for warning in flight_warnings(flight)])
+    require_screen("replay")
+    first = flights[0]
+    address = None if flightgear is None else prepare(flightgear, first.scenario, first.signals)
+    interrupted: list[bool] = []
+    with on_stop_signals(lambda: interrupted.append(True)), contextlib.ExitStack() as view:
+        from ui.cockpit.application import application, find_monitor, run_window, show_window
+        from ui.cockpit.replay import ReplayWindow
+
+        application()
+        window = ReplayWindow(flights, display, speed)
+        show_window(window, find_monitor(monitor), full_screen=full_screen)
+        if address:
+            view.enter_context(sending_replay(address, first, lambda: window.playback.time_s))
+        run_window(window, lambda: interrupted)

@@ -1,4 +1,4 @@
-"""`--plugin`, for every command whose scenario, recording or study may name a block of the user's."""
+"""`--plugin`, for every command whose scenario, recording or study may name a block or task of the user's."""
 
 from functools import partial
 from pathlib import Path
@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ui.commands.common import option
 from ui.console import tell
 
+HELP = "Load your own controller, pilot or task from FILE.py, or a controller from FILE.fmu. Repeatable."
 WITHOUT_BLOCKS = ("calibrate", "devices", "doctor", "example")
 FLY_ONE_SCENARIO = ("fly", "simulate", "sweep", "margin")
 
@@ -19,14 +21,7 @@ def add_plugin_option(command: Any) -> None:
     @donor.command()
     def _with_option(
         plugin: Annotated[
-            list[Path] | None,
-            typer.Option(
-                "--plugin",
-                metavar="FILE",
-                expose_value=False,
-                callback=_load,
-                help="Load a controller or pilot of your own from FILE.py or FILE.fmu. Repeatable.",
-            ),
+            list[Path] | None, option("--plugin", "FILE", HELP, expose_value=False, callback=_load)
         ] = None,
     ) -> None:
         pass
@@ -34,11 +29,11 @@ def add_plugin_option(command: Any) -> None:
     _add(command, typer.main.get_command(donor).params[0])
 
 
-def _add(command: Any, option: Any) -> None:
+def _add(command: Any, plugin: Any) -> None:
     for inner in getattr(command, "commands", {}).values():
-        _add(inner, option)
+        _add(inner, plugin)
     if command.name not in WITHOUT_BLOCKS:
-        command.params.append(option)
+        command.params.append(plugin)
 
 
 def _load(context: typer.Context, paths: list[Path] | None) -> None:

@@ -1,14 +1,14 @@
-"""`info`, `export` and `verify`."""
+"""`info`, `export`, `verify`, and `import` for another lab's runs."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ui.commands.common import JsonOption
-from ui.console import print_json, print_table, tell
-
-commands = typer.Typer()
+from ui.commands.common import JsonOption, OverwriteOption, ParticipantOption, SetOption, commands, option
+from ui.commands.table_options import RunColumns
+from ui.console import print_json, print_table, warn
 
 RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A recording's folder.")]
 
@@ -26,22 +26,17 @@ def print_summary(folder: Path, as_json: bool) -> dict:
     return summary
 
 
-def warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        tell(f"warning: {warning}")
-
-
-@commands.command()
+@commands.add()
 def info(recording: RecordingArgument, as_json: JsonOption = False) -> None:
     """Show a recording's scores and timing."""
     print_summary(recording, as_json)
 
 
-@commands.command()
+@commands.add()
 def export(
     recording: RecordingArgument,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .csv, .mat or .parquet file.")],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT if it exists.")] = False,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a recording's signals for other tools."""
@@ -60,7 +55,7 @@ def export(
     warn(warnings)
 
 
-@commands.command()
+@commands.add()
 def verify(recording: RecordingArgument, as_json: JsonOption = False) -> None:
     """Recompute a flight from its inputs and check every bit."""
     import logs
@@ -82,3 +77,64 @@ def verify(recording: RecordingArgument, as_json: JsonOption = False) -> None:
         print("Not verified: the signals are reproduced, but the checksum does not hold.")
     warn(result["warnings"])
     raise typer.Exit(0 if result["ok"] else 1)
+
+
+@commands.add("import")
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table: CSV, .xlsx, JSON, .mat, HDF5, .npz or Parquet.")
+    ],
+    out: Annotated[
+        Path, option("--out", "DIR", "A new or empty folder. Several runs go to DIR/run-1 and so on.")
+    ],
+    plant: Annotated[
+        str | None,
+        option("--plant", "NUM/DEN", "Stick to output; 1/1,0 is 1/s. Default: estimated from the data."),
+    ] = None,
+    *,
+    columns: RunColumns,
+    participant: ParticipantOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make recordings of another lab's runs, for compare, fit, identify and replay.
+
+    State a failure with --set, as in --set failures.0.time_s=50 --set failures.0.effectiveness=0.4.
+    """
+    import logs
+    from rt_loop.scenario.overrides import parse_overrides
+    from ui.reports.imported import import_rows
+
+    recordings = logs.import_runs(
+        file,
+        out,
+        plant=plant,
+        overrides=parse_overrides(overrides),
+        participant=participant,
+        **asdict(columns),
+    )
+    summaries = [logs.info(recording) for recording in recordings]
+    warnings = _each_once([summary["warnings"] for summary in summaries])
+    if as_json:
+        print_json(
+            summaries[0]
+            if len(summaries) == 1
+            else {"path": str(out), "recordings": summaries, "warnings": warnings}
+        )
+    else:
+        print_table(import_rows(recordings, summaries))
+        for note in _each_once([recording.header.source["notes"] for recording in recordings]):
+            print(f"Note: {note}")
+        folders = out if len(recordings) == 1 else out / "run-*"
+        print(f"\nTo fit the pilot models: pilotloop fit {folders}")
+        print(f"To fly this task yourself: pilotloop fly {recordings[0].path / 'scenario.toml'}")
+    warn(warnings)
+
+
+def _each_once(by_run: list[list[str]]) -> list[str]:
+    """What does not hold for every run says which it holds for."""
+    found = []
+    for text in dict.fromkeys(text for texts in by_run for text in texts):
+        runs = [str(number) for number, texts in enumerate(by_run, start=1) if text in texts]
+        found.append(text if len(runs) == len(by_run) else f"Run {', '.join(runs)}: {text}")
+    return found

@@ -8,28 +8,21 @@ from typing import Annotated, Any
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands import table_options as table
-from ui.commands.common import JsonOption, ScenarioArgument, SetOption
-from ui.console import print_json, print_table, tell
-
-commands = typer.Typer()
+from ui.commands.common import JsonOption, ScenarioArgument, SetOption, commands, option
+from ui.commands.table_options import TaskColumns
+from ui.console import print_json, print_table, warn
 
 
-@commands.command()
+@commands.add()
 def scenarios(
     scenario: ScenarioArgument = None,
     overrides: SetOption = None,
     every_key: Annotated[bool, typer.Option("--all", help="State every key, defaults too.")] = False,
     task: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take the target and the disturbance from this table.")
+        Path | None, option("--task", "FILE", "Take the target and the disturbance from this table.")
     ] = None,
-    time: table.TimeOption = None,
-    target: Annotated[str | None, table.column("--target", "The target.")] = None,
-    disturbance: Annotated[str | None, table.column("--disturbance", "What is added to the command.")] = None,
-    rate: table.RateOption = None,
-    from_s: table.FromOption = None,
-    until_s: table.UntilOption = None,
-    run: table.RunOption = None,
+    *,
+    columns: TaskColumns,
     as_json: JsonOption = False,
 ) -> None:
     """List the built-in scenarios, or check one and print it to edit."""
@@ -38,11 +31,9 @@ def scenarios(
     from rt_loop.scenario.read import BUILTIN_FOLDER, builtin_scenarios, find_scenario
 
     keys = parse_overrides(overrides)
-    chosen = {"time": time, "target": target, "disturbance": disturbance, "rate_hz": rate, "run": run}
-    chosen |= {"from_s": from_s, "until_s": until_s}
     if task is not None:
-        keys = _task_keys(task, chosen) | keys
-    elif any(value is not None for value in chosen.values()):
+        keys = _task_keys(task, columns) | keys
+    elif columns.is_given:
         raise InputError(
             "The options that name columns and times say how to read --task FILE. Give that too."
         )
@@ -62,13 +53,11 @@ def scenarios(
         _print_toml(loaded.to_toml())
 
 
-def _task_keys(file: Path, chosen: dict[str, Any]) -> dict[str, Any]:
+def _task_keys(file: Path, columns: TaskColumns) -> dict[str, Any]:
     from logs.importing.task import read_task
-    from logs.tables import Selection
 
-    task, duration_s, warnings = read_task(file, Selection(**chosen))
-    for warning in warnings:
-        tell(f"warning: {warning}")
+    task, duration_s, warnings = read_task(file, columns.selection())
+    warn(warnings)
     keys = {f"task.{key}": value for key, value in task.model_dump().items()}
     return keys | {"duration_s": round(duration_s, 6), "description": f"The task in {file.name}."}
 

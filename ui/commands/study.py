@@ -1,5 +1,6 @@
 """`study`: write, check, run and analyse an experiment."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,14 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption
-from ui.console import print_json, tell
+from rt_loop.system.outputs import OutputExists, check_output, write_output
+from ui.commands.common import Commands, JsonOption, commands, option
+from ui.commands.outputs import FigureFormat, Outputs
+from ui.console import following_runs, print_json, tell, warn
+from ui.reports.terminal import print_report
 
 if TYPE_CHECKING:
     from logs.study.load import Study
 
-commands = typer.Typer()
-study = typer.Typer(rich_markup_mode=None)
+study = Commands(rich_markup_mode=None)
 commands.add_typer(study, name="study")
 
 DEFAULT_FILE = Path("study.toml")
@@ -28,14 +31,9 @@ class PersonsInput(StrEnum):
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The study's TOML file.")]
 CodeOption = Annotated[
-    str,
-    typer.Option(
-        "--participant", metavar="CODE", help="P01, P02, …: never a name. The number picks the order."
-    ),
+    str, option("--participant", "CODE", "P01, P02, …: never a name. The number picks the order.")
 ]
-DataOption = Annotated[
-    Path | None, typer.Option("--data", metavar="DIR", help="The study's data. [default: beside FILE]")
-]
+DataOption = Annotated[Path | None, option("--data", "DIR", "The study's data. [default: beside FILE]")]
 DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Take the dry run's data, not the people's.")]
 
 
@@ -46,7 +44,7 @@ def main(context: typer.Context) -> None:
         example(DEFAULT_FILE)
 
 
-@study.command()
+@study.add()
 def example(
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A new file. [default: print it]")
@@ -57,19 +55,14 @@ def example(
 ) -> None:
     """Write a ready study: fast against slow adaptation of the controller."""
     from logs.study.ready import ready_study
-    from rt_loop.system.outputs import require_writable
 
     text = ready_study("validation" if validation else "example")
     if file is None:
         print(text, end="")
         return
-    if not file.exists():
-        require_writable(file, "FILE")
-    file.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with file.open("x", encoding="utf-8") as new:
-            new.write(text)
-    except FileExistsError:
+        write_output(file, text, "FILE")
+    except OutputExists:
         raise InputError(
             f"{file} already exists; use `pilotloop study example OTHER`, or see `pilotloop study --help`"
         ) from None
@@ -78,22 +71,21 @@ def example(
         print(f"  pilotloop study {step.format(file)}")
 
 
-@study.command("status", help="The same as check.")
-@study.command()
+@study.add("status", help="The same as check.")
+@study.add()
 def check(
     file: FileArgument, data: DataOption = None, dry: DryRunOption = False, as_json: JsonOption = False
 ) -> None:
     """Check a study; show its orders and everyone's progress."""
     from logs.study.status import study_status
     from ui.reports.study_status import status_report
-    from ui.reports.terminal import print_report
 
     status = study_status(*_open(file, data, dry))
     print_report(status_report(status), status if as_json else None)
     raise typer.Exit(1 if status["changes"] else 0)
 
 
-@study.command()
+@study.add()
 def run(
     file: FileArgument,
     participant: CodeOption,
@@ -101,11 +93,11 @@ def run(
         PersonsInput | None, typer.Option("--input", help="[default: as last time; at first a joystick]")
     ] = None,
     device: Annotated[
-        str | None, typer.Option(metavar="STICK", help="Which joystick, as `devices` lists it.")
+        str | None, option("--device", "STICK", "Which joystick, as `devices` lists it.")
     ] = None,
-    monitor: Annotated[int | None, typer.Option(metavar="N", help="Which monitor to fill, from 1.")] = None,
+    monitor: Annotated[int | None, option("--monitor", "N", "Which monitor to fill, from 1.")] = None,
     accept_changes: Annotated[
-        str | None, typer.Option(metavar="REASON", help="Go on although the study has changed.")
+        str | None, option("--accept-changes", "REASON", "Go on although the study has changed.")
     ] = None,
     data: DataOption = None,
     as_json: JsonOption = False,
@@ -126,8 +118,7 @@ def run(
             if device and input_name not in (None, PersonsInput.JOYSTICK):
                 raise InputError(f"--device chooses a joystick, but --input is {input_name}; leave one out")
             require_screen("a study")
-            for caution in upgrade_cautions(read_participants(folder)):
-                tell(f"warning: {caution}")
+            warn(upgrade_cautions(read_participants(folder)))
             from ui.study.session import run_session  # only now is Qt loaded
 
             run_session(sitting, str(input_name or usual), device, monitor)
@@ -148,12 +139,12 @@ def run(
     )
 
 
-@study.command()
+@study.add()
 def redo(
     file: FileArgument,
     participant: CodeOption,
-    trial: Annotated[int, typer.Option(metavar="N", help="The trial's number, as the participant saw it.")],
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is stored and reported.")],
+    trial: Annotated[int, option("--trial", "N", "The trial's number, as the participant saw it.")],
+    reason: Annotated[str, option("--reason", "TEXT", "Why. It is stored and reported.")],
     data: DataOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -173,16 +164,16 @@ def redo(
     )
 
 
-@study.command("dry-run")
+@study.add("dry-run")
 def dry_run(
     file: FileArgument,
     participants: Annotated[
-        int, typer.Option(metavar="N", help="How many model pilots, and the number that the power is for.")
+        int, option("--participants", "N", "How many model pilots, and the number that the power is for.")
     ] = 12,
     power_pilots: Annotated[
-        int, typer.Option(metavar="N", help="How many pilots the power is estimated from; 0 leaves it out.")
+        int, option("--power-pilots", "N", "How many pilots the power is estimated from; 0 leaves it out.")
     ] = 24,
-    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other pilots.")] = 0,
+    seed: Annotated[int, option("--seed", "N", "Another seed gives other pilots.")] = 0,
     data: DataOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier dry run.")] = False,
     as_json: JsonOption = False,
@@ -191,9 +182,7 @@ def dry_run(
     from logs.study import dry_run as simulated
     from logs.study.analysis.analysis import analyze_study
     from logs.study.analysis.power import check_power_sizes, study_power
-    from ui.console import following_runs
     from ui.reports.study import study_report
-    from ui.reports.terminal import print_report
 
     loaded, folder = _open(file, data, dry=True)
     if power_pilots:
@@ -216,55 +205,45 @@ def dry_run(
         print(f"\nThe flights are in {folder}. For the report: pilotloop study analyze {file} {which}")
 
 
-@study.command("analyse", hidden=True)
-@study.command()
+@study.add("analyse", hidden=True)
+@study.add()
 def analyze(
     file: FileArgument,
     data: DataOption = None,
     dry: DryRunOption = False,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For the tables and the report. [default: beside the data]"),
+        Path | None, option("--out", "DIR", "For the tables and the report. [default: beside the data]")
     ] = None,
     fit: Annotated[
         bool, typer.Option("--fit/--no-fit", help="Fit and rank models, which takes minutes.")
     ] = True,
-    figures: Annotated[str | None, typer.Option(metavar="pdf|svg", help="Also save the figures.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")] = False,
-    as_json: JsonOption = False,
+    *,
+    outputs: Outputs,
 ) -> None:
-    """Write the table of trials and the report."""
+    """Write the table of trials and the report.
+
+    A format in place of a folder, as in --figures pdf, saves the figures beside the tables.
+    """
     from logs.study.analysis.analysis import analyze_study
-    from rt_loop.system.outputs import require_writable
-    from ui.reports.figures import FIGURE_FORMATS
-    from ui.reports.page import save_figures, write_page
     from ui.reports.study import study_report
-    from ui.reports.terminal import print_report
 
     loaded, folder = _open(file, data, dry)
     out = out or Path(f"{folder if folder.name else folder.resolve()}-results")
-    table, people, page = out / "trials.csv", out / "participants.csv", out / "report.html"
-    if figures not in (None, *FIGURE_FORMATS):
-        raise InputError(f"--figures is {' or '.join(FIGURE_FORMATS)}, not {figures!r}")
-    if not overwrite and any(path.exists() for path in (table, people, page, out / "figures")):
-        raise InputError(f"{out} already has results; give --out another folder, or add --overwrite")
-    require_writable(out / "figures" if figures else out, "--out", is_folder=True)
-    for path in (table, people, page):
-        require_writable(path, "--out")
+    table, people, overwrite = out / "trials.csv", out / "participants.csv", outputs.overwrite
+    outputs = replace(outputs, report=outputs.report or out / "report.html")
+    if (word := str(outputs.figures)) in list(FigureFormat):
+        outputs = replace(outputs, figures=out / "figures", figure_format=FigureFormat(word))
+    for path in (table, people):
+        check_output(path, "--out", overwrite=overwrite)
+    outputs.check("measures", table)
     result = analyze_study(
         loaded, folder, fit=fit, progress=lambda code: tell(f"Fitting {code}") if fit else None
     )
-    out.mkdir(parents=True, exist_ok=True)
     result.write_table(table, overwrite=overwrite)
     result.write_participant_table(people, overwrite=overwrite)
-    report = study_report(result)
-    write_page(report, page, overwrite=overwrite)
-    if figures:
-        save_figures(report, out / "figures", figures, overwrite=overwrite)
-    written = {"table": str(table), "participant_table": str(people), "report": str(page)}
-    print_report(report, result.to_dict() | written if as_json else None)
-    if not as_json:
-        print(f"\nWrote {table}, {people} and {page}")
+    tell(f"Wrote {table} and {people}")
+    written = {"table": str(table), "participant_table": str(people), "report": str(outputs.report)}
+    outputs.deliver(study_report(result), lambda: result.to_dict() | written)
 
 
 def _open(file: Path, data: Path | None, dry: bool = False) -> tuple["Study", Path]:

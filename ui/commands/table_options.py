@@ -1,61 +1,70 @@
-"""The options that say what to take from a table, shared by `identify`, `import` and `--input FILE`."""
+"""The options that say what to take from a table. Their fields are those of a `Selection`."""
 
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from rt_loop.errors import InputError
+from ui.commands.common import option
 
 if TYPE_CHECKING:
     from logs.tables import Selection
 
 
 def column(flag: str, meaning: str) -> Any:
-    return typer.Option(flag, metavar="COLUMN", help=meaning)
+    return option(flag, "COLUMN", meaning)
 
 
-TimeOption = Annotated[str | None, column("--time", "The table's time: seconds, a clock or a frame count.")]
-TargetOption = Annotated[
-    str | None, column("--target", "The target. Any two of target, output and error will do.")
-]
-OutputOption = Annotated[str | None, column("--output", "What is controlled, such as pitch or a cursor.")]
-ErrorOption = Annotated[str | None, column("--error", "Target minus output.")]
-StickOption = Annotated[str | None, column("--stick", "The pilot's control, without the disturbance.")]
-DisturbanceOption = Annotated[
-    str | None, column("--disturbance", "The disturbance, at the plant's input or output.")
-]
-RateOption = Annotated[
-    float | None, typer.Option("--rate", metavar="HZ", help="Rows a second, for a table with no usable time.")
-]
-FromOption = Annotated[
-    float | None,
-    typer.Option("--from", metavar="SECONDS", help="Leave out what the file has before this time."),
-]
-UntilOption = Annotated[
-    float | None,
-    typer.Option("--until", metavar="SECONDS", help="Leave out what the file has from this time on."),
-]
-RunOption = Annotated[
-    int | None, typer.Option("--run", metavar="N", help="Take only this run of a file with several, from 1.")
-]
+@dataclass(frozen=True)
+class Rows:
+    time: Annotated[str | None, column("--time", "The table's time: seconds, a clock or a frame count.")] = (
+        None
+    )
+    rate_hz: Annotated[float | None, option("--rate", "HZ", "Rows a second, if it has no usable time.")] = (
+        None
+    )
+    from_s: Annotated[float | None, option("--from", "SECONDS", "Leave out its rows before this time.")] = (
+        None
+    )
+    until_s: Annotated[float | None, option("--until", "SECONDS", "Leave out those from this time on.")] = (
+        None
+    )
+    run: Annotated[int | None, option("--run", "N", "Take only this run of several, from 1.")] = None
+
+    @property
+    def is_given(self) -> bool:
+        return self != type(self)()
+
+    def selection(self) -> "Selection":
+        from logs.tables import Selection
+
+        return Selection(**asdict(self))
 
 
-def for_input(
-    input_name: str | None,
-    time: str | None,
-    stick: str | None,
-    rate_hz: float | None,
-    from_s: float | None,
-    until_s: float | None,
-    run: int | None,
-) -> "Selection":
-    from logs.tables import Selection
-    from ui.live.request import NAMED_INPUTS
+@dataclass(frozen=True)
+class TaskColumns(Rows):
+    target: Annotated[str | None, column("--target", "The target.")] = None
+    disturbance: Annotated[str | None, column("--disturbance", "What is added to the command.")] = None
 
-    selection = Selection(time=time, stick=stick, rate_hz=rate_hz, from_s=from_s, until_s=until_s, run=run)
-    if selection != Selection() and input_name in (None, *NAMED_INPUTS):
-        raise InputError(
-            "--time, --stick, --rate, --from, --until and --run say how to read --input FILE, and no file is "
-            "given. To change the flight itself use --set, as in --set rate_hz=500 or --set duration_s=30."
-        )
-    return selection
+
+@dataclass(frozen=True)
+class StickColumns(Rows):
+    stick: Annotated[str | None, column("--stick", "The pilot's control, without the disturbance.")] = None
+
+    def for_input(self, input_name: str | None) -> "Selection":
+        from ui.live.request import NAMED_INPUTS
+
+        if self.is_given and input_name in (None, *NAMED_INPUTS):
+            raise InputError(
+                "--time, --stick, --rate, --from, --until and --run say how to read --input FILE, and no "
+                "file is given. To change the flight itself use --set, as in --set rate_hz=500 or "
+                "--set duration_s=30."
+            )
+        return self.selection()
+
+
+@dataclass(frozen=True)
+class RunColumns(StickColumns):
+    target: Annotated[str | None, column("--target", "Any two of target, output and error will do.")] = None
+    output: Annotated[str | None, column("--output", "What is controlled, such as pitch or a cursor.")] = None
+    error: Annotated[str | None, column("--error", "Target minus output.")] = None
+    disturbance: Annotated[str | None, column("--disturbance", "At the plant's input or output.")] = None

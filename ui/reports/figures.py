@@ -8,12 +8,15 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from itertools import accumulate
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cycler import cycler
 from markupsafe import Markup
+
+from rt_loop.system.outputs import write_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +27,6 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY = "#1d2733", "#7b8794"
 LEGEND_WIDTH_LETTERS = 115  # Across a whole figure.
-FIGURE_FORMATS = ("pdf", "svg")
 
 _STYLE: Any = {
     "axes.edgecolor": GREY,
@@ -85,6 +87,14 @@ def figure_bytes(figure: Figure, file_format: str) -> bytes:
         _make_text_plain(figure)
         figure.savefig(buffer, format=file_format, dpi=200, metadata=undated.get(file_format))
     return buffer.getvalue()
+
+
+def save_plot(figure: Figure, path: Path, overwrite: bool) -> None:
+    """The very same figure may be there already, so that a command can be run twice."""
+    content = figure_bytes(figure, path.suffix.lower()[1:])
+    with suppress(OSError):
+        overwrite = overwrite or (path.is_file() and path.read_bytes() == content)
+    write_output(path, content, "--plot", overwrite=overwrite)
 
 
 def inline_svg(figure: Figure) -> Markup:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from rt_loop.errors import InputError
+from rt_loop.errors import PilotloopError
+from rt_loop.system.outputs import check_output, write_output
 from ui.reports.description import Block, Details, Plot, Report, Table
-from ui.reports.figures import FIGURE_FORMATS, figure_bytes, inline_svg
+from ui.reports.figures import figure_bytes, inline_svg, save_plot
 
 
 def page_html(report: Report) -> str:
@@ -24,23 +25,29 @@ def page_html(report: Report) -> str:
 
 
 def write_page(report: Report, path: Path, *, overwrite: bool = False) -> None:
-    _write_files({path: page_html(report).encode("utf-8", errors="replace")}, overwrite)
+    write_output(path, page_html(report), "--report", overwrite=overwrite)
 
 
 def save_figures(
     report: Report, folder: Path, file_format: str = "pdf", *, overwrite: bool = False
 ) -> list[Path]:
-    """Write each plot as `folder/name.pdf` or `.svg`, for papers."""
-    if file_format not in FIGURE_FORMATS:
-        raise InputError(f"Figures are saved as {' or '.join(FIGURE_FORMATS)}, not {file_format!r}.")
-    files = {
-        folder / f"{block.name}.{file_format}": figure_bytes(block.draw(), file_format)
-        for section in report.sections
-        for block in _shown(section.blocks)
-        if isinstance(block, Plot)
-    }
-    _write_files(files, overwrite)
-    return list(files)
+    """Write each plot as `folder/name.pdf`, for papers. If one is refused, none is written."""
+    plots = {folder / f"{plot.name}.{file_format}": plot for plot in _plots(report)}
+    for path in plots:
+        check_output(path, "--figures", overwrite=overwrite)
+    for path, plot in plots.items():
+        write_output(path, figure_bytes(plot.draw(), str(file_format)), "--figures", overwrite=overwrite)
+    return list(plots)
+
+
+def save_first_figure(report: Report, path: Path, *, overwrite: bool = False) -> None:
+    if (first := next(_plots(report), None)) is None:
+        raise PilotloopError(f"this result has no figure to save as {path}")
+    save_plot(first.draw(), path, overwrite)
+
+
+def _plots(report: Report) -> Iterator[Plot]:
+    return (block for part in report.sections for block in _shown(part.blocks) if isinstance(block, Plot))
 
 
 def _shown(blocks: Sequence[Block]) -> Iterator[Block]:
@@ -48,21 +55,3 @@ def _shown(blocks: Sequence[Block]) -> Iterator[Block]:
         for part in block.build() if isinstance(block, Details) else [block]:
             if not isinstance(part, Table) or part.rows:
                 yield part
-
-
-def refuse_existing(path: Path | None, overwrite: bool = False) -> None:
-    """Call this before a long analysis too, so that it is not done in vain."""
-    if path is not None and not overwrite and path.exists():
-        raise InputError(f"{path} already exists. Choose another name, or remove it first.")
-
-
-def _write_files(files: dict[Path, bytes], overwrite: bool) -> None:
-    for path in files:
-        refuse_existing(path, overwrite)
-    for path, content in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("wb" if overwrite else "xb") as file:
-                file.write(content)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ui.console import print_json, table_text, tell
+from ui.console import print_json, table_text, warn
 from ui.reports.description import Block, Report, Table, Text, Verdict
 
 WIDEST_PARAGRAPH = 110
@@ -18,8 +18,7 @@ def print_report(report: Report, json_instead: Mapping[str, Any] | None = None) 
         print(terminal_text(report), flush=True)
     else:
         print_json(json_instead)
-    for warning in report.warnings:
-        tell(f"warning: {warning}")
+    warn(report.warnings)
 
 
 def terminal_text(report: Report) -> str:

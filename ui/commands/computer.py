@@ -1,13 +1,16 @@
-"""`devices` lists the sticks, and `calibrate` guides through the calibration of one."""
+"""`devices`, `calibrate` and `doctor`: setting this computer up for flying."""
 
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
 
 import typer
 
 from rt_loop.errors import InputError
-from ui.commands.common import JsonOption
+from rt_loop.system.outputs import check_output, write_output
+from ui.commands.common import JsonOption, OverwriteOption, commands, option
 from ui.console import print_json, print_table, tell
+from ui.reports.terminal import print_report, terminal_text
 
 if TYPE_CHECKING:
     from devices.calibration import Calibration
@@ -16,12 +19,10 @@ if TYPE_CHECKING:
     from devices.stick import Stick
     from rt_loop.live.source import Action
 
-commands = typer.Typer()
-
 SAMPLE_INTERVAL_S = 0.01
 
 
-@commands.command()
+@commands.add()
 def devices(as_json: JsonOption = False) -> None:
     """List the attached joysticks and gamepads."""
     from devices.monitor import list_sticks
@@ -78,7 +79,7 @@ def _row(stick: dict[str, Any]) -> list[str]:
     ]
 
 
-@commands.command()
+@commands.add()
 def calibrate(
     device: Annotated[
         str | None, typer.Option(help="Which stick: its index, GUID or part of its name (see `devices`).")
@@ -95,8 +96,8 @@ def calibrate(
     ] = None,
     bind: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="ACTION", help="Choose a button for handover, failure, marker, pause or stop. Repeatable."
+        option(
+            "--bind", "ACTION", "Choose a button for handover, failure, marker, pause or stop. Repeatable."
         ),
     ] = None,
     as_json: JsonOption = False,
@@ -176,3 +177,39 @@ def _print_calibration(calibration: "Calibration") -> None:
     print_table(rows, ("input", "axis", "negative end", "rest", "positive end", "dead zone", "curve"))
     for button, action in sorted(calibration.buttons.items()):
         print(f"Button {button}: {action}")
+
+
+@commands.add()
+def doctor(
+    rate_hz: Annotated[float, option("--rate", "HZ", "The loop rate to try.")] = 200,
+    seconds: Annotated[float, typer.Option(min=1, help="The length of the test flight.")] = 5,
+    report: Annotated[
+        Path | None,
+        option("--report", "OUT.txt|html", "Write a report to send us. It holds no personal details."),
+    ] = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Check this computer's timing, display, disk, sticks and batches."""
+    from rt_loop.flight.load import load_scenario
+    from ui.doctor import examine
+    from ui.live.request import require_live_rate
+    from ui.reports.doctor import describe
+    from ui.reports.page import page_html
+
+    require_live_rate(load_scenario({"rate_hz": rate_hz, "duration_s": seconds}))
+    check_output(report, "--report", overwrite=overwrite)
+    tell(f"Flying the model for {seconds:g} s at {rate_hz:g} Hz to measure this computer.")
+    checks, flight = examine(rate_hz, seconds)
+    passed = all(check.status != "fail" for check in checks)
+    if report:
+        render = page_html if report.suffix.lower() in (".html", ".htm") else terminal_text
+        write_output(report, render(describe(checks, to_send=True)) + "\n", "--report", overwrite=overwrite)
+        tell(f"Wrote {report}. Nothing has been sent: read it, and attach it to your message to us.")
+    result = {
+        "ok": passed,
+        "checks": [{"name": each.name, "status": each.status, "detail": each.detail} for each in checks],
+        **{key: (flight or {}).get(key) for key in ("lateness_p99_us", "priority", "display")},
+    }
+    print_report(describe(checks), result if as_json else None)
+    raise typer.Exit(0 if passed else 1)
