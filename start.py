@@ -1,7 +1,7 @@
 """Set pilotloop up in .venv beside this file, where that is not done yet, and run it.
 
 python3 start.py            fly
-python3 start.py test       run the tests; further arguments go to pytest
+python3 start.py test       run the quick tests, and with --slow all; further arguments go to pytest
 python3 start.py ARGUMENTS  any other command, such as `python3 start.py simulate paper-fast`
 """
 

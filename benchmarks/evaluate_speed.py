@@ -26,12 +26,12 @@ import psutil
 
 from rt_loop import simulate
 from rt_loop.assessment.evaluation.contenders import load_controllers
-from rt_loop.assessment.evaluation.measures import SHARES
+from rt_loop.assessment.evaluation.flights import SHARES
 from rt_loop.assessment.evaluation.population import gather
 from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule
 from rt_loop.assessment.evaluation.statistics import mean_of
 from rt_loop.assessment.evaluation.trials import Trials
-from rt_loop.offline.sweeps.run import start_workers
+from rt_loop.offline.workers import start_workers
 
 FREE = ["gamma_x=0.01:100", "gamma_lambda=0.01:100", "reference_feedback_rad_s=1:50"]
 REPEATS = 5
@@ -88,7 +88,7 @@ def tie_rate(seeds: int) -> None:
         found = [
             mean_of(one[name], population.cluster_of, population.group_of, name in SHARES) for one in flown
         ]
-        holding = sum(one.low is not None and one.low <= truth <= (one.high or 0) for one in found)
+        holding = sum(bool(one and one.interval) and one.low <= truth <= one.high for one in found)
         print(f"  {holding} of {seeds} intervals of {name} hold the mean of all seeds, {truth:.3g}")
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from devices.keyboard import Keyboard
 from rt_loop import load_scenario, simulate
-from rt_loop.aircraft.jsbsim.airframe import MOTION, Condition, trimmed
+from rt_loop.aircraft.jsbsim.airframe import MOTION, FlightCondition, trimmed
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.live.clock import Clock
 from rt_loop.live.director import LoopOptions
@@ -34,7 +34,7 @@ MOST_RATIO, MOST_LIVE_US = 2.0, 100.0
 def bare_step() -> Callable[[int], object]:
     """As JSBSim's own examples have it: load, trim, and in each step one write and four reads."""
     aircraft = SCENARIO.aircraft
-    fdm = trimmed(Condition(aircraft.name, aircraft.altitude_ft, aircraft.mach))
+    fdm = trimmed(FlightCondition(aircraft.name, aircraft.altitude_ft, aircraft.mach))
     u, w, q, theta = MOTION
 
     def step(tick: int) -> object:

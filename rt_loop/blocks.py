@@ -1,4 +1,4 @@
-"""All that a controller or pilot of your own needs. docs/plugins.md shows how to write one."""
+"""All that a controller, pilot or task of your own needs. docs/plugins.md shows how to write one."""
 
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
@@ -9,6 +9,7 @@ from rt_loop.kernel.lanes import array
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.design import Design
 from rt_loop.plugins.loading import register
+from rt_loop.tasks import Task
 
 __all__ = [
     "Applied",
@@ -18,6 +19,7 @@ __all__ = [
     "Nominal",
     "Pilot",
     "SampledController",
+    "Task",
     "View",
     "adaptive_gain",
     "array",

@@ -1,6 +1,8 @@
-"""Imports that are put off: the exports, so that `--help` starts quickly, and the optional packages."""
+"""Imports by name: the exports, which wait so that `--help` is quick, optional packages, and blocks."""
 
 import importlib
+import pkgutil
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -27,3 +29,14 @@ def import_extra(module: str, extra: str, needed_by: str) -> Any:
         raise InputError(
             f'{needed_by} needs the package {module}, which is an extra: pip install "pilotloop[{extra}]"'
         ) from None
+
+
+def classes_in(package: str, base: type) -> list[Any]:
+    """The subclasses of `base` in the package's own files, so that a new one needs no other entry."""
+    files = pkgutil.iter_modules(sys.modules[package].__path__, f"{package}.")
+    return [
+        found
+        for module in (importlib.import_module(file.name) for file in files)
+        for found in vars(module).values()
+        if isinstance(found, type) and issubclass(found, base) and found.__module__ == module.__name__
+    ]

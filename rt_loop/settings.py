@@ -17,6 +17,10 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    def __hash__(self) -> int:
+        """By value, lists included, so that what is designed from a table can be cached by it."""
+        return hash(as_tuples([*vars(self).values(), self.model_extra]))
+
 
 class Keys(Settings):
     """A block's scenario keys: annotate each with its type and give it a default."""
@@ -24,18 +28,11 @@ class Keys(Settings):
     model_config = ConfigDict(allow_inf_nan=False, validate_default=True)
 
 
-_as_json: dict[tuple[int, frozenset[str] | None], tuple[Settings, str]] = {}
-
-
-def as_json(table: Settings, without: frozenset[str] | None = None) -> str:
-    """A key for a cache. It is remembered, since a sweep's runs share the tables that it does not vary."""
-    known = _as_json.get((id(table), without))
-    if known is None:
-        if len(_as_json) >= 1024:
-            _as_json.clear()
-        # Holding the table keeps its id from being used again.
-        known = _as_json[id(table), without] = table, table.model_dump_json(exclude=without and set(without))  # type: ignore[arg-type]
-    return known[1]
+def as_tuples(value: Any) -> Any:
+    """A key's value in a form that a cache can hold. `each`, `matrix` and `weight` take it as a list."""
+    if isinstance(value, dict):
+        value = [*map(list, value.items())]
+    return tuple(map(as_tuples, value)) if isinstance(value, list) else value
 
 
 def _number(value: Any) -> Any:
@@ -107,7 +104,7 @@ Bounds = Annotated[
 
 def each(value: float | list[float], count: int, key: str, what: str = "input") -> FloatArray:
     """One value for each of `count` things, from a number for all or from a list."""
-    if not isinstance(value, list):
+    if not isinstance(value, list | tuple):
         return np.array([float(value)] * count)
     if len(value) != count:
         raise InputError(f"{key} has {len(value)} values; give one number, or one for each {what} ({count})")

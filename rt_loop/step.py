@@ -20,9 +20,9 @@ from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.kernel.block import Block, delay_line, state
 from rt_loop.kernel.integrator import Integrator, States
 from rt_loop.kernel.lanes import NotCompilable, signals
-from rt_loop.kernel.stand_in import checked_rates, memory_of, returned
+from rt_loop.kernel.traced_block import checked_rates, memory_of, returned
 from rt_loop.pilots.base import Pilot, View
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 # Raised whenever a correction changes a flight. A recording is verified with the revision that flew it.
 # 2: McRuer's pilots take their sign from the plant alone, and saturate at the stick and not before the limb.
@@ -41,7 +41,7 @@ def input_slices(axes: int) -> dict[str, slice]:
     return slices | {"model_share": slice(last, last + 1)}
 
 
-class Stick(Block):
+class StickBlock(Block):
     """The stick's limit and its way to the controller, and the scales between display and plant units."""
 
     def __init__(self, plant: Plant, limit: FloatArray, transport_delay_s: float, rate_hz: float) -> None:
@@ -66,18 +66,18 @@ class Wanted:
 
 
 class Step:
-    """The equations that join the blocks. It is handed their stand-ins, whose attributes are signals."""
+    """The equations that join the blocks. It is handed them traced, so that their attributes are signals."""
 
     def __init__(self, blocks: dict[str, Any], wanted: Wanted) -> None:
         self._blocks, self._wanted, self._columns = blocks, wanted, dict(wanted.columns)
-        self._stick: Stick = blocks["stick"]
+        self._stick: StickBlock = blocks["stick"]
         self._pilot: Pilot = blocks["pilot"]
         self._controller: Controller = blocks["controller"]
         self._elevator: Elevator = blocks["elevator"]
         self._aircraft: StateSpace = blocks["aircraft"]
         self._integrator: Integrator = blocks["integrator"]
 
-    def first_half(self, tick: Any, read: Callable[[int], Any]) -> dict[int, Any]:
+    def first_half(self, tick: Signal, read: Callable[[int], Signal]) -> dict[int, Signal]:
         """The pilot or the person decides the command."""
         given, stick, aircraft = self._inputs(read), self._stick, self._aircraft
         aircraft.begin_tick(tick, given["effectiveness"])
@@ -121,7 +121,7 @@ class Step:
             return {}
         return self._placed(given | decided | gains | self._noted("pilot") | self._noted("aircraft"))
 
-    def second_half(self, tick: Any) -> tuple[dict[int, Any], Any]:
+    def second_half(self, tick: Signal) -> tuple[dict[int, Signal], Signal]:
         """The controller answers. Gives the tick's row, and the number of sub-steps that it needs."""
         stick, controller, aircraft = self._stick, self._controller, self._aircraft
         gains = self._gains("controller")
@@ -157,7 +157,7 @@ class Step:
             row |= gains | self._noted("controller") | self._model_following(seen)
         return self._placed(row), substeps
 
-    def substep(self, tick: Any, number: Any) -> None:
+    def substep(self, tick: Signal, number: Signal) -> None:
         """Move every continuous state on by one Runge-Kutta step."""
         integrator, elevator, controller = self._integrator, self._elevator, self._controller
         h, start_s = integrator.length_s(number), number * integrator.substep_s
@@ -165,7 +165,7 @@ class Step:
         if not (elevator.is_ideal or elevator.has_lag):
             elevator.delta = elevator.deliver(controller.control(self._measured(tick, start_s + h)), h)
 
-    def _slopes(self, tick: Any, start_s: Any, states: States, since_s: Any) -> States:
+    def _slopes(self, tick: Signal, start_s: Signal, states: States, since_s: Signal) -> States:
         """The derivatives at `states`, `since_s` into the sub-step that begins `start_s` into the tick."""
         aircraft, elevator, controller, pilot = self._aircraft, self._elevator, self._controller, self._pilot
         with ExitStack() as stack:
@@ -185,12 +185,12 @@ class Step:
                 ),
             }
 
-    def _measured(self, tick: Any, since_s: Any) -> Measured:
+    def _measured(self, tick: Signal, since_s: Signal) -> Measured:
         aircraft, x_p = self._aircraft, self._aircraft.x_p
         time_s = tick / self._stick.rate_hz + since_s
         return Measured(x_p, x_p @ aircraft.C_2, x_p @ aircraft.C_1, self._stick.command, time_s)
 
-    def _plan(self, tick: Any, seen: Applied, output: Any) -> Any:
+    def _plan(self, tick: Signal, seen: Applied, output: Signal) -> Signal:
         fastest = self._controller.fastest_squared(seen)
         if fastest is None:
             fastest = 2 * self._aircraft.fastest_rad_s**2
@@ -204,7 +204,7 @@ class Step:
             corners = corners + self._integrator.probe(partial(self._slopes, tick, 0.0))
         return self._integrator.plan(fastest + self._elevator.fastest_squared(), corners, is_bounded)
 
-    def _model_following(self, seen: Measured) -> dict[str, Any]:
+    def _model_following(self, seen: Measured) -> dict[str, Signal]:
         if "reference_model" not in self._blocks:
             return {}
         x_r = self._controller.reference_state()
@@ -212,7 +212,7 @@ class Step:
         e_1 = (seen.x_p - x_r) @ self._aircraft.C_1 * self._stick.command_scale
         return {"x_r": x_r * self._stick.state_scale, "e_1": e_1}
 
-    def _inputs(self, read: Callable[[int], Any]) -> dict[str, Any]:
+    def _inputs(self, read: Callable[[int], Signal]) -> dict[str, Signal]:
         places = input_slices(self._wanted.axes)
         return {
             group: signals(
@@ -221,13 +221,13 @@ class Step:
             for group in (INPUT_GROUPS if self._wanted.with_stick else FORCING_GROUPS)
         }
 
-    def _gains(self, role: str) -> dict[str, Any]:
+    def _gains(self, role: str) -> dict[str, Signal]:
         memory = memory_of(self._blocks[role])
         return {
             f"{role}.{name}": memory.load(name) for name in memory.layout.gains if self._wanted.with_stick
         }
 
-    def _noted(self, role: str) -> dict[str, Any]:
+    def _noted(self, role: str) -> dict[str, Signal]:
         memory = memory_of(self._blocks[role])
         noted, memory.noted = memory.noted, {}
         if missing := [name for name in memory.layout.columns if name not in (*noted, *memory.layout.gains)]:
@@ -236,7 +236,7 @@ class Step:
             )
         return {f"{role}.{name}": value for name, value in noted.items()}
 
-    def _placed(self, groups: dict[str, Any]) -> dict[int, Any]:
+    def _placed(self, groups: dict[str, Signal]) -> dict[int, Signal]:
         return {
             column: value
             for group, values in groups.items()

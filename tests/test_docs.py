@@ -33,6 +33,7 @@ def examples(page):
     return merged
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("bash"), reason="the examples are written for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page):
@@ -74,6 +75,7 @@ def test_every_scenario_key_is_documented():
     assert [key for key in keys if f"`{key}`" not in MANUAL and f"`task.{key}`" not in MANUAL] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [rt_loop, logs])
 def test_every_export_is_documented_and_its_docstring_examples_run(package):
     runner = doctest.DocTestRunner()

@@ -19,17 +19,16 @@ from rt_loop.words import suggest
 
 # The values of `aircraft.model` that are not a named aircraft.
 OTHER_MODELS = ("custom", "jsbsim")
-_KEYS = set(PlantKeys.model_fields)
 
 
 def build_plant(settings: PlantKeys) -> Plant:
     """Equal settings give the same object, so that what is designed for a plant can be cached by it."""
-    return _build_plant(settings.model_dump_json(include=_KEYS))
+    own = {key: getattr(settings, key) for key in PlantKeys.model_fields}  # without the elevator's
+    return _build_plant(PlantKeys.model_construct(**own))
 
 
 @lru_cache(maxsize=64)
-def _build_plant(settings_json: str) -> Plant:
-    settings = PlantKeys.model_validate_json(settings_json)
+def _build_plant(settings: PlantKeys) -> Plant:
     if settings.model == "jsbsim":
         return JsbsimPlant(settings, build_plant(PlantKeys()))
     if misplaced := [key for key in JSBSIM_DEFAULTS if getattr(settings, key) is not None]:

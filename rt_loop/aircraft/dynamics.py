@@ -1,9 +1,8 @@
-"""The plant in flight: ẋ_p = A_p x_p + B_p Λ δ, where a failure changes Λ, the dynamics or both."""
+"""The paper's equation 1 in flight: ẋ_p = A_p x_p + B_p Λ δ. A failure changes Λ, the dynamics or both."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from rt_loop.kernel.block import Block, sparse, state
 from rt_loop.linear.state_space import LinearSystem
 from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.settings import matrix
-from rt_loop.signals import FloatArray, first_tick_at
+from rt_loop.signals import FloatArray, Signal, first_tick_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +30,12 @@ class Phases:
 
 
 def phases(plant: Plant, failures: Sequence[Failure], rate_hz: float) -> Phases:
-    changes = [(index, one.model_dump_json()) for index, one in enumerate(failures) if one.changes_dynamics]
-    return _phases(plant, tuple(changes), rate_hz)
+    changes = [(index, one) for index, one in enumerate(failures) if one.changes_dynamics]
+    return _phases(plant, tuple(sorted(changes, key=lambda pair: pair[1].time_s)), rate_hz)
 
 
 @lru_cache(maxsize=256)
-def _phases(plant: Plant, changes: tuple[tuple[int, str], ...], rate_hz: float) -> Phases:
-    failures = [(index, Failure.model_validate_json(text)) for index, text in changes]
-    failures.sort(key=lambda pair: pair[1].time_s)
+def _phases(plant: Plant, failures: tuple[tuple[int, Failure], ...], rate_hz: float) -> Phases:
     ticks = np.array([first_tick_at(failure.time_s, rate_hz) for _, failure in failures], dtype=float)
     right, wrong = (
         ("A_p", "transfer_function") if plant.transfer_function is None else ("transfer_function", "A_p")
@@ -85,7 +82,7 @@ def _padded(system: LinearSystem, size: int) -> LinearSystem:
 class StateSpace(Block):
     """A plant given by its matrices."""
 
-    x_p: Any
+    x_p: Signal
 
     def __init__(self, plant: Plant, flown: Phases) -> None:
         self.C_1, self.C_2 = sparse(plant.C_1), sparse(plant.C_2)
@@ -100,34 +97,34 @@ class StateSpace(Block):
     def _declare_rest(self, plant: Plant, flown: Phases) -> None:
         self.B_p, self.x_p = sparse(plant.B_flown), state(np.zeros(plant.n))
 
-    def begin_tick(self, tick: Any, effectiveness: Any) -> None:
+    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
         self.Lambda = effectiveness
         if self.changes:
             self.A_p = self._in_force(self.each_A, tick)
 
-    def rates(self, delta: Any) -> dict[str, Any]:
+    def rates(self, delta: Signal) -> dict[str, Signal]:
         return {"x_p": self.A_p @ self.x_p + self.B_p @ (self.Lambda * delta)}
 
-    def output(self) -> Any:
+    def output(self) -> Signal:
         """What a pilot sees before this tick's command acts."""
         return self.x_p @ self.C_2
 
-    def apply(self, delta: Any) -> tuple[Any, Any]:
+    def apply(self, delta: Signal) -> tuple[Signal, Signal]:
         """The output and the response, with δ acting."""
         return self.output(), self.x_p @ self.C_1
 
-    def size_squared(self) -> Any:
+    def size_squared(self) -> Signal:
         x_p = self.x_p
         return x_p @ x_p
 
-    def _in_force(self, each: Any, tick: Any) -> Any:
+    def _in_force(self, each: Signal, tick: Signal) -> Signal:
         value = each[0]
         for change_tick, later in zip(self.change_ticks, each[1:], strict=True):
             value = np.where(tick >= change_tick, later, value)
         return value
 
 
-class Transfer(StateSpace):
+class TransferDynamics(StateSpace):
     """A plant given by its transfer function: ż = A z + B Λδ, and the output is z_1 + D Λδ."""
 
     def _declare_rest(self, plant: Plant, flown: Phases) -> None:
@@ -143,10 +140,10 @@ class Transfer(StateSpace):
             )
 
     @property
-    def x_p(self) -> Any:  # type: ignore[override]
+    def x_p(self) -> Signal:  # type: ignore[override]
         return self.sensed @ self.z
 
-    def begin_tick(self, tick: Any, effectiveness: Any) -> None:
+    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
         super().begin_tick(tick, effectiveness)
         if not self.changes:
             return
@@ -159,22 +156,17 @@ class Transfer(StateSpace):
         changes_now = np.bitwise_or.reduce(self.change_ticks == tick)
         self.z = np.where(changes_now, z, self.z)
 
-    def rates(self, delta: Any) -> dict[str, Any]:
+    def rates(self, delta: Signal) -> dict[str, Signal]:
         return {"z": self.A_p @ self.z + self.B_p @ (self.Lambda * delta)}
 
-    def output(self) -> Any:
+    def output(self) -> Signal:
         return self.z[:1] + self.D * self.input
 
-    def apply(self, delta: Any) -> tuple[Any, Any]:
+    def apply(self, delta: Signal) -> tuple[Signal, Signal]:
         self.input = self.Lambda * delta
         z_dot = self.rates(delta)["z"]
         return self.output(), z_dot[:1] + z_dot[-1:] if self.passes_through else z_dot[:1]
 
-    def size_squared(self) -> Any:
+    def size_squared(self) -> Signal:
         z = self.z
         return z @ z
-
-
-@lru_cache(maxsize=256)
-def aircraft_block(plant: Plant, flown: Phases) -> StateSpace:
-    return (StateSpace if plant.transfer_function is None else Transfer)(plant, flown)

@@ -3,7 +3,7 @@
 With a lag, δ̇ = clip(ω_a (clip(u_c, ±travel) − δ), ±rate). Without one, δ is u_c as far as the limits allow.
 """
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from pydantic import Field
 from rt_loop.aircraft.plant import Plant
 from rt_loop.kernel.block import Block, state
 from rt_loop.settings import NOT_NEGATIVE, Each, Number, Settings, each
+from rt_loop.signals import Signal
 
 NO_LIMIT = 1e100
 
@@ -33,7 +34,7 @@ class Elevator(Block):
             self.elevator_rate_limit = np.where(rate > 0, rate / plant.input_scale, NO_LIMIT)
             self.delta = state(np.zeros(plant.m))
 
-    def begin_tick(self, u_c: Any) -> Any:
+    def begin_tick(self, u_c: Signal) -> Signal:
         """δ. With neither lag nor rate limit it jumps with the command; otherwise it is where it was."""
         if self.is_ideal:
             return u_c
@@ -41,7 +42,7 @@ class Elevator(Block):
             self.delta = np.where(self.elevator_rate_limit < NO_LIMIT, self.delta, self._in_travel(u_c))
         return self.delta
 
-    def deliver(self, u_c: Any, since_s: Any) -> Any:
+    def deliver(self, u_c: Signal, since_s: Signal) -> Signal:
         """δ, `since_s` into a sub-step."""
         if self.is_ideal:
             return u_c
@@ -50,15 +51,15 @@ class Elevator(Block):
         delta, reach = self.delta, self.elevator_rate_limit * since_s
         return self._in_travel(np.clip(u_c, delta - reach, delta + reach))
 
-    def rates(self, u_c: Any) -> dict[str, Any]:
+    def rates(self, u_c: Signal) -> dict[str, Signal]:
         if not self.has_lag:
             return {}
         limit = self.elevator_rate_limit
         return {"delta": np.clip(self.bandwidth_rad_s * (self._in_travel(u_c) - self.delta), -limit, limit)}
 
-    def fastest_squared(self) -> Any:
+    def fastest_squared(self) -> Signal:
         return self.bandwidth_rad_s**2 if self.has_lag else 0.0
 
-    def _in_travel(self, deflection: Any) -> Any:
+    def _in_travel(self, deflection: Signal) -> Signal:
         limit = self.elevator_limit
         return np.clip(deflection, -limit, limit)

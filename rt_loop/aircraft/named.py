@@ -22,8 +22,8 @@ class NamedAircraft:
         return replace(self, keys=self.keys.model_copy(update={"A_p": A_p}))
 
 
-# The 747 of the paper's section 5, level at 40,000 ft. Its states are in ft/s, ft/s, crad/s and crad, and its
-# elevator is in crad. The learning rates hold only in those units, so the step computes in them.
+# The 747 of the paper's equations 55 to 58, level at 40,000 ft. Its states are in ft/s, ft/s, crad/s and
+# crad, and its elevator is in crad. The learning rates hold only in those units, so the step uses them.
 B747_KEYS = PlantKeys(
     A_n=[
         [-0.0030, 0.0390, 0.0, -0.3220],

@@ -1,4 +1,4 @@
-"""The plant, ẋ_p = A_p x_p + B_p Λ δ with y_1 = C_1ᵀ x_p and y_2 = C_2ᵀ x_p (paper, section 3).
+"""The plant, ẋ_p = A_p x_p + B_p Λ δ with y_1 = C_1ᵀ x_p and y_2 = C_2ᵀ x_p (paper, equation 1).
 
 This is what controllers and pilots are designed on; `dynamics` flies it. The step computes in the units of
 the matrices. A scale is the number of display units in one of them.

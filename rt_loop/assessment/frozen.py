@@ -31,8 +31,8 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
     Raises `InputError` for a controller that no linear law describes.
     """
     scenario = flight.scenario_as_flown
-    loop, tick = closed_loop(scenario), min(first_tick_at(time_s, scenario.rate_hz), flight.ticks - 1)
-    controller, nominal, plant = loop.blocks["controller"], loop.nominal, loop.nominal.plant
+    designed, tick = closed_loop(scenario), min(first_tick_at(time_s, scenario.rate_hz), flight.ticks - 1)
+    controller, nominal, plant = designed.blocks["controller"], designed.nominal, designed.nominal.plant
     declared = controller.declared
     gains = {
         name: np.reshape(

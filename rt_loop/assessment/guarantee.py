@@ -2,6 +2,7 @@
 
 The theorem takes bounds on the signals as given. Here they are the largest values at the ticks of one
 simulated flight, in the plant's own units, so the results describe that flight and prove nothing of others.
+Numbers in brackets are those of the paper's equations.
 """
 
 import math
@@ -63,18 +64,18 @@ class IdealBounds:
 
 
 def tau_star(b: SignalBounds, rates: Rates) -> float:
-    """Where τ {(μ + 2γ_2²) α_3 + (1 + 2γ_φ1²) α_1 + (1 + 2γ_φ2²) τ α_2} reaches q."""
+    """Where τ {(μ + 2γ_2²) α_3 + (1 + 2γ_φ1²) α_1 + (1 + 2γ_φ2²) τ α_2} reaches q (49)."""
     linear, quadratic = _delay_terms(b, rates)
     return 2 * b.q / (linear + math.sqrt(linear**2 + 4 * quadratic * b.q))
 
 
 def tau_max(b: SignalBounds, rates: Rates) -> float:
-    """The limit of τ* without adaptation."""
+    """The limit of τ* without adaptation (54)."""
     return tau_star(b, rates.scaled(0))
 
 
 def ultimate_bound(b: SignalBounds, i: IdealBounds, rates: Rates, tau: float) -> float | None:
-    """z_1 / z_2, which bounds ‖e_y‖². It exists only for τ < τ* and rates above 0."""
+    """z_1 / z_2 of (51) and (52), which bounds ‖e_y‖². It exists only for τ < τ* and rates above 0."""
     linear, quadratic = _delay_terms(b, rates)
     z_2 = b.p * (b.q - tau * (linear + quadratic * tau))
     if z_2 <= 0 or min(vars(rates).values()) <= 0:
@@ -195,7 +196,7 @@ def ideal_bounds(flight: Flight, tau: float) -> IdealBounds | None:
 def ideal_gains(
     designed: Design, H_T: FloatArray, Lambda_2: FloatArray, tau: float, rate_hz: float
 ) -> Iterator[tuple[str, FloatArray]]:
-    """λ_2*, λ_3*, Φ_2* at each η from 0 to −τ, and Φ_1*, each with a value for every tick t.
+    """λ_2*, λ_3*, Φ_2* at each η from 0 to −τ, and Φ_1* of (19), each with a value for every tick t.
 
     W = H̄(t) Φ(t + τ, t + s) obeys dW/ds = −W (A_r + B_p Hᵀ(t + s)), and is integrated from s = τ to 0.
     """
@@ -224,7 +225,7 @@ def ideal_gains(
 
 
 def _Lambda_K_x_star(designed: Design) -> FloatArray:
-    """From the matching condition A_p − B_p Λ K_x* = A_r. The product does not depend on Λ."""
+    """From the matching condition (6), A_p − B_p Λ K_x* = A_r. The product does not depend on Λ."""
     return np.linalg.pinv(designed.plant.B_p) @ (designed.plant.A_p - designed.A_r)
 
 

@@ -8,18 +8,22 @@ from decimal import Decimal
 from itertools import chain, groupby
 from typing import Any
 
+import numpy as np
+
 from rt_loop.assessment import guarantee
 from rt_loop.assessment.realism import realism_warnings
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import design
-from rt_loop.flight.load import load_scenario, varied_loop
+from rt_loop.flight.load import load_scenario, load_variation
 from rt_loop.flight.result import Flight
 from rt_loop.flight.task_size import task_size
 from rt_loop.limits import MAX_DELAY_S
+from rt_loop.offline.batch import batch_scores
 from rt_loop.offline.simulation import simulate
-from rt_loop.offline.sweeps.chunk import Row, fly_chunk
+from rt_loop.offline.sweeps.chunk import Row
 from rt_loop.offline.sweeps.plan import SweepPlan
-from rt_loop.offline.sweeps.run import Progress, checked_jobs, fly_runs
+from rt_loop.offline.sweeps.run import fly_runs
+from rt_loop.offline.workers import Progress, checked_jobs
 from rt_loop.pilots.adaptive import learning_rates
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
@@ -92,7 +96,7 @@ def delay_margin(
             "scale": scale,
             **theorem.at_scale(scale),
             **_first_failure(iter(rows) if scale == 1 else scanner.scan(scaled), criterion),
-            "rms_error_deg": fly_chunk(scaled.to_dict(), [{}])[0]["rms_error_deg"],
+            "rms_error_deg": batch_scores([scaled])[0]["rms_error_deg"],
         }
         for scale, scaled in traded.items()
     ]
@@ -119,8 +123,10 @@ def delay_margin(
 
 def _feels_its_delay(scenario: Scenario) -> bool:
     other_s = 0.5 * scenario.pilot.delay_s or 0.01
-    one, other = (varied_loop(scenario, keys)[1].blocks["pilot"].declared for keys in ({}, {DELAY: other_s}))
-    return (one.layout, one.flat, one.delays_s) != (other.layout, other.flat, other.delays_s)
+    one, other = (
+        load_variation(scenario, keys)[1].blocks["pilot"].declared for keys in ({}, {DELAY: other_s})
+    )
+    return one.delays_s != other.delays_s or not np.array_equal(one.flat, other.flat)
 
 
 def _delays(max_delay_s: float, resolution_s: float) -> list[float]:

@@ -13,8 +13,8 @@ from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.lanes import NotCompilable
-from rt_loop.kernel.stand_in import checked_rates, memory_of, returned, stand_in
 from rt_loop.kernel.trace import HIDDEN_MEMORY
+from rt_loop.kernel.traced_block import checked_rates, memory_of, returned, traced_block
 from rt_loop.linear.state_space import NUDGE, LinearSystem, slopes_at_zero
 from rt_loop.signals import FloatArray
 from rt_loop.user_code import blaming_the_user
@@ -72,7 +72,7 @@ class _Law:
         self._layout, self._nominal, self._time_s = controller.declared.layout, nominal, time_s
         self._at_rest, self._values = controller.declared.numbers | dict(gains), dict[str, Any]()
         self._moving = [name for name in self._layout.states if name not in self._layout.slow_gains]
-        self._block = stand_in(self._layout, self._values)
+        self._block = traced_block(self._layout, self._values)
         self.names = [name for name in self._moving for _ in range(self._at_rest[name].size)]
         self._ends = np.cumsum(
             [*(self._at_rest[name].size for name in self._moving), nominal.plant.n, nominal.plant.m]

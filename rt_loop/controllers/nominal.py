@@ -1,20 +1,19 @@
-"""The nominal loop u_c = −L_x x_p + L_r y_h on the nominal plant, which is the paper's reference model."""
+"""The nominal loop u_c = −L_x x_p + L_r y_h on the nominal plant: the paper's equations 2 to 5."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from rt_loop.aircraft.dynamics import Phases
 from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, state
-from rt_loop.linear.matrix_equations import lyapunov, riccati
-from rt_loop.linear.state_space import is_stable, over_one_tick
+from rt_loop.linear.state_space import is_stable, lqr, over_one_tick
 from rt_loop.settings import matrix, weight
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,17 @@ class Nominal:
 
     def lyapunov(self, q1: Any) -> FloatArray:
         """P_1, from A_rᵀ P_1 + P_1 A_r = −Q_1. Raises `InputError` unless the reference model is stable."""
-        return _lyapunov(self, json.dumps(q1))
+        if not self.is_stable:
+            eigenvalues = np.linalg.eigvals(self.A_r)
+            raise InputError(
+                "the reference model A_r = A_n − B_p L_x is not stable: it has the eigenvalue "
+                f"{eigenvalues[eigenvalues.real.argmax()] + 0.0:.4g}. To fly the plant as it is, "
+                'set controller.model = "fixed". '
+                "An adaptive controller needs a stable aircraft.A_n, or a controller.L_x that makes it stable"
+                f"{_stabilising_example(self.plant)}. With mrac, give controller.initial_K_x the same value, "
+                "since L_x alone shapes only the reference model"
+            )
+        return scipy.linalg.solve_continuous_lyapunov(self.A_r.T, -weight(q1, self.plant.n, "controller.q1"))
 
     @cached_property
     def fastest_rad_s(self) -> float:
@@ -80,47 +89,26 @@ class Nominal:
         return max(float(np.linalg.norm(system.B, 2)) for system in self.phases.systems)
 
 
+@lru_cache(maxsize=256)
 def nominal_loop(
     plant: Plant, phases: Phases, rate_hz: float, elevator_rad_s: float, L_x: Any, L_r: Any
 ) -> Nominal:
-    gains_json = None if L_x is None and L_r is None else json.dumps([L_x, L_r])
-    return _nominal(plant, phases, rate_hz, elevator_rad_s, gains_json)
-
-
-@lru_cache(maxsize=256)
-def _nominal(
-    plant: Plant, phases: Phases, rate_hz: float, elevator_rad_s: float, gains_json: str | None
-) -> Nominal:
-    (L_x, L_r), shape = json.loads(gains_json or "[null, null]"), (plant.m, plant.n)
+    """The gains are the scenario's, `as_tuples`."""
+    shape = plant.m, plant.n
     L_x = matrix(L_x or np.zeros(shape), shape, "controller.L_x", "inputs × states")
     return Nominal(plant, phases, rate_hz, L_x, L_r, elevator_rad_s)
 
 
-@lru_cache(maxsize=256)
-def _lyapunov(nominal: Nominal, q1_json: str) -> FloatArray:
-    if not nominal.is_stable:
-        eigenvalues = np.linalg.eigvals(nominal.A_r)
-        raise InputError(
-            "the reference model A_r = A_n − B_p L_x is not stable: it has the eigenvalue "
-            f"{eigenvalues[eigenvalues.real.argmax()] + 0.0:.4g}. To fly the plant as it is, "
-            'set controller.model = "fixed". '
-            "An adaptive controller needs a stable aircraft.A_n, or a controller.L_x that makes it stable"
-            f"{_stabilising_example(nominal.plant)}. With mrac, give controller.initial_K_x the same value, "
-            "since L_x alone shapes only the reference model"
-        )
-    return lyapunov(nominal.A_r.T)(-weight(json.loads(q1_json), nominal.plant.n, "controller.q1"))
-
-
 def _stabilising_example(plant: Plant) -> str:
     try:
-        L_x = plant.B_p.T @ riccati(plant.A_n, plant.B_p, np.eye(plant.n), np.eye(plant.m))
+        L_x = lqr(plant.A_n, plant.B_p, np.eye(plant.n), np.eye(plant.m))
     except ValueError:
         return ""
     return f", such as {[[float(f'{gain:.4g}') for gain in row] for row in L_x]}"
 
 
 def inverse_static_gain(A: FloatArray, B: FloatArray, C: FloatArray, problem: str) -> FloatArray:
-    """−(Cᵀ A⁻¹ B)⁻¹, the form of both L_r and θ_r."""
+    """−(Cᵀ A⁻¹ B)⁻¹, the form of both L_r and θ_r: the paper's equations 5 and 15."""
     try:
         steady_states = np.linalg.solve(A, B)
     except np.linalg.LinAlgError:
@@ -134,7 +122,7 @@ def inverse_static_gain(A: FloatArray, B: FloatArray, C: FloatArray, problem: st
 
 
 class ReferenceModel(Block):
-    """ẋ_r = A_r x_r + B_p L_r y_h, only to be recorded: model following is judged against this one."""
+    """Equation 4 unmodified, only to be recorded: model following is judged against this one."""
 
     def __init__(self, nominal: Nominal) -> None:
         self.A_tick, self.B_tick = over_one_tick(
@@ -142,7 +130,7 @@ class ReferenceModel(Block):
         )
         self.x_r = state(np.zeros(nominal.plant.n))
 
-    def step(self, command: Any) -> Any:
+    def step(self, command: Signal) -> Signal:
         x_r = self.x_r
         self.x_r = self.A_tick @ x_r + self.B_tick @ command
         return x_r

@@ -1,13 +1,12 @@
 """The element-wise projection operator, which keeps an adaptive gain within its bounds."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from rt_loop.errors import InputError
 from rt_loop.kernel.lanes import only_if_any, where
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 
 def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, key: str) -> FloatArray:
@@ -23,14 +22,14 @@ def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, k
     return np.array([low, high, low + margin, high - margin, 1 / ((high - low - margin) * margin)])
 
 
-def project(theta: Any, Y: Any, bounds: Any) -> Any:
+def project(theta: Signal, Y: Signal, bounds: Signal) -> Signal:
     """Proj(θ, Y) = Y (1 − f) where f > 0 and Y f′ > 0, else Y.
 
     f = (θ − lo − ε)(θ − hi + ε) / ((hi − lo − ε) ε) rises from 0 at the margin to 1 at a bound.
     """
     _, _, inner_low, inner_high, steepness = bounds
 
-    def element(theta: Any, Y: Any) -> Any:
+    def element(theta: Signal, Y: Signal) -> Signal:
         above, below = theta - inner_low, theta - inner_high
         f = above * below * steepness
         return where((f > 0) & (Y * (above + below) > 0), Y * (1 - f), Y)

@@ -3,10 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
-
-from pydantic import ValidationError
 
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
@@ -16,12 +13,8 @@ from rt_loop.plugins.shipping import notice_edits
 from rt_loop.scenario.overrides import apply_overrides, plain
 from rt_loop.scenario.read import ScenarioLike, find_scenario, parse_scenario
 from rt_loop.scenario.registry import check_block_keys, users_blocks
-from rt_loop.scenario.schema import Failure, Scenario
+from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.toml_file import read_toml
-from rt_loop.settings import Settings, as_json
-
-# No default of these tables depends on another key.
-PLAIN_TABLES = ("controller", "pilot", "stick", "task")
 
 
 def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -47,10 +40,8 @@ def load_scenario(scenario: ScenarioLike = None, overrides: Mapping[str, Any] | 
     return loaded
 
 
-def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
+def load_variation(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, ClosedLoop]:
     """As `load_scenario`, but quicker: the tables that `overrides` leaves alone are not parsed again."""
-    if (quickly := _with_plain_keys(checked, overrides)) is not None:
-        return quickly, _check_can_fly(quickly)
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}
     if "aircraft" in changed:  # some of their defaults depend on the kind of plant
         changed |= {"controller", "pilot"}
@@ -60,48 +51,16 @@ def varied_loop(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenar
     return loaded, _check_can_fly(loaded)
 
 
-def _with_plain_keys(checked: Scenario, overrides: Mapping[str, Any]) -> Scenario | None:
-    """The usual case of a sweep, which checks only the keys that are not at their defaults. Else None."""
-    tables: dict[str, dict[str, Any]] = {}
-    for key, value in overrides.items():
-        name, _, field = key.rpartition(".")
-        if not field.isidentifier() or field == "kind" or type(value) not in (float, int, str, bool):
-            return None
-        tables.setdefault(name, {})[field] = value
-    changed: dict[str, Any] = {}
-    try:
-        for name, keys in tables.items():
-            if name in PLAIN_TABLES:
-                changed[name] = _with_keys(getattr(checked, name), keys)
-            elif name in (names := [f"failures.{index}" for index in range(len(checked.failures))]):
-                failures, index = changed.setdefault("failures", [*checked.failures]), names.index(name)
-                failures[index] = Failure.model_validate(vars(failures[index]) | keys)
-            else:
-                return None
-    except ValidationError:
-        return None  # the general way says what is wrong
-    return checked.model_copy(update=changed)
-
-
-def _with_keys(table: Settings, keys: dict[str, Any]) -> Settings:
-    return table.model_validate(_unusual_keys(as_json(table), type(table)) | keys)
-
-
-@lru_cache(maxsize=256)
-def _unusual_keys(table_json: str, kind: type[Settings]) -> dict[str, Any]:
-    return kind.model_validate_json(table_json).model_dump(exclude_defaults=True)
-
-
 def _check_can_fly(scenario: Scenario) -> ClosedLoop:
     check_block_keys(scenario)
     if scenario.ticks < 1:
         raise InputError(f"duration_s is shorter than one tick; make it at least {1 / scenario.rate_hz:g}")
-    loop = closed_loop(scenario)
-    size_bytes = scenario.ticks * len(loop.columns.names) * 8
+    designed = closed_loop(scenario)
+    size_bytes = scenario.ticks * len(designed.columns.names) * 8
     if size_bytes > MAX_SIGNAL_BYTES:
         raise InputError(
             f"duration_s × rate_hz gives {size_bytes / 2**30:.0f} GiB of signals, past the limit of "
             f"{MAX_SIGNAL_BYTES // 2**30} GiB; lower one of them"
         )
-    check_forcing(scenario, loop.inputs)
-    return loop
+    check_forcing(scenario, designed.inputs)
+    return designed

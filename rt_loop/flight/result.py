@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rt_loop.errors import PluginMissing
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
 from rt_loop.flight.task_size import task_size
@@ -54,7 +55,11 @@ class Flight:
             return self.end.ending
         with np.errstate(over="ignore"):
             peak, rms = np.abs(self.stacked("output")).max(), np.sqrt(np.mean(self.stacked("error") ** 2))
-        return Ending.RAN_AWAY if ran_away(peak, rms, task_size(self.scenario)) else self.end.ending
+        try:
+            size = task_size(self.scenario)
+        except PluginMissing:  # a recording opens without its task's file, and holds what that asked for
+            size = np.abs(self.stacked("reference")).max() + np.abs(self.stacked("disturbance")).max()
+        return Ending.RAN_AWAY if ran_away(peak, rms, size) else self.end.ending
 
     @property
     def was_lost(self) -> bool:

@@ -22,12 +22,12 @@ Use = Literal["offline", "live", "rehearsal"]
 class SampledMachine:
     """One run. It is flown as a `Machine` is, and `end` says why it flew fewer ticks than asked."""
 
-    def __init__(self, plan: ClosedLoop, use: Use) -> None:
-        self._machine = machine = Machine([plan])
-        self._rate_hz, self._live = plan.nominal.rate_hz, use == "live"
+    def __init__(self, closed_loop: ClosedLoop, use: Use) -> None:
+        self._machine = machine = Machine([closed_loop])
+        self._rate_hz, self._live = closed_loop.nominal.rate_hz, use == "live"
         self.join, self.input_starts = machine.join, machine.input_starts
         self.end: End | None = None
-        plant, hold = plan.nominal.plant, plan.blocks["controller"]
+        plant, hold = closed_loop.nominal.plant, closed_loop.blocks["controller"]
         self._aircraft = (
             JsbsimFlight(plant, self._rate_hz, machine) if isinstance(plant, JsbsimPlant) else None
         )

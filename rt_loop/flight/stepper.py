@@ -19,21 +19,23 @@ class Stepper:
     Close it afterwards, so that a sampled controller can let go of what it holds.
     """
 
-    def __init__(self, plan: ClosedLoop, most_ticks: int, *, with_twin: bool, use: Use = "offline") -> None:
+    def __init__(
+        self, closed_loop: ClosedLoop, most_ticks: int, *, with_twin: bool, use: Use = "offline"
+    ) -> None:
         def machine() -> Machine | SampledMachine:
-            return SampledMachine(plan, use) if plan.is_sampled else Machine([plan])
+            return SampledMachine(closed_loop, use) if closed_loop.is_sampled else Machine([closed_loop])
 
-        self.place = input_slices(plan.inputs)
+        self.place = input_slices(closed_loop.inputs)
         # The twin reads the same table, but takes the model's share from a last column of ones.
         self._table = np.zeros((most_ticks, self.place["model_share"].stop + 1))
         self.inputs, self._table[:, -1] = self._table[:, :-1], 1.0
         self.forcing = self.inputs[:, : self.place["effectiveness"].stop]
-        self.width = len(plan.columns.names)
+        self.width = len(closed_loop.columns.names)
         self._aircraft = machine()
         self._twin = machine() if with_twin else None
         self._sampled = [one for one in (self._aircraft, self._twin) if isinstance(one, SampledMachine)]
         if self._twin is not None:
-            groups, self._twin_rows = plan.columns.groups, np.zeros((most_ticks, self.width))
+            groups, self._twin_rows = closed_loop.columns.groups, np.zeros((most_ticks, self.width))
             self._ghost = slice(groups["ghost_output"][0], groups["ghost_elevator"][-1] + 1)
             self._first_ghost = self._twin_rows[0, self._ghost].data
             self._twin.join(self._table, self._twin_rows)

@@ -8,7 +8,7 @@ from llvmlite import ir
 
 from rt_loop.kernel.block import Layout, Shapes, count_slots
 from rt_loop.kernel.lanes import Lanes, NotCompilable, join, lane_type, signals
-from rt_loop.kernel.stand_in import fitted
+from rt_loop.kernel.traced_block import fitted
 
 INDEX = ir.IntType(64)
 
@@ -68,7 +68,7 @@ class Named:
             self._slots.store(int(slot), element)
 
 
-class Ring:
+class DelayRing:
     """The past of all delayed signals, with a row for each tick. Each lane reaches back by its own delays.
 
     `whole` has each delay's whole ticks, counted in doubles of the ring. `memory` has each delay's fraction
@@ -100,7 +100,7 @@ class Ring:
 class Line:
     """One `DelayLine`: some slots of the ring's rows, from `slot`, read by the delays from `tap` on."""
 
-    def __init__(self, ring: Ring, size: int, delays: Shapes, slot: int, tap: int, carried: int) -> None:
+    def __init__(self, ring: DelayRing, size: int, delays: Shapes, slot: int, tap: int, carried: int) -> None:
         self._ring, self._slots, self._first_tap, self._carried = ring, range(slot, slot + size), tap, carried
         self._taps, self._already_read = offsets(delays), dict[str, Any]()
         self._is_written = False

@@ -7,10 +7,9 @@ or an int, is a switch that the equations may branch on. What changes in flight 
 import math
 import pickle
 import sys
-from array import array
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -46,7 +45,7 @@ class _Marked:
 
 def state(initial: ArrayLike) -> Any:
     """A state. Either `rates` gives its derivative, or it is assigned once in a tick."""
-    return _Marked("state", np.asarray(initial, dtype=float))
+    return _Marked("state", np.array(initial, dtype=float))
 
 
 def adaptive_gain(
@@ -57,7 +56,7 @@ def adaptive_gain(
     A linear analysis holds it at its value, unless it is `fast`: then it counts among the loop's dynamics.
     """
     limits = None if bounds is None else np.asarray(bounds, dtype=float)[:2]
-    value = np.asarray(initial, dtype=float)
+    value = np.array(initial, dtype=float)
     return _Marked("fast gain" if fast else "gain", value, (name,) if name else (), limits)
 
 
@@ -68,7 +67,7 @@ def recorded(*columns: str) -> Any:
 
 def sparse(matrix: FloatArray) -> Any:
     """A constant whose zeros and ones are compiled in, and so cost nothing."""
-    return _Marked("sparse", np.asarray(matrix, dtype=float))
+    return _Marked("sparse", np.array(matrix, dtype=float))
 
 
 def delay_line(size: int, delay_s: ArrayLike | None = None, **other_delays_s: ArrayLike) -> DelayLine:
@@ -98,9 +97,7 @@ class Layout:
         self.states = [name for name, one in marked.items() if one.kind.endswith(("state", "gain"))]
         self.gains = [name for name, one in marked.items() if one.kind.endswith("gain")]
         self.slow_gains = [name for name, one in marked.items() if one.kind == "gain"]
-        self.sparse = {
-            name: _pattern(one.value.tobytes()) for name, one in marked.items() if one.kind == "sparse"
-        }
+        self.sparse = {name: _pattern(one.value) for name, one in marked.items() if one.kind == "sparse"}
         self.columns = {
             name: gain_names((*one.columns, name)[0], *one.value.shape) if name in self.gains else one.columns
             for name, one in marked.items()
@@ -120,65 +117,50 @@ class Layout:
         return repr(vars(self)) if is_ours and plain and self.kind.__module__.startswith("rt_loop.") else None
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class Declared:
     layout: Layout
-    values: dict[str, Any]  # the constants, and the states' initial values
-    flat: "array[float]"  # the same, one after the other
+    numbers: dict[str, FloatArray]  # the constants, and the states' initial values
     delays_s: list[float]
 
     @property
-    def numbers(self) -> dict[str, FloatArray]:
-        return {name: np.asarray(value, dtype=float) for name, value in self.values.items()}
+    def flat(self) -> FloatArray:
+        return np.concatenate([[], *self.numbers.values()], axis=None)
 
 
 _layouts: dict[Hashable, Layout] = {}
 MOST_LAYOUTS_KEPT = 1024
-_DOUBLE = np.dtype(float)
 
 
 class Block:
     @cached_property
     def declared(self) -> Declared:
-        """What `__init__` has declared. A sweep asks this for every run, so it is written for speed."""
-        values: dict[str, Any] = {}
+        """What `__init__` has declared."""
+        numbers: dict[str, FloatArray] = {}
         delays_s: list[float] = []
         key: list[Any] = [type(self), *vars(self)]
         for name, value in vars(self).items():
-            kind = type(value)
-            if kind is float or (kind is np.ndarray and value.dtype.kind == "f"):
-                values[name] = value
-            elif kind is bool:
-                key += name, value
-            elif kind is _Marked:
-                key += value.kind, value.columns, value.kind == "sparse" and _pattern(value.value.tobytes())
+            if isinstance(value, _Marked):
+                key += value.kind, value.columns, value.kind == "sparse" and _pattern(value.value)
                 if value.kind == "delay":
                     key += value.value, *((delay, one.shape) for delay, one in value.delays_s.items())
                     delays_s += [delay for one in value.delays_s.values() for delay in one.ravel().tolist()]
                 elif value.kind != "recorded":
-                    values[name] = value.value
+                    numbers[name] = value.value
                 if value.bounds is not None:
-                    values[f"{name}.bounds"] = value.bounds
-            elif isinstance(value, float):
-                values[name] = value
-            elif isinstance(value, list | np.matrix) and _holds_a_float(value):
-                values[name] = np.array(value, dtype=float)
+                    numbers[f"{name}.bounds"] = value.bounds
+            elif _is_constant(value):
+                numbers[name] = np.array(value, dtype=float)
             else:
                 key += name, _as_key(value)
-        flat = array("d")
-        for value in values.values():
-            if type(value) is np.ndarray:
-                flat.frombytes((value if value.dtype is _DOUBLE else value.astype(float)).tobytes())
-                key += len(flat), value.shape
-            else:
-                flat.append(value)
-        if delays_s and not all(0 <= delay < math.inf for delay in delays_s):
+        if not all(0 <= delay < math.inf for delay in delays_s):
             raise NotCompilable("a delay must be a finite number of seconds, and not negative.")
-        if (layout := _layouts.get(whole_key := tuple(key))) is None:
+        whole_key = (*key, *(value.shape for value in numbers.values()))
+        if (layout := _layouts.get(whole_key)) is None:
             if len(_layouts) >= MOST_LAYOUTS_KEPT:
                 forget_layouts()
-            layout = _layouts[whole_key] = Layout(self, values)
-        return Declared(layout, values, flat, delays_s)
+            layout = _layouts[whole_key] = Layout(self, numbers)
+        return Declared(layout, numbers, delays_s)
 
 
 def forget_layouts() -> None:
@@ -190,14 +172,13 @@ def count_slots(shapes: Shapes) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
 
 
-@lru_cache(maxsize=256)
-def _pattern(matrix: bytes) -> tuple[float | None, ...]:
-    return tuple(value if value in (0, 1) else None for value in np.frombuffer(matrix).tolist())
+def _pattern(matrix: FloatArray) -> tuple[float | None, ...]:
+    return tuple(value if value in (0, 1) else None for value in matrix.ravel().tolist())
 
 
-def _holds_a_float(items: Any) -> bool:
+def _is_constant(value: Any) -> bool:
     try:
-        return np.asarray(items).dtype.kind == "f"
+        return isinstance(value, float | list | np.ndarray) and np.asarray(value).dtype.kind == "f"
     except ValueError:  # its rows differ in length
         return False
 

@@ -23,17 +23,14 @@ _IMPORTED_S = time.time()
 @lru_cache(maxsize=256)
 def kernel(structure: Structure, width: int) -> Callable[..., int]:
     """The step for `width` runs side by side. `FUNCTION_TYPE` says how it is called."""
-    return _loaded(_kernel_key(structure, width), lambda: trace(structure, width))
+    key = _kernel_key(structure, width)
+    name = f"{FUNCTION_NAME}_{key}"
+    return load(_kept(f"{key}.code", lambda: machine_code(trace(structure, width), name)), name)
 
 
 def is_cached(structure: Structure, width: int) -> bool:
     """Whether the kernel will load without compiling."""
     return _read(f"{_kernel_key(structure, width)}.code") is not None
-
-
-def _loaded(key: str, text: Callable[[], str]) -> Callable[..., int]:
-    name = f"{FUNCTION_NAME}_{key}"
-    return load(_kept(f"{key}.code", lambda: machine_code(text(), name)), name)
 
 
 def _kernel_key(structure: Structure, width: int) -> str:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from rt_loop.kernel.block import Block, state
 from rt_loop.kernel.lanes import clip, where
-from rt_loop.kernel.stand_in import Memory
+from rt_loop.kernel.traced_block import Memory
+from rt_loop.signals import Signal
 
 # RK4 is stable up to 2.8 rad of the fastest mode in a step; at 0.3 it loses 5e-6 of the amplitude in each.
 RAD_PER_SUBSTEP = 0.3
@@ -20,9 +20,9 @@ MEASURED_MEMORY_S, MEASURED_GROWTH = 0.25, 4.0
 PROBE_S = 1e-4
 
 # For each block's memory, a value for each of its continuous states.
-States = dict[Memory, Mapping[str, Any]]
+States = dict[Memory, Mapping[str, Signal]]
 # From states, where they differ from those stored, and the time since the start of the step, to derivatives.
-Slopes = Callable[[States, Any], States]
+Slopes = Callable[[States, Signal], States]
 
 
 class Integrator(Block):
@@ -36,7 +36,7 @@ class Integrator(Block):
         if least_rad_s is not None:
             self.least_rad_s, self.measured_rad_s = least_rad_s, state(least_rad_s)
 
-    def plan(self, fastest_squared: Any, corners_squared: Any, is_bounded: Any) -> Any:
+    def plan(self, fastest_squared: Signal, corners_squared: Signal, is_bounded: Signal) -> Signal:
         """The sub-steps of this tick, from squared bounds in rad/s. 0 once the flight has diverged."""
         stiffest = (STABLE_RAD_PER_SUBSTEP / SHORTEST_SUBSTEP_S) ** 2
         sound = (self.substeps > 0) & (fastest_squared < stiffest) & is_bounded  # false for a NaN
@@ -49,11 +49,11 @@ class Integrator(Block):
         self.ticks_flown = self.ticks_flown + where(substeps > 0, 1.0, 0.0)
         return substeps
 
-    def length_s(self, substep: Any) -> Any:
+    def length_s(self, substep: Signal) -> Signal:
         """A lane that needs fewer sub-steps than its neighbours takes the rest with no length."""
         return self.substep_s if substep.width == 1 else where(substep < self.substeps, self.substep_s, 0.0)
 
-    def probe(self, slopes: Slopes) -> Any:
+    def probe(self, slopes: Slopes) -> Signal:
         """The squared speed of the fastest mode that this tick's command stirs, before any step shows it.
 
         Two nudges along the motion give J² ẋ for the Jacobian J, which is −ω² ẋ in an oscillation.
@@ -72,10 +72,10 @@ class Integrator(Block):
             0.0, np.sqrt(twice @ twice / (x_dot @ x_dot + at_rest)) * PROBE_S**-2
         )  # 0 for a NaN
 
-    def advance(self, slopes: Slopes, h: Any) -> None:
+    def advance(self, slopes: Slopes, h: Signal) -> None:
         """One step of `h` seconds."""
 
-        def moved(by: States, by_s: Any) -> States:
+        def moved(by: States, by_s: Signal) -> States:
             return _each(
                 lambda memory, name: memory.bounded(name, start[memory][name] + by_s * by[memory][name]), by
             )
@@ -92,7 +92,7 @@ class Integrator(Block):
         if self.measures:
             self._measure(h, *map(_flat, (start, k_1, k_2, k_3)))
 
-    def _measure(self, h: Any, start: Any, k_1: Any, k_2: Any, k_3: Any) -> None:
+    def _measure(self, h: Signal, start: Signal, k_1: Signal, k_2: Signal, k_3: Signal) -> None:
         """The second and third stages lie h (k_2 − k_1) / 2 apart, so their slopes show the fastest mode."""
         apart, turned, before = 0.5 * h * (k_2 - k_1), k_3 - k_2, self.measured_rad_s
         rounding = 1e-24 * (start @ start) + 1e-200
@@ -102,9 +102,9 @@ class Integrator(Block):
         self.measured_rad_s = where(h > 0, np.maximum(kept, seen), before)
 
 
-def _each(compute: Callable[[Memory, str], Any], like: States) -> States:
+def _each(compute: Callable[[Memory, str], Signal], like: States) -> States:
     return {memory: {name: compute(memory, name) for name in names} for memory, names in like.items()}
 
 
-def _flat(states: States) -> Any:
+def _flat(states: States) -> Signal:
     return np.concatenate([np.ravel(value) for values in states.values() for value in values.values()])

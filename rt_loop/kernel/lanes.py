@@ -57,7 +57,7 @@ class _Traced:
         return signals(function._implementation(*arguments, **options))
 
 
-class Signals(_Traced, np.ndarray):  # type: ignore[misc]
+class TracedArray(_Traced, np.ndarray):  # type: ignore[misc]
     """An array of `Lanes`. `x += y` makes a new array, which is then assigned like any other."""
 
     __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
@@ -65,7 +65,7 @@ class Signals(_Traced, np.ndarray):  # type: ignore[misc]
 
 
 def signals(value: Any) -> Any:
-    return value.view(Signals) if isinstance(value, np.ndarray) and value.dtype == object else value
+    return value.view(TracedArray) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
 def _plain(value: Any) -> Any:
@@ -73,7 +73,7 @@ def _plain(value: Any) -> Any:
         boxed = np.empty((), object)
         boxed[()] = value
         return boxed
-    return value.view(np.ndarray) if isinstance(value, Signals) else value
+    return value.view(np.ndarray) if isinstance(value, TracedArray) else value
 
 
 class Lanes(_Traced):

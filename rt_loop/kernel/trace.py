@@ -10,10 +10,10 @@ from typing import Any, Protocol
 
 from llvmlite import ir
 
-from rt_loop.kernel.access import INDEX, Line, Named, Ring, Slots, count_line_slots
+from rt_loop.kernel.access import INDEX, DelayRing, Line, Named, Slots, count_line_slots
 from rt_loop.kernel.block import Layout, count_slots
 from rt_loop.kernel.lanes import Lanes, NotCompilable, join
-from rt_loop.kernel.stand_in import stand_in
+from rt_loop.kernel.traced_block import traced_block
 
 CACHE_LINE_BYTES = 64
 FUNCTION_NAME = "pilotloop_fly"
@@ -33,7 +33,7 @@ HIDDEN_MEMORY = (
 Results = Mapping[int, Any]  # signals by their column
 
 
-class Step(Protocol):
+class Equations(Protocol):
     """A tick has two halves, so that Python code can act between them."""
 
     def first_half(self, tick: Lanes, given: Callable[[int], Lanes]) -> Results:
@@ -49,7 +49,7 @@ class Step(Protocol):
 class Structure:
     """What a compiled step is specialised to: sizes and switches, but no numbers."""
 
-    make_step: Callable[[dict[str, Any], Any], Step]  # from the blocks' stand-ins and `options`
+    make_step: Callable[[dict[str, Any], Any], Equations]  # from the traced blocks and `options`
     blocks: tuple[tuple[str, Layout], ...]
     options: Hashable
     # The results are (lanes × columns, ticks) and not (ticks, columns × lanes).
@@ -76,13 +76,13 @@ def require_no_hidden_memory(structure: Structure) -> None:
 
 def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
     """The text, and a weak reference to what every signal holds on to."""
-    builder = begin_function()
+    builder = _begin_function()
     _, input_row, result_row, first_tick, count, half = builder.function.args
     (memory, _), (past, past_rows), (whole, _), (inputs, input_length), (results, result_length) = (
-        array_argument(builder, index, kind)
+        _array_argument(builder, index, kind)
         for index, kind in enumerate([DOUBLES, DOUBLES, WHOLES, DOUBLES, DOUBLES])
     )
-    row_of = array_argument(builder, 5, WHOLES)[0]
+    row_of = _array_argument(builder, 5, WHOLES)[0]
     slots, layouts = Slots(builder, memory, width), [layout for _, layout in structure.blocks]
     taps, _, row_slots = count_line_slots(layouts)
 
@@ -105,15 +105,15 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
                 place = builder.mul(INDEX(lane * len(values) + column), result_length)
                 builder.store(double, builder.gep(results, [builder.add(place, row)]))
 
-    with loop(builder, count) as flown:
+    with _loop(builder, count) as flown:
         tick, row = builder.add(first_tick, flown), builder.add(result_row, flown)
         if structure.thinned:
             row = builder.load(builder.gep(row_of, [row]))
         given_row = builder.gep(inputs, [builder.mul(builder.add(input_row, flown), input_length)])
         after_blocks = slots.after(sum(count_slots(layout.numbers) for layout in layouts))
-        ring = Ring(Slots(builder, past, width), row_slots, past_rows, tick, whole, after_blocks)
+        ring = DelayRing(Slots(builder, past, width), row_slots, past_rows, tick, whole, after_blocks)
         ring.lockstep = structure.lockstep
-        step = structure.make_step(_stand_ins(structure, slots, ring, taps), structure.options)
+        step = structure.make_step(_traced_blocks(structure, slots, ring, taps), structure.options)
         now = in_all_lanes(tick)
 
         with builder.if_then(builder.icmp_signed("!=", half, INDEX(SECOND_HALF))):
@@ -126,13 +126,13 @@ def _trace(structure: Structure, width: int) -> tuple[str, Callable[[], Any]]:
         most = _most(builder, substeps)
         with builder.if_then(builder.icmp_signed("==", most, INDEX(0)), likely=False):
             builder.ret(flown)
-        with loop(builder, most) as substep:
+        with _loop(builder, most) as substep:
             step.substep(now, in_all_lanes(substep))
     builder.ret(count)
     return str(builder.module), weakref.ref(builder)
 
 
-def begin_function() -> Any:
+def _begin_function() -> Any:
     function = ir.Function(ir.Module(), FUNCTION_TYPE, FUNCTION_NAME)
     # Otherwise each vector that LLVM puts aside on the stack straddles two cache lines, and costs two loads.
     function.attributes.alignstack = CACHE_LINE_BYTES
@@ -140,7 +140,7 @@ def begin_function() -> Any:
     return ir.IRBuilder(function.append_basic_block())
 
 
-def array_argument(builder: Any, index: int, kind: Any) -> tuple[Any, Any]:
+def _array_argument(builder: Any, index: int, kind: Any) -> tuple[Any, Any]:
     """The first argument holds two numbers for each array: its address, and a size."""
     address, size = (
         builder.load(builder.gep(builder.function.args[0], [INDEX(2 * index + part)])) for part in (0, 1)
@@ -148,7 +148,7 @@ def array_argument(builder: Any, index: int, kind: Any) -> tuple[Any, Any]:
     return builder.inttoptr(address, kind), size
 
 
-def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dict[str, Any]:
+def _traced_blocks(structure: Structure, slots: Slots, ring: DelayRing, taps: int) -> dict[str, Any]:
     blocks, ring_slot, tap, carried = {}, 0, 0, taps
     for role, layout in structure.blocks:
         lines = {}
@@ -156,13 +156,13 @@ def _stand_ins(structure: Structure, slots: Slots, ring: Ring, taps: int) -> dic
             lines[name] = Line(ring, size, delays, ring_slot, tap, carried)
             ring_slot, tap = ring_slot + size, tap + count_slots(delays)
             carried += size * count_slots(delays)
-        blocks[role] = stand_in(layout, Named(slots, layout), lines)
+        blocks[role] = traced_block(layout, Named(slots, layout), lines)
         slots = slots.after(count_slots(layout.numbers))
     return blocks
 
 
 @contextmanager
-def loop(builder: Any, count: Any) -> Iterator[Any]:
+def _loop(builder: Any, count: Any) -> Iterator[Any]:
     """`for index in range(count)`."""
     before = builder.block
     test, body, after = (builder.append_basic_block() for _ in range(3))

@@ -1,4 +1,4 @@
-"""Linear systems in state space, and their exact step over a tick."""
+"""Linear systems in state space, their regulator, and their exact step over a tick."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -58,6 +58,12 @@ def slopes_at_zero(
 def is_stable(A: FloatArray) -> bool:
     eigenvalues = np.linalg.eigvals(A)
     return bool(eigenvalues.real.max() < -1e-10 * max(1.0, np.abs(eigenvalues).max()))
+
+
+def lqr(A: FloatArray, B: FloatArray, Q: FloatArray, R: FloatArray) -> FloatArray:
+    """The gain K of u = −K x that minimises ∫ xᵀ Q x + uᵀ R u. Raises `ValueError` if there is none."""
+    with one_blas_thread():
+        return np.linalg.solve(R, B.T @ scipy.linalg.solve_continuous_are(A, B, Q, R)).astype(float)
 
 
 def exponential(A: FloatArray) -> FloatArray:

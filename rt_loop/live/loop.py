@@ -34,24 +34,24 @@ class RealTimeLoop:
     """Making one compiles the step and touches every page, so that nothing is left to do in flight."""
 
     def __init__(
-        self, ring: Ring, scenario: Scenario, plan: ClosedLoop, source: Source, options: LoopOptions
+        self, ring: Ring, scenario: Scenario, closed_loop: ClosedLoop, source: Source, options: LoopOptions
     ) -> None:
         self._ring, self._scenario, self._source, self._options = ring, scenario, source, options
-        self._forcing = Forcing(scenario, plan.inputs)
-        self._milestones = Milestones(scenario, plan.columns)
+        self._forcing = Forcing(scenario, closed_loop.inputs)
+        self._milestones = Milestones(scenario, closed_loop.columns)
         self._clock = Clock(scenario.rate_hz, self._rehearse)
-        self._clock_column = plan.columns.groups["clock"][0]
+        self._clock_column = closed_loop.columns.groups["clock"][0]
         self.director = Director(ring, scenario, self._forcing, options)
 
-        self._stand_in = Stepper(plan, 1, with_twin=not plan.is_sampled, use="rehearsal")
-        self._stand_in.write_into(np.zeros_like(ring.rows[:1]))
-        step_s = min(timeit.repeat(lambda: self._stand_in.step(0), number=1, repeat=20))
+        self._warm_up = Stepper(closed_loop, 1, with_twin=not closed_loop.is_sampled, use="rehearsal")
+        self._warm_up.write_into(np.zeros_like(ring.rows[:1]))
+        step_s = min(timeit.repeat(lambda: self._warm_up.step(0), number=1, repeat=20))
         self._rehearsal_ns = REHEARSAL_STEPS * step_s * 1e9
         self._reads_early = getattr(source, "may_be_read_early", False)
         self._centre_source = getattr(source, "centre", lambda: None)
-        self._neutral = NEUTRAL_SHARE * plan.constants["stick_limit"]
+        self._neutral = NEUTRAL_SHARE * closed_loop.constants["stick_limit"]
         ring.rows.fill(0.0)
-        self._stepper = Stepper(plan, 1, with_twin=True, use="live")
+        self._stepper = Stepper(closed_loop, 1, with_twin=True, use="live")
         self._stepper.write_into(ring.rows)
         self._is_slow = self._is_marked = False
         inputs, place = self._stepper.inputs[0], self._stepper.place
@@ -190,7 +190,7 @@ class RealTimeLoop:
         """A sleep leaves the caches cold, which slows a tick severalfold. A spare one warms them again."""
         if left_ns < self._rehearsal_ns:
             return
-        self._stand_in.step(0)
+        self._warm_up.step(0)
         tick = self._stepper.tick
         if self._reads_early and (notices := self._source.read(tick, self._raw, self._stick)):
             self.director.hear(tick, notices)

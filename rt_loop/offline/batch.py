@@ -1,36 +1,47 @@
-"""Fly many scenarios under their pilot models, side by side in vector lanes. Sweeps and fits use this.
+"""Fly many scenarios under their pilot models, side by side in vector lanes.
 
 A run's result does not depend on its neighbours, and has the same bits as `simulate` gives.
 """
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop, made_once
+from rt_loop.errors import InputError
+from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop
+from rt_loop.flight.forcing import WaveformRecipe, forcing_recipes
+from rt_loop.flight.load import load_variation
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
-from rt_loop.kernel.machine import Machine
-from rt_loop.offline.inputs import BatchInputs
-from rt_loop.offline.one_by_one import samples_alone, traces_alone
+from rt_loop.kernel.machine import Machine, address
+from rt_loop.linear.state_space import one_blas_thread
+from rt_loop.offline.simulation import simulate_blocks
+from rt_loop.plugins.shipping import Parcel, unpacked
+from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
-from rt_loop.scoring.scores import no_scores, scores
+from rt_loop.scoring.endings import simulated_end
+from rt_loop.scoring.scores import no_scores, scores, signal_scores
 from rt_loop.scoring.swings import sampled_ticks
 from rt_loop.scoring.tally import Tally, Totals
-from rt_loop.settings import as_json
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Waveform
 
 LANES, AVX512_LANES = 4, 8
-# A usual flight's signals are made in one piece.
+# A usual flight's forcing is made in one piece.
 INPUT_BLOCK_TICKS = 24_000
 
-Result = TypeVar("Result")
+Traces = dict[str, FloatArray]  # groups of signals by their names, each with a row for each axis
+
+
+class Scored(NamedTuple):
+    scenario: Scenario | None  # None if it could not be designed
+    scores: dict[str, Any]  # with "ticks", and with a "problem" where words must say why there are none
+    samples: Traces  # `SAMPLED_GROUPS` at 50 Hz
 
 
 @cache
@@ -39,153 +50,181 @@ def score_lanes() -> int:
     return AVX512_LANES if "+avx512f" in processor_features().split(",") else LANES
 
 
-def batch_scores(
-    scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
-) -> list[dict[str, Any]]:
+def fly_variations(
+    parcel: Parcel | None,
+    tables: Sequence[Mapping[str, Any]],
+    variations: Sequence[Mapping[str, Any]],
+    lost_beyond: Sequence[float] | None = None,
+    *,
+    may_lockstep: bool = True,
+) -> list[Scored]:
+    """The work of a core: each scenario's table in turn, with each of the `variations` of its keys."""
+    results, runs = list[Scored](), dict[int, tuple[Scenario, ClosedLoop, float]]()
+    with unpacked(parcel), one_blas_thread():
+        for base in map(parse_scenario, tables):
+            for keys, beyond in zip(variations, lost_beyond or [math.inf] * len(variations), strict=True):
+                problem = ""
+                try:
+                    runs[len(results)] = *load_variation(base, keys), beyond
+                except InputError as error:
+                    problem = " ".join(str(error).split())
+                results.append(
+                    Scored(None, {"ticks": 0, **no_scores(diverged=False), "problem": problem}, {})
+                )
+    if runs:
+        flown = batch_samples(*zip(*runs.values(), strict=True), may_lockstep=may_lockstep)
+        for index, scored in zip(runs, flown, strict=True):
+            results[index] = scored
+    return results
+
+
+def batch_scores(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
     """`ticks` and the scores of each scenario, in order."""
-    return [row for row, _ in batch_samples(scenarios, loops)]
+    return [flown.scores for flown in batch_samples(scenarios)]
 
 
 def batch_samples(
     scenarios: Sequence[Scenario],
-    loops: Sequence[ClosedLoop] | None = None,
+    closed_loops: Sequence[ClosedLoop] | None = None,
     lost_beyond: Sequence[float] | None = None,
     *,
     may_lockstep: bool = True,
-) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
-    """Each run's `ticks` and scores, and its `SAMPLED_GROUPS` at 50 Hz as arrays of axes × samples.
+) -> list[Scored]:
+    """A run ends as diverged where its output passes its `lost_beyond`, and holds up the others no longer."""
+    limits, lanes, results = lost_beyond or [math.inf] * len(scenarios), score_lanes(), {}
+    tallied = list(map(_tallied, scenarios, closed_loops or map(closed_loop, scenarios), limits))
+    for group in _groups(scenarios, tallied, lanes):
+        own, first = [scenarios[index] for index in group], tallied[group[0]]
+        if first.is_sampled:
+            results[group[0]] = _scored_alone(own[0], first)
+            continue
+        axes, rate_hz = first.inputs, own[0].rate_hz
+        row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in own), rate_hz)
+        rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
+        machine = _fly(own, [tallied[index] for index in group], lanes, rows, row_of_tick, may_lockstep)
+        samples = rows.T.take(row_of_sample, axis=1).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
+        totals = [machine.view("tally", name).reshape(-1, axes, lanes) for name in ("sums", "peaks")]
+        for lane, (index, scenario) in enumerate(zip(group, own, strict=True)):
+            ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
+            kept = samples[:, :, lane, : len(sampled_ticks(ticks, rate_hz))]
+            found = no_scores(diverged=True)
+            if ticks == scenario.ticks:
+                found = scores(Totals.of(scenario, ticks, *(part[..., lane] for part in totals), *kept))
+            signals = dict(zip(SAMPLED_GROUPS, kept, strict=True))
+            results[index] = Scored(scenario, {"ticks": ticks, **found}, signals)
+    return [results[index] for index in range(len(scenarios))]
 
-    A run ends as diverged where its output passes its `lost_beyond`, and holds up its neighbours no longer.
-    """
-    tallied = [
-        _tallied(scenario, loop, beyond)
-        for scenario, loop, beyond in zip(
-            scenarios,
-            loops or map(closed_loop, scenarios),
-            lost_beyond or [math.inf] * len(scenarios),
-            strict=True,
-        )
-    ]
-    return _in_batches(scenarios, tallied, score_lanes(), may_lockstep, _samples, samples_alone)
 
-
-def _tallied(scenario: Scenario, loop: ClosedLoop, lost_beyond: float = math.inf) -> ClosedLoop:
-    key = as_json(scenario.aircraft), as_json(scenario.stick), scenario.ticks, scenario.rate_hz, lost_beyond
-    tally = made_once((Tally, *key), lambda: Tally(scenario, loop.inputs, lost_beyond))
-    return loop.with_block("tally", tally)
+def batch_traces(
+    scenarios: Sequence[Scenario], closed_loops: Sequence[ClosedLoop] | None = None
+) -> list[Traces]:
+    """Every tick of each scenario's `BATCH_GROUPS`. Those of a run that diverged end early."""
+    closed_loops, results = closed_loops or list(map(closed_loop, scenarios)), {}
+    for group in _groups(scenarios, closed_loops, LANES):
+        own, first = [scenarios[index] for index in group], closed_loops[group[0]]
+        if first.is_sampled:
+            results[group[0]] = _fly_alone(own[0], first)[0]
+            continue
+        # The spare cache line keeps the traces from all mapping to the same cache set.
+        rows = np.empty((LANES * len(BATCH_GROUPS) * first.inputs, max(one.ticks for one in own) + 8))
+        # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
+        machine = _fly(own, [closed_loops[index] for index in group], LANES, rows, None, may_lockstep=False)
+        traces = rows.reshape(LANES, len(BATCH_GROUPS), first.inputs, -1)
+        for lane, index in enumerate(group):
+            ticks = min(int(machine.ticks_flown[lane]), scenarios[index].ticks)
+            results[index] = dict(zip(BATCH_GROUPS, traces[lane, :, :, :ticks], strict=True))
+    return [results[index] for index in range(len(scenarios))]
 
 
 def is_compiled(scenario: Scenario) -> bool:
     """Whether `batch_scores` has flown the like of it on this computer."""
-    loop = _tallied(scenario, closed_loop(scenario))
-    if loop.is_sampled:
-        return is_cached(loop.structure, 1)
-    return is_cached(replace(loop.structure_for(score_lanes()), lockstep=True), score_lanes())
+    tallied = _tallied(scenario, closed_loop(scenario), math.inf)
+    if tallied.is_sampled:
+        return is_cached(tallied.structure, 1)
+    return is_cached(replace(tallied.structure_for(score_lanes()), lockstep=True), score_lanes())
 
 
-def batch_traces(
-    scenarios: Sequence[Scenario], loops: Sequence[ClosedLoop] | None = None
-) -> list[dict[str, FloatArray]]:
-    """For each scenario its `BATCH_GROUPS`, such as "command", as arrays of axes × ticks.
-
-    The traces of a run that diverged are shorter than `scenario.ticks`.
-    """
-    # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
-    return _in_batches(scenarios, loops, LANES, False, _traces, traces_alone)
+def _tallied(scenario: Scenario, designed: ClosedLoop, lost_beyond: float) -> ClosedLoop:
+    return designed.with_block("tally", Tally(scenario, designed.inputs, lost_beyond))
 
 
-class _Batch:
-    """Runs of one structure and rate, ready to fly. The last also fills any spare lanes."""
-
-    def __init__(self, runs: list[tuple[Scenario, ClosedLoop]], lanes: int, may_lockstep: bool) -> None:
-        scenarios, loops = zip(*runs, *runs[-1:] * (lanes - len(runs)), strict=True)
-        self._scenarios, self._axes, self._lanes = scenarios[: len(runs)], loops[0].inputs, lanes
-        self._machine = Machine(loops, may_lockstep=may_lockstep)
-        self._inputs, self._is_tallied = BatchInputs(scenarios, self._axes), "tally" in loops[0].blocks
-
-    def fly(self) -> "_Flown":
-        machine, axes, lanes = self._machine, self._axes, self._lanes
-        longest = max(scenario.ticks for scenario in self._scenarios)
-        if self._is_tallied:
-            row_of_tick, row_of_sample = _thinning(longest, self._scenarios[0].rate_hz)
-            rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
-        else:  # the spare cache line keeps the traces from all mapping to the same cache set
-            row_of_tick, rows = None, np.empty((lanes * len(BATCH_GROUPS) * axes, longest + 8))
-        machine.join(self._inputs.origin, rows, row_of_tick)
-        for first in range(0, longest, INPUT_BLOCK_TICKS):
-            count = min(INPUT_BLOCK_TICKS, longest - first)
-            starts = self._inputs.starts(first, count)
-            machine.input_starts[: len(starts)] = starts
-            if machine.fly(count, row=first) < count:
-                break
-        if not self._is_tallied:
-            signals = rows.reshape(lanes, len(BATCH_GROUPS), axes, -1)
-            return _Flown(self._scenarios, machine.ticks_flown, signals, [])
-        signals = (
-            rows[row_of_sample].reshape(-1, len(SAMPLED_GROUPS), axes, lanes).transpose(3, 1, 2, 0).copy()
-        )
-        totals = [machine.view("tally", name).T.reshape(lanes, -1, axes) for name in ("sums", "peaks")]
-        return _Flown(self._scenarios, machine.ticks_flown, signals, totals)
+def _groups(
+    scenarios: Sequence[Scenario], closed_loops: Sequence[ClosedLoop], lanes: int
+) -> Iterator[list[int]]:
+    """The runs that fly together have one structure and one rate. One with a sampled block flies alone."""
+    alike = defaultdict(list)
+    for index, (scenario, designed) in enumerate(zip(scenarios, closed_loops, strict=True)):
+        alike[index if designed.is_sampled else (designed.structure.blocks, scenario.rate_hz)].append(index)
+    return (each[first : first + lanes] for each in alike.values() for first in range(0, len(each), lanes))
 
 
-@dataclass
-class _Flown:
-    scenarios: Sequence[Scenario]
-    ticks_flown: FloatArray
-    signals: FloatArray  # lanes × groups × axes × ticks or samples
-    totals: list[FloatArray]  # a tally's sums and peaks, each lanes × kinds × axes
-
-    def ticks(self) -> list[int]:
-        flown = self.ticks_flown.tolist()
-        return [min(int(ticks), one.ticks) for ticks, one in zip(flown, self.scenarios, strict=False)]
-
-
-def _in_batches(
-    scenarios: Sequence[Scenario],
-    loops: Sequence[ClosedLoop] | None,
+def _fly(
+    scenarios: list[Scenario],
+    closed_loops: list[ClosedLoop],
     lanes: int,
+    rows: FloatArray,
+    row_of_tick: NDArray[np.int64] | None,
     may_lockstep: bool,
-    read: Callable[[_Flown], list[Result]],
-    fly_alone: Callable[[Scenario, ClosedLoop], Result],
-) -> list[Result]:
-    runs, alike = list(zip(scenarios, loops or map(closed_loop, scenarios), strict=True)), defaultdict(list)
-    results: dict[int, Result] = {}
-    for index, (scenario, loop) in enumerate(runs):
-        if loop.is_sampled:
-            results[index] = fly_alone(scenario, loop)
-        else:
-            alike[loop.structure.blocks, scenario.rate_hz].append(index)
-    groups = [each[first : first + lanes] for each in alike.values() for first in range(0, len(each), lanes)]
-    # One stage at a time for all, since Python is far slower once a kernel has pushed it out of the caches.
-    batches = deque(_Batch([runs[index] for index in group], lanes, may_lockstep) for group in groups)
-    flown = [batches.popleft().fly() for _ in groups]  # each frees its memory for the next
-    for group, batch in zip(groups, flown, strict=True):
-        results.update(zip(group, read(batch), strict=True))
-    return [results[index] for index in range(len(runs))]
+) -> Machine:
+    """Into `rows`. The last run also fills any spare lanes."""
+    spare, axes, rate_hz = lanes - len(scenarios), closed_loops[0].inputs, scenarios[0].rate_hz
+    machine = Machine(closed_loops + closed_loops[-1:] * spare, may_lockstep=may_lockstep)
+    recipes = [(forcing_recipes(one, axes), one.ticks) for one in scenarios + scenarios[-1:] * spare]
+    origin, longest = np.zeros((1, 1)), max(scenario.ticks for scenario in scenarios)
+    machine.join(origin, rows, row_of_tick)
+    for first in range(0, longest, INPUT_BLOCK_TICKS):
+        count = min(INPUT_BLOCK_TICKS, longest - first)
+        blocks = [
+            [_forcing(one, axes, rate_hz, ticks, first, count) for one in own] for own, ticks in recipes
+        ]
+        # The kernel reads each signal where it lies, by its distance from `origin`.
+        places = np.array([[address(axis) for block in own for axis in block] for own in blocks])
+        machine.input_starts[: places.shape[1]] = (places.T - address(origin)) // 8
+        if machine.fly(count, row=first) < count:
+            break
+    return machine
 
 
-def _samples(batch: _Flown) -> list[tuple[dict[str, Any], dict[str, FloatArray]]]:
-    found = []
-    for scenario, ticks, signals, *totals in zip(
-        batch.scenarios, batch.ticks(), batch.signals, *batch.totals, strict=False
-    ):
-        own = list(signals[:, :, : len(sampled_ticks(ticks, scenario.rate_hz))])
-        is_whole = ticks == scenario.ticks
-        scored = scores(Totals.of(scenario, ticks, *totals, *own)) if is_whole else no_scores(diverged=True)
-        found.append(({"ticks": ticks, **scored}, dict(zip(SAMPLED_GROUPS, own, strict=True))))
-    return found
+@lru_cache(maxsize=128)  # runs often share their forcing, also from one batch to the next
+def _forcing(
+    recipe: WaveformRecipe, axes: int, rate_hz: float, ticks: int, first: int, count: int
+) -> FloatArray:
+    """Axes × `count` ticks. Past the run's own `ticks` it stays at its last value."""
+    times_s = np.arange(first, first + count, dtype=float).clip(max=ticks - 1) / rate_hz
+    return np.array(np.broadcast_to(_waveform(recipe)(times_s), (count, axes)).T, dtype=float, order="C")
 
 
-def _traces(batch: _Flown) -> list[dict[str, FloatArray]]:
-    return [
-        dict(zip(BATCH_GROUPS, batch.signals[lane, :, :, :ticks], strict=True))
-        for lane, ticks in enumerate(batch.ticks())
-    ]
+@lru_cache(maxsize=4 * AVX512_LANES)
+def _waveform(recipe: WaveformRecipe) -> Waveform:
+    return recipe.make(*recipe.arguments)
 
 
 @lru_cache(maxsize=2)
-def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], Any]:
+def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], NDArray[np.int_]]:
     """The ticks up to a sample share a row. Below 50 Hz, so do the samples of one tick."""
     kept, row_of_sample = np.unique(sampled_ticks(ticks, rate_hz), return_inverse=True)
-    row_of_tick = kept.searchsorted(np.arange(ticks)).astype(np.int64)
-    return row_of_tick, row_of_sample if len(kept) < len(row_of_sample) else slice(len(kept))
+    return kept.searchsorted(np.arange(ticks)).astype(np.int64), row_of_sample
+
+
+def _fly_alone(scenario: Scenario, designed: ClosedLoop) -> tuple[Traces, str | None]:
+    """Also why it ended early, if that was the ground or its controller."""
+    kept, blocks, reason = [designed.columns.groups[group] for group in BATCH_GROUPS], [], None
+    for rows, events in simulate_blocks(scenario, designed=designed):
+        blocks.append(rows.T[kept])
+        reason = simulated_end(events, is_whole=False).reason
+    return dict(zip(BATCH_GROUPS, np.concatenate(blocks, axis=2), strict=True)), reason
+
+
+def _scored_alone(scenario: Scenario, designed: ClosedLoop) -> Scored:
+    """A run that hit the ground or lost its controller counts as diverged, and "problem" says which."""
+    traces, reason = _fly_alone(scenario, designed)
+    ticks, found = traces["error"].shape[1], no_scores(diverged=True)
+    if ticks == scenario.ticks:
+        found = signal_scores(
+            scenario, *(traces[name] for name in ("error", "output", "command", "elevator"))
+        )
+    elif reason:
+        found["problem"] = f"at {ticks / scenario.rate_hz:.2f} s {' '.join(reason.split())}"
+    sampled = sampled_ticks(ticks, scenario.rate_hz)
+    samples = {group: traces[group][:, sampled] for group in SAMPLED_GROUPS}
+    return Scored(scenario, {"ticks": ticks, **found}, samples)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
 from rt_loop.flight.events import Event, event
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.load import load_scenario
@@ -62,13 +62,16 @@ def simulate(
 
 
 def simulate_blocks(
-    scenario: Scenario, stick: StickBlocks | None = None, into: FloatArray | None = None
+    scenario: Scenario,
+    stick: StickBlocks | None = None,
+    into: FloatArray | None = None,
+    designed: ClosedLoop | None = None,
 ) -> Iterator[tuple[FloatArray, list[Event]]]:
     """The flight's rows and events, a block at a time. `simulated_end` its last events tells how it ended."""
-    plan = closed_loop(scenario)
-    forcing, milestones = Forcing(scenario, plan.inputs), Milestones(scenario, plan.columns)
-    block_ticks = SAMPLED_BLOCK_TICKS if isinstance(plan.blocks["controller"], Hold) else BLOCK_TICKS
-    with Stepper(plan, block_ticks, with_twin=stick is not None) as stepper:
+    designed = designed or closed_loop(scenario)
+    forcing, milestones = Forcing(scenario, designed.inputs), Milestones(scenario, designed.columns)
+    block_ticks = SAMPLED_BLOCK_TICKS if isinstance(designed.blocks["controller"], Hold) else BLOCK_TICKS
+    with Stepper(designed, block_ticks, with_twin=stick is not None) as stepper:
         inputs, place = stepper.inputs, stepper.place
         inputs[:, place["model_share"]] = stick is None
         for first in range(0, scenario.ticks, block_ticks):

@@ -1,5 +1,7 @@
 """The adaptive pilot with a reaction delay τ, of Habboush and Yildiz (paper, section 4).
 
+Numbers in brackets are those of the paper's equations.
+
 The integral over the delay has N parts. With `nodes` they are points at η_j = −jτ/N, each of weight τ/N.
 With `exact` Φ̂_2 is constant over each of N intervals, and y_h is integrated over them exactly.
 The adaptive laws take one Euler step in a tick, and e_Δ is stepped exactly.
@@ -20,7 +22,7 @@ from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.crossover_model import over_a_tick
 from rt_loop.pilots.design import Design
 from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Bounds, Each, Margin, NotNegative, Weight, Whole, each
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 USUAL_GAMMA_PHI1 = 0.01
 
@@ -67,7 +69,9 @@ class Adaptive(Pilot):
 
         self.lambda_2, self.lambda_2_bounds = bounded(np.ones(m), "lambda_2_bounds")
         self.lambda_3, self.lambda_3_bounds = bounded(np.ones(m), "lambda_3_bounds")
-        self.Phi_1, self.Phi_1_bounds = bounded(_initial_Phi_1(design, tau), "phi1_bounds")
+        self.Phi_1, self.Phi_1_bounds = bounded(
+            -design.theta_x @ exponential(design.A_r * tau), "phi1_bounds"
+        )
         self.Phi_2, self.Phi_2_bounds = bounded(np.zeros((N, m, m)), "phi2_bounds")
         self.e_Delta, self.x_p_before = state(np.zeros(n)), state(np.zeros(n))
         # From Φ̂_2 = 0 the predictor leaves out the commands on their way, which the slow 747 forgives and
@@ -87,7 +91,7 @@ class Adaptive(Pilot):
             # y_h(t) is what the nodes are about to give, so the newest that one can use is a tick old.
             self.y_h = delay_line(m, tau, nodes=np.maximum(nodes_s, tick_s), delayed_nodes=nodes_s + tau)
 
-    def step(self, seen: View) -> Any:
+    def step(self, seen: View) -> Signal:
         """y_h(t − τ), which is where the hand is now."""
         x_p, L_r = seen.x_p, self.L_r
         Phi_1, Phi_2, lambda_2, lambda_3 = self.Phi_1, self.Phi_2, self.lambda_2, self.lambda_3
@@ -96,7 +100,7 @@ class Adaptive(Pilot):
         x_mid = x_p + 0.5 * (x_p - self.x_p_before)
         self.x_p_before = x_p
 
-        # The command: predictor with its distributed term, adaptive gain, saturation.
+        # The command: the predictor (18a), the adaptive gain (18b) and the saturation (18c).
         weights = Phi_2 + self.ideal_Phi_2 if self.starts_ideal else Phi_2
         L_r_y_h = self._recent_commands() @ L_r.T
         integral = self.node_weight_s * np.add.reduce([weights[j] @ L_r_y_h[j] for j in range(len(Phi_2))])
@@ -107,7 +111,7 @@ class Adaptive(Pilot):
         if self.is_exact:
             self.area += y_h * self.tick_s
 
-        # The augmented error. While a person flies, e_Δ takes up all of e_2, so nothing is learnt.
+        # The augmented error (23). While a person flies, e_Δ takes up all of e_2, so nothing is learnt.
         e_2 = x_p - seen.x_m
         e_Delta = self.e_Delta if seen.in_control is None else np.where(seen.in_control, self.e_Delta, e_2)
         e_y = e_2 - e_Delta
@@ -115,7 +119,7 @@ class Adaptive(Pilot):
         e_y_P_B_L = e_y_P_B @ L_r
         self.G, self.e_y = G * self.command_scale, e_y * self.state_scale
 
-        # The four adaptive laws, on signals from τ ago.
+        # The four adaptive laws (24a to 24d), on signals from τ ago.
         delayed = self.regressors(np.concatenate([x_mid, L_r @ G, L_r @ (y_h - v)]))
         x_p_then, L_r_G, L_r_Delta_y = np.split(delayed, [len(x_p), len(x_p) + len(G)])
         Y_phi1 = np.outer(-e_y_P_B_L, x_p_then)
@@ -125,24 +129,24 @@ class Adaptive(Pilot):
         self.Phi_1 = self._adapted(Phi_1, self.gamma_phi1, Y_phi1, self.Phi_1_bounds)
         self.Phi_2 = self._adapted(Phi_2, self.gamma_phi2, Y_phi2, self.Phi_2_bounds)
 
-        # ė_Δ = A_m e_Δ + B_p diag(λ̂_3) L_r Δy(t − τ)
+        # ė_Δ = A_m e_Δ + B_p diag(λ̂_3) L_r Δy(t − τ)  (22)
         self.e_Delta = self.A_m_tick @ e_Delta + self.B_p_tick @ (lambda_3 * L_r_Delta_y)
         return hand
 
-    def _recent_commands(self) -> Any:
+    def _recent_commands(self) -> Signal:
         """y_h at each node, or its mean over each interval."""
         if not self.is_exact:
             return self.y_h.read("nodes")
         self.areas.write(self.area)
         return -np.diff(np.vstack([self.area, self.areas.read("edges")]), axis=0) * self.per_interval_s
 
-    def _delayed_commands(self) -> Any:
+    def _delayed_commands(self) -> Signal:
         """The same, τ earlier."""
         if not self.is_exact:
             return self.y_h.read("delayed_nodes")
         return -np.diff(self.areas.read("delayed_edges"), axis=0) * self.per_interval_s
 
-    def _adapted(self, theta: Any, gamma: Any, Y: Any, bounds: Any) -> Any:
+    def _adapted(self, theta: Signal, gamma: Signal, Y: Signal, bounds: Signal) -> Signal:
         return theta + gamma * self.tick_s * project(theta, Y, bounds)
 
 
@@ -183,17 +187,8 @@ def _constants(design: Design) -> tuple[Any, ...]:
     )
 
 
-def _initial_Phi_1(design: Design, tau: float) -> FloatArray:
-    return -design.theta_x @ _over_the_delay(design.A_r.tobytes(), design.plant.n, tau)
-
-
-@lru_cache(maxsize=256)
-def _over_the_delay(A_r: bytes, size: int, tau: float) -> FloatArray:
-    return exponential(np.frombuffer(A_r).reshape(size, size) * tau)
-
-
 def _ideal_Phi_2(design: Design, tau: float, intervals: int) -> FloatArray:
-    """The mean of −θ_x e^(−A_r η) B_p over each interval."""
+    """The mean of −θ_x e^(−A_r η) B_p over each interval: (19) for the nominal loop."""
     if tau == 0:
         return np.zeros((intervals, design.plant.m, design.plant.m))
     over_one, B = over_one_tick(design.A_r, design.plant.B_p, intervals / tau)

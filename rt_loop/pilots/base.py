@@ -9,25 +9,25 @@ from pydantic import Field
 from rt_loop import settings
 from rt_loop.aircraft.plant import Plant
 from rt_loop.kernel.block import Block
-from rt_loop.kernel.stand_in import checked_rates, stand_in
+from rt_loop.kernel.traced_block import checked_rates, traced_block
 from rt_loop.linear.state_space import slopes_at_zero
 from rt_loop.pilots.design import Design
 from rt_loop.settings import Delay, Number
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 
 @dataclass(frozen=True)
 class View:
     """Each of the first three has an element for each input of the plant."""
 
-    target: Any
-    output: Any
-    error: Any  # target − output
-    x_p: Any  # the plant's whole state
-    time_s: Any
-    x_m: Any = None  # the state of the crossover-reference model; only in `step`
+    target: Signal
+    output: Signal
+    error: Signal  # target − output
+    x_p: Signal  # the plant's whole state
+    time_s: Signal
+    x_m: Signal = None  # the state of the crossover-reference model; only in `step`
     # False while a person flies and the model only watches. None where the model always flies.
-    in_control: Any = None
+    in_control: Signal = None
 
 
 class Pilot(Block):
@@ -63,11 +63,11 @@ class Pilot(Block):
     def __init__(self, keys: Any, design: Design) -> None:
         pass
 
-    def step(self, seen: View) -> Any:
+    def step(self, seen: View) -> Signal:
         """Where the hand wants the stick in this tick, with the reaction delay already applied."""
         raise NotImplementedError(f"{type(self).__name__} needs a method step(self, seen)")
 
-    def rates(self, seen: View) -> dict[str, Any]:
+    def rates(self, seen: View) -> dict[str, Signal]:
         """The time derivative of each continuous state, by the state's name."""
         return {}
 
@@ -76,7 +76,7 @@ def own_mode_rad_s(pilot: Pilot, plant: Plant) -> float:
     """The fastest mode of a pilot's continuous states, at rest."""
     values, zeros = dict(pilot.declared.numbers), np.zeros(plant.m)
     block, at_rest = (
-        stand_in(pilot.declared.layout, values),
+        traced_block(pilot.declared.layout, values),
         View(zeros, zeros, zeros, np.zeros(plant.n), 0.0),
     )
     start = {name: values[name] for name in checked_rates(block, at_rest)}

@@ -1,20 +1,19 @@
 """What a pilot model is designed on: the loop that it flies, and the paper's crossover-reference model."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from rt_loop.aircraft.plant import Plant
 from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, inverse_static_gain
 from rt_loop.errors import InputError
-from rt_loop.linear.matrix_equations import lyapunov, riccati
-from rt_loop.linear.state_space import LinearSystem, is_stable
-from rt_loop.settings import weight
+from rt_loop.linear.state_space import LinearSystem, is_stable, lqr
+from rt_loop.settings import as_tuples, weight
 from rt_loop.signals import FloatArray
 
 
@@ -39,7 +38,7 @@ class Design:
 
     @cached_property
     def P_2(self) -> FloatArray:
-        return lyapunov(self.A_m.T)(-self.Q_2)
+        return scipy.linalg.solve_continuous_lyapunov(self.A_m.T, -self.Q_2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +87,11 @@ def _as_at_take_off(controller: Controller, nominal: Nominal) -> InnerLoop:
 
 def design_pilot(inner: InnerLoop, y_o: FloatArray, keys: Any, revision: int) -> Design:
     """`keys` is the table [pilot]."""
-    return _design(inner, y_o.tobytes(), json.dumps([keys.lqr_q, keys.lqr_r, keys.q2]), revision)
+    return _design(inner, tuple(y_o), *as_tuples([keys.lqr_q, keys.lqr_r, keys.q2]), revision)
 
 
 @lru_cache(maxsize=256)  # a sweep asks for the same design thousands of times
-def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Design:
-    lqr_q, lqr_r, q2 = json.loads(keys_json)
+def _design(inner: InnerLoop, y_o: tuple, lqr_q: Any, lqr_r: Any, q2: Any, revision: int) -> Design:
     plant, A_r = inner.nominal.plant, inner.A_r
     B_r = plant.B_p @ inner.L_r
 
@@ -109,7 +107,7 @@ def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Desi
         remedy = f"cancel any unstable pole of aircraft.transfer_function that is also a zero, or {remedy}"
         cannot_hold = "aircraft.transfer_function has a zero at s = 0, so no steady command can hold a target"
     try:
-        theta_x: Any = np.linalg.solve(R_lqr, B_r.T @ riccati(A_r, B_r, Q_lqr, R_lqr))
+        theta_x = lqr(A_r, B_r, Q_lqr, R_lqr)
     except ValueError:
         raise InputError(f"the crossover-reference model has no LQR solution; {remedy}") from None
     A_m = A_r - B_r @ theta_x
@@ -117,6 +115,6 @@ def _design(inner: InnerLoop, y_o: bytes, keys_json: str, revision: int) -> Desi
         raise InputError(f"the crossover-reference model A_m is not stable; {remedy}")
     theta_r = inverse_static_gain(A_m, B_r, plant.C_2, cannot_hold)
     return Design(
-        *(plant, inner.nominal.rate_hz, revision, np.frombuffer(y_o), inner.flown),
+        *(plant, inner.nominal.rate_hz, revision, np.array(y_o), inner.flown),
         *(A_r, inner.L_r, B_r, theta_x, theta_r, A_m, B_r @ theta_r, weight(q2, plant.n, "pilot.q2")),
     )

@@ -1,13 +1,12 @@
 """The neuromuscular lag between any pilot's intent and the stick: ω² / (s² + 2ζωs + ω²)."""
 
-from typing import Any
-
 import numpy as np
 
 from rt_loop.kernel.block import Block, state
 from rt_loop.linear.state_space import over_one_tick
 from rt_loop.pilots.base import Pilot
 from rt_loop.pilots.design import Design
+from rt_loop.signals import Signal
 
 
 class Limb(Block):
@@ -18,7 +17,7 @@ class Limb(Block):
         self.A_limb_tick, self.B_limb_tick = A_tick, B_tick[:, 0]
         self.limb = state(np.zeros((2, design.plant.m)))
 
-    def step(self, intent: Any) -> Any:
+    def step(self, intent: Signal) -> Signal:
         """The hand's mean position over the tick, which a held command stands for best."""
         before = self.limb
         self.limb = after = self.A_limb_tick @ before + np.outer(self.B_limb_tick, intent)

@@ -4,7 +4,7 @@ K is not set but follows from `pilot.crossover_rad_s`: it gives the loop that is
 """
 
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +16,7 @@ from rt_loop.pilots import limb
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.design import Design
 from rt_loop.settings import Number
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 # What is slower than this, such as a phugoid or the back of the power curve, does not set a pilot's sign.
 SLOWEST_FELT_RAD_S = 0.17
@@ -49,7 +49,7 @@ class Precision(Pilot):
         self.equaliser_memory = state(np.zeros(design.plant.m))
         self.reaction = delay_line(design.plant.m, keys.delay_s)
 
-    def step(self, seen: View) -> Any:
+    def step(self, seen: View) -> Signal:
         # The lead-lag by Tustin's rule, in transposed direct form.
         b_0, b_1, a_1 = self.equaliser
         equalised = b_0 * seen.error + self.equaliser_memory

@@ -8,7 +8,7 @@ The noises only shape the gains: as for every model, noise is flown through `pil
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import scipy
@@ -16,12 +16,11 @@ from pydantic import Field
 
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import delay_line, state
-from rt_loop.linear.matrix_equations import lyapunov, quick_riccati
 from rt_loop.linear.state_space import LinearSystem, exponential, over_one_tick
 from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.design import Design
 from rt_loop.settings import Number
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 # The predictor weighs the commands on their way by their mean over this many parts of the delay.
 INTERVALS = 10
@@ -35,7 +34,7 @@ Ratio = Annotated[Number, Field(ge=1e-5, le=1)]
 
 
 @dataclass(frozen=True)
-class Solution:
+class OptimalDesign:
     """χ is the task's state and the stick u: χ̇ = A χ + B u_c, with u_c = −L χ̂. C χ is what is seen."""
 
     A: FloatArray
@@ -77,7 +76,7 @@ class Optimal(Pilot):
         self.reaction = delay_line(m, tau)
         self.areas = delay_line(m, tau * np.arange(1, INTERVALS + 1) / INTERVALS)
 
-    def step(self, seen: View) -> Any:
+    def step(self, seen: View) -> Signal:
         # The filter runs on the present and its result is delayed, which equals filtering what is seen late.
         estimate, area = self.estimate, self.area
         parts = -np.diff(np.vstack([area, self.areas(area)]), axis=0)
@@ -112,7 +111,7 @@ def _tracking_task(flown: LinearSystem, axis: int, bandwidth_rad_s: float) -> Tr
 
 def solve(
     task: TrackingProblem, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float
-) -> Solution:
+) -> OptimalDesign:
     try:
         with np.errstate(all="raise", under="ignore"):
             return _solve(task, delay_s, lag_s, observation_ratio, motor_ratio)
@@ -125,7 +124,7 @@ def solve(
 
 def _solve(
     task: TrackingProblem, delay_s: float, lag_s: float, observation_ratio: float, motor_ratio: float
-) -> Solution:
+) -> OptimalDesign:
     system, size = task.system, len(task.W) + 1
     A = np.block([[system.A, system.B], [np.zeros((1, size - 1)), -1 / lag_s]])
     B, L, C = np.eye(size)[:, -1:] / lag_s, _regulator(task, lag_s), np.hstack([system.C, system.D])
@@ -134,22 +133,21 @@ def _solve(
     ahead = exponential(A * delay_s)
     W = scipy.linalg.block_diag(task.W, 0.0)
     unseen_task, unseen_motor = _noise_over(A, W, delay_s), _noise_over(A, B @ B.T, delay_s)
-    regulated = lyapunov(A - B @ L)
 
     intensities = np.full(len(C) + 1, 1e-4 * np.trace(task.W))
     for _ in range(MOST_ITERATIONS):
         V_y, V_u = intensities[:-1], intensities[-1]
         W[-1, -1] = V_u / lag_s**2
-        Sigma = quick_riccati(A.T, C.T / V_y @ C, W)
+        Sigma = _riccati(A.T, C.T / V_y @ C, W)
         K = Sigma @ C.T / V_y
-        predicted = regulated(-(ahead @ K * V_y) @ (ahead @ K).T)
+        predicted = scipy.linalg.solve_continuous_lyapunov(A - B @ L, -(ahead @ K * V_y) @ (ahead @ K).T)
         covariance = predicted + ahead @ Sigma @ ahead.T + unseen_task + V_u * unseen_motor
         variances = np.append(
             observation_ratio * np.diag(C @ covariance @ C.T), motor_ratio * L @ predicted @ L.T
         )
         before, intensities = intensities, np.pi * variances
         if np.abs(np.log(intensities / before)).max() < TOLERANCE:
-            return Solution(A, B, C, L, K, covariance)
+            return OptimalDesign(A, B, C, L, K, covariance)
     raise ValueError
 
 
@@ -161,13 +159,23 @@ def _regulator(task: TrackingProblem, lag_s: float) -> FloatArray:
     steers = np.diag(np.eye(size)[-1])
     log_weight, slope, last = 0.0, -0.25, None
     for _ in range(MOST_ITERATIONS):  # the secant method: log l_u is nearly linear in the weight's logarithm
-        gains = quick_riccati(A, steers, C.T @ C * np.exp(-log_weight))[-1]
+        gains = _riccati(A, steers, C.T @ C * np.exp(-log_weight))[-1]
         miss = np.log(gains[-1] * lag_s)
         if abs(miss) < TOLERANCE:
             return np.append(gains[:-1] * lag_s, 0.0)[None]
         slope = slope if last is None else min((miss - last[1]) / (log_weight - last[0]), -0.01)
         last, log_weight = (log_weight, miss), log_weight - np.clip(miss / slope, -10, 10)
     raise ValueError
+
+
+def _riccati(A: FloatArray, G: FloatArray, Q: FloatArray) -> FloatArray:
+    """Aᵀ X + X A − X G X + Q = 0 by Laub's method. A design solves dozens, and SciPy's is slower."""
+    n, scale = len(A), np.sqrt(np.abs(Q).max() / np.abs(G).max())
+    hamiltonian = np.vstack([np.hstack([A, -G * scale]), np.hstack([-Q / scale, -A.T])])
+    _, basis, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
+    if stable != n:
+        raise ValueError("a mode lies on the imaginary axis")
+    return scale * np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T)
 
 
 def _noise_over(A: FloatArray, W: FloatArray, time_s: float) -> FloatArray:
@@ -181,7 +189,7 @@ def _noise_over(A: FloatArray, W: FloatArray, time_s: float) -> FloatArray:
     return noise
 
 
-def _for_a_tick(one: Solution, delay_s: float, rate_hz: float) -> tuple[FloatArray, ...]:
+def _for_a_tick(one: OptimalDesign, delay_s: float, rate_hz: float) -> tuple[FloatArray, ...]:
     """The filter's step on the error, its rate and u_c; and u_c's weights on the estimate and on ∫ u_c."""
     inputs = np.hstack([one.K, np.zeros((len(one.K), 2 - len(one.C))), one.B])
     weights, row = np.zeros(INTERVALS), one.L[0]

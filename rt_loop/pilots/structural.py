@@ -6,7 +6,7 @@ inner loop its least damping, and k₁ sets the crossover.
 """
 
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -18,7 +18,7 @@ from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.design import Design
 from rt_loop.pilots.mcruer import Precision, crossover_gain
 from rt_loop.settings import Number
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 MUSCLE_DAMPING, SECOND_MUSCLE_RAD_S = 0.707, 65.0
 # Without lead Y_pf would differentiate without bound. Hess gives it this pole on a plant like a gain.
@@ -44,7 +44,7 @@ class Structural(Pilot):
         self.hand = state(np.zeros((len(hand.A), design.plant.m)))
         self.reaction = delay_line(design.plant.m, keys.delay_s)
 
-    def step(self, seen: View) -> Any:
+    def step(self, seen: View) -> Signal:
         """The hand's mean position over the tick."""
         before = self.hand
         self.hand = after = self.A_tick @ before + np.outer(self.B_tick, self.reaction(self.k_1 * seen.error))

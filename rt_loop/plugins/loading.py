@@ -18,6 +18,11 @@ from rt_loop.controllers.base import Controller
 from rt_loop.controllers.sampled.hold import SampledController
 from rt_loop.errors import InputError
 from rt_loop.pilots.base import Pilot
+from rt_loop.plugins.fmu import controller_for
+from rt_loop.plugins.shipping import send_by_value
+from rt_loop.scenario.registry import REGISTRY, naming_key, registered_as, require_own_keys
+from rt_loop.tasks import Task
+from rt_loop.tasks.task import kind_of
 from rt_loop.user_code import (
     blaming_the_user,
     describe_source,
@@ -27,30 +32,47 @@ from rt_loop.user_code import (
     users_modules,
 )
 
-BlockClass = TypeVar("BlockClass", bound=type[Controller] | type[SampledController] | type[Pilot])
+BlockClass = TypeVar(
+    "BlockClass", bound=type[Controller] | type[SampledController] | type[Pilot] | type[Task]
+)
 
 # As they were when they were loaded, since the files may be edited afterwards.
 _sources: WeakKeyDictionary[type, dict[str, Any]] = WeakKeyDictionary()
-METHODS = ("control", "rates", "sample", "step", "fastest_squared", "corners_squared")
+METHODS = (
+    "control",
+    "rates",
+    "sample",
+    "step",
+    "fastest_squared",
+    "corners_squared",
+    "target",
+    "disturbance",
+)
 
 
 def register(block: BlockClass) -> BlockClass:
-    """Make a controller or pilot of `rt_loop.blocks` known by its `name`. Usually a decorator."""
-    from rt_loop.scenario.registry import CATALOGUES, require_own_keys
-
-    if not (isinstance(block, type) and issubclass(block, Controller | SampledController | Pilot)):
+    """Make a controller, pilot or task of `rt_loop.blocks` known by its name. Usually a decorator."""
+    if not (isinstance(block, type) and issubclass(block, Controller | SampledController | Pilot | Task)):
         raise InputError(
             f"{block!r:.60} cannot be registered: make it a subclass of Controller or Pilot, "
-            "or of SampledController"
+            "or of SampledController or Task"
         )
-    role, name = "pilot" if issubclass(block, Pilot) else "controller", vars(block).get("name")
+    if issubclass(block, Task):
+        role, name, example = "task", kind_of(block), 'kind: str = "my-task"'
+    else:
+        role, name = "pilot" if issubclass(block, Pilot) else "controller", vars(block).get("name")
+        example = f'name = "my-{role}"'
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,39}", name)):
-        raise InputError(f'{block.__name__} needs a name for {role}.model, such as name = "my-{role}"')
-    if name in CATALOGUES[role] and is_built_in(CATALOGUES[role][name]):
+        raise InputError(f"{block.__name__} needs a name for {naming_key(role)}, such as {example}")
+    if name in REGISTRY[role] and is_built_in(REGISTRY[role][name]):
         raise InputError(f"{name} is a built-in {role}; give {block.__name__} another name")
     require_own_keys(role, block)
     _require_spelt_methods(block)
-    CATALOGUES[role][name], _sources[block] = block, describe_source(block)
+    if issubclass(block, Task):
+        if inspect.isabstract(block):
+            raise InputError(f"{block.__name__} needs a method target(self, axes, duration_s)")
+        send_by_value(block)
+    REGISTRY[role][name], _sources[block] = block, describe_source(block)
     return block
 
 
@@ -66,6 +88,10 @@ def _require_spelt_methods(block: type) -> None:
             )
 
 
+def is_plugin(block: type) -> bool:
+    return block in _sources
+
+
 def source_of(block: type) -> dict[str, Any]:
     return _sources.get(block) or describe_source(block)
 
@@ -76,29 +102,23 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
     Loading it again takes up any edit of it, or of the modules beside it that it imports.
     An FMI unit, FILE.fmu, becomes a controller that is named after its file.
     """
-    from rt_loop.scenario.registry import CATALOGUES
-
     file = Path(path).resolve()
     if not file.is_file():
         raise InputError(f"the plug-in {path} was not found; give the path of a Python file or an FMU")
     if file.suffix.lower() == ".fmu":
-        from rt_loop.plugins.fmu import controller_for
-
         return [register(controller_for(Path(path))).name]
     module = ModuleType(f"pilotloop_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = str(file)
     for stale in users_modules(sys.modules.get(module.__name__)):
         sys.modules.pop(stale.__name__, None)
-    before = [block for catalogue in CATALOGUES.values() for block in catalogue.values()]
+    before = [block for catalogue in REGISTRY.values() for block in catalogue.values()]
     _require_own_helpers(module, file)
     _run(module, file)
-    added = [
-        block for catalogue in CATALOGUES.values() for block in catalogue.values() if block not in before
-    ]
+    added = [block for catalogue in REGISTRY.values() for block in catalogue.values() if block not in before]
     if not added:
-        raise InputError(f"{path} registers no controller or pilot; write @register above its class")
+        raise InputError(f"{path} registers no controller, pilot or task; write @register above its class")
     _sources.update({block: describe_source(block) for block in added})  # now with all that it imports
-    return [block.name for block in added]
+    return [registered_as(block)[1] for block in added]
 
 
 def _require_own_helpers(module: ModuleType, file: Path) -> None:

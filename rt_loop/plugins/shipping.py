@@ -1,6 +1,7 @@
 """Send a user's blocks by value to a worker or to the live loop, which may have none of their files."""
 
 import contextlib
+import copyreg
 import pickle
 import threading
 import uuid
@@ -10,12 +11,11 @@ from typing import Any
 
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import forget_layouts
-from rt_loop.scenario.registry import CATALOGUES
-from rt_loop.tasks import TASKS
+from rt_loop.scenario.registry import REGISTRY
+from rt_loop.tasks import Task
 from rt_loop.user_code import home_of, is_built_in, users_modules
 
 _THIS_PROCESS = uuid.uuid4().hex
-_TABLES: dict[str, dict[str, Any]] = {**CATALOGUES, "task": TASKS}
 _lock = threading.RLock()
 _editions: dict[type, tuple[bytes | None, int]] = {}
 _unpacked: dict[bytes, type] = {}
@@ -44,6 +44,15 @@ def by_value(value: Any, blocks: Iterable[type]) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
+def send_by_value(kind: type[Task]) -> None:
+    """A scenario that is pickled then takes this task's code along, as a `ClosedLoop` takes its blocks'."""
+    copyreg.pickle(kind, lambda task: (_task_from, (by_value(kind, [kind]), task.model_dump())))
+
+
+def _task_from(code: bytes, keys: dict[str, Any]) -> Any:
+    return pickle.loads(code).model_construct(**keys)
+
+
 def notice_edits(block: type) -> None:
     """In a notebook, a function or a number that a block uses can change while the block stays the same."""
     code = None
@@ -68,7 +77,7 @@ class Parcel:
 def pack(needed: Iterable[type]) -> Parcel:
     """All of the user's blocks and tasks, since a scenario may hold the keys of one that it does not fly."""
     blocks = {}
-    for role, table in _TABLES.items():
+    for role, table in REGISTRY.items():
         for name, block in table.items():
             with contextlib.suppress(*(() if block in needed else (InputError,))):
                 if not is_built_in(block):
@@ -88,5 +97,5 @@ def unpacked(parcel: Parcel | None) -> Iterator[None]:
                         del _unpacked[stale]
                     _unpacked[code] = block
                     notice_edits(block)
-                _TABLES[role][name] = _unpacked[code]
+                REGISTRY[role][name] = _unpacked[code]
         yield

@@ -1,6 +1,7 @@
 """The range over which a key is swept, drawn, fitted or tuned."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rt_loop.errors import InputError
@@ -17,8 +18,8 @@ class KeyRange:
 
     def value(self, share: float) -> float:
         low, high = self.low, self.high
-        value = low * (high / low) ** share if self.is_logarithmic else low + (high - low) * share
-        value = float(min(max(value, low), high))  # rounding must not pass a limit of the key
+        value = low ** (1 - share) * high**share if self.is_logarithmic else low + (high - low) * share
+        value = float(sorted([low, value, high])[1])  # rounding must not pass a limit of the key
         return round(value) if self.is_whole else value
 
     def share(self, value: float) -> float:
@@ -28,7 +29,7 @@ class KeyRange:
         return math.log(value / low, high / low) if self.is_logarithmic else (value - low) / (high - low)
 
 
-def parse_range(given: str | tuple[float, float] | list[float], option: str, example: str) -> KeyRange:
+def parse_range(given: str | Sequence[float], option: str, example: str) -> KeyRange:
     """From "LOW:HIGH" or a pair. `option` is what the user wrote, such as "--free delay_s"."""
     try:
         low, high = map(float, given.split(":") if isinstance(given, str) else given)

@@ -12,6 +12,7 @@ from rt_loop.scenario.messages import explain
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.toml_file import read_toml
 from rt_loop.tasks import TASKS, Task
+from rt_loop.tasks.task import UnloadedTask
 from rt_loop.words import suggest
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
@@ -51,7 +52,7 @@ def _parse_task(table: Any) -> Task:
     fitting = max(TASKS, key=lambda kind: len(table.keys() & TASKS[kind].model_fields.keys()))
     kind = str(table.get("kind", fitting))
     if kind not in TASKS:
-        raise InputError(f"task.kind {kind!r:.40} is not known; {suggest(kind, TASKS)}")
+        return UnloadedTask.model_validate(table | {"kind": kind})
     try:
         return TASKS[kind].model_validate(table)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""The controller and the pilot that a scenario names, and the keys that each declares for itself."""
+"""The controllers, pilots and tasks that a scenario can name, and the keys that each declares for itself."""
 
 from typing import Any
 
@@ -11,28 +11,43 @@ from rt_loop.pilots import PILOTS
 from rt_loop.pilots.mcruer import usual_equaliser
 from rt_loop.scenario.messages import explain, unknown_key
 from rt_loop.scenario.schema import Controller, Pilot, Scenario
+from rt_loop.tasks import TASKS
 from rt_loop.user_code import is_built_in
 from rt_loop.words import suggest
 
 CATALOGUES: dict[str, dict[str, Any]] = {"controller": CONTROLLERS, "pilot": PILOTS}
+REGISTRY: dict[str, dict[str, Any]] = CATALOGUES | {"task": TASKS}
 _TABLES: dict[str, Any] = {"controller": Controller, "pilot": Pilot}
 # By role and name, the blocks that some scenario has named in this process.
 EVER_NAMED: set[tuple[str, str]] = set()
 
 
+def naming_key(role: str) -> str:
+    return "task.kind" if role == "task" else f"{role}.model"
+
+
+def name_in(scenario: Scenario, role: str) -> str:
+    return scenario.task.kind if role == "task" else getattr(scenario, role).model
+
+
+def registered_as(block: type) -> tuple[str, str]:
+    """Its role and its name."""
+    return next((role, name) for role, known in REGISTRY.items() for name in known if known[name] is block)
+
+
 def block_named(role: str, name: str) -> Any:
-    if name not in CATALOGUES[role]:
+    if name not in REGISTRY[role]:
         raise PluginMissing(
-            f"{role}.model {name!r:.40} is not known. If it is a {role} of your own, load its file with "
-            f"--plugin FILE.py. Otherwise, {suggest(name, CATALOGUES[role])}"
+            f"{naming_key(role)} {name!r:.40} is not known. If it is a {role} of your own, load its file "
+            f"with --plugin FILE.py. Otherwise, {suggest(name, REGISTRY[role])}"
         )
     EVER_NAMED.add((role, name))
-    return CATALOGUES[role][name]
+    return REGISTRY[role][name]
 
 
 def users_blocks(scenario: Scenario) -> dict[str, type]:
-    """By role, those of the scenario's blocks that are not built in."""
-    named = {role: block_named(role, getattr(scenario, role).model) for role in CATALOGUES}
+    """By role, the scenario's controller, pilot and task, where they are not built in."""
+    named = {role: block_named(role, name_in(scenario, role)) for role in REGISTRY}
     return {role: block for role, block in named.items() if not is_built_in(block)}
 
 
@@ -50,6 +65,7 @@ def keys_for(block: Any, role: str, table: Controller | Pilot) -> Any:
 
 def check_block_keys(scenario: Scenario) -> None:
     """A table may hold the keys of any known block, so that its `model` can be changed by itself."""
+    block_named("task", scenario.task.kind)
     for role, catalogue in CATALOGUES.items():
         table = getattr(scenario, role)
         named = block_named(role, table.model)
@@ -63,12 +79,11 @@ def check_block_keys(scenario: Scenario) -> None:
 
 def require_own_keys(role: str, block: Any) -> None:
     """A scenario always states its table's standing keys, which would overrule another default unseen."""
-    for key, field in block.Keys.model_fields.items():
-        standing = _TABLES[role].model_fields.get(key)
+    keys, owner = (block, block.__name__) if role == "task" else (block.Keys, f"{block.__name__}.Keys")
+    for key, field in keys.model_fields.items():
+        standing = _TABLES[role].model_fields.get(key) if role in _TABLES else None
         if field.is_required():
-            raise InputError(
-                f"{block.__name__}.Keys gives {key} no default; write {key}: float = 1.0 or the like"
-            )
+            raise InputError(f"{owner} gives {key} no default; write {key}: float = 1.0 or the like")
         if standing is not None and standing.default != field.default:
             raise InputError(
                 f"{role}.{key} is already a key, with the default {standing.default!r}. "

@@ -6,14 +6,14 @@ Both add in the order of the ticks, so they give the same bits.
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from rt_loop.kernel.block import Block, state
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 SUMS = ("error²", "command²", "saturated", "move²", "limited")
 PEAKS = ("output", "elevator")
@@ -67,10 +67,12 @@ class Tally(Block):
         self.sums, self.peaks = state(np.zeros((len(SUMS), axes))), state(np.zeros((len(PEAKS), axes)))
         self.elevator = state(np.zeros(axes))
 
-    def goes_on(self, output: Any) -> Any:
+    def goes_on(self, output: Signal) -> Signal:
         return np.bitwise_and.reduce(abs(output) <= self.lost_beyond)
 
-    def add_tick(self, tick: Any, error: Any, output: Any, command: Any, elevator: Any) -> None:
+    def add_tick(
+        self, tick: Signal, error: Signal, output: Signal, command: Signal, elevator: Signal
+    ) -> None:
         # A lane flies on past its own end until the longest of its batch is done.
         counts = tick < self.ticks
         terms = self._terms(error, command, elevator, np.where(tick > 0, elevator - self.elevator, 0.0))
@@ -87,6 +89,6 @@ class Tally(Block):
             sums = np.array([np.cumsum(term, axis=0, dtype=float)[-1] for term in terms])
         return sums, np.array([np.abs(signal).max(axis=1) for signal in (output, elevator)])
 
-    def _terms(self, error: Any, command: Any, elevator: Any, move: Any) -> list[Any]:
+    def _terms(self, error: Signal, command: Signal, elevator: Signal, move: Signal) -> list[Signal]:
         limited = (abs(elevator) >= self.travel) | (abs(move) >= self.longest_move)
         return [error * error, command * command, abs(command) >= self.saturated_from, move * move, limited]

@@ -1,5 +1,6 @@
 """A sum of sines with whole numbers of cycles in a window, and an optional disturbance between them."""
 
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -55,15 +56,26 @@ class Sines(Task):
     ) -> Waveform:
         if gain == 0:
             return super().disturbance(axes)
-        frequencies_rad_s = 2 * np.pi * np.array(cycles) / self.window_s
         phases_rad = 2 * np.pi * np.random.default_rng([self.seed, stream]).random((axes, len(cycles)))
-        scaled = gain * np.array(amplitudes)
+        # sin(ωt + φ) = cos φ sin ωt + sin φ cos ωt, so that a new seed needs no new sines.
+        weights = np.hstack([gain * np.array(amplitudes) * part(phases_rad) for part in (np.cos, np.sin)])
 
         def sines(times_s: FloatArray) -> FloatArray:
-            total = (scaled * np.sin(times_s[:, None, None] * frequencies_rad_s + phases_rad)).sum(axis=2)
-            if self.fade_in_s == 0:
-                return total
-            faded = np.minimum(times_s, self.fade_in_s) / self.fade_in_s
-            return total * (faded * faded * (3 - 2 * faded))[:, None]
+            times = np.asarray(times_s, dtype=float).tobytes()
+            waves = _unit_waves(tuple(cycles), self.window_s, self.fade_in_s, times)
+            total = np.zeros((len(weights), len(times_s)))
+            # One by one, since the order of a matrix product's sums depends on the number of times.
+            for weight, wave in zip(weights.T[:, :, None], waves, strict=True):
+                total += weight * wave
+            return total.T
 
         return sines
+
+
+@lru_cache(maxsize=2)  # of a target and of a disturbance
+def _unit_waves(cycles: tuple[int, ...], window_s: float, fade_in_s: float, times: bytes) -> FloatArray:
+    """A row for the sine at each frequency, then for the cosine, all faded in."""
+    times_s = np.frombuffer(times)
+    angles_rad = np.outer(2 * np.pi * np.array(cycles) / window_s, times_s)
+    faded = np.minimum(times_s, fade_in_s) / fade_in_s if fade_in_s else 1.0
+    return np.vstack([np.sin(angles_rad), np.cos(angles_rad)]) * (faded * faded * (3 - 2 * faded))

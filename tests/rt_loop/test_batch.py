@@ -34,9 +34,8 @@ def test_a_batch_has_the_bits_of_simulate_whatever_its_neighbours(monkeypatch):
             np.testing.assert_array_equal(trace, flight.stacked(role))
 
 
-def test_signals_in_pieces_and_forgotten_at_once_give_the_same_samples(monkeypatch):
+def test_signals_in_pieces_give_the_same_samples(monkeypatch):
     monkeypatch.setattr("rt_loop.offline.batch.INPUT_BLOCK_TICKS", 101)
-    monkeypatch.setattr("rt_loop.offline.inputs.KEPT_BYTES", 0)
     keys = {"pilot.remnant_rms_deg_s": 0.3, "failures": [{"time_s": 4}]}
     scenarios = [
         load_scenario(name, {**keys, "rate_hz": rate_hz, "duration_s": duration_s, "pilot.seed": duration_s})
@@ -44,7 +43,7 @@ def test_signals_in_pieces_and_forgotten_at_once_give_the_same_samples(monkeypat
         for rate_hz in (20, 50, 333)  # below the 50 Hz of the samples, at it, and at no multiple of it
         for duration_s in (7, 12)
     ]
-    for scenario, (scores, samples) in zip(scenarios, batch_samples(scenarios), strict=True):
+    for scenario, scores, samples in batch_samples(scenarios):
         flight = simulate(scenario)
         assert scores == {"ticks": flight.ticks, **flight.scores()}
         ticks = np.arange(50 * int(scenario.duration_s)) * int(scenario.rate_hz) // 50

@@ -47,6 +47,7 @@ def solved(law, start):
     return np.hstack(rows)[3] * DEG_PER_CRAD, np.hstack(rows)[5:]
 
 
+@pytest.mark.slow
 def test_l1_follows_its_transcription():
     def law(x, delta, L_r_y, own):
         x_hat, u, omega, sigma, theta = own[:4], *own[4:7], own[7:]

@@ -90,6 +90,7 @@ def write_with_helper(factor):
     return write(imports="from my_helper import shaped", u_c="-self.k_p * shaped(error) - self.integral")
 
 
+@pytest.mark.slow
 def test_rohrs_example_diverges_when_it_should():
     Path("rohrs.py").write_text(ROHRS)
     load_plugin("rohrs.py")
@@ -162,12 +163,14 @@ def test_a_plug_ins_keys_are_checked(keys, words):
         {"line": "error = error + np.random.normal()"},
     ],
 )
+@pytest.mark.slow
 def test_memory_or_noise_that_compiling_would_lose_is_refused(mistake):
     load_plugin(write(**mistake))
     with pytest.raises(InputError, match=r"ordinary Python object.*state\(\)"):
         load_scenario("airliner", MINE)
 
 
+@pytest.mark.slow
 def test_a_law_is_linearised_at_its_moment_or_not_at_all():
     class Law(Controller):
         name = "law"
@@ -214,6 +217,7 @@ def test_a_block_cannot_take_a_built_in_name_or_hide_a_default():
         register(Other)
 
 
+@pytest.mark.slow
 def test_numpys_functions_give_numpys_values_and_the_same_bits_in_a_batch():
     def law(x):
         smooth = (
@@ -238,6 +242,7 @@ def test_numpys_functions_give_numpys_values_and_the_same_bits_in_a_batch():
     assert batch_scores([scenario]) == [{"ticks": 800, **simulate(scenario).scores()}]
 
 
+@pytest.mark.slow
 def test_a_stiff_mode_that_appears_in_flight_is_measured_and_followed():
     @register
     class Stiffening(Controller):
@@ -329,6 +334,7 @@ def test_slips_that_would_fly_another_law_are_refused():
         load_plugin("second/mine.py")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_not_served_again_after_a_plug_ins_data_changed():
     write(imports="WEIGHT = float(np.loadtxt('weight.txt'))", u_c="-WEIGHT * error")
     for weight, warnings in [("2", 0), ("3", 1)]:
@@ -354,6 +360,7 @@ def test_a_pilot_that_overflows_while_it_watches_leaves_the_persons_flight_alone
     assert flight["pitch_deg"][-1] == pytest.approx(0.995)
 
 
+@pytest.mark.slow
 def test_an_edit_of_a_helper_takes_effect_and_stops_a_sweep_from_resuming():
     def final_pitch():
         load_plugin("mine.py")
@@ -372,6 +379,7 @@ def test_an_edit_of_a_helper_takes_effect_and_stops_a_sweep_from_resuming():
     assert simulate("airliner", MINE)["pitch_deg"][-1] == first
 
 
+@pytest.mark.slow
 def test_a_live_recording_keeps_the_source_and_opens_without_it():
     options = ["--plugin", write_with_helper(1.0), "--set", "controller.model=mine", "--set", "duration_s=1"]
     run("fly", "airliner", "--headless", *options, "--set", "task.start_s=0", "--out", "flight")
@@ -396,6 +404,7 @@ def test_a_live_recording_keeps_the_source_and_opens_without_it():
     assert "not from the same source" in edited["warnings"][0]
 
 
+@pytest.mark.slow
 def test_workers_fly_a_plug_in_whose_files_they_do_not_have(monkeypatch):
     distributed = pytest.importorskip("distributed")
     Path("lab").mkdir()

@@ -42,6 +42,7 @@ def test_the_crossover_model_and_the_command_agree_with_the_reference():
 
 @pytest.mark.parametrize("case", ["stick", "full-stick"])
 @pytest.mark.parametrize("rate_hz", [20, 200, 1000])
+@pytest.mark.slow
 def test_a_recorded_stick_agrees_with_the_reference_at_any_rate(case, rate_hz):
     files = [REFERENCE / f"{case}.toml", "--input", REFERENCE / f"{case}-input.csv"]
     run("simulate", *files, "--set", f"rate_hz={rate_hz}", "--out", "flight")

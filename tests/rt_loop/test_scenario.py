@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rt_loop import InputError, builtin_scenarios, load_scenario, simulate
-from rt_loop.flight.load import varied_loop
+from rt_loop.flight.load import load_variation
 from rt_loop.scenario.overrides import flatten, parse_overrides
 from support.extras import flyable_scenarios
 from support.in_process import run, run_json
@@ -156,6 +156,7 @@ ANYTHING = st.recursive(
     st.sampled_from([*KEYS, "task", "pilot"]),
     ANYTHING,
 )
+@pytest.mark.slow
 def test_any_value_at_any_key_is_stored_whole_or_refused_in_words(name, key, value):
     with contextlib.suppress(InputError):
         scenario = load_scenario(name, {key: value})
@@ -182,4 +183,4 @@ def test_a_sweeps_quick_way_to_vary_keys_loads_and_refuses_the_same(keys):
         except InputError as problem:
             return str(problem)
 
-    assert outcome(lambda *given: varied_loop(*given)[0]) == outcome(load_scenario)
+    assert outcome(lambda *given: load_variation(*given)[0]) == outcome(load_scenario)

@@ -4,7 +4,6 @@ from scipy.signal import butter, lfilter
 
 from rt_loop import load_scenario, simulate
 from rt_loop.flight.forcing import Forcing
-from rt_loop.flight.remnant import remnant
 
 
 def target(task, **keys):
@@ -82,5 +81,16 @@ def test_remnant_is_seeded_noise_through_scipys_butterworth_filter(bandwidth_rad
     low_pass = butter(2, bandwidth_rad_s / (2 * np.pi), fs=200)
     white = np.random.default_rng(7).standard_normal((1000, 2))
     unit_rms = np.linalg.norm(lfilter(*low_pass, np.eye(1, 100_000)[0]))
-    found = remnant(scenario.pilot, 2, 5)(np.arange(1000) / 200)
-    np.testing.assert_allclose(found, lfilter(*low_pass, white, axis=0) * [1, 3] / unit_rms, atol=1e-10)
+    found = np.empty((1000, 8))
+    Forcing(scenario, 2).fill(0, found)
+    np.testing.assert_allclose(
+        found[:, 4:6], lfilter(*low_pass, white, axis=0) * [1, 3] / unit_rms, atol=1e-10
+    )
+
+
+def test_a_sum_of_sines_is_the_plain_sum_with_its_seeds_phases():
+    task, times_s = load_scenario("sines", {"task.seed": 5}).task, np.arange(4, 90, 0.013)
+    phases_rad = 2 * np.pi * np.random.default_rng([5, 0]).random((2, len(task.cycles)))
+    angles_rad = np.outer(times_s, task.cycles)[:, None] * 2 * np.pi / task.window_s + phases_rad
+    expected = np.sin(angles_rad) @ task.amplitudes_deg
+    np.testing.assert_allclose(task.target(2, 90)(times_s), expected, rtol=0, atol=1e-12)

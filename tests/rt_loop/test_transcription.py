@@ -2,6 +2,7 @@
 
 import control
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, inv
 
@@ -101,6 +102,7 @@ def transcription():
     return np.array(rows)
 
 
+@pytest.mark.slow
 def test_a_coupled_two_input_plant_follows_the_transcription():
     flight = simulate(
         {

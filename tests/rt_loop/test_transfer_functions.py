@@ -134,6 +134,7 @@ def test_a_failure_can_change_the_747s_matrix():
 
 @pytest.mark.parametrize("model", PILOTS)
 @pytest.mark.parametrize("text", ["-0.5/s", "(1-s/8)/(s(s/4+1))"])
+@pytest.mark.slow
 def test_every_pilot_finds_the_sign_of_an_awkward_plant(model, text):
     flight = simulate(
         "integrator", {"aircraft.transfer_function": text, "pilot.model": model, "pilot.crossover_rad_s": 1.2}

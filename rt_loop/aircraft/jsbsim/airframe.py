@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rt_loop.aircraft.jsbsim.files import import_jsbsim, load_aircraft, shipped_folder
 from rt_loop.errors import InputError
+from rt_loop.system.children import run_child
 
 # JSBSim's integration is of low order, so a slower loop takes several of its steps in a tick.
 LONGEST_STEP_S = 0.005
@@ -32,7 +33,7 @@ AIR_DATA = {
 }
 
 
-class Condition(NamedTuple):
+class FlightCondition(NamedTuple):
     name: str
     altitude_ft: float
     mach: float
@@ -41,7 +42,7 @@ class Condition(NamedTuple):
         return f"JSBSim's {self.name} at {self.altitude_ft:,.0f} ft and Mach {self.mach:g}"
 
 
-def trimmed(condition: Condition, step_s: float = LONGEST_STEP_S) -> Any:
+def trimmed(condition: FlightCondition, step_s: float = LONGEST_STEP_S) -> Any:
     """An `FGFDMExec` in straight and level flight, gear up. Raises `InputError` if it cannot be."""
     jsbsim = import_jsbsim()
     try:
@@ -65,14 +66,13 @@ def trimmed(condition: Condition, step_s: float = LONGEST_STEP_S) -> Any:
     return fdm
 
 
-def require_trim_to_end(condition: Condition) -> None:
+def require_trim_to_end(condition: FlightCondition) -> None:
     """For some aircraft JSBSim searches on and on, past any Ctrl-C. So a child process goes first."""
     if condition.name in WELL_TRIED:
         return
     shipped_folder(condition.name)
-    code = f"from {__name__} import Condition, trimmed; trimmed({condition!r})"
     try:
-        subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, timeout=LONGEST_TRIM_S)
+        run_child(__name__, *map(str, condition), timeout_s=LONGEST_TRIM_S)
     except subprocess.TimeoutExpired:
         raise InputError(
             f"{condition} cannot be trimmed for level flight: JSBSim was still searching after "
@@ -112,7 +112,7 @@ def lift_curve(fdm: Any, angles_deg: list[float]) -> list[float]:
     return lifts
 
 
-def _why_not(fdm: Any, condition: Condition) -> str:
+def _why_not(fdm: Any, condition: FlightCondition) -> str:
     """JSBSim says only that it failed, so the forces are weighed here."""
     if not (engines := fdm.get_propulsion().get_num_engines()):
         return "it has no engine. Choose another aircraft.name"
@@ -143,3 +143,7 @@ def _why_not(fdm: Any, condition: Condition) -> str:
         "setting of elevator and throttle that holds it there. "
         "Try another aircraft.mach or aircraft.altitude_ft"
     )
+
+
+if __name__ == "__main__":
+    trimmed(FlightCondition(sys.argv[1], *map(float, sys.argv[2:])))

@@ -1,9 +1,8 @@
-"""JSBSim in the loop: a compiled block stands in for it within a tick, and it is stepped after each."""
+"""JSBSim in the loop: a compiled block predicts it within a tick, and it is stepped after each."""
 
 import math
 import struct
 from operator import call
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from rt_loop.aircraft.jsbsim.survey import CRAD_PER_RAD
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import recorded, state
 from rt_loop.kernel.machine import Machine
+from rt_loop.signals import Signal
 
 READINGS = (*MOTION, *MOTION_RATES, *AIR_DATA.values())
 ALTITUDE = READINGS.index(AIR_DATA["altitude_ft"])
@@ -52,7 +52,7 @@ class Predictor(StateSpace):
         self.swept = state(np.zeros(1))  # the integral of Λδ over the tick
         self.air_data = recorded(*AIR_DATA, "attitude_deg")
 
-    def begin_tick(self, tick: Any, effectiveness: Any) -> None:
+    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
         super().begin_tick(tick, effectiveness)
         motion, rates, air_data = np.split(self.readings, [len(MOTION), 2 * len(MOTION)])
         # A step of JSBSim first moves the aircraft and then works out the forces, so its state has not felt
@@ -61,7 +61,7 @@ class Predictor(StateSpace):
         self.x_p, self.swept = self.to_states @ (motion - self.trim), np.zeros(1)
         self.air_data = np.append(air_data, motion[3] * math.degrees(1))
 
-    def rates(self, delta: Any) -> dict[str, Any]:
+    def rates(self, delta: Signal) -> dict[str, Signal]:
         return super().rates(delta) | {"swept": self.Lambda * delta}
 
 
@@ -74,7 +74,7 @@ class ElevatorWithStops(Elevator):
         super().__init__(keys, plant)
         self.stops = np.array(plant.survey.stops_crad)
 
-    def _in_travel(self, deflection: Any) -> Any:
+    def _in_travel(self, deflection: Signal) -> Signal:
         return np.clip(super()._in_travel(deflection), *self.stops)
 
 

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rt_loop.aircraft.jsbsim.airframe import Condition
+from rt_loop.aircraft.jsbsim.airframe import FlightCondition
 from rt_loop.aircraft.jsbsim.survey import Survey, survey
 from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys
 from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
-from rt_loop.linear.matrix_equations import riccati
-from rt_loop.linear.state_space import is_stable
+from rt_loop.linear.state_space import is_stable, lqr
 from rt_loop.signals import FloatArray
 
 _SURVEYED = ("A_p", "A_n", "B_p", "airspeed_ft_s")
@@ -19,7 +18,7 @@ _SURVEYED = ("A_p", "A_n", "B_p", "airspeed_ft_s")
 class JsbsimPlant(Plant):
     """JSBSim is needed only once a matrix is read, so a recording can be shown without it."""
 
-    condition: Condition
+    condition: FlightCondition
     designed_on: Plant | None  # if not on its own linearisation
 
     def __init__(self, settings: PlantKeys, paper: Plant) -> None:
@@ -31,7 +30,7 @@ class JsbsimPlant(Plant):
         vars(self).update(
             {name: value for name, value in vars(paper).items() if name not in _SURVEYED},
             linear_range=settings.linear_range_deg,
-            condition=Condition(*(getattr(settings, key) for key in Condition._fields)),
+            condition=FlightCondition(*(getattr(settings, key) for key in FlightCondition._fields)),
             designed_on=paper if settings.designed_on == "paper" else None,
             real_elevator=real._replace(scenario="jsbsim-747") if real and settings.name == "B747" else None,
         )
@@ -65,4 +64,4 @@ class JsbsimPlant(Plant):
         if self.designed_on:
             return self.designed_on.A_n
         A, B = self.survey.A, self.survey.B
-        return A if is_stable(A) else A - B @ B.T @ riccati(A, B, np.zeros_like(A), np.eye(1))
+        return A if is_stable(A) else A - B @ lqr(A, B, np.zeros_like(A), np.eye(1))

@@ -18,7 +18,7 @@ from rt_loop.aircraft.jsbsim.airframe import (
     LONGEST_STEP_S,
     MOTION,
     MOTION_RATES,
-    Condition,
+    FlightCondition,
     lift_curve,
     require_trim_to_end,
     take_elevator,
@@ -46,7 +46,7 @@ class Survey:
 
 
 @lru_cache(maxsize=256)
-def survey(condition: Condition) -> Survey:
+def survey(condition: FlightCondition) -> Survey:
     require_trim_to_end(condition)
     fdm = trimmed(condition)
     motion, alpha = np.array([fdm[name] for name in MOTION]), fdm["aero/alpha-rad"]
@@ -88,7 +88,7 @@ def _rates_near_trim(
     return rates
 
 
-def _stop_crad(condition: Condition, direction: float) -> float:
+def _stop_crad(condition: FlightCondition, direction: float) -> float:
     """As far as the aircraft's own controls take the elevator, with stick and trim wheel hard over."""
     fdm = trimmed(condition)
     trim_rad, reached_rad = fdm["fcs/elevator-pos-rad"], []

@@ -13,7 +13,7 @@ from rt_loop.assessment.evaluation.population import Population
 from rt_loop.flight.closed_loop import with_pilot_resolved
 from rt_loop.flight.load import load_scenario
 from rt_loop.scenario.overrides import parse_value
-from rt_loop.scenario.registry import CATALOGUES
+from rt_loop.scenario.registry import REGISTRY
 from rt_loop.user_code import home_of, is_built_in
 
 
@@ -64,7 +64,7 @@ def fly_command(scenario: str, overrides: dict[str, Any]) -> str:
 
 def _plugin_files() -> list[str]:
     """All that are loaded, since a scenario may hold the keys of a block that it does not fly."""
-    blocks = [block for catalogue in CATALOGUES.values() for block in catalogue.values()]
+    blocks = [block for catalogue in REGISTRY.values() for block in catalogue.values()]
     paths = [
         unit.file_name
         if (unit := getattr(block, "fmi_unit", None))

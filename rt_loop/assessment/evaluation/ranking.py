@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.assessment.evaluation.measures import MEASURES, TOLERANCE
+from rt_loop.assessment.evaluation.flights import MEASURES, TOLERANCE
 from rt_loop.assessment.evaluation.statistics import RISK, Difference, Labels
 from rt_loop.errors import InputError
 from rt_loop.words import suggest
@@ -69,7 +69,7 @@ def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK)
     tests = {key: difference for key, difference in differences.items() if difference.can_tell}
     wins: dict[tuple[int, int], Win] = {}
     for (one, other, name), found in tests.items():
-        (low, high), margin = found.interval(risk / len(tests)), max(rule[name], ACCURACY) * found.level
+        (_, low, high), margin = found.estimate(risk / len(tests)), max(rule[name], ACCURACY) * found.level
         if (one, other) in wins or not (low > margin or high < -margin):
             continue
         if (found.mean > 0) == (name == TOLERANCE):

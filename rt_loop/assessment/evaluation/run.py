@@ -11,17 +11,16 @@ import numpy as np
 from rt_loop.aircraft.build import build_plant
 from rt_loop.assessment.evaluation.contenders import VEHICLE, Contender, differing, load_controllers
 from rt_loop.assessment.evaluation.examples import examples
+from rt_loop.assessment.evaluation.flights import ADDED_DELAYS_S, MEASURES, SHARES, TOLERANCE, unknown
 from rt_loop.assessment.evaluation.handling import criteria_draws, criteria_of
-from rt_loop.assessment.evaluation.measures import MEASURES, SHARES, TOLERANCE, unknown
 from rt_loop.assessment.evaluation.population import Population, gather
 from rt_loop.assessment.evaluation.ranking import Rule, Win, clear_wins, parse_rule, reversals, standings
 from rt_loop.assessment.evaluation.statistics import FEWEST_DIFFERING, RISK, mean_of
-from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S
 from rt_loop.assessment.evaluation.trials import Trials, tolerance_draws
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.offline.sweeps.plan import Vary
-from rt_loop.offline.sweeps.run import Progress, start_workers
+from rt_loop.offline.workers import Progress, start_workers
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.units import display_units
 
@@ -56,12 +55,12 @@ def evaluate(
     rule, overrides = parse_rule(rank_by), overrides or {}
     contenders, warnings = load_controllers(as_list(scenarios), overrides)
     runs = usual_runs(contenders) if runs is None else runs
-    population, doubts = gather(contenders, as_list(pilots), vary or {}, overrides, runs, seed)
+    population, about_pilots = gather(contenders, as_list(pilots), vary or {}, overrides, runs, seed)
     with closing(start_workers(jobs, scheduler)) as workers:
         trials = Trials(contenders, population, workers, progress)
         trials.total = flights_to_judge(len(contenders), population)
         result = judge_contenders(contenders, population, rule, trials)
-        result["warnings"] = [*warnings, *doubts, *result["warnings"], *workers.losses()]
+        result["warnings"] = [*warnings, *about_pilots, *result["warnings"], *workers.losses()]
     return result
 
 
@@ -130,7 +129,7 @@ def judge_contenders(
         "added_delays_s": list(ADDED_DELAYS_S),
         "units": asdict(display_units(scenarios[0])),
         "same_vehicle": not any(differing(scenarios[0], other, VEHICLE) for other in scenarios[1:]),
-        "warnings": [*warnings, *_doubts(contenders, population, results, wins, rule)],
+        "warnings": [*warnings, *_warnings(contenders, population, results, wins, rule)],
     }
 
 
@@ -139,7 +138,10 @@ def _estimates(results: Any, population: Population, names: Sequence[str]) -> di
     for name in names:
         tried = ~np.isnan(results[name if name == TOLERANCE else "lost"])
         labels = population.cluster_of[tried], population.group_of[tried]
-        found[name] = asdict(mean_of(results[name][tried], *labels, is_share=name in SHARES))
+        values = results[name][tried]
+        mean = mean_of(values, *labels, is_share=name in SHARES)
+        found[name] = mean.to_dict("mean") if mean else dict.fromkeys(["mean", "low", "high"])
+        found[name]["flights"] = int(np.count_nonzero(~np.isnan(values)))
     return found
 
 
@@ -160,7 +162,7 @@ def _by_pilot(results: Any, population: Population, rule: Rule, names: list[str]
         yield {"pilot": group.name, "ranking": ranking, "wins": _named(wins, names)}
 
 
-def _doubts(
+def _warnings(
     contenders: Sequence[Contender], population: Population, results: Any, wins: Sequence[Win], rule: Rule
 ) -> Iterator[str]:
     names, lost = [one.name for one in contenders], np.nansum(results["lost"], axis=1).astype(int)

@@ -5,12 +5,12 @@ Sampling Techniques). NaN marks a draw that has no value.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, stdtrit
 
+from rt_loop.estimate import Estimate
 from rt_loop.signals import FloatArray
 
 RISK = 0.05
@@ -20,24 +20,16 @@ FEWEST_DIFFERING = 6
 Labels = NDArray[np.int_]
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """The interval is None where fewer than two clusters have a value."""
-
-    mean: float | None
-    low: float | None
-    high: float | None
-    flights: int
-
-
-def mean_of(values: FloatArray, cluster_of: Labels, group_of: Labels, is_share: bool = False) -> Estimate:
-    """Of a measure that cannot be negative. Each group has a set share of the draws, so it is a stratum."""
+def mean_of(
+    values: FloatArray, cluster_of: Labels, group_of: Labels, is_share: bool = False
+) -> Estimate | None:
+    """Of a score that cannot be negative. Each group has a set share of the draws, so it is a stratum."""
     known = ~np.isnan(values)
     if not known.any():
-        return Estimate(None, None, None, 0)
+        return None
     mean, count = float(values[known].mean()), int(known.sum())
     if (informative := len(np.unique(cluster_of[known]))) < 2:
-        return Estimate(mean, None, None, count)
+        return Estimate(mean)
     # A cluster without any value stays, with no residual: which of them have none is itself chance.
     _, firsts, clusters = np.unique(cluster_of, return_index=True, return_inverse=True)
     residuals = np.bincount(clusters, np.where(known, values - mean, 0.0)) / count
@@ -52,11 +44,9 @@ def mean_of(values: FloatArray, cluster_of: Labels, group_of: Labels, is_share: 
     freedom = variance**2 / (variances**2 / (sizes - 1)).sum() if variance > 1e-100 else math.inf
     spread = float(stdtrit(min(freedom, informative - 1), 1 - RISK / 2))
     if is_share:
-        return Estimate(
-            mean, *_share_interval(mean, variance * (spread / 1.96) ** 2, informative, count), count
-        )
+        return Estimate(mean, *_share_interval(mean, variance * (spread / 1.96) ** 2, informative, count))
     half = spread * math.sqrt(variance)
-    return Estimate(mean, max(mean - half, 0.0), mean + half, count)
+    return Estimate(mean, max(mean - half, 0.0), mean + half)
 
 
 def _share_interval(share: float, variance: float, clusters: int, flights: int) -> tuple[float, float]:
@@ -83,9 +73,9 @@ class Difference:
         self.level = float((one + other)[known].mean()) / 2 if self.flights else 0.0
         self._residuals = np.bincount(clusters, differences - self.mean) / max(self.flights, 1)
 
-    def interval(self, risk: float) -> tuple[float, float]:
+    def estimate(self, risk: float) -> Estimate:
         """Only where it `can_tell`."""
         count = len(self._residuals)
         error = math.sqrt(self._residuals @ self._residuals * count / (count - 1))
         half = float(stdtrit(count - 1, 1 - risk / 2)) * error
-        return self.mean - half, self.mean + half
+        return Estimate(self.mean, self.mean - half, self.mean + half)

@@ -10,14 +10,21 @@ from typing import Any
 import numpy as np
 
 from rt_loop.assessment.evaluation.contenders import Contender
-from rt_loop.assessment.evaluation.measures import TOLERANCE, Case, fly_cases, unknown
+from rt_loop.assessment.evaluation.flights import (
+    ADDED_DELAYS_S,
+    TOLERANCE,
+    Case,
+    delay_tolerances,
+    fly_cases,
+    unknown,
+)
 from rt_loop.assessment.evaluation.population import Population
-from rt_loop.assessment.evaluation.tolerance import ADDED_DELAYS_S, delay_tolerances
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.task_size import keys_that_set_task_size, task_size
 from rt_loop.offline.sweeps.chunk import CHUNK_MULTIPLE, chunk_size
-from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, Progress, Workers, cost_in_ticks
+from rt_loop.offline.sweeps.run import RUN_S, SAMPLED_TICK_COST, TICK_S, cost_in_ticks
+from rt_loop.offline.workers import Progress, Workers
 from rt_loop.offline.workers.local import WorkItem
 from rt_loop.plugins.shipping import pack
 from rt_loop.scenario.registry import users_blocks

@@ -8,6 +8,7 @@ from typing import Any
 from rt_loop.assessment.evaluation.contenders import every_key
 from rt_loop.errors import InputError
 from rt_loop.scenario.overrides import apply_overrides
+from rt_loop.scenario.ranges import KeyRange, parse_range
 from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.registry import check_block_keys, idle_keys
 from rt_loop.scenario.schema import Scenario
@@ -20,29 +21,15 @@ DIGITS = 4
 Free = Mapping[str, str | Sequence[float]]
 
 
-@dataclass(frozen=True)
-class FreeKey:
+@dataclass(frozen=True, kw_only=True)
+class FreeKey(KeyRange):
     key: str
-    low: float
-    high: float
-    is_whole: bool = False
-
-    @property
-    def is_logarithmic(self) -> bool:
-        return self.low > 0 and self.high >= LOGARITHMIC_FROM * self.low
 
     def value(self, share: float) -> float:
         """Rounded, so that the value that is written is the one that was flown."""
-        low, high = self.low, self.high
-        exact = low * (high / low) ** share if self.is_logarithmic else low + share * (high - low)
+        low, high, exact = self.low, self.high, super().value(share)
         digits = DIGITS + max(0, math.floor(math.log10(max(-low, high) / (high - low))))
-        return round(exact) if self.is_whole else min(max(float(f"{exact:.{digits}g}"), low), high)
-
-    def share(self, value: float) -> float:
-        """Of the nearest value within the range."""
-        low, high = self.low, self.high
-        value = min(max(value, low), high)
-        return math.log(value / low, high / low) if self.is_logarithmic else (value - low) / (high - low)
+        return exact if self.is_whole else min(max(float(f"{exact:.{digits}g}"), low), high)
 
 
 def parse_free(assignments: Iterable[str]) -> dict[str, str]:
@@ -79,12 +66,8 @@ def present_value(scenario: Scenario, key: str) -> Any:
 def _checked(scenario: Scenario, key: str, given: str | Sequence[float]) -> FreeKey:
     if not key.startswith("controller."):
         raise InputError(f"--free {key}: only keys of the controller can be tuned, as in {EXAMPLE}")
-    try:
-        low, high = map(float, given.split(":") if isinstance(given, str) else given)
-    except (ValueError, TypeError):
-        raise InputError(f"--free {key}: give its range as LOW:HIGH, as in {EXAMPLE}") from None
-    if not -math.inf < low < high < math.inf:
-        raise InputError(f"--free {key}: LOW and HIGH must be finite, and LOW below HIGH")
+    asked = parse_range(given, f"--free {key}", EXAMPLE)
+    low, high = asked.low, asked.high
 
     def problem(value: float) -> InputError | None:
         """Only of the key's own range: a value that cannot be flown merely loses the search."""
@@ -98,4 +81,5 @@ def _checked(scenario: Scenario, key: str, given: str | Sequence[float]) -> Free
 
     if found := problem(low) or problem(high):
         raise InputError(f"cannot tune {key} from {low:g} to {high:g}: {found}")
-    return FreeKey(key, low, high, is_whole=problem(low + (high - low) / math.pi) is not None)
+    is_whole = problem(low + (high - low) / math.pi) is not None
+    return FreeKey(low, high, low > 0 and high >= LOGARITHMIC_FROM * low, is_whole, key=key)

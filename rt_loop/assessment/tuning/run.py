@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, replace
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import tomli_w
 
 from rt_loop.assessment.evaluation.contenders import Contender, contender
 from rt_loop.assessment.evaluation.examples import fly_command
-from rt_loop.assessment.evaluation.measures import TOLERANCE
+from rt_loop.assessment.evaluation.flights import TOLERANCE
 from rt_loop.assessment.evaluation.population import MOST_RUNS, gather
 from rt_loop.assessment.evaluation.ranking import parse_rule
 from rt_loop.assessment.evaluation.run import (
@@ -27,10 +27,10 @@ from rt_loop.assessment.tuning.search import FINALISTS, Search, searched_by, wit
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.plan import Vary
-from rt_loop.offline.sweeps.run import Progress, start_workers
+from rt_loop.offline.workers import Progress, start_workers
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
-from rt_loop.system.files import replacing
+from rt_loop.system.outputs import check_output, write_output
 
 USUAL_GENERATIONS, MOST_GENERATIONS = 12, 1000
 # The check flies this many times the draws of one candidate in the search, and so do the finalists.
@@ -76,7 +76,7 @@ def tune(
         )
     if not 1 <= generations <= MOST_GENERATIONS:
         raise InputError(f"--generations must be from 1 to {MOST_GENERATIONS:,}")
-    _check_out(path, overwrite)
+    check_output(path, "--out", overwrite=overwrite, suffixes=[".toml"])
     runs = usual_runs([start]) // CHECK_OVER_SEARCH if runs is None else runs
     if not 2 <= runs <= (most := MOST_RUNS // CHECK_OVER_SEARCH):
         raise InputError(f"--runs is how many flights each candidate flies: give 2 to {most:,}")
@@ -85,9 +85,7 @@ def tune(
     final, unseen = (population.for_purpose(one, runs * CHECK_OVER_SEARCH) for one in ("final", "check"))
     rivals = [start, *_without_adaptation(start)]
 
-    with ExitStack() as stack:
-        file = path and stack.enter_context(_opened(path))  # first, so that no work is done in vain
-        workers = stack.enter_context(closing(start_workers(jobs, scheduler)))
+    with closing(start_workers(jobs, scheduler)) as workers:
         trials = Trials([start], population, workers, progress)
         search = Search(start.scenario, keys, rule, trials)
         to_check = flights_to_judge(1 + len(rivals), unseen)
@@ -102,10 +100,11 @@ def tune(
             raise type(error)(f"{error}{_best_so_far(search)}") from None
         warnings += [*check.pop("warnings"), *_at_the_ends(keys, best.parameters), *workers.losses()]
         against = {one.name: _outcome(check, one.name) for one in rivals}
-        if file:
+        if path:
             # With fitted pilots the file flies the first of them, who then is the ghost in the cockpit.
             written = unseen.groups[0].flying(tuned.scenario) if unseen.is_fitted else tuned.scenario
-            tomli_w.dump(_table(written, unseen.runs, against[UNTUNED]), file)
+            text = tomli_w.dumps(_table(written, unseen.runs, against[UNTUNED]))
+            write_output(path, text, "--out", overwrite=overwrite)
     return {
         "scenario": start.scenario.name,
         "parameters": best.parameters,
@@ -114,7 +113,7 @@ def tune(
         "path": None if path is None else str(path),
         "command": None if path is None else fly_command(str(path), {}),
         "keys": [
-            asdict(key)
+            {name: getattr(key, name) for name in ("key", "low", "high", "is_whole")}
             | {"logarithmic": key.is_logarithmic, "untuned": present_value(start.scenario, key.key)}
             for key in keys
         ],
@@ -130,20 +129,6 @@ def tune(
         "check": check,
         "warnings": warnings,
     }
-
-
-def _check_out(path: Path | None, overwrite: bool) -> None:
-    if path and path.suffix.lower() != ".toml":
-        raise InputError(f"--out {path}: tune writes a scenario; end the name with .toml")
-    if path and path.exists() and not overwrite:
-        raise InputError(f"{path} already exists; choose another --out, or pass --overwrite")
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        yield file
 
 
 def _without_adaptation(start: Contender) -> list[Contender]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from rt_loop.assessment.evaluation.measures import SHARES
+from rt_loop.assessment.evaluation.flights import SHARES
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.ranking import Rule
 from rt_loop.assessment.evaluation.trials import Trials
@@ -23,7 +23,7 @@ FINALISTS = 4
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Tried:
     parameters: dict[str, float]
     generation: int
     means: dict[str, float | None]  # of the measures that are searched by
@@ -47,7 +47,7 @@ class Search:
     def __init__(self, start: Scenario, keys: Sequence[FreeKey], rule: Rule, trials: Trials) -> None:
         self._start, self._keys, self._measures, self._trials = start, keys, searched_by(rule), trials
         self.size = max(CANDIDATES_PER_KEY * len(keys), FEWEST_CANDIDATES)
-        self.tried: list[Candidate] = []
+        self.tried: list[Tried] = []
 
     def explore(self, population: Population, generations: int) -> None:
         """`generations` counts the first, which is spread over the ranges and holds the starting values."""
@@ -80,20 +80,16 @@ class Search:
             updating="deferred",
         )
 
-    def choose(self, population: Population) -> Candidate:
+    def choose(self, population: Population) -> Tried:
         """The finalist that does best on `population`."""
         ranked = {str(one.parameters): one.parameters for one in sorted(self.tried, key=lambda one: one.cost)}
         finalists = self._fly(list(ranked.values())[:FINALISTS], population, len(self.tried) // self.size)
         return min(finalists, key=lambda one: one.cost)
 
-    def _fly(
-        self, points: list[dict[str, float]], population: Population, generation: int
-    ) -> list[Candidate]:
+    def _fly(self, points: list[dict[str, float]], population: Population, generation: int) -> list[Tried]:
         with_recovery = bool({"recovery_s", "unrecovered"} & {*self._measures})
         results = self._trials.fly([with_keys(self._start, one) for one in points], population, with_recovery)
-        return [
-            Candidate(one, generation, *self._judged(row)) for one, row in zip(points, results, strict=True)
-        ]
+        return [Tried(one, generation, *self._judged(row)) for one, row in zip(points, results, strict=True)]
 
     def _judged(self, results: Any) -> tuple[dict[str, float | None], float]:
         """The means, and one number that orders candidates as the measures do in turn."""

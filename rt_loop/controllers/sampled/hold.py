@@ -13,7 +13,7 @@ from rt_loop.errors import InputError
 from rt_loop.kernel.block import recorded, state
 from rt_loop.linear.state_space import LinearSystem
 from rt_loop.settings import NotNegative
-from rt_loop.signals import FloatArray
+from rt_loop.signals import FloatArray, Signal
 
 
 class SampledController:
@@ -83,7 +83,7 @@ class Hold(Controller):
         self.recipe, self.law = recipe, law
         self.follows_reference_model = law is None or recipe.kind.follows_reference_model  # type: ignore[misc]
 
-    def offer(self, seen: Measured, elevator: Any) -> None:
+    def offer(self, seen: Measured, elevator: Signal) -> None:
         """`elevator` is None for an ideal one."""
         delta = self.u_c if elevator is None else elevator
         self.offered = np.concatenate([seen.x_p, seen.command, delta, self.u_c])
@@ -92,10 +92,10 @@ class Hold(Controller):
         if self.keeps_records:
             self.records = self.kept
 
-    def control(self, seen: Measured) -> Any:
+    def control(self, seen: Measured) -> Signal:
         return self.u_c
 
-    def fastest_squared(self, seen: Applied) -> Any:
+    def fastest_squared(self, seen: Applied) -> Signal:
         return 2 * self.plant_rad_s**2
 
     def linear_law(self) -> LinearSystem:

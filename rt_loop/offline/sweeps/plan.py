@@ -11,7 +11,7 @@ from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.values import MAX_RUNS, Distribution, Grid, parse_values, random_share
 from rt_loop.scenario.overrides import apply_overrides, plain
 from rt_loop.scenario.read import parse_scenario
-from rt_loop.scenario.registry import CATALOGUES, check_block_keys
+from rt_loop.scenario.registry import REGISTRY, check_block_keys, name_in, naming_key
 from rt_loop.scenario.schema import Scenario
 from rt_loop.user_code import is_built_in
 
@@ -79,11 +79,9 @@ class SweepPlan:
     def users_blocks(self) -> list[type]:
         """The plug-ins that some run flies."""
         blocks = []
-        for role, catalogue in CATALOGUES.items():
-            grid = self.grids.get(f"{role}.model")
-            names = (
-                [grid.at(index) for index in range(grid.count)] if grid else [getattr(self.base, role).model]
-            )
+        for role, catalogue in REGISTRY.items():
+            grid = self.grids.get(naming_key(role))
+            names = [grid.at(index) for index in range(grid.count)] if grid else [name_in(self.base, role)]
             blocks += [catalogue[name] for name in map(str, names) if name in catalogue]
         return [block for block in dict.fromkeys(blocks) if not is_built_in(block)]
 

@@ -8,16 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rt_loop.errors import InputError, PilotloopError
+from rt_loop.errors import PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.load import load_scenario
 from rt_loop.offline import batch
-from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, fly_chunk, worker_table
+from rt_loop.offline.sweeps.chunk import Row, chunk_size, chunks, fly_chunk
 from rt_loop.offline.sweeps.plan import SweepPlan, Vary
 from rt_loop.offline.sweeps.result import Sweep
-from rt_loop.offline.sweeps.store import Store
-from rt_loop.offline.workers.cluster import ClusterWorkers
-from rt_loop.offline.workers.local import MAX_JOBS, LocalWorkers, usable_cores
+from rt_loop.offline.sweeps.store import SweepStore
+from rt_loop.offline.workers import Progress, Workers, start_workers
+from rt_loop.offline.workers.local import LocalWorkers
+from rt_loop.plugins.shipping import pack
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.registry import idle_keys
 from rt_loop.scenario.schema import Scenario
@@ -25,10 +26,6 @@ from rt_loop.scenario.schema import Scenario
 # Rough costs on the 747, for judging whether workers are worth starting until a chunk has been timed.
 TICK_S, RUN_S = 6e-8, 5e-4
 SAMPLED_TICK_COST = 200
-
-# Told the runs done and their total, several times a second. An exception from it ends the work cleanly.
-Progress = Callable[[int, int], None]
-Workers = LocalWorkers | ClusterWorkers
 
 
 def sweep(
@@ -58,7 +55,7 @@ def sweep(
     kept: list[Row] = []
     with ExitStack() as stack:
         workers = stack.enter_context(closing(start_workers(jobs, scheduler)))
-        store = None if out is None else stack.enter_context(closing(Store(Path(out), plan, overwrite)))
+        store = None if out is None else stack.enter_context(closing(SweepStore(Path(out), plan, overwrite)))
         done = store.rows if store else 0
         if store and not store.same_equations:
             warnings.append(
@@ -82,21 +79,6 @@ def sweep(
     return Sweep(plan, kept if out is None else Path(out), warnings)
 
 
-def start_workers(jobs: int | None, scheduler: str | None = None) -> Workers:
-    """Whoever is to fly, from the options `--jobs` and `--scheduler`. The caller closes them."""
-    if scheduler is None:
-        return LocalWorkers(checked_jobs(jobs))
-    if jobs is not None:
-        raise InputError("--jobs counts this computer's cores, and --scheduler uses none; give one of them")
-    return ClusterWorkers(scheduler)
-
-
-def checked_jobs(jobs: int | None) -> int:
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"--jobs must be from 1 to {MAX_JOBS}; leave it out to use every core")
-    return jobs or usable_cores()
-
-
 def cost_in_ticks(scenario: Scenario) -> int:
     """How many compiled ticks would take as long as this flight."""
     return scenario.ticks * (SAMPLED_TICK_COST if closed_loop(scenario).is_sampled else 1)
@@ -116,8 +98,8 @@ def _numbered_rows(
     plan: SweepPlan, sample: list[Scenario], first_run: int, workers: Workers
 ) -> Generator[list[Row], None, None]:
     ticks = sum(map(cost_in_ticks, sample)) // len(sample)
-    size, table = chunk_size(ticks), worker_table(plan)
-    tasks = (partial(fly_chunk, table, chunk) for chunk in chunks(plan, first_run, size))
+    size, parcel, table = chunk_size(ticks), pack(plan.users_blocks()), plan.base.to_dict()
+    tasks = (partial(fly_chunk, parcel, table, chunk) for chunk in chunks(plan, first_run, size))
     count = math.ceil((plan.count - first_run) / size)
     if count > 1 and isinstance(workers, LocalWorkers):
         _compile_missing(sample)

@@ -72,7 +72,7 @@ def read_rows(path: Path) -> Iterator[Row]:
             yield row
 
 
-class Store:
+class SweepStore:
     """Appends rows. Opening it takes up an earlier start of the same sweep, and refuses any other file."""
 
     def __init__(self, path: Path, plan: SweepPlan, overwrite: bool) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 from rt_loop.errors import InputError
 from rt_loop.limits import MAX_MAGNITUDE
 from rt_loop.scenario.overrides import parse_value
+from rt_loop.scenario.ranges import KeyRange
 from rt_loop.words import suggest
 
 MAX_RUNS = 10_000_000
@@ -118,11 +119,8 @@ def _logarithmic(start: float, stop: float, count: int) -> Grid:
     _require_count(start, stop, count)
     if min(start, stop) <= 0:
         raise InputError("a logarithmic range needs START and STOP above 0")
-    return _range(count, lambda index: _between(start, stop, index / max(count - 1, 1)), logarithmic=True)
-
-
-def _between(low: float, high: float, share: float) -> float:
-    return _rounded(low ** (1 - share) * high**share)
+    span, steps = KeyRange(start, stop, is_logarithmic=True), max(count - 1, 1)
+    return _range(count, lambda index: _rounded(span.value(index / steps)), logarithmic=True)
 
 
 def _distribution(form: str, first: float, second: float) -> Distribution:
@@ -138,11 +136,10 @@ def _distribution(form: str, first: float, second: float) -> Distribution:
             raise InputError("LOW and HIGH must be whole numbers")
         return Distribution(lambda share: first + int(share * (second - first + 1)), [first, second])
     samples = [first, second, first + (second - first) / math.pi]  # the last finds a key that must be whole
-    if form == "uniform":
-        return Distribution(lambda share: _rounded(first + share * (second - first)), samples)
-    if first <= 0:
+    span = KeyRange(first, second, is_logarithmic=form == "loguniform")
+    if span.is_logarithmic and first <= 0:
         raise InputError("LOW must be above 0")
-    return Distribution(lambda share: _between(first, second, share), samples, logarithmic=True)
+    return Distribution(lambda share: _rounded(span.value(share)), samples, span.is_logarithmic)
 
 
 def _rounded(value: float) -> float:

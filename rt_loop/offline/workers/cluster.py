@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.imports import import_extra
 from rt_loop.offline.workers.digests import code_digest
 from rt_loop.offline.workers.local import CHUNKS_AHEAD_PER_JOB, HEARTBEAT_S, WorkItem
 
@@ -21,18 +22,12 @@ SAME_VERSION = "install this version of pilotloop on the scheduler and on every 
 
 
 def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-        from distributed.comm import resolve_address
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask, which is an extra: pip install "pilotloop[cluster]"'
-        ) from None
+    distributed = import_extra("distributed", "cluster", "--scheduler")
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
     try:
-        resolve_address(address)  # a client that fails on this cannot be closed
-        return Client(address, timeout=CONNECT_S, set_as_default=False)
+        distributed.comm.resolve_address(address)  # a client that fails on this cannot be closed
+        return distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except ValueError as error:
         raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:PORT") from None
     except OSError:

@@ -10,7 +10,6 @@ import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from collections import Counter, deque
@@ -20,12 +19,11 @@ from itertools import islice
 from typing import Any
 
 from rt_loop.offline.workers.digests import code_digest
+from rt_loop.system.children import start_child
 
 MAX_JOBS = 1024
 # What a worker spends on imports and on loading the kernel.
 WORKER_START_S = 1.0
-SWEEP_MODULE = "rt_loop.offline.sweeps.chunk"
-MOST_STARTED_EARLY = 3
 CHUNKS_AHEAD_PER_JOB = 4
 HEARTBEAT_S = 0.2
 # A worker hangs if it is silent for this long, and for this many times what its chunk takes us.
@@ -43,35 +41,6 @@ Job = tuple[WorkItem, Future[list[Any] | None]]
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-_started_early: list["subprocess.Popen[bytes]"] = []
-
-
-@contextlib.contextmanager
-def head_start(jobs: int | None, module: str) -> Iterator[None]:
-    """Meanwhile a few workers import `module`, while the caller does. For work that is sure to need them."""
-    count = min(usable_cores() if jobs is None else jobs, MOST_STARTED_EARLY + 1) - 1
-    _started_early.extend(_start_worker(module) for _ in range(count))
-    try:
-        yield
-    finally:
-        while _started_early:
-            with _started_early.pop() as unused:
-                unused.kill()
-
-
-def _start_worker(module: str) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        # -P: a folder called rt_loop in the working directory must not be taken for ours.
-        [sys.executable, "-P", "-m", "rt_loop.offline.workers.process", module],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | ONE_BLAS_THREAD,
-        # Ctrl-C is for the parent alone.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
 
 
 class LocalWorkers:
@@ -96,7 +65,6 @@ class LocalWorkers:
                     in_order.append((task, Future()))
                     waiting.put(in_order[-1])
                 repaid = int((earlier_s + count * task_s) / WORKER_START_S)
-                repaid = max(repaid, len(workers) + 1 + len(_started_early))
                 while len(workers) + 1 < min(self._jobs, count, repaid):
                     workers.append(_Worker(waiting))
 
@@ -163,7 +131,12 @@ class _Worker:
         self._asked_s = time.perf_counter()
         self._has_started = False
         self._fate: str | None = None
-        self.process = _started_early.pop() if _started_early else _start_worker(SWEEP_MODULE)
+        self.process = start_child(
+            "rt_loop.offline.workers.process",
+            env=os.environ | ONE_BLAS_THREAD,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
         threading.Thread(target=self._feed, args=(waiting,), daemon=True).start()
 
     def silent_s(self) -> float:

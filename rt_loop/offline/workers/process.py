@@ -1,7 +1,6 @@
 """A worker process: pickled tasks come on standard input, and their rows leave on standard output."""
 
 import contextlib
-import importlib
 import os
 import pickle
 import queue
@@ -20,7 +19,8 @@ def main() -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
     collect_less_often()
-    importlib.import_module(sys.argv[1])  # no task is sent until this is ready to fly it
+    import rt_loop.offline.batch  # noqa: F401  # no work is sent until this process is ready to fly it
+
     answer: Any = code_digest()
     with contextlib.suppress(BrokenPipeError):
         while True:

@@ -28,6 +28,7 @@ def built_in():
     return evaluate(overrides=SHORT, runs=16, jobs=1)
 
 
+@pytest.mark.slow
 def test_the_papers_controller_loses_the_aircraft_with_a_real_elevator(built_in):
     ranked = {entry["name"]: entry for entry in built_in["ranking"]}
     assert list(ranked)[-1] == "paper-mrac"
@@ -50,6 +51,7 @@ def test_each_example_is_the_flight_that_was_measured(built_in):
         assert entry["worst"]["lost"] or entry["worst"]["rms_error_deg"] > entry["typical"]["rms_error_deg"]
 
 
+@pytest.mark.slow
 def test_the_command_flies_that_case_in_real_time():
     Path("my own.toml").write_text(airliner("own", duration_s=3, **{"failures.0.time_s": 2}).to_toml())
     result = evaluate("my own.toml", {"pilot.model": "adaptive", "task.start_s": 0}, runs=2, jobs=1)
@@ -161,6 +163,7 @@ def test_bad_input_is_explained(options, said):
         evaluate(**{"runs": 2} | options)
 
 
+@pytest.mark.slow
 def test_a_sampled_aircraft_is_evaluated_too():
     pytest.importorskip("jsbsim")
     short = SHORT | {"duration_s": 6, "failures.0.time_s": 3}

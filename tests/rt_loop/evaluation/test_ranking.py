@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rt_loop import InputError
-from rt_loop.assessment.evaluation.measures import unknown
+from rt_loop.assessment.evaluation.flights import unknown
 from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule, reversals, standings
 from rt_loop.assessment.evaluation.statistics import Difference, mean_of
 
@@ -30,6 +30,7 @@ def flights(random, controllers):
 
 
 @pytest.mark.parametrize("controllers", [2, 4])
+@pytest.mark.slow
 def test_controllers_that_are_alike_all_tie_in_about_95_percent_of_seeds(controllers):
     random = np.random.default_rng(0)
     samples = [flights(random, controllers) for _ in range(400)]
@@ -48,7 +49,7 @@ def test_intervals_hold_the_truth_in_about_95_percent_of_seeds():
 def test_without_clusters_the_intervals_are_scipys():
     one, other = np.random.default_rng(2).normal(5, 1, (2, 30))
     each, same = np.arange(30), np.zeros(30, int)
-    assert Difference(one, other, each).interval(0.05) == pytest.approx(
+    assert Difference(one, other, each).estimate(0.05).interval == pytest.approx(
         stats.ttest_rel(one, other).confidence_interval()
     )
     found = mean_of(one, each, same)

@@ -6,7 +6,7 @@ import pytest
 
 import logs
 from rt_loop import InputError, PilotloopError, evaluate, load_scenario, simulate, tune
-from rt_loop.assessment.tuning.free_keys import FreeKey
+from rt_loop.assessment.tuning.free_keys import free_keys
 from support.cli import COMMAND, run, run_json
 from ui.reports.page import page_html
 from ui.reports.tuning import tuning_report
@@ -31,6 +31,7 @@ class Damper(Controller):
 """
 
 
+@pytest.mark.slow
 def test_three_keys_tuned_to_a_fitted_pilot_beat_fixed_gains_and_the_result_flies():
     keys = {"failures.0.time_s": 5, "failures.0.effectiveness": 0.3, "pilot.model": "frozen"}
     keys |= {"pilot.delay_s": 0.24, "controller.gamma_x": 0, "controller.gamma_lambda": 0}
@@ -64,6 +65,7 @@ def test_a_result_that_is_worse_is_called_so():
     assert "flew worse than the untuned" in load_scenario("t.toml").description
 
 
+@pytest.mark.slow
 def test_the_command_tunes_a_plugins_key_and_its_examples_fly():
     Path("damper.py").write_text(PLUGIN)
     sets = [f"--set={key}={value}" for key, value in (SHORT | {"controller.model": "damper"}).items()]
@@ -74,6 +76,7 @@ def test_the_command_tunes_a_plugins_key_and_its_examples_fly():
     assert f"--plugin {Path('damper.py').resolve()}" in result["check"]["ranking"][0]["worst"]["command"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_command_cleanly():
     sets = [f"--set={key}={value}" for key, value in SHORT.items()]
     options = ["--free=controller.gamma_x=0.1:10", "--generations=1000", "--out=out/t.toml", "--jobs=1"]
@@ -87,6 +90,7 @@ def test_ctrl_c_ends_the_command_cleanly():
     assert not list(Path("out").iterdir())
 
 
+@pytest.mark.slow
 def test_outputs_are_checked_before_anything_flies():
     Path("file").touch()
     for arguments in [
@@ -97,7 +101,10 @@ def test_outputs_are_checked_before_anything_flies():
 
 
 def test_a_range_is_searched_evenly_or_in_its_logarithm():
-    assert [FreeKey("k", *ends).value(0.5) for ends in [(0.01, 100), (0, 100), (1000, 1000.01)]] == [
+    def halfway(ends):
+        return free_keys(load_scenario("airliner"), {"controller.gamma_x": ends})[0].value(0.5)
+
+    assert [halfway(ends) for ends in [(0.01, 100), (0, 100), (1000, 1000.01)]] == [
         1,
         50,
         1000.005,

@@ -53,6 +53,7 @@ def dask():
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
     long = {"duration_s": 250}  # short flights can all be done before the worker is caught at work
     sweep("default", VARY, long, runs=96, out="local.csv", jobs=1)
@@ -72,6 +73,7 @@ def test_a_worker_killed_in_mid_sweep_changes_no_row_and_is_reported(dask):
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_tuning_on_a_cluster_gives_what_one_core_gives(dask):
     dask.add_worker(threads=2)
     arguments = "airliner", {"controller.gamma_x": "0.1:10"}, {"duration_s": 10, "pilot.model": "adaptive"}
@@ -79,6 +81,7 @@ def test_tuning_on_a_cluster_gives_what_one_core_gives(dask):
     assert rt_loop.tune(*arguments, runs=2, generations=2, scheduler=dask.address) == alone
 
 
+@pytest.mark.slow
 def test_a_cluster_that_cannot_fly_is_explained(dask, monkeypatch, tmp_path):
     def fly(**options):
         sweep("default", VARY, runs=1, scheduler=dask.address, **options)

@@ -11,7 +11,7 @@ from rt_loop.offline.sweeps.chunk import fly_chunk
 from rt_loop.offline.workers import local
 
 TABLE = load_scenario("default", {"duration_s": 2}).to_dict()
-TASKS = [partial(fly_chunk, TABLE, [{"pilot.delay_s": number / 100}]) for number in range(40)]
+TASKS = [partial(fly_chunk, None, TABLE, [{"pilot.delay_s": number / 100}]) for number in range(40)]
 
 
 def workers():
@@ -23,6 +23,7 @@ def workers():
 @pytest.mark.parametrize(
     ("mishap", "said"), [(None, ""), ("kill", "1 crashed"), ("suspend", "1 stopped answ")]
 )
+@pytest.mark.slow
 def test_workers_give_the_same_rows_and_a_lost_one_is_stood_in_for_and_reported(monkeypatch, mishap, said):
     expected = [task()[0] for task in TASKS]
     rows, flown_here, take = [], [], local._take
@@ -58,13 +59,3 @@ def test_a_sweep_whose_worker_hangs_while_starting_says_so(monkeypatch, tmp_path
     assert len(list(result.rows())) == 130
     assert "2 processes, of which 1 never finished starting" in result.warnings[0]
     assert not workers()
-
-
-def test_a_worker_with_a_head_start_is_put_to_work_and_an_unused_one_is_ended(monkeypatch):
-    monkeypatch.setattr(local, "_take", lambda waiting: None)  # this process flies nothing
-    with local.head_start(3, local.SWEEP_MODULE), closing(local.LocalWorkers(2)) as hired:
-        early = workers()
-        rows = [row for rows in hired.fly(iter(TASKS[:3]), 3, 0.0) for row in rows]
-        assert (len(early), workers(), hired.losses()) == (2, early, [])
-    assert rows == [task()[0] for task in TASKS[:3]]
-    assert workers() == []

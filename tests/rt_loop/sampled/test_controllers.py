@@ -141,6 +141,7 @@ def gap_deg(one, other):
     return np.abs(one["pitch_deg"] - other["pitch_deg"]).max()
 
 
+@pytest.mark.slow
 def test_one_law_gives_one_flight_compiled_in_python_and_as_an_fmu(unit):
     gaps_deg = []
     for rate_hz in (200, 800):
@@ -209,6 +210,7 @@ def test_it_flies_a_transfer_function():
         ("spins", "hung: it gave no answer within 1 s"),
     ],
 )
+@pytest.mark.slow
 def test_a_controller_that_fails_ends_the_flight_with_the_reason(fault, words):
     flight = simulate(scenario("plain", fault=fault))
     assert (flight.ended, flight.ticks, flight.was_lost) == ("cut off", 200, True)
@@ -246,6 +248,7 @@ def test_a_sweep_varies_its_keys_and_says_why_a_run_failed():
         (["fly", "--headless"], "raises", "laws.py, line 47: ZeroDivisionError"),
     ],
 )
+@pytest.mark.slow
 def test_a_command_whose_controller_fails_leaves_a_readable_recording(command, fault, words, plugin):
     Path("failing.toml").write_text(scenario("plain", fault=fault).to_toml())
     assert words in run(*command, "failing.toml", "--plugin", plugin, "--out", "failed", expect=1).stderr
@@ -254,12 +257,14 @@ def test_a_command_whose_controller_fails_leaves_a_readable_recording(command, f
     assert words in recording.header.reason
 
 
+@pytest.mark.slow
 def test_a_controller_too_slow_for_real_time_is_reported_as_such(plugin):
     Path("slow.toml").write_text(scenario("plain", {"duration_s": 1.2}, fault="slow").to_toml())
     summary = run_json("fly", "slow.toml", "--headless", "--plugin", plugin)
     assert any("plain controller is too slow" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_an_fmu_flies_live_and_only_the_command_line_loads_it(unit):
     flown = scenario("Damper", {"duration_s": 1} | WIRED, k_i=1)
     Path("damper.toml").write_text(flown.to_toml())
@@ -280,6 +285,7 @@ def test_an_fmus_parameters_are_keys_and_its_refusal_ends_the_flight(unit):
     assert "fmi2DoStep failed" in failed["problem"]
 
 
+@pytest.mark.slow
 def test_a_unit_that_fails_fatally_is_not_called_again_and_the_process_survives(unit):
     Path("damper.toml").write_text(scenario("Damper", {"duration_s": 1.5} | WIRED).to_toml())
     run(

@@ -12,7 +12,7 @@ from scipy.signal import lsim
 import logs
 from rt_loop import InputError, load_scenario, simulate, sweep
 from rt_loop.aircraft.build import build_plant
-from rt_loop.aircraft.jsbsim.airframe import Condition, trimmed
+from rt_loop.aircraft.jsbsim.airframe import FlightCondition, trimmed
 from rt_loop.aircraft.jsbsim.files import copy_harmless, load_aircraft
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.keys import PlantKeys
@@ -24,7 +24,7 @@ from support.cli import run_json
 jsbsim = pytest.importorskip("jsbsim")
 
 SHIPPED = Path(jsbsim.__file__).parent / "aircraft"
-CRUISE = Condition("B747", 40_000, 0.8)
+CRUISE = FlightCondition("B747", 40_000, 0.8)
 # The stick's value is the elevator's, in degrees from trim.
 DIRECT = {
     "aircraft": {"model": "jsbsim"},
@@ -77,6 +77,7 @@ def test_a_large_input_through_a_failure_is_jsbsims_own_flight_one_step_sooner()
     assert flight["altitude_ft"][1:] == pytest.approx(altitude_ft[:-1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_small_input_agrees_with_jsbsims_own_linearisation_and_so_does_ours():
     theirs = jsbsim.FGLinearization(trimmed(CRUISE))
     kept = [theirs.x_names.index(name) for name in ("Vt", "Alpha", "Q", "Theta")]
@@ -215,6 +216,7 @@ def test_no_aircraft_opens_a_port_or_writes_a_file(name, tmp_path_factory):
     assert set(SHIPPED.parent.iterdir()) == shipped
 
 
+@pytest.mark.slow
 def test_without_the_extra_a_recording_opens_and_a_flight_gets_the_install_line(hedged):
     code = """
 import sys
@@ -236,6 +238,7 @@ except rt_loop.InputError as error:
     assert "load_factor" in Path("flown.csv").read_text().partition("\n")[0]
 
 
+@pytest.mark.slow
 def test_a_live_flight_into_the_ground_is_whole_and_verifies():
     keys = LOW | {"aircraft.altitude_ft": 100, "aircraft.mach": 0.6, "duration_s": 10}
     keys |= {"task.kind": "steps", "task.times_s": [0], "task.values_deg": [-15], "pilot.delay_s": 0.05}

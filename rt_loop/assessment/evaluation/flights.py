@@ -1,4 +1,4 @@
-"""What is measured of each flight. `fly_cases` is the work that is handed to a core."""
+"""The scores of each flight. `fly_cases` and `delay_tolerances` are the work handed to a core."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,33 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.assessment.evaluation.contenders import SHARED
-from rt_loop.errors import InputError
-from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
-from rt_loop.flight.load import varied_loop
-from rt_loop.linear.state_space import one_blas_thread
-from rt_loop.offline.batch import batch_samples
-from rt_loop.plugins.shipping import Parcel, unpacked
-from rt_loop.scenario.read import parse_scenario
+from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
+from rt_loop.offline.batch import fly_variations, score_lanes
+from rt_loop.plugins.shipping import Parcel
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import PEAK_OVER_TASK, scored_ending
 from rt_loop.scoring.recovery import Allowance
+from rt_loop.scoring.scores import SCORE_NAMES, SCORES
 from rt_loop.scoring.swings import STICK_SAMPLE_RATE_HZ, sampled_ticks
 from rt_loop.signals import FloatArray, first_tick_at
 
 # Each is 0 or 1 for a flight, so that its mean is a share of the flights.
 SHARES = ("lost", "oscillating", "unrecovered")
-SCORES = (
-    *("rms_error_deg", "rms_command_deg_s", "stick_travel_deg_s"),
-    *("elevator_rate_rms_deg_s", "elevator_peak_deg", "elevator_limited_fraction"),
-)
+OF_A_FLIGHT = tuple(name for name in SCORE_NAMES if SCORES[name].winner)
 TOLERANCE = "delay_tolerance_s"  # the only one of which more is better
-MEASURES = (*SHARES, *SCORES, "recovery_s", TOLERANCE)
+MEASURES = (*SHARES, *OF_A_FLIGHT, "recovery_s", TOLERANCE)
 # NaN stands for what is unknown. A lost flight has only "lost" and "flown_s", and an impossible one nothing.
 RESULT = np.dtype([(name, float) for name in (*MEASURES, "flown_s")])
 
 # The keys that a flight changes, and the `task_size` by which it is judged to be lost.
 Case = tuple[Mapping[str, Any], float]
+# Added between the stick and the controller, where no pilot model expects it.
+ADDED_DELAYS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)
+_KEY = "stick.transport_delay_s"
 
 
 def unknown(shape: int | tuple[int, ...]) -> Any:
@@ -44,41 +40,23 @@ def fly_cases(
 ) -> list[tuple[Any, str]]:
     """Every case in every scenario's table. Gives tables × cases of `RESULT`, and why any could not fly."""
     results, problem = unknown((len(tables), len(cases))), ""
-    designed: dict[tuple[int, int], tuple[Scenario, ClosedLoop]] = {}
-    with unpacked(parcel), one_blas_thread():
-        bases = [parse_scenario(table) for table in tables]
-        for column, (keys, _) in enumerate(cases):
-            # A draw is checked once, where it changes only the tables that all the scenarios have in common.
-            is_shared, drawn = all(key.startswith(SHARED) for key in keys), None
-            for row, base in enumerate(bases):
-                try:
-                    if drawn is None:
-                        scenario, loop = varied_loop(base, keys)
-                        drawn = {table: getattr(scenario, table) for table in SHARED} if is_shared else None
-                    else:
-                        scenario = base.model_copy(update=drawn)
-                        loop = closed_loop(scenario)
-                except InputError as error:
-                    problem = " ".join(str(error).split())
-                    continue
-                designed[row, column] = scenario, loop
-    # Runs side by side wait for the stiffest, and those of one controller are the most alike in that.
-    places = sorted(designed)
-    scenarios, loops = [designed[place][0] for place in places], [designed[place][1] for place in places]
-    sizes = [cases[column][1] for _, column in places]
+    variations, sizes = zip(*cases, strict=True)
     # Drawn delays are equal only by chance, which would not repay compiling a second kernel.
-    is_drawn = any(key.endswith("delay_s") for keys, _ in cases for key in keys)
+    is_drawn = any(key.endswith("delay_s") for keys in variations for key in keys)
     lost_beyond = [PEAK_OVER_TASK * size or math.inf for size in sizes]
-    flown = batch_samples(scenarios, loops, lost_beyond, may_lockstep=not is_drawn)
+    flown = fly_variations(parcel, tables, variations, lost_beyond, may_lockstep=not is_drawn)
     allowances: dict[tuple[int, float], Allowance | None] = {}
-    for place, scenario, size, (scores, signals) in zip(places, scenarios, sizes, flown, strict=True):
-        result = results[place]
+    for place, (scenario, scores, signals) in zip(np.ndindex(results.shape), flown, strict=True):
+        if scenario is None:
+            problem = scores["problem"]
+            continue
+        result, size = results[place], sizes[place[1]]
         result["flown_s"] = scores["ticks"] / scenario.rate_hz
         result["lost"] = is_lost = scored_ending(scores, size).is_lost
         if is_lost:
             continue
         result["oscillating"] = scores["oscillation_fraction"] > 0
-        for name in SCORES:
+        for name in OF_A_FLIGHT:
             result[name] = scores[name]
         if not with_recovery:
             continue
@@ -112,3 +90,26 @@ def _slowest_recovery(
     ]
     times_s, nevers = zip(*judged or [(math.nan, math.nan)], strict=True)
     return max(times_s), max(nevers)
+
+
+def delay_tolerances(
+    parcel: Parcel, table: Mapping[str, Any], cases: Sequence[Case], undelayed_rms_deg: FloatArray
+) -> list[FloatArray]:
+    """For each case, the last of `ADDED_DELAYS_S` before the first that is not tolerated.
+
+    The longer delays oscillate, which is slow to fly, so they are tried only where the shorter ones passed.
+    """
+    passed, going, tried = np.zeros(len(cases), int), np.arange(len(cases)), 0
+    while going.size and tried < len(ADDED_DELAYS_S):
+        added_s = ADDED_DELAYS_S[tried : tried + max(score_lanes() // going.size, 1)]
+        delayed = [
+            ({**keys, _KEY: keys.get(_KEY, table["stick"]["transport_delay_s"]) + delay_s}, size)
+            for keys, size in (cases[index] for index in going.tolist())
+            for delay_s in added_s
+        ]
+        found = fly_cases(parcel, [table], delayed, with_recovery=False)[0][0].reshape(going.size, -1)
+        allowed = ERROR_OVER_UNDELAYED * undelayed_rms_deg[going, None]
+        tolerated = (found["oscillating"] == 0) & (found["rms_error_deg"] <= allowed)
+        passed[going] += tolerated.cumprod(axis=1).sum(axis=1)
+        going, tried = going[tolerated.all(axis=1)], tried + len(added_s)
+    return [np.array([0.0, *ADDED_DELAYS_S])[passed]]

@@ -1,4 +1,4 @@
-"""A block's methods run on a stand-in, whose attributes are the kernel's signals, or plain numbers."""
+"""A block's methods run on a traced copy of it, whose attributes are the kernel's signals or numbers."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,20 +7,20 @@ from typing import Any, Protocol
 import numpy as np
 
 from rt_loop.kernel.block import DelayLine, Layout
-from rt_loop.kernel.lanes import NotCompilable, Signals, clip
+from rt_loop.kernel.lanes import NotCompilable, TracedArray, clip
 from rt_loop.words import near
 
 
-class Store(Protocol):
+class Values(Protocol):
     def __getitem__(self, name: str, /) -> Any: ...
 
     def __setitem__(self, name: str, value: Any, /) -> None: ...
 
 
 class Memory:
-    """Where a stand-in's attributes live."""
+    """Where a traced block's attributes live."""
 
-    def __init__(self, layout: Layout, store: Store) -> None:
+    def __init__(self, layout: Layout, store: Values) -> None:
         self.layout, self._store, self._shapes = layout, store, dict(layout.numbers)
         self.noted: dict[str, Any] = {}  # the recorded signals
         self._stage: Mapping[str, Any] | None = None
@@ -31,7 +31,7 @@ class Memory:
         if name not in self._shapes:
             raise NotCompilable(f"self.{name} is read before it is assigned.")
         value = self._stage[name] if self._stage and name in self._stage else self._store[name]
-        if isinstance(value, Signals):
+        if isinstance(value, TracedArray):
             value.flags.writeable = False  # assigning to one element would be lost without a word
         return value
 
@@ -67,7 +67,7 @@ class Memory:
             self._stage = before
 
 
-def stand_in(layout: Layout, store: Store, lines: Mapping[str, DelayLine] | None = None) -> Any:
+def traced_block(layout: Layout, store: Values, lines: Mapping[str, DelayLine] | None = None) -> Any:
     """An instance of the block's class. `memory_of` gives its memory."""
     memory, names = Memory(layout, store), [*dict(layout.numbers), *layout.columns]
 
@@ -94,7 +94,9 @@ def fitted(value: Any, shape: tuple[int, ...], what: str) -> Any:
     if [size for size in array.shape if size != 1] != [size for size in shape if size != 1]:
         raise NotCompilable(f"{what} has the shape {array.shape}, and must have the shape {shape}.")
     array = array.reshape(shape)
-    return array[()] if not shape else array.view(Signals) if array.dtype == object else array.astype(float)
+    return (
+        array[()] if not shape else array.view(TracedArray) if array.dtype == object else array.astype(float)
+    )
 
 
 def returned(method: Callable[[Any], Any], seen: Any, shape: tuple[int, ...]) -> Any:

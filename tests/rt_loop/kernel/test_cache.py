@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import rt_loop
 
 FLY = "import rt_loop; print(rt_loop.simulate({'duration_s': 2})['pitch_deg'][-1])"
@@ -16,6 +18,7 @@ def final_pitch(cache):
     )
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_survives_damage_and_notices_an_edited_equation(tmp_path):
     # The copy in the working directory is the one that the child imports.
     shutil.copytree(Path(rt_loop.__file__).parent, "rt_loop")
@@ -37,6 +40,7 @@ def test_the_cache_is_used_survives_damage_and_notices_an_edited_equation(tmp_pa
     assert final_pitch(cache) != first
 
 
+@pytest.mark.slow
 def test_a_cache_folder_that_cannot_be_made_is_done_without():
     Path("a-file").touch()
     assert final_pitch("a-file/cache") == rt_loop.simulate({"duration_s": 2})["pitch_deg"][-1]
