@@ -49,17 +49,17 @@ def timed(*arguments: str) -> tuple[float, str, dict]:
     return wall_s, f"{wall_s:.1f} s ({cpu_s:.1f} s of CPU)", json.loads(done.stdout)
 
 
-def report(what: str, aim_s: float, flights: int, *arguments: str) -> None:
+def report(what: str, flights: int, *arguments: str) -> None:
     wall_s, took, result = timed(*arguments)
     one_s = min(timeit.repeat(lambda: simulate("airliner"), number=1, repeat=5))
-    print(f"{what}: {took}, aim {aim_s:g} s; {flights * one_s / wall_s:.1f} times as fast as one by one")
+    print(f"{what}: {took}; {flights * one_s / wall_s:.1f} times as fast as one by one")
     print(f"  {result['verdict']}", flush=True)
 
 
 def time_evaluate() -> None:
     timed("evaluate", "--runs=96")
     for _ in range(REPEATS):
-        report("4 controllers over 1,000 draws", 10, 4000, "evaluate", "--runs=1000")
+        report("4 controllers over 1,000 draws", 4000, "evaluate", "--runs=1000")
 
 
 def time_tune() -> None:
@@ -67,7 +67,7 @@ def time_tune() -> None:
         tune = ["tune", "airliner", *(f"--free=controller.{key}" for key in FREE), "--overwrite"]
         tune.append(f"--out={Path(folder, 'tuned.toml')}")
         timed(*tune, "--runs=24", "--generations=1")
-        report("tuning 3 keys", 60, 15 * 12 * 96 + 7 * 480, *tune)
+        report("tuning 3 keys", 15 * 12 * 96 + 7 * 480, *tune)
 
 
 def tie_rate(seeds: int) -> None:

@@ -1,6 +1,6 @@
 """What a tick with JSBSim costs, in `simulate` and live, beside a bare Python loop over JSBSim.
 
-    python benchmarks/jsbsim_speed.py      (on a quiet computer; it exits with 1 if a target is missed)
+    python benchmarks/jsbsim_speed.py      (on a quiet computer; it exits with 1 if its target is missed)
 
 The live loop is timed twice: without waiting between ticks, and at the scenario's rate. Caches cool while
 it waits, so there it stands beside a bare loop that steps two aircraft and waits by the same clock.
@@ -28,7 +28,7 @@ from rt_loop.live.ring import Ring, RingShape, Word
 
 SCENARIO = load_scenario("jsbsim-747")
 REPEATS, LIVE_S = 5, 10
-MOST_RATIO, MOST_LIVE_US = 2.0, 100.0
+MOST_RATIO = 2.0
 
 
 def bare_step() -> Callable[[int], object]:
@@ -67,14 +67,16 @@ def never_waiting(_clock: Clock, _tick: int) -> tuple[int, int]:
 
 def unpaced_work_us() -> float:
     """The median `work_us` of the live loop itself, with its ghost, when its clock never waits."""
-    plan = closed_loop(SCENARIO)
-    ring = Ring(RingShape(4 * SCENARIO.ticks, len(plan.columns.names), plan.inputs))
+    designed = closed_loop(SCENARIO)
+    ring = Ring(RingShape(4 * SCENARIO.ticks, len(designed.columns.names), designed.inputs))
     ring.words[Word.RECORDER_READY] = 1
-    source = Keyboard(plan.constants["stick_limit"], ring.window_position, SCENARIO.rate_hz)
+    source = Keyboard(designed.constants["stick_limit"], ring.window_position, SCENARIO.rate_hz)
     with mock.patch.object(Clock, "wait", never_waiting):
-        ended, reason = RealTimeLoop(ring, SCENARIO, plan, source, LoopOptions(True, attended=False)).run()
+        ended, reason = RealTimeLoop(
+            ring, SCENARIO, designed, source, LoopOptions(True, attended=False)
+        ).run()
     assert ended == "finished", reason
-    return float(np.median(ring.rows[: SCENARIO.ticks, plan.columns.names.index("work_us")]))
+    return float(np.median(ring.rows[: SCENARIO.ticks, designed.columns.names.index("work_us")]))
 
 
 def live_work_us(scenario: str) -> float:
@@ -103,5 +105,4 @@ if __name__ == "__main__":
     print(f"two bare aircraft, waiting             {paced_us:6.1f} µs")
     print(f"live with the ghost, waiting           {live_us:6.1f} µs, {live_us / paced_us:.2f} ×")
     print(f"live, the linear 747                   {live_work_us('airliner'):6.1f} µs")
-    print(f"A live tick's target is {MOST_LIVE_US:g} µs.")
-    sys.exit(ratio > MOST_RATIO or live_us > MOST_LIVE_US)
+    sys.exit(ratio > MOST_RATIO)

@@ -53,11 +53,11 @@ class Problem(NamedTuple):
 
 
 def pose(scenario: Scenario) -> Problem:
-    plan = closed_loop(scenario)
-    constants = {name.split(".", 1)[-1]: value for name, value in plan.constants.items()}
+    designed = closed_loop(scenario)
+    constants = {name.split(".", 1)[-1]: value for name, value in designed.constants.items()}
     values = [constants[name] for name in Gains._fields]
     gains = Gains(*(np.ascontiguousarray(value) if value.ndim else float(value) for value in values))
-    axes = plan.inputs
+    axes = designed.inputs
     rows = np.empty((scenario.ticks, len(FORCING_GROUPS) * axes))
     Forcing(scenario, axes).fill(0, rows)
     place = input_slices(axes)
