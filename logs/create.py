@@ -36,7 +36,7 @@ def create_recording(
     labels: Mapping[str, Any] | None = None,
 ) -> Path:
     """A recording with no rows yet: in `out`, which must be new or empty, or else under recordings/."""
-    plan = closed_loop(scenario)
+    designed = closed_loop(scenario)
     header = Header(
         started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
         live=live,
@@ -45,20 +45,20 @@ def create_recording(
         source=dict(source),
         software=_software(scenario),
         scenario=scenario.to_dict(),
-        axes=plan.columns.axes,
-        equations_revision=plan.design.revision,
-        gains=plan.columns.gains,
+        axes=designed.columns.axes,
+        equations_revision=designed.design.revision,
+        gains=designed.columns.gains,
         plugins=_plugins(scenario),
-        constants={name: value.tolist() for name, value in plan.constants.items()},
+        constants={name: value.tolist() for name, value in designed.constants.items()},
     )
-    width = len(plan.columns.names)
+    width = len(designed.columns.names)
     folder = None
     try:
         folder = _claim(out) if out is not None else _claim_new(scenario.name, participant)
         _require_space(
             folder, width * (8 * scenario.ticks + FRAMING_BYTES_PER_COLUMN_S * scenario.duration_s)
         )
-        (folder / SIGNALS_FILE).write_bytes(signal_schema(plan.columns.names).serialize())
+        (folder / SIGNALS_FILE).write_bytes(signal_schema(designed.columns.names).serialize())
         (folder / EVENTS_FILE).touch()
         write_header(folder, header.model_dump())
         sync_folder(folder.parent)

@@ -10,6 +10,7 @@ from rt_loop.assessment.realism import realism_warnings
 from rt_loop.flight.result import Flight
 from rt_loop.live.source import device_name
 from rt_loop.scenario.units import display_units
+from rt_loop.scoring.endings import RAN_AWAY_MEANS, Ending
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
@@ -31,13 +32,14 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         "planned_duration_s": scenario.duration_s,
         "complete": flight.complete,
         "ended": flight.ended,
+        "ending": flight.ending.kind,
         "reason": header.reason,
         **flight.scores(),
         "units": asdict(display_units(scenario)),
         "events": flight.events,
         "spoilt": spoilt_reasons(flight),
     }
-    if header.source.get("kind") == "imported":
+    if flight.imported:
         summary["imported"] = header.source
     warnings = flight_warnings(flight) + realism_warnings(flight, summary)
     if header.live:
@@ -58,12 +60,14 @@ def flight_warnings(flight: Flight) -> list[str]:
     stored = flight if isinstance(flight, Recording) else None
     reason = stored.header.reason if stored else flight.end.reason
     why = f" ({reason})" if reason else ""
-    if flight.ended == "cut off":
-        warnings.append(f"the recording is incomplete: it was cut off after {span}{why}")
-    elif flight.ended == "diverged":
-        warnings.append(f"the flight is incomplete: it diverged after {span}, so it has no scores")
-    elif flight.ended == "stopped":
-        warnings.append(f"the flight was stopped early, after {span}{why}")
+    if (stop := flight.end.ending) is Ending.DIVERGED:
+        warnings.append(f"the flight is incomplete: it {stop.words} after {span}, so it has no scores")
+    elif flight.ended == Ending.CUT_OFF.ended:
+        warnings.append(f"the recording is incomplete: it {Ending.CUT_OFF.words} after {span}{why}")
+    elif stop is not Ending.FINISHED:
+        warnings.append(f"the flight {stop.words}, after {span}{why * (not stop.is_lost)}")
+    if flight.ending is Ending.RAN_AWAY:
+        warnings.append(f"the flight {flight.ending.words}, so it counts as lost: {RAN_AWAY_MEANS}")
     if stored and (spoilt := spoilt_reasons(stored)):
         warnings.append(f"this flight is spoilt, and does not show how the person flies. {' '.join(spoilt)}")
     if stored and stored.altered:

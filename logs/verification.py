@@ -32,8 +32,13 @@ def verify(recording: RecordingLike) -> dict[str, Any]:
         from logs.importing.recording import verify_imported  # it brings in the plant's fitting
 
         return verify_imported(flight)
-    plan, difference = _as_recorded(flight)
-    difference = difference or _first_difference(flight, plan)
+    as_recorded, difference = _as_recorded(flight)
+    difference = difference or _first_difference(flight, as_recorded)
+    warnings = [
+        *flight_warnings(flight),
+        *_changed_plugins(flight),
+        *_unmatched_constants(flight, as_recorded),
+    ]
     return {
         "ok": difference is None and not flight.altered,
         "reproduced": difference is None,
@@ -41,26 +46,23 @@ def verify(recording: RecordingLike) -> dict[str, Any]:
         "complete": flight.complete,
         "ticks": flight.ticks,
         "first_difference": difference,
-        "warnings": flight_warnings(flight)
-        + _changed_plugins(flight)
-        + (_sampled_doubts(flight, plan) if difference else []),
+        "warnings": [*warnings, *(_sampled_warnings(flight, as_recorded) if difference else [])],
     }
 
 
-def _sampled_doubts(flight: Recording, plan: ClosedLoop) -> list[str]:
+def _sampled_warnings(flight: Recording, closed_loop: ClosedLoop) -> Iterator[str]:
     """Why a sound flight may not be reproduced."""
-    doubts, software = [], flight.header.software
+    software = flight.header.software
     if flight.scenario.aircraft.model == "jsbsim":
-        doubts.append(
+        yield (
             "JSBSim gives the same bits only with the same version on the same kind of computer. This flight "
             f"was flown with JSBSim {software.get('jsbsim')} on {software.get('system')}"
         )
-    if isinstance(plan.blocks["controller"], Hold):
-        doubts.append(
+    if isinstance(closed_loop.blocks["controller"], Hold):
+        yield (
             "a sampled controller flies the same way twice only if it keeps all of its state in its own "
             "instance, and reads no clock and no random numbers without a seed"
         )
-    return doubts
 
 
 def _changed_plugins(flight: Recording) -> list[str]:
@@ -72,52 +74,61 @@ def _changed_plugins(flight: Recording) -> list[str]:
     ]
 
 
+def _unmatched_constants(flight: Recording, closed_loop: ClosedLoop) -> Iterator[str]:
+    """Revision 1 had other names and fewer constants, so nothing can be told from its list."""
+    stored, designed = flight.header.constants.keys(), closed_loop.constants.keys()
+    if flight.header.equations_revision == 1:
+        return
+    if missing := sorted(designed - stored):
+        yield f"the recording lacks constants that are designed anew here, unchecked: {', '.join(missing)}"
+    if unknown := sorted(stored - designed):
+        yield f"the recording has constants that no block knows, which are not checked: {', '.join(unknown)}"
+
+
 def _as_recorded(flight: Recording) -> tuple[ClosedLoop, dict[str, Any] | None]:
     revision = flight.header.equations_revision
     if revision > EQUATIONS_REVISION:
         raise InputError(
             f"{flight.path} was flown with the equations of a later pilotloop; upgrade to verify it"
         )
-    plan, constants = closed_loop(flight.scenario, revision), {}
-    for name, designed in plan.constants.items():
+    today, constants = closed_loop(flight.scenario, revision), {}
+    for name, designed in today.constants.items():
         stored_name = name.split(".", 1)[-1] if revision == 1 else name  # which did not name the block
         try:
             stored = np.array(flight.header.constants.get(stored_name, designed), dtype=float)
             stored = stored.reshape(designed.shape)
         except (ValueError, TypeError, OverflowError):
             stored = np.full(designed.shape, np.nan)
-        if not np.abs(stored - designed).max(initial=0) <= PORTABLE_TOLERANCE * np.abs(designed).max(
-            initial=0
-        ):
-            return plan, {
+        allowed = PORTABLE_TOLERANCE * np.abs(designed).max(initial=0)
+        if not np.abs(stored - designed).max(initial=0) <= allowed:
+            return today, {
                 "message": f"the recorded constant {name} does not follow from the recorded scenario"
             }
         constants[name] = stored
-    return replace(plan, constants=constants), None
+    return replace(today, constants=constants), None
 
 
-def _first_difference(flight: Recording, plan: ClosedLoop) -> dict[str, Any] | None:
-    names, stored_names = plan.columns.names, flight.signals.stream.names
+def _first_difference(flight: Recording, closed_loop: ClosedLoop) -> dict[str, Any] | None:
+    names, stored_names = closed_loop.columns.names, flight.signals.stream.names
     unchecked = [names.index(name) for name in CLOCK_COLUMNS]
-    if flight.header.equations_revision == 1:  # it has no such columns, so any other stands in for them
-        unchecked += plan.columns.groups["commanded_elevator"]
+    if flight.header.equations_revision == 1:  # it has no such columns, so any other takes their place
+        unchecked += closed_loop.columns.groups["commanded_elevator"]
         names = ["time_s" if place in unchecked else name for place, name in enumerate(names)]
     if missing := [name for name in names if name not in stored_names]:
         return {"message": f"the column {missing[0]} is missing"}
     if flight.ticks > flight.scenario.ticks:
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
-    with Stepper(plan, BLOCK_TICKS, with_twin=True) as stepper:
-        return _fly_again(flight, plan, stepper, names, unchecked)
+    with Stepper(closed_loop, BLOCK_TICKS, with_twin=True) as stepper:
+        return _fly_again(flight, closed_loop, stepper, names, unchecked)
 
 
 def _fly_again(
-    flight: Recording, plan: ClosedLoop, stepper: Stepper, names: list[str], unchecked: list[int]
+    flight: Recording, closed_loop: ClosedLoop, stepper: Stepper, names: list[str], unchecked: list[int]
 ) -> dict[str, Any] | None:
-    stored_names = flight.signals.stream.names
-    given = [column for group in INPUT_GROUPS for column in plan.columns.groups[group]]
-    forcing = Forcing(flight.scenario_as_flown, plan.inputs)
+    given = [column for group in INPUT_GROUPS for column in closed_loop.columns.groups[group]]
+    forcing = Forcing(flight.scenario_as_flown, closed_loop.inputs)
 
-    for recorded in _blocks(flight, [stored_names.index(name) for name in names]):
+    for recorded in _blocks(flight, names):
         first, count = stepper.tick, len(recorded)
         planned = np.empty((count, stepper.forcing.shape[1]))
         forcing.fill(first, planned)
@@ -131,9 +142,10 @@ def _fly_again(
         differs = (recomputed != recorded) & ~(np.isnan(recomputed) & np.isnan(recorded))
         if differs[:flown].any():
             row, column = np.argwhere(differs)[0].tolist()
-            return _difference(
-                flight, first + row, names[column], recorded[row, column], recomputed[row, column]
-            )
+            tick, name = first + row, names[column]
+            where = f"{name} differs first at tick {tick} ({tick / flight.scenario.rate_hz:g} s)"
+            values = f"recorded {recorded.item(row, column)!r}, recomputed {recomputed.item(row, column)!r}"
+            return {"message": f"{where}: {values}", "tick": tick, "column": name}
         if flown < count:
             why = stepper.end.reason
             what = f"ends at tick {stepper.tick}: {why}" if why else f"diverges at tick {stepper.tick}"
@@ -141,20 +153,9 @@ def _fly_again(
     return None
 
 
-def _blocks(flight: Recording, columns: list[int]) -> Iterator[FloatArray]:
-    left = flight.ticks
+def _blocks(flight: Recording, names: list[str]) -> Iterator[FloatArray]:
+    left, columns = flight.ticks, [flight.signals.stream.names.index(name) for name in names]
     for block in flight.signals.stream.blocks():
         for start in range(0, min(len(block), left), BLOCK_TICKS):
             yield block[start : min(start + BLOCK_TICKS, left), columns]
         left -= len(block)
-
-
-def _difference(
-    flight: Recording, tick: int, column: str, recorded: float, recomputed: float
-) -> dict[str, Any]:
-    return {
-        "message": f"{column} differs first at tick {tick} ({tick / flight.scenario.rate_hz:g} s): "
-        f"recorded {float(recorded)!r}, recomputed {float(recomputed)!r}",
-        "tick": tick,
-        "column": column,
-    }

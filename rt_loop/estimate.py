@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,6 @@ class Estimate:
     def interval(self) -> tuple[float, float] | None:
         return (self.low, self.high) if math.isfinite(self.high - self.low) else None
 
-    def to_dict(self, value_key: str = "value") -> dict[str, float | None]:
+    def to_dict(self, value_key: str = "value") -> dict[str, Any]:
         low, high = self.interval or (None, None)
         return {value_key: self.value, "low": low, "high": high}

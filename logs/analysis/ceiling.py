@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from logs.analysis.flights import AnalysedFlight, Mask
-from logs.analysis.recovery import failure_times
+from rt_loop.estimate import Estimate
 from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.signals import FloatArray
 
@@ -22,19 +23,22 @@ RIDGE = 1e-6
 GOOD_SHARE, FAIR_SHARE = 0.9, 0.7
 
 
-@dataclass(frozen=True)
-class Ceiling:
+@dataclass(frozen=True, kw_only=True)
+class Ceiling(Estimate):
     """The VAF that a perfect model would reach, and a range that is likely to hold it."""
 
-    vaf: float
-    low: float
-    high: float
     method: str  # "repeated runs" or "remnant"
+
+    @property
+    def vaf(self) -> float:
+        return self.value
 
     def at_least(self, reached: float | None) -> "Ceiling":
         """No ceiling lies below what a model has reached."""
-        vaf, low, high = (max(value, reached or 0.0) for value in (self.vaf, self.low, self.high))
-        return Ceiling(vaf, low, high, self.method)
+        return Ceiling(*(max(value, reached or 0.0) for value in self), method=self.method)
+
+    def to_dict(self, value_key: str = "vaf") -> dict[str, Any]:
+        return super().to_dict(value_key) | {"method": self.method}
 
 
 def ceiling(
@@ -44,7 +48,7 @@ def ceiling(
 
     None if there is too little to tell from.
     """
-    repeats = [[one for one in flights if _is_repeat(one, subject, ticks)] for subject, ticks in scored]
+    repeats = [[one for one in flights if _is_repeat(one, analysed, ticks)] for analysed, ticks in scored]
     if not scored:
         return None
     if all(len(others) >= 2 for others in repeats):
@@ -53,12 +57,12 @@ def ceiling(
         return _from_remnant(scored, flights)
 
 
-def _is_repeat(other: AnalysedFlight, subject: AnalysedFlight, ticks: Mask) -> bool:
+def _is_repeat(other: AnalysedFlight, analysed: AnalysedFlight, ticks: Mask) -> bool:
     return (
-        other is not subject
-        and other.flight.ticks == subject.flight.ticks
+        other is not analysed
+        and other.flight.ticks == analysed.flight.ticks
         and bool(other.own[ticks].all())
-        and other.conditions == subject.conditions
+        and other.conditions == analysed.conditions
     )
 
 
@@ -67,21 +71,19 @@ def _from_repeats(
 ) -> Ceiling | None:
     """A run differs from the mean of the others by its own remnant and by a known share of theirs."""
     remnants, powers = list[float](), list[float]()
-    for (subject, ticks), others in zip(scored, repeats, strict=True):
-        sticks = np.array([one.flight.stacked("command")[:, ticks] for one in (subject, *others)])
+    for (analysed, ticks), others in zip(scored, repeats, strict=True):
+        sticks = np.array([one.flight.stacked("command")[:, ticks] for one in (analysed, *others)])
         own, *rest = sticks - sticks.mean(axis=2, keepdims=True)
         remnant = np.square(own - np.mean(rest, axis=0)) - np.var(rest, axis=0, ddof=1) / len(rest)
-        edges = np.arange(0, own.shape[1], round(BLOCK_S * subject.rate_hz))
+        edges = np.arange(0, own.shape[1], round(BLOCK_S * analysed.rate_hz))
         remnants.extend(np.add.reduceat(remnant.sum(axis=0), edges))
         powers.extend(np.add.reduceat(np.square(own).sum(axis=0), edges))
     if len(powers) < 3 or not sum(powers):
         return None
     share = sum(remnants) / sum(powers)
-    doubt = (
-        2 * np.std(np.array(remnants) - share * np.array(powers), ddof=1) * np.sqrt(len(powers)) / sum(powers)
-    )
-    vaf, low, high = np.clip([1 - share, 1 - share - doubt, 1 - share + doubt], 0, 1).tolist()
-    return Ceiling(vaf, low, high, "repeated runs")
+    misses = np.array(remnants) - share * np.array(powers)
+    half = 2 * np.std(misses, ddof=1) * np.sqrt(len(powers)) / sum(powers)
+    return Ceiling(*np.clip(1 - share + np.array([0, -half, half]), 0, 1).tolist(), method="repeated runs")
 
 
 def _from_remnant(
@@ -90,15 +92,13 @@ def _from_remnant(
     """Fit the freest linear response to the forcing. On its own data it also fits some remnant, and on data
     left out it errs by as much, so the truth lies between the two."""
     pools: dict[str, list[_Rows]] = {}
-    for subject in flights:
-        ticks = next((ticks for one, ticks in scored if one is subject), np.zeros_like(subject.own))
-        for key, rows in _between_failures(subject, ticks):
+    for analysed in flights:
+        ticks = next((ticks for one, ticks in scored if one is analysed), np.zeros_like(analysed.own))
+        for key, rows in _between_failures(analysed, ticks):
             pools.setdefault(key, []).append(rows)
     sums = np.zeros(3)
     for pool in pools.values():
-        rows = _Rows(
-            *(np.concatenate(parts) for parts in zip(*(vars(one).values() for one in pool), strict=True))
-        )
+        rows = _Rows(*map(np.concatenate, zip(*pool, strict=True)))
         if rows.scored.any() and len(rows.stick) * SAMPLE_S >= SHORTEST_S:
             sums += _misfits(rows)
     power, fitted, left_out = sums
@@ -108,30 +108,31 @@ def _from_remnant(
     weight = (FOLDS - 1) / (2 * FOLDS - 1)
     shares = np.array([fitted ** (1 - weight) * min(left_out, 2 * power) ** weight, left_out, fitted]) / power
     vaf, low, high = np.clip(1 - shares, 0, 1).tolist()
-    return Ceiling(vaf, min(low, vaf), max(high, vaf), "remnant")
+    return Ceiling(vaf, min(low, vaf), max(high, vaf), method="remnant")
 
 
-@dataclass(frozen=True)
-class _Rows:
+class _Rows(NamedTuple):
     forcing: FloatArray  # samples × terms
     stick: FloatArray  # samples × axes
     scored: Mask
 
 
-def _between_failures(subject: AnalysedFlight, scored: Mask) -> list[tuple[str, _Rows]]:
+def _between_failures(analysed: AnalysedFlight, scored: Mask) -> list[tuple[str, _Rows]]:
     """Each stretch with one aircraft, and a key that is equal for stretches with the same."""
-    rate_hz, scenario = subject.rate_hz, subject.flight.scenario_as_flown
+    rate_hz, scenario = analysed.rate_hz, analysed.flight.scenario_as_flown
     lags = np.unique(np.round(EDGES_S * rate_hz).astype(int))
-    forcing = np.vstack([subject.flight.stacked("reference"), subject.disturbance])
-    earlier = np.pad(forcing, [(0, 0), (lags[-1] + 1, 0)], mode="wrap" if subject.is_periodic else "constant")
+    forcing = np.vstack([analysed.flight.stacked("reference"), analysed.disturbance])
+    earlier = np.pad(
+        forcing, [(0, 0), (lags[-1] + 1, 0)], mode="wrap" if analysed.is_periodic else "constant"
+    )
     totals = np.cumsum(earlier, axis=1)
-    ticks = np.flatnonzero(subject.scorable)[:: max(round(SAMPLE_S * rate_hz), 1)]
+    ticks = np.flatnonzero(analysed.scorable)[:: max(round(SAMPLE_S * rate_hz), 1)]
     means = -np.diff(totals[:, ticks[:, None] + lags[-1] + 1 - lags], axis=2) / np.diff(lags)
-    terms, stick = np.hstack(list(means)), subject.flight.stacked("command").T[ticks]
+    terms, stick = np.hstack(list(means)), analysed.flight.stacked("command").T[ticks]
 
     key = scenario.model_dump_json(include={"rate_hz", "aircraft", "controller", "stick"})
     failures = sorted(scenario.failures, key=lambda failure: failure.time_s)
-    edges_s, found = sorted({0.0, *failure_times(subject, subject.duration_s), np.inf}), []
+    edges_s, found = sorted({0.0, *analysed.failure_times(analysed.duration_s), np.inf}), []
     for start_s, end_s in itertools.pairwise(edges_s):
         within = (ticks >= start_s * rate_hz) & (ticks < end_s * rate_hz)
         failed = "".join(one.model_dump_json(exclude={"time_s"}) for one in failures if one.time_s <= start_s)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logs.analysis.vaf import vaf
 from logs.format import HEADER_FILE
 from logs.recording import Recording, read_recording
 from logs.summary import flight_warnings, info
@@ -19,7 +18,8 @@ from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
 from rt_loop.offline.batch import batch_traces
 from rt_loop.scenario.schema import Pilot, Scenario
-from rt_loop.signals import FloatArray
+from rt_loop.scoring.endings import Ending
+from rt_loop.signals import FloatArray, first_tick_at
 from rt_loop.tasks.sampled import Sampled
 
 FlightLike = Flight | str | os.PathLike[str]
@@ -96,10 +96,34 @@ class AnalysedFlight:
     def has_stick_limit(self) -> bool:
         return bool(np.max(self.flight.scenario.stick.limit_deg_s) < NO_STICK_LIMIT)
 
+    @cached_property
+    def lacks(self) -> set[str]:
+        """Of what a score may need. Another lab's run has no elevator that was measured."""
+        flight, lacking = self.flight, set() if self.has_stick_limit else {"stick limit"}
+        has_elevator = flight.flown_by != "imported" and flight.axes[0].elevator in flight.signals
+        return lacking if has_elevator else lacking | {"elevator"}
+
+    def failure_times(self, span_s: float) -> list[float]:
+        """When the effectiveness changed, injected failures included."""
+        ticks = {first_tick_at(one.time_s, self.rate_hz) for one in self.flight.scenario_as_flown.failures}
+        return [tick / self.rate_hz for tick in sorted(ticks) if tick / self.rate_hz < span_s]
+
     @property
-    def loss(self) -> str:
-        """How a flight that was lost ended, as a verb."""
-        return "diverged" if self.flight.ended == "diverged" else "was lost"
+    def judged_span_s(self) -> float:
+        """A flight that a loss ended failed the whole task. Any other is judged on what it flew."""
+        flight = self.flight
+        return (flight.scenario.ticks if flight.end.ending.is_lost else flight.ticks) / self.rate_hz
+
+    def is_lost_before(self, time_s: float) -> bool:
+        return self.flight.end.ending.is_lost and self.duration_s < time_s
+
+    def first_ticks(self, ticks: int) -> "AnalysedFlight":
+        """With only the columns that are analysed."""
+        whole, roles = self.flight, {*ANALYSED_ROLES, "elevator"} - self.lacks
+        columns = [getattr(axis, role) for axis in whole.axes for role in roles]
+        signals = {column: whole[column][:ticks] for column in columns}
+        cut = Flight(whole.scenario, signals, whole.axes, whole.events, ticks, whole.ended, whole.flown_by)
+        return AnalysedFlight(cut, self.label, self.own[:ticks])
 
     def default_pilot(self) -> Pilot:
         """The paper's model learns in proportion to the square of its signals, and to `q2`. Another lab's
@@ -118,6 +142,7 @@ class AnalysedFlight:
             "participant": flight.header.participant if isinstance(flight, Recording) else None,
             "flown_by": flight.flown_by,
             "ended": flight.ended,
+            "ending": flight.ending.kind,
             "rate_hz": self.rate_hz,
             "duration_s": self.duration_s,
         }
@@ -147,15 +172,15 @@ def _runs_in(path: str | os.PathLike[str]) -> list[FlightLike]:
     return [*sorted(runs, key=lambda run: (len(run.name), run.name))] or [path]
 
 
-def open_subjects(flights: list[FlightLike]) -> list[AnalysedFlight]:
+def open_flights(flights: list[FlightLike]) -> list[AnalysedFlight]:
     """Each flight opened, checked and given a label of its own."""
     opened = [flight if isinstance(flight, Flight) else read_recording(flight) for flight in flights]
     names = [one.path.resolve().name if isinstance(one, Recording) else "flight" for one in opened]
     labels = [name if names.count(name) == 1 else f"{name} {place}" for place, name in enumerate(names, 1)]
-    return [_subject(flight, label) for flight, label in zip(opened, labels, strict=True)]
+    return [_checked(flight, label) for flight, label in zip(opened, labels, strict=True)]
 
 
-def _subject(flight: Flight, label: str) -> AnalysedFlight:
+def _checked(flight: Flight, label: str) -> AnalysedFlight:
     if flight.ticks == 0:
         raise InputError(f"{label} has no rows: it ended before its first tick; give another flight")
     columns = [getattr(axis, role) for axis in flight.axes for role in ANALYSED_ROLES]
@@ -181,18 +206,15 @@ def with_run_in(scenario: Scenario, run_in_s: float) -> Scenario:
     )
 
 
-def fly_model(scenario: Scenario, label: str, run_in_s: float = 0.0) -> AnalysedFlight:
+def fly_model(scenario: Scenario, label: str = "model", run_in_s: float = 0.0) -> AnalysedFlight:
     """The scenario's pilot model in closed loop, with only the columns that are analysed."""
-    (traces,), first = batch_traces([with_run_in(scenario, run_in_s)]), round(run_in_s * scenario.rate_hz)
-    return model_subject(scenario, label, {role: trace[:, first:] for role, trace in traces.items()})
-
-
-def model_subject(scenario: Scenario, label: str, traces: dict[str, FloatArray]) -> AnalysedFlight:
+    (flown,), first = batch_traces([with_run_in(scenario, run_in_s)]), round(run_in_s * scenario.rate_hz)
+    traces = {role: trace[:, first:] for role, trace in flown.items()}
     axes, ticks = closed_loop(scenario).columns.axes, traces["command"].shape[1]
     times_s = np.arange(ticks) / scenario.rate_hz
     traces["reference"] = scenario.task.target(len(axes), scenario.duration_s)(times_s).T
     signals = {getattr(axis, role): traces[role][index] for index, axis in enumerate(axes) for role in traces}
-    ended = "finished" if ticks == scenario.ticks else "diverged"
+    ended = (Ending.FINISHED if ticks == scenario.ticks else Ending.DIVERGED).ended
     flight = Flight(scenario, {"time_s": times_s, **signals}, axes, [], ticks, ended, "model")
     return AnalysedFlight(flight, label, np.ones(ticks, dtype=bool))
 
@@ -221,11 +243,4 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def pooled_vaf(measured: list[FloatArray], modelled: list[FloatArray]) -> float | None:
-    """VAF over several signals, each about its own mean."""
-
-    def centred(signals: list[FloatArray]) -> FloatArray:
-        moved = [signal - signal[0] for signal in signals if signal.size]
-        return np.concatenate([np.empty(0), *(signal - signal.mean() for signal in moved)])
-
-    return vaf(centred(measured), centred(modelled))
+open_subjects = open_flights

@@ -8,49 +8,49 @@ from typing import Any
 import numpy as np
 
 from logs.analysis.flights import AnalysedFlight, fly_model
-from logs.analysis.metrics import judged_span_s
 from rt_loop.errors import PluginMissing
 from rt_loop.flight.closed_loop import with_pilot_resolved
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.result import Flight
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scoring.endings import Ending
 
 GHOST = "the ghost that was recorded with the flight"
 
 
 def model_beside(
-    subject: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any], warnings: list[str]
+    analysed: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any], warnings: list[str]
 ) -> tuple[AnalysedFlight, str]:
-    """The model's flight in the subject's conditions, and where its keys came from."""
-    label = "the model" if subject.label == "model" else "model"
+    """The model's flight in the flight's conditions, and where its keys came from."""
+    label = "the model" if analysed.label == "model" else "model"
     try:
-        scenario = with_pilot_resolved(_model_scenario(subject, pilot, overrides))
+        scenario = with_pilot_resolved(_model_scenario(analysed, pilot, overrides))
     except PluginMissing:
-        if pilot is not None or overrides or subject.flight.flown_by == "imported":
+        if pilot is not None or overrides or analysed.flight.flown_by == "imported":
             raise
         warnings.append(
             f"the flight used a plug-in that is not loaded, so the model here is {GHOST}, with any remnant "
             "that it had. Give --plugin FILE.py to fly the model afresh"
         )
-        return _ghost(subject, label), GHOST
-    return fly_model(scenario, label, subject.run_in_s), _pilot_source(pilot, overrides)
+        return _ghost(analysed, label), GHOST
+    return fly_model(scenario, label, analysed.run_in_s), _pilot_source(pilot, overrides)
 
 
-def frozen_twin(subject: AnalysedFlight, model: AnalysedFlight) -> AnalysedFlight | None:
+def frozen_twin(analysed: AnalysedFlight, model: AnalysedFlight) -> AnalysedFlight | None:
     """The adaptive model with its learning switched off. None for any other."""
     scenario = model.flight.scenario
     if scenario.pilot.model != "adaptive":
         return None
     frozen = scenario.model_copy(update={"pilot": scenario.pilot.model_copy(update={"model": "frozen"})})
     try:
-        return fly_model(frozen, "frozen twin", subject.run_in_s)
+        return fly_model(frozen, "frozen twin", analysed.run_in_s)
     except PluginMissing:
         return None
 
 
-def _ghost(subject: AnalysedFlight, label: str) -> AnalysedFlight:
-    flight, signals = subject.flight, {}
+def _ghost(analysed: AnalysedFlight, label: str) -> AnalysedFlight:
+    flight, signals = analysed.flight, {}
     for axis in flight.axes:
         for role in ("output", "response", "command", "elevator"):
             signals[getattr(axis, role)] = flight[getattr(axis, f"ghost_{role}")]
@@ -58,19 +58,19 @@ def _ghost(subject: AnalysedFlight, label: str) -> AnalysedFlight:
         signals[axis.error] = flight[axis.reference] - signals[axis.output]
     ticks = int(np.isfinite(list(signals.values())).all(axis=0).sum())
     signals = {name: signal[:ticks] for name, signal in signals.items()}
-    ended = flight.ended if ticks == flight.ticks else "diverged"
+    ended = flight.ended if ticks == flight.ticks else Ending.DIVERGED.ended
     ghost = Flight(flight.scenario_as_flown, signals, flight.axes, [], ticks, ended, "model")
-    return replace(subject, flight=ghost, label=label, own=np.ones(ticks, dtype=bool))
+    return replace(analysed, flight=ghost, label=label, own=np.ones(ticks, dtype=bool))
 
 
-def _model_scenario(subject: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
-    table = subject.flight.scenario_as_flown.to_dict()
+def _model_scenario(analysed: AnalysedFlight, pilot: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
+    table = analysed.flight.scenario_as_flown.to_dict()
     if pilot is not None:
         table["pilot"] = load_scenario(pilot).to_dict()["pilot"]
-    elif subject.flight.flown_by == "imported" and table["pilot"]["q2"] == Pilot().q2:
-        table["pilot"]["q2"] = subject.default_pilot().q2
+    elif analysed.flight.flown_by == "imported" and table["pilot"]["q2"] == Pilot().q2:
+        table["pilot"]["q2"] = analysed.default_pilot().q2
     table["pilot"]["remnant_rms_deg_s"] = 0.0
-    table["duration_s"] = judged_span_s(subject)
+    table["duration_s"] = analysed.judged_span_s
     return load_scenario(table, overrides)
 
 

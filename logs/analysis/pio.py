@@ -61,8 +61,8 @@ def pio_thresholds(changes: Mapping[str, Any] | None) -> PioThresholds:
     return thresholds
 
 
-def pio_episodes(subject: AnalysedFlight, counted: Mask, thresholds: PioThresholds) -> list[Episode]:
-    flight, episodes = subject.flight, []
+def pio_episodes(analysed: AnalysedFlight, counted: Mask, thresholds: PioThresholds) -> list[Episode]:
+    flight, episodes = analysed.flight, []
     for number, axis in enumerate(flight.axes, 1):
         units = display_units(flight.scenario, number - 1)
         stick = flight[axis.command] * (degrees_in(units.command) or 1.0)
@@ -71,7 +71,7 @@ def pio_episodes(subject: AnalysedFlight, counted: Mask, thresholds: PioThreshol
             turns = [start + turn for turn in turning_points(rate[start:stop], thresholds.pitch_rate_deg_s)]
             # A cycle begins at every turn, so neighbours overlap by half.
             cycles = [
-                _cycle(stick, rate, first, last, subject.rate_hz)
+                _cycle(stick, rate, first, last, analysed.rate_hz)
                 for first, last in zip(turns, turns[2:], strict=False)
             ]
             for passing, group in groupby(cycles, lambda cycle: _passes(cycle, thresholds)):

@@ -27,12 +27,12 @@ class Reaction:
     time_s: float | None
 
 
-def reactions(subject: AnalysedFlight, counted: Mask) -> list[Reaction]:
+def reactions(analysed: AnalysedFlight, counted: Mask) -> list[Reaction]:
     """One for each step whose baseline and answer lie wholly in the `counted` ticks."""
-    flight, rate_hz, found = subject.flight, subject.rate_hz, []
-    signs = _chasing_signs(subject)
+    flight, rate_hz, found = analysed.flight, analysed.rate_hz, []
+    signs = _chasing_signs(analysed)
     limits = np.broadcast_to(flight.scenario.stick.limit_deg_s, len(flight.axes))
-    limits = limits if subject.has_stick_limit else np.abs(flight.stacked("command")).max(axis=1)
+    limits = limits if analysed.has_stick_limit else np.abs(flight.stacked("command")).max(axis=1)
     for index, axis in enumerate(flight.axes):
         jumps = np.diff(flight[axis.reference], prepend=0.0)
         ticks = _step_ticks(jumps)
@@ -50,12 +50,12 @@ def reactions(subject: AnalysedFlight, counted: Mask) -> list[Reaction]:
     return sorted(found, key=lambda reaction: reaction.step_s)
 
 
-def _chasing_signs(subject: AnalysedFlight) -> FloatArray:
+def _chasing_signs(analysed: AnalysedFlight) -> FloatArray:
     """Which way the stick goes to chase the target. Without the flight's plug-in, the flight must tell."""
     try:
-        return np.sign(np.diag(design(subject.flight.scenario).theta_r))
+        return np.sign(np.diag(design(analysed.flight.scenario).theta_r))
     except PluginMissing:
-        return np.sign((subject.flight.stacked("error") * subject.flight.stacked("command")).sum(axis=1))
+        return np.sign((analysed.flight.stacked("error") * analysed.flight.stacked("command")).sum(axis=1))
 
 
 def _step_ticks(jumps: FloatArray) -> list[int]:

@@ -17,3 +17,13 @@ def vaf(measured: FloatArray, modelled: FloatArray) -> float | None:
             return None
         score = 1 - np.var(np.subtract(measured, modelled)) / np.var(measured)
     return float(score) if np.isfinite(score) else None
+
+
+def pooled_vaf(measured: list[FloatArray], modelled: list[FloatArray]) -> float | None:
+    """VAF over several signals, each about its own mean."""
+
+    def centred(signals: list[FloatArray]) -> FloatArray:
+        moved = [signal - signal[0] for signal in signals if signal.size]
+        return np.concatenate([np.empty(0), *(signal - signal.mean() for signal in moved)])
+
+    return vaf(centred(measured), centred(modelled))

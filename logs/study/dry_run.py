@@ -23,7 +23,7 @@ MOST_PARTICIPANTS = 1000
 # Each pilot's values are the scenario's, times a factor drawn log-uniformly from 1/spread to spread.
 # These spreads are our guess, not measured on people.
 SPREADS = {"delay_s": 1.35, "lqr_q": 2.0, "crossover_rad_s": 1.2, "remnant_rms_deg_s": 1.5}
-# Where the scenario has no remnant, this share of the stick's limit stands in for it.
+# Where the scenario has no remnant, this share of the stick's limit takes its place.
 REMNANT_SHARE_OF_LIMIT = 0.025
 
 

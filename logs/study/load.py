@@ -14,7 +14,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from logs.analysis.fit.parameters import make_space, parse_free
-from logs.study.measures import FLIGHT_MEASURES
+from logs.analysis.metrics import SCORE_COLUMNS
 from logs.study.ratings import rating_ranges
 from logs.study.schema import Condition, Overrides, OwnQuestion, StudyFile
 from rt_loop.errors import InputError
@@ -58,7 +58,7 @@ class Study:
     def data_folder(self, *, simulated: bool) -> Path:
         return self.path.with_name(f"{self.path.stem}-{'dry-run' if simulated else 'data'}")
 
-    def cautions(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         """What is allowed, but is probably not meant."""
         for name, scenario in self.scenarios.items():
             if not has_seed(scenario):
@@ -196,8 +196,8 @@ def _find(name: str, folder: Path) -> Path:
 def _check_analysis(settings: StudyFile, scenarios: dict[str, Scenario]) -> None:
     analysis = settings.analysis
     for key, names, known in (
-        ("measures", analysis.measures, [*FLIGHT_MEASURES, *rating_ranges(settings)]),
-        ("margins", list(analysis.margins), list(FLIGHT_MEASURES)),
+        ("measures", analysis.measures, [*SCORE_COLUMNS, *rating_ranges(settings)]),
+        ("margins", list(analysis.margins), list(SCORE_COLUMNS)),
     ):
         for name in names:
             if name not in known:

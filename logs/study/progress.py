@@ -1,28 +1,30 @@
 """What a participant has done so far, read from their progress.jsonl. docs/studies.md has the format."""
 
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from logs.format import HEADER_FILE
+from logs.format import HEADER_FILE, read_small_file
 from logs.recording import read_recording
 from logs.spoilt import spoilt_reasons
 from logs.study.codes import Code, parse_code
-from logs.study.journal import Entry, damaged, read_entries
 from logs.study.load import Study
 from logs.study.order import Trial, schedule
 from logs.study.ratings import Questionnaire, questionnaires
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
+from rt_loop.scoring.endings import Ending
 
 FORMAT_VERSION = 1
 PROGRESS_FILE = "progress.jsonl"
 NEVER_FLOWN = "not flown"
 # Losing control is a result, so it is not flown again until it comes out better.
-FINAL_ENDINGS = ("finished", "diverged")
+FINAL_ENDINGS = (Ending.FINISHED.ended, Ending.DIVERGED.ended)
 
+Entry = dict[str, Any]
 AboutAnswer = int | str | None  # None: they preferred not to say
 
 _TRIAL, _ANSWERS = TypeAdapter(Trial), TypeAdapter(dict[str, int])
@@ -86,15 +88,17 @@ class Progress:
         self.consents: dict[str, str] = {}  # when each wording was agreed to, by its digest
         self.about: dict[str, AboutAnswer] = {}
         self.begun: dict[str, Attempt] = {}
-        entries = read_entries(self.path)
-        self.exists = bool(entries)
-        for line, entry in enumerate(entries, start=1):
+        lines = whole_lines(self.path).split(b"\n")[:-1]
+        self.exists = bool(lines)
+        for number, line in enumerate(lines, start=1):
             try:
-                self.apply(entry)
+                self.apply(dict(json.loads(line)))
             except InputError:
                 raise
-            except (KeyError, TypeError, ValueError):
-                raise damaged(self.path, line) from None
+            except (KeyError, TypeError, ValueError, RecursionError):
+                raise InputError(
+                    f"{self.path} is damaged in line {number}; mend it, or restore the file from a copy"
+                ) from None
         # A crash left these open, so only their recordings know how they ended.
         self.unsettled = [attempt for attempt in self.begun.values() if attempt.ended is None]
         for attempt in self.unsettled:
@@ -132,7 +136,7 @@ class Progress:
                 return NEVER_FLOWN, []
             return trial_ending(recording), spoilt_reasons(recording)
         except InputError:
-            return "cut off" if (folder / HEADER_FILE).exists() else NEVER_FLOWN, []
+            return Ending.CUT_OFF.ended if (folder / HEADER_FILE).exists() else NEVER_FLOWN, []
 
     def apply(self, entry: Entry) -> None:
         match entry["kind"]:
@@ -180,9 +184,21 @@ class Progress:
             )
 
 
+def whole_lines(path: Path) -> bytes:
+    """A last line that a crash cut short was never acted on, and is passed over."""
+    content = read_small_file(path) if path.is_file() else b""
+    return content[: content.rfind(b"\n") + 1]
+
+
 def trial_ending(flight: Flight) -> str:
-    """A flight that hit the ground was stopped, but for a study it is lost control like any other."""
-    return "diverged" if flight.ended == "stopped" and flight.was_lost else flight.ended
+    """The journal's word, which has one for every loss that ends a trial.
+
+    It goes by what stopped the flight and never by `was_lost`, so that it agrees with every stored journal.
+    A person flies again after the controller failed, but a model would only make it fail again.
+    """
+    stop = flight.end.ending
+    is_final = flight.flown_by == "model" if stop is Ending.CONTROLLER_FAILED else stop.is_lost
+    return Ending.DIVERGED.ended if is_final else flight.ended
 
 
 def _attempt(entry: Entry) -> Attempt:

@@ -1,19 +1,30 @@
 """The one writer of a participant's progress. Each step is on the disk before anything follows from it."""
 
+import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from logs.study.codes import SIMULATED_PREFIX, Code
-from logs.study.journal import append_entry, take_lock
 from logs.study.load import Study
 from logs.study.order import Trial, derived_seed
-from logs.study.progress import FORMAT_VERSION, AboutAnswer, Attempt, Progress, read_participants
+from logs.study.progress import (
+    FORMAT_VERSION,
+    AboutAnswer,
+    Attempt,
+    Entry,
+    Progress,
+    read_participants,
+    whole_lines,
+)
 from logs.study.ratings import questionnaires
 from logs.study.versions import history, unaccepted_changes, version_name
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.system.files import sync_file, sync_folder
 from rt_loop.system.outputs import require_writable
 
 LOCKS_FOLDER = ".locks"
@@ -119,7 +130,7 @@ class Sitting:
             self._write("version", **self._version)
 
     def _write(self, kind: str, **details: Any) -> None:
-        self.progress.apply(append_entry(self.progress.path, kind, **details))
+        self.progress.apply(_append_entry(self.progress.path, kind, **details))
 
 
 @contextmanager
@@ -144,7 +155,7 @@ def open_sitting(
 @contextmanager
 def locked(data: Path, code: Code) -> Iterator[None]:
     require_writable(data / code.text, "--data", is_folder=True)
-    lock = take_lock(data / LOCKS_FOLDER / f"{code.identity}.lock")
+    lock = _take_lock(data / LOCKS_FOLDER / f"{code.identity}.lock")
     if lock is None:
         raise PilotloopError(f"{code.text} is being run by another pilotloop just now; close that one first")
     with lock:
@@ -179,3 +190,48 @@ def _version(study: Study, participants: list[Progress], reason: str | None) -> 
         number, reason = (versions[-1].number, versions[-1].reason) if versions else (1, None)
     digest = version_name(study, participants)
     return {"number": number, "digest": digest, "reason": reason, "definition": study.definition}
+
+
+def _append_entry(path: Path, kind: str, **details: Any) -> Entry:
+    """Returns once the disk has it. The caller holds the lock."""
+    entry = {"kind": kind, "utc": datetime.now(UTC).isoformat(timespec="seconds"), **details}
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with path.open("ab") as file:
+            whole_bytes = len(whole_lines(path))
+            file.truncate(whole_bytes)
+            file.write(json.dumps(entry).encode() + b"\n")
+            file.flush()
+            sync_file(file.fileno())
+    except OSError as error:
+        raise PilotloopError(f"cannot write {path}: {error.strerror}; all before this is kept") from None
+    if whole_bytes == 0:
+        for folder in path.resolve().parents[:3]:
+            sync_folder(folder)
+    return entry
+
+
+def _take_lock(path: Path) -> IO[bytes] | None:
+    """Held until the file is closed or this process ends. None if another has it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("ab")
+    except OSError as error:
+        raise PilotloopError(
+            f"cannot write in {path.parent.parent}: {error.strerror}; choose another place with --data"
+        ) from None
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        file.close()
+        if isinstance(error, BlockingIOError | PermissionError):
+            return None
+        raise PilotloopError(f"cannot lock {path}: {error.strerror}; give --data a local folder") from None
+    return file

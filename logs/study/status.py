@@ -31,7 +31,7 @@ def study_status(study: Study, data: Path) -> dict[str, Any]:
         "simulated": any(progress.simulated for progress in participants),
         "participants": [participant_status(study, progress) for progress in participants],
         "changes": unaccepted_changes(study, participants),
-        "warnings": [*study.cautions(), *upgrade_cautions(participants)],
+        "warnings": [*study.warnings(), *upgrade_cautions(participants)],
     }
 
 

@@ -10,6 +10,10 @@ from typing import Any, NamedTuple
 PEAK_OVER_TASK = 4.0
 # An output that mirrors the target is wrong by twice its size.
 ERROR_OVER_TASK = 2.0
+RAN_AWAY_MEANS = (
+    f"its output passed {PEAK_OVER_TASK:g} times the size of the task, or its RMS error "
+    f"{ERROR_OVER_TASK:g} times that size"
+)
 
 
 class Ending(Enum):

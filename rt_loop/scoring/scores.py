@@ -26,6 +26,7 @@ class Score:
     compute: Callable[[Totals], float] | None = None
     pooled_by: Literal["mean", "rms", "sum", "max"] = "mean"  # from the parts of a flight to the whole
     winner: str = ""  # what the better controller does. `evaluate` gives the scores that have this
+    needs: Literal["", "elevator", "stick limit", "many flights"] = ""  # without which it is None
 
     @property
     def is_share(self) -> bool:
@@ -40,6 +41,11 @@ class Score:
     def heading(self, units: Units) -> str:
         """For a table or the axis of a plot, as in "RMS error (deg)"."""
         return labelled(self.label_in(units), self.unit_in(units))
+
+
+def _of_many(label: str, unit: str, winner: str) -> Score:
+    """`evaluate` works it out over its flights."""
+    return Score(label, unit, winner=winner, needs="many flights")
 
 
 def _oscillation_fraction(flown: Totals) -> float:
@@ -62,14 +68,19 @@ SCORES = {
         "sum",
         "needs less stick movement",
     ),
-    "saturated_fraction": Score("Stick at its limit", TIME_SHARE, lambda flown: flown.means["saturated"]),
-    "oscillation_fraction": Score("Stick oscillating", TIME_SHARE, _oscillation_fraction),
+    "saturated_fraction": Score(
+        "Stick at its limit", TIME_SHARE, lambda flown: flown.means["saturated"], needs="stick limit"
+    ),
+    "oscillation_fraction": Score(
+        "Stick oscillating", TIME_SHARE, _oscillation_fraction, needs="stick limit"
+    ),
     "elevator_peak_deg": Score(
         "Peak elevator",
         "{elevator}",
         lambda flown: flown.peaks["elevator"],
         "max",
         "deflects the elevator less",
+        needs="elevator",
     ),
     "elevator_rate_rms_deg_s": Score(
         "RMS elevator rate",
@@ -77,27 +88,29 @@ SCORES = {
         lambda flown: flown.rms("move") * flown.rate_hz,
         "rms",
         "moves the elevator less",
+        needs="elevator",
     ),
     "elevator_limited_fraction": Score(
         "Elevator at a limit",
         TIME_SHARE,
         lambda flown: flown.means["limited"],
         winner="is at an elevator limit less",
+        needs="elevator",
     ),
     # These need a flight's whole signals. `logs.flight_metrics` works them out.
-    "duty_cycle": Score("Stick moving", TIME_SHARE),
+    "duty_cycle": Score("Stick moving", TIME_SHARE, needs="stick limit"),
     "aggressiveness_deg_s2": Score("RMS stick rate", "{command_rate}"),
     "pio_fraction": Score("In PIO", TIME_SHARE),
     "reaction_time_s": Score("Reaction time", "s"),
-    # `evaluate` works these out over many flights.
-    "lost": Score("Aircraft lost", FLIGHT_SHARE, winner="loses the aircraft less often"),
-    "oscillating": Score("Flights that oscillate", FLIGHT_SHARE, winner="oscillates less often"),
-    "recovery_s": Score("Recovery time", "s", winner="recovers sooner"),
-    "unrecovered": Score("Not recovered by the end", FLIGHT_SHARE, winner="fails to recover less often"),
-    "delay_tolerance_s": Score("Added delay tolerated", "s", winner="tolerates more delay"),
+    "lost": _of_many("Aircraft lost", FLIGHT_SHARE, "loses the aircraft less often"),
+    "oscillating": _of_many("Flights that oscillate", FLIGHT_SHARE, "oscillates less often"),
+    "recovery_s": _of_many("Recovery time", "s", "recovers sooner"),
+    "unrecovered": _of_many("Not recovered by the end", FLIGHT_SHARE, "fails to recover less often"),
+    "delay_tolerance_s": _of_many("Added delay tolerated", "s", "tolerates more delay"),
 }
-# Those of every flight, in the order of a sweep's columns. A new one goes after the others.
+# Those that are computed of every flight, in the order of a sweep's columns. A new one goes after the others.
 SCORE_NAMES = tuple(name for name, score in SCORES.items() if score.compute)
+FLIGHT_SCORES = tuple(name for name, score in SCORES.items() if score.needs != "many flights")
 
 
 def signal_scores(
@@ -114,7 +127,9 @@ def signal_scores(
     sums, peaks = tally.sums_and_peaks(error, output, command, 0 * command if elevator is None else elevator)
     sampled = sampled_ticks(ticks, scenario.rate_hz)
     found = scores(Totals.of(scenario, ticks, sums, peaks, command[:, sampled], error[:, sampled]))
-    return found | {name: None for name in SCORE_NAMES if elevator is None and name.startswith("elevator")}
+    return found | {
+        name: None for name in SCORE_NAMES if elevator is None and SCORES[name].needs == "elevator"
+    }
 
 
 def scores(flown: Totals) -> dict[str, Any]:

@@ -160,6 +160,24 @@ def test_an_edited_header_fails_verify(flight, change):
     assert "altered" in logs.info("edited")["warnings"][0]
 
 
+def test_verify_names_a_constant_that_was_renamed(flight):
+    with RecordingWriter(write_rows(flight, "renamed", close=False)) as writer:
+        writer.header["constants"]["controller.rate"] = writer.header["constants"].pop("controller.gamma_x")
+        writer.close("finished")
+    verified = logs.verify("renamed")
+    assert verified["ok"]
+    assert [text.rpartition(": ")[2] for text in verified["warnings"]] == [
+        "controller.gamma_x",
+        "controller.rate",
+    ]
+
+
+@pytest.mark.parametrize("name", ["b4e0c32/recordings/adaptive", "6ac9ea4/recordings/adaptive"])
+def test_the_constants_of_a_release_are_all_known(name):
+    warnings = logs.verify(Path(__file__).parents[1] / "released" / name)["warnings"]
+    assert [text for text in warnings if "constants" in text] == []
+
+
 def test_a_newer_format_is_named(flight):
     edit_header(logs.save(flight, "new").path, lambda header: header.update(format_version=2, scenario=7))
     assert "format 2, which is newer" in run("info", "new", expect=2).stderr

@@ -13,7 +13,7 @@ def with_columns(flight, flown_by=None, **columns):
 
 
 def handed_over(task, settings, lent_s, model_stick):
-    """A stand-in for a person who flies as `settings` say, with `model_stick` while control is lent."""
+    """A simulated person who flies as `settings` say, with `model_stick` while control is lent."""
     flight = simulate(task, settings)
     lent = (flight["time_s"] >= lent_s[0]) & (flight["time_s"] < lent_s[1])
     stick = np.where(lent, model_stick(flight["time_s"]), flight["command_deg_s"])

@@ -30,7 +30,7 @@ def sit(study, code="P01", **options):
 
 
 def record(sitting, attempt, dead=False, **options):
-    """A test's stand-in for a person: a steady wave on the stick, stored as the keyboard's."""
+    """In a person's place, a steady wave on the stick, stored as the keyboard's."""
 
     def wave(first, count):
         command = np.sin(np.arange(first, first + count)[:, None] / 100) * (not dead)

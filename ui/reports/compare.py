@@ -7,8 +7,8 @@ from itertools import cycle
 from logs.analysis.compare import Comparison
 from logs.analysis.flights import FLOWN_BY
 from logs.analysis.pio import degrees_in
-from rt_loop.scenario.units import labelled
 from rt_loop.scoring.recovery import RECOVERY_CRITERION
+from rt_loop.scoring.scores import SCORES
 from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
 from ui.reports.compare_tables import episode_table, labels, notes, shown, stretch_tables, who_flew
@@ -19,33 +19,32 @@ from ui.reports.judgement import (
     Tone,
     accounts_for,
     against_ceiling,
-    ceiling_text,
     sentences,
     shared_limits,
 )
-from ui.reports.numbers import number, percent
+from ui.reports.numbers import estimate_text, number, percent
 
 DETAIL_S = 20.0
 
 
 def compare_report(result: Comparison) -> Report:
-    subjects, (first, *others) = [flight.subject for flight in result.flights], labels(result)
-    metrics: list[Block] = [*stretch_tables(result)]
+    flights, (first, *others) = [flight.analysed for flight in result.flights], labels(result)
+    scores: list[Block] = [*stretch_tables(result)]
     if any(flight.recoveries for flight in result.flights):
-        metrics.append(Details(lambda: [Text(f"{RECOVERY_CRITERION} This criterion is ours.")]))
+        scores.append(Details(lambda: [Text(f"{RECOVERY_CRITERION} This criterion is ours.")]))
     has_failure = any(one.failure_s > 0 for one in result.flights[0].recoveries)
     return Report(
         "Flight comparison",
-        f"{first}, flown by {FLOWN_BY[subjects[0].flight.flown_by]}, against {', '.join(others)}",
+        f"{first}, flown by {FLOWN_BY[flights[0].flight.flown_by]}, against {', '.join(others)}",
         _verdict(result),
         [
             Section("Flights", [who_flew(result)]),
             Section("Traces", list(_trace_plots(result))),
-            Section("Metrics", metrics),
+            Section("Scores", scores),
             Section(f"Adaptation in {first}", adaptation_blocks(result.adaptation) if has_failure else []),
             Section("Pilot-induced oscillation", _pio_blocks(result)),
             Section(
-                "Frequency response", [Details(lambda: bode_blocks(subjects, result.flights[0].whole.end_s))]
+                "Frequency response", [Details(lambda: bode_blocks(flights, result.flights[0].whole.end_s))]
             ),
         ],
         sentences(result.warnings, labels(result)),
@@ -57,33 +56,28 @@ def _verdict(result: Comparison) -> Verdict:
     first, other = (flight.whole for flight in result.flights[:2])
     errors = " against ".join(number(one.rms_error_deg, missing="none") for one in (first, other))
     numbers = [
-        ("VAF of command", shown(result.vaf_command, ".3f")),
-        *[("Ceiling of that VAF", ceiling_text(result.ceiling))] * bool(result.pilot),
-        (f"VAF of {result.units.output_name}", shown(result.vaf_pitch, ".3f")),
-        (labelled("RMS error", result.units.output), errors),
+        ("VAF of command", shown(result.vaf_command)),
+        *[("Ceiling of that VAF", estimate_text(result.ceiling))] * bool(result.pilot),
+        (f"VAF of {result.units.output_name}", shown(result.vaf_pitch)),
+        (SCORES["rms_error_deg"].heading(result.units), errors),
     ]
     name, vaf = labels(result)[0], result.vaf_command
     if vaf is None:
         return Verdict(
             f"The sticks cannot be matched, because {result.pairings[0].whole.reason}.", "poor", numbers
         )
+    tone: Tone = "neutral"
     if result.pilot:
         judged, tone = against_ceiling(vaf, result.ceiling)
         parts = [f"The {result.pilot.model} model {accounts_for(vaf)} in {name}.", judged, *_learning(result)]
     else:
-        parts, tone = (
-            [f"{labels(result)[1]} {accounts_for(vaf)} in {name}.", *_like_a_repeat(result)],
-            "neutral",
-        )
-    if result.warnings or result.pairings[0].differences:
+        parts = [f"{labels(result)[1]} {accounts_for(vaf)} in {name}.", *_like_a_repeat(result)]
+    if is_qualified := result.warnings or result.pairings[0].differences:
         parts.append("Read the warnings and limits before you quote these numbers.")
-    doubtful = result.warnings or result.pairings[0].differences or _contradicted(result)
-    softened: Tone = "caution" if doubtful and tone != "poor" else tone
-    return Verdict(" ".join(parts), softened, numbers)
-
-
-def _contradicted(result: Comparison) -> bool:
-    return result.vaf_frozen is not None and result.adaptation.shown is False
+    is_contradicted = result.vaf_frozen is not None and result.adaptation.shown is False
+    return Verdict(
+        " ".join(parts), "caution" if (is_qualified or is_contradicted) and tone != "poor" else tone, numbers
+    )
 
 
 def _learning(result: Comparison) -> Iterator[str]:
@@ -106,8 +100,8 @@ def _like_a_repeat(result: Comparison) -> Iterator[str]:
 
 
 def _limits(result: Comparison) -> Iterator[str]:
-    subjects = [flight.subject for flight in result.flights]
-    yield from shared_limits(subjects, result.ceiling if result.pilot else None)
+    flights = [flight.analysed for flight in result.flights]
+    yield from shared_limits(flights, result.ceiling if result.pilot else None)
     yield from notes(result)
     if result.pilot:
         yield (
@@ -128,18 +122,18 @@ def _limits(result: Comparison) -> Iterator[str]:
 
 
 def _trace_plots(result: Comparison) -> Iterator[Block]:
-    subjects, whole = [flight.subject for flight in result.flights], result.flights[0].whole
-    inputs, failures = len(subjects[0].flight.axes), result.flights[0].recoveries
+    flights, whole = [flight.analysed for flight in result.flights], result.flights[0].whole
+    inputs, failures = len(flights[0].flight.axes), result.flights[0].recoveries
     start_s = max(failures[0].failure_s - DETAIL_S / 4, 0) if failures else 0.0
     detail = (start_s, min(start_s + DETAIL_S, whole.end_s))
     for axis in range(inputs):
         shades = [
-            (one.start_s, one.end_s, f"PIO in {flight.subject.label}", colour)
+            (one.start_s, one.end_s, f"PIO in {flight.analysed.label}", colour)
             for flight, colour in zip(result.flights, cycle(PALETTE), strict=False)
             for one in flight.pio_episodes
             if one.axis == axis + 1
         ]
-        which, draw = f", input {axis + 1}" * (inputs > 1), partial(traces_figure, subjects, axis)
+        which, draw = f", input {axis + 1}" * (inputs > 1), partial(traces_figure, flights, axis)
         caption = f"All the time that is compared{which}."
         yield Plot(numbered("traces", axis, inputs), partial(draw, (0, whole.end_s), shades), caption)
         if whole.end_s > 1.5 * DETAIL_S:
@@ -167,7 +161,7 @@ def _pio_blocks(result: Comparison) -> list[Block]:
         )
     return blocks + [
         Text(
-            f"The stick of {flight.subject.label} oscillates for "
+            f"The stick of {flight.analysed.label} oscillates for "
             f"{percent(flight.whole.oscillation_fraction)} of the time, by a second test that looks at the "
             "stick alone and has no highest frequency."
         )

@@ -14,7 +14,6 @@ from logs.analysis.flights import AnalysedFlight, stretches
 from logs.analysis.frequency import TrackingRun
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.measurement import describing_function
-from logs.analysis.recovery import failure_times
 from rt_loop.errors import InputError
 from rt_loop.scenario.units import display_units, labelled
 from rt_loop.signals import FloatArray
@@ -32,22 +31,22 @@ Shade = tuple[float, float, str, str]
 
 
 def traces_figure(
-    subjects: Sequence[AnalysedFlight], axis: int, span_s: tuple[float, float], shades: Sequence[Shade] = ()
+    flights: Sequence[AnalysedFlight], axis: int, span_s: tuple[float, float], shades: Sequence[Shade] = ()
 ) -> Figure:
     """Attitude with the target, tracking error and stick, for one input."""
-    first, names = subjects[0], subjects[0].flight.axes[axis]
+    first, names = flights[0], flights[0].flight.axes[axis]
     figure, panels = new_figure(3, height_in=5.6)
     _draw(panels[0], first, first.flight[names.reference], span_s, color=INK, lw=0.8, ls="--", label="target")
-    for subject, colour in zip(subjects, cycle(PALETTE), strict=False):
+    for analysed, colour in zip(flights, cycle(PALETTE), strict=False):
         for panel, role in zip(panels, ("output", "error", "command"), strict=True):
-            signal = subject.flight[getattr(subject.flight.axes[axis], role)]
-            _draw(panel, subject, signal, span_s, color=colour, lw=0.9, label=subject.label)
+            signal = analysed.flight[getattr(analysed.flight.axes[axis], role)]
+            _draw(panel, analysed, signal, span_s, color=colour, lw=0.9, label=analysed.label)
     lent = [
-        (start / subject.rate_hz, stop / subject.rate_hz, "the model had the controls", GREY)
-        for subject in subjects
-        for start, stop in stretches(~subject.own)
+        (start / analysed.rate_hz, stop / analysed.rate_hz, "the model had the controls", GREY)
+        for analysed in flights
+        for start, stop in stretches(~analysed.own)
     ]
-    failures_s = {time_s for subject in subjects for time_s in failure_times(subject, span_s[1])}
+    failures_s = {time_s for analysed in flights for time_s in analysed.failure_times(span_s[1])}
     for panel in panels:
         _mark(panel, [*shades, *lent], sorted(failures_s), span_s)
     units = display_units(first.flight.scenario, axis)
@@ -60,16 +59,16 @@ def traces_figure(
 
 
 def _draw(
-    panel: Axes, subject: AnalysedFlight, signal: FloatArray, span_s: tuple[float, float], **style: Any
+    panel: Axes, analysed: AnalysedFlight, signal: FloatArray, span_s: tuple[float, float], **style: Any
 ) -> None:
     """A long trace keeps the extremes of each few ticks, so that no oscillation is thinned away."""
-    ticks = np.arange(len(signal))[round(span_s[0] * subject.rate_hz) : round(span_s[1] * subject.rate_hz)]
+    ticks = np.arange(len(signal))[round(span_s[0] * analysed.rate_hz) : round(span_s[1] * analysed.rate_hz)]
     size = 2 * len(ticks) // MOST_POINTS
     if size > 2:
         groups = np.pad(ticks, (0, -len(ticks) % size), mode="edge").reshape(-1, size)
         extremes = [signal[groups].argmin(axis=1), signal[groups].argmax(axis=1)]
         ticks = np.unique([groups[np.arange(len(groups)), places] for places in extremes])
-    panel.plot(ticks / subject.rate_hz, signal[ticks], **style)
+    panel.plot(ticks / analysed.rate_hz, signal[ticks], **style)
 
 
 def _mark(panel: Axes, shades: Sequence[Shade], failures_s: list[float], span_s: tuple[float, float]) -> None:
@@ -88,25 +87,25 @@ def numbered(stem: str, index: int, count: int) -> str:
     return stem if count == 1 else f"{stem}-{index + 1}"
 
 
-def period_s(subject: AnalysedFlight) -> float:
+def period_s(analysed: AnalysedFlight) -> float:
     """After which the task's forcing repeats, or 0."""
-    task = subject.flight.scenario.task
+    task = analysed.flight.scenario.task
     return getattr(task, "window_s", None) or getattr(task, "period_s", 0.0) * (task.kind == "sampled")
 
 
-def bode_blocks(subjects: Sequence[AnalysedFlight], span_s: float) -> list[Plot | Text]:
+def bode_blocks(flights: Sequence[AnalysedFlight], span_s: float) -> list[Plot | Text]:
     """Each flight's describing function at the forcing frequencies, if the task has any."""
-    window_s, inputs = period_s(subjects[0]), len(subjects[0].flight.axes)
+    window_s, inputs = period_s(flights[0]), len(flights[0].flight.axes)
     if not window_s:
         return [Text("A Bode plot needs a task that is a sum of sines, such as the sines scenario.")]
-    if span_s < window_s - 1e-6 or not all(subject.own.all() for subject in subjects):
+    if span_s < window_s - 1e-6 or not all(analysed.own.all() for analysed in flights):
         return [Text(f"A Bode plot needs the task's whole window of {window_s:g} s, with no handover.")]
-    if any(time_s > span_s - window_s for subject in subjects for time_s in failure_times(subject, span_s)):
+    if any(time_s > span_s - window_s for analysed in flights for time_s in analysed.failure_times(span_s)):
         return [Text("There is no Bode plot, because a failure changes the loop within the task's window.")]
     blocks: list[Plot | Text] = []
     for axis in range(inputs):
         try:
-            curves = [_describing_function(subject, axis, span_s, window_s) for subject in subjects]
+            curves = [_describing_function(analysed, axis, span_s, window_s) for analysed in flights]
         except InputError as error:
             blocks.append(Text(f"There is no Bode plot. {error}"))
             continue
@@ -120,23 +119,23 @@ def bode_blocks(subjects: Sequence[AnalysedFlight], span_s: float) -> list[Plot 
     return blocks
 
 
-def _describing_function(subject: AnalysedFlight, axis: int, span_s: float, window_s: float) -> BodeCurve:
-    flight, names = subject.flight, subject.flight.axes[axis]
+def _describing_function(analysed: AnalysedFlight, axis: int, span_s: float, window_s: float) -> BodeCurve:
+    flight, names = analysed.flight, analysed.flight.axes[axis]
     if flight.was_lost:
-        raise InputError(f"{subject.label} {subject.loss}.")
-    time_s = np.arange(min(round(span_s * subject.rate_hz), flight.ticks)) / subject.rate_hz
+        raise InputError(f"{analysed.label} {flight.ending.words}.")
+    time_s = np.arange(min(round(span_s * analysed.rate_hz), flight.ticks)) / analysed.rate_hz
     run = TrackingRun(
         time_s,
         target=flight[names.reference][: len(time_s)],
         output=flight[names.output][: len(time_s)],
         stick=flight[names.command][: len(time_s)],
-        disturbance=subject.disturbance[axis, : len(time_s)],
+        disturbance=analysed.disturbance[axis, : len(time_s)],
         disturbance_entry=Entry("input", 1.0),
-        name=subject.label,
+        name=analysed.label,
     )
     forcing = "target" if np.ptp(flight[names.reference]) else "disturbance"
     found = describing_function(run, window_s, forcing)
-    return BodeCurve(subject.label, found.frequency_rad_s, found.pilot, True, found.trusted)
+    return BodeCurve(analysed.label, found.frequency_rad_s, found.pilot, True, found.trusted)
 
 
 def _on_one_turn(curves: list[BodeCurve]) -> list[BodeCurve]:

@@ -1,61 +1,31 @@
 """The tables of a comparison."""
 
-from collections.abc import Callable
-from functools import partial
-
 from logs.analysis.compare import Comparison, Match
 from logs.analysis.flights import FLOWN_BY
-from logs.analysis.metrics import Metrics
+from logs.analysis.metrics import SpanScores
 from logs.analysis.pio import degrees_in
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.schema import Pilot
 from rt_loop.scenario.units import Units, labelled
 from rt_loop.scoring.recovery import Recovery
+from rt_loop.scoring.scores import FLIGHT_SCORES, SCORES
 from ui.reports.description import Table
 from ui.reports.numbers import number, percent
 
 Rows = list[list[str]]
-Format = Callable[[float | None], str]
 
 
-def _metrics(units: Units) -> list[tuple[str, str, Format]]:
-    """Each row's name in `Metrics`, its title and its format."""
-    plain, share = partial(number, missing="none"), partial(percent, missing="none")
-    stick_rate = units.command and f"{units.command}²" if units.command.endswith("/s") else ""
-    rows: list[tuple[str, str, Format]] = [
-        ("rms_error_deg", labelled("RMS tracking error", units.output), plain)
-    ]
-    if (degrees := degrees_in(units.output)) not in (None, 1):
-        rows.append(
-            ("rms_error_deg", "RMS tracking error (deg)", lambda value: plain(value and value * degrees))
-        )
-    return [
-        *rows,
-        ("rms_command_deg_s", labelled("RMS stick", units.command), plain),
-        ("stick_travel_deg_s", labelled("Stick travel", units.command), plain),
-        ("duty_cycle", "Stick moving (duty cycle)", share),
-        ("aggressiveness_deg_s2", labelled("Aggressiveness, the RMS stick rate", stick_rate), plain),
-        ("saturated_fraction", "Stick at its limit", share),
-        ("reaction_time_s", "Reaction time (s)", plain),
-        ("pio_fraction", "In PIO, by our thresholds", share),
-        ("oscillation_fraction", "Stick oscillating", share),
-        ("elevator_peak_deg", labelled("Peak elevator", units.elevator), plain),
-        ("elevator_rate_rms_deg_s", labelled("RMS elevator rate", units.elevator_rate), plain),
-        ("elevator_limited_fraction", "Elevator at a limit", share),
-    ]
-
-
-def shown(value: float | None, digits: str) -> str:
+def shown(value: float | None, digits: str = ".3f") -> str:
     return "none" if value is None else f"{value:z{digits}}"
 
 
 def labels(result: Comparison) -> list[str]:
-    return [flight.subject.label for flight in result.flights]
+    return [flight.analysed.label for flight in result.flights]
 
 
 def who_flew(result: Comparison) -> Table:
     rows = [
-        [flight.subject.label, f"flown by {FLOWN_BY[flight.subject.flight.flown_by]}"]
+        [flight.analysed.label, f"flown by {FLOWN_BY[flight.analysed.flight.flown_by]}"]
         for flight in result.flights
     ]
     if result.pilot:
@@ -95,35 +65,41 @@ def stretch_tables(result: Comparison) -> list[Table]:
         whole += _vaf_rows([pairing.axes[index] for pairing in pairings], units, f", input {index + 1}")
     tables = [(f"Whole, {flights[0].whole.end_s:g} s", whole)]
     for index, segment in enumerate(flights[0].segments):
-        metrics = [flight.segments[index] for flight in flights]
-        rows = _rows(metrics, [pairing.segments[index] for pairing in pairings], units)
+        scores = [flight.segments[index] for flight in flights]
+        rows = _rows(scores, [pairing.segments[index] for pairing in pairings], units)
         recoveries = [_recovery_at(flight.recoveries, segment) for flight in flights]
         if any(recoveries):
-            rows.append(["Time to recover (s)", *map(_recovery_text, recoveries)])
+            rows.append([SCORES["recovery_s"].heading(units), *map(_recovery_text, recoveries)])
         when = "After failure" if index or any(recoveries) else "Before failure"
         tables.append((f"{when}, {segment.start_s:g} to {segment.end_s:g} s", rows))
     return [Table([title, *labels(result)], rows) for title, rows in tables]
 
 
-def _rows(metrics: list[Metrics], matches: list[Match], units: Units) -> Rows:
-    """A metric that no flight has is left out, and so is the elevator of a run that was imported."""
-    rows = [
-        [title, *(text(getattr(one, name)) for one in metrics)]
-        for name, title, text in _metrics(units)
-        if any(getattr(one, name) is not None for one in metrics)
-        and (getattr(metrics[0], name) is not None or metrics[0].reason or not name.startswith("elevator"))
-    ]
-    return [*_vaf_rows(matches, units), *rows]
+def _rows(scores: list[SpanScores], matches: list[Match], units: Units) -> Rows:
+    """A score that no flight has is left out, and so is the elevator of a run that was imported."""
+    rows, degrees = _vaf_rows(matches, units), degrees_in(units.output)
+    for name in FLIGHT_SCORES:
+        score, values = SCORES[name], [getattr(one, name) for one in scores]
+        is_imported = score.needs == "elevator" and values[0] is None and not scores[0].reason
+        if is_imported or all(value is None for value in values):
+            continue
+        title, text = (score.label_in(units), percent) if score.is_share else (score.heading(units), number)
+        rows.append([title, *(text(value, missing="none") for value in values)])
+        if name == "rms_error_deg" and degrees not in (None, 1):
+            rows.append(
+                [score.heading(Units()), *(number(one and one * degrees, missing="none") for one in values)]
+            )
+    return rows
 
 
 def _vaf_rows(matches: list[Match], units: Units, suffix: str = "") -> Rows:
     return [
-        [f"VAF of {title}{suffix}", "", *(shown(getattr(match, name), ".3f") for match in matches)]
+        [f"VAF of {title}{suffix}", "", *(shown(getattr(match, name)) for match in matches)]
         for name, title in (("vaf_command", "command"), ("vaf_pitch", units.output_name))
     ]
 
 
-def _recovery_at(recoveries: list[Recovery], segment: Metrics) -> Recovery | None:
+def _recovery_at(recoveries: list[Recovery], segment: SpanScores) -> Recovery | None:
     return next((one for one in recoveries if segment.start_s <= one.failure_s < segment.end_s), None)
 
 
@@ -136,7 +112,7 @@ def _recovery_text(recovery: Recovery | None) -> str:
 def episode_table(result: Comparison) -> Table:
     rows = [
         [
-            flight.subject.label + (f", input {one.axis}" if len(flight.subject.flight.axes) > 1 else ""),
+            flight.analysed.label + (f", input {one.axis}" if len(flight.analysed.flight.axes) > 1 else ""),
             f"{one.start_s:.1f} to {one.end_s:.1f}",
             *map(number, (one.frequency_rad_s, one.pitch_rate_deg_s, one.stick_deg_s, one.phase_lag_deg)),
         ]
@@ -150,7 +126,7 @@ def episode_table(result: Comparison) -> Table:
 
 def notes(result: Comparison) -> list[str]:
     """How the conditions differ, and why a number is missing."""
-    first = result.flights[0].subject.label
+    first = result.flights[0].analysed.label
     found = [
         f"the conditions differ. In {first}, {text}"
         for pairing in result.pairings
@@ -162,11 +138,11 @@ def notes(result: Comparison) -> list[str]:
     for flight in result.flights:
         if flight.whole.reaction_time_reason:
             found.append(
-                f"there is no reaction time for {flight.subject.label}, because "
+                f"there is no reaction time for {flight.analysed.label}, because "
                 f"{flight.whole.reaction_time_reason}"
             )
         found += [
-            f"{flight.subject.label} has no recovery time for the failure at {one.failure_s:g} s, because "
+            f"{flight.analysed.label} has no recovery time for the failure at {one.failure_s:g} s, because "
             f"{one.reason}"
             for one in flight.recoveries
             if one.reason

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from rt_loop.scoring.endings import ERROR_OVER_TASK, PEAK_OVER_TASK
+from rt_loop.estimate import Estimate
+from rt_loop.scoring.endings import RAN_AWAY_MEANS
 from rt_loop.scoring.recovery import RECOVERY_CRITERION
+from rt_loop.words import listed
 from ui.reports import evaluation_figures as figures
 from ui.reports import evaluation_words as words
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text
-from ui.reports.evaluation_words import MEASURES, Result
-from ui.reports.numbers import number, percent, with_interval
+from ui.reports.evaluation_words import Result
+from ui.reports.numbers import estimate_text, number, percent
 
 CRITERIA = {
     "bandwidth_rad_s": "Bandwidth (rad/s)",
@@ -28,32 +30,25 @@ GRADED |= {"cap": "CAP", "olop": "OLOP"}
 
 
 def evaluation_report(result: Result) -> Report:
-    subtitle = f"{result['runs']:,} flights each, with {pilots_text(result)}, seed {result['seed']}"
-    return Report(
-        "Which controller to fly",
-        subtitle,
-        words.verdict(result),
-        sections(result),
-        result["warnings"],
-        limits(result),
-    )
+    subtitle = f"{result['runs']:,} flights each, flown by {pilots_text(result)}, with seed {result['seed']}"
+    title, verdict = "Which controller to fly", words.verdict(result)
+    return Report(title, subtitle, verdict, sections(result), result["warnings"], limits(result))
 
 
 def pilots_text(result: Result) -> str:
     population = result["population"]
-    names = words.listed(group["name"] for group in population["groups"])
+    names = [group["name"] for group in population["groups"]]
     if population["fitted"]:
-        return f"the fitted pilot{'s' * (population['pilots'] > 1)} {names}"
-    count = len(population["groups"])
-    models = f"{count} models" if count > 1 else f"the {names} model"
+        return f"the fitted model{'s' * (len(names) > 1)} {listed(f'“{name}”' for name in names)}"
+    models = f"{len(names)} models" if len(names) > 1 else f"the {names[0]} model"
     return f"{population['pilots']:,} simulated pilots of {models}"
 
 
 def sections(result: Result) -> list[Section]:
-    drawn = Plot("measures", partial(figures.measures_figure, result), "Means, with their 95% intervals.")
+    drawn = Plot("measures", partial(figures.scores_figure, result), "Means, with their 95% intervals.")
     return [
         Section("Ranking", list(_ranking(result))),
-        Section("Measures", [_measures(result), drawn]),
+        Section("Scores", [_scores(result), drawn]),
         Section("Pilot by pilot", list(_by_pilot(result))),
         Section("Handling qualities", list(_criteria(result))),
         Section("Typical and worst flights", list(_flights(result))),
@@ -70,8 +65,7 @@ def limits(result: Result) -> list[str]:
         "model with --pilots.",
         "Each pilot model is designed anew for each controller, as if it had trained on it before the "
         "failure. With mrac and l1 it trains on their reference model.",
-        f"A flight is lost if it diverges, if its output passes {PEAK_OVER_TASK:g} times the size of the "
-        f"task, or if its RMS error passes {ERROR_OVER_TASK:g} times that size.",
+        f"A flight is lost if it diverged, hit the ground or lost its controller, or if {RAN_AWAY_MEANS}.",
         "A tie means that these flights show no clear difference. More --runs may find one.",
     ]
 
@@ -83,33 +77,29 @@ def _ranking(result: Result) -> Iterator[Block]:
 
     def why(entry: Result, lower: list[Result]) -> str:
         pairs = [(entry["name"], other["name"]) for other in lower]
-        said = [f"ties with {words.listed(entry['tied_with'])}"] if entry["tied_with"] else []
+        said = [f"ties with {listed(entry['tied_with'])}"] if entry["tied_with"] else []
         return "; ".join(said + [words.reason(result, wins[pair]) for pair in pairs if pair in wins][:1])
 
     steps = [
-        MEASURES[step["measure"]][0]
-        + (f" (by more than {percent(step['margin'])})" if step["margin"] else "")
+        words.label(result, step["measure"])
+        + f" (by more than {percent(step['margin'])})" * bool(step["margin"])
         for step in result["rule"]
     ]
     yield Table(
         ["Rank", "Controller", "Why"],
-        [
-            [str(one["rank"]), one["name"], why(one, ranking[place + 1 :])]
-            for place, one in enumerate(ranking)
-        ],
+        [[str(one["rank"]), one["name"], why(one, ranking[place:])] for place, one in enumerate(ranking, 1)],
         f"The rule, which --rank-by sets: {' → '.join(steps)}. The first of these to differ clearly on "
         "the same draws decides a pair. All the intervals of differences hold together with a chance of 95%.",
         text_columns=3,
     )
 
 
-def _measures(result: Result) -> Table:
+def _scores(result: Result) -> Table:
     ranking = result["ranking"]
     probed = max(entry["delay_tolerance_s"]["flights"] for entry in ranking)
     rows = [
-        [words.label(result, name), *(words.estimate_text(entry, name) for entry in ranking)]
-        for name in MEASURES
-        if any(entry[name]["flights"] for entry in ranking)
+        [words.label(result, name), *(words.mean_text(entry, name) for entry in ranking)]
+        for name in words.scores_in(result)
     ]
     return Table(
         ["", *(entry["name"] for entry in ranking)],
@@ -131,13 +121,13 @@ def _by_pilot(result: Result) -> Iterator[Block]:
         return f"{number(error)}{f', {percent(lost)} lost' if lost else ''} [{entry['rank']}]"
 
     names = [entry["name"] for entry in result["ranking"]]
-    by_name = [{entry["name"]: entry for entry in group["ranking"]} for group in result["by_pilot"]]
+    rows = []
+    for group in result["by_pilot"]:
+        entries = {entry["name"]: entry for entry in group["ranking"]}
+        rows.append([group["pilot"], *(cell(entries[name]) for name in names)])
     yield Table(
         ["Pilot", *names],
-        [
-            [group["pilot"], *(cell(entries[name]) for name in names)]
-            for group, entries in zip(result["by_pilot"], by_name, strict=True)
-        ],
+        rows,
         f"{words.label(result, 'rms_error_deg')}, and in brackets the rank with these pilots alone."
         + " No kind of pilot clearly reverses the order of any two controllers."
         * (len(names) > 1 and not result["depends_on_pilot"]),
@@ -150,7 +140,7 @@ def _criteria(result: Result) -> Iterator[Block]:
         if middle is None:
             return "does not apply"
         is_one = number(middle["low"]) == number(middle["high"])
-        return number(middle["median"]) if is_one else with_interval(*middle.values())
+        return number(middle["median"]) if is_one else estimate_text(Estimate(*middle.values()))
 
     def table(moment: str, heading: str, caption: str) -> Table:
         judged = [entry["criteria"][moment] for entry in result["ranking"]]
@@ -159,14 +149,10 @@ def _criteria(result: Result) -> Iterator[Block]:
             for key, title in CRITERIA.items()
             if any(found and found[key] for found in judged)
         ]
-        rows += [
-            [
-                f"By {title}",
-                *(found["indications"][key]["words"] if found else "not judged" for found in judged),
-            ]
-            for key, title in GRADED.items()
-            if any(found and found["indications"][key]["grade"] for found in judged)
-        ]
+        for key, title in GRADED.items():
+            said = [found and found["indications"][key] for found in judged]
+            if any(one and one["grade"] for one in said):
+                rows.append([f"By {title}", *(one["words"] if one else "not judged" for one in said)])
         if any(found and found["unstable"] for found in judged):
             counts = [f"{one['unstable']} of {one['flights']}" if one else "not judged" for one in judged]
             rows.append(["Unstable when frozen", *counts])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.units import display_units, labelled
+from rt_loop.scoring.scores import SCORES
 from ui.reports import evaluation_words as words
 from ui.reports.evaluation_words import Result
 from ui.reports.figures import BLUE, GREY, INK, PALETTE, VERMILION, add_legend, new_figure
@@ -14,40 +15,31 @@ from ui.reports.figures import BLUE, GREY, INK, PALETTE, VERMILION, add_legend, 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DRAWN = [name for name in words.MEASURES if name not in ("elevator_peak_deg", "unrecovered")]
+NOT_DRAWN = ("elevator_peak_deg", "unrecovered")
 COLUMNS = 3
 MOST_POINTS = 3000
 AFTER_LOSS_S = 10.0
 
 
-def measures_figure(result: Result) -> Figure:
+def scores_figure(result: Result) -> Figure:
     ranking = result["ranking"]
-    names = [name for name in DRAWN if any(entry[name]["flights"] for entry in ranking)]
+    names = [name for name in words.scores_in(result) if name not in NOT_DRAWN]
     rows = math.ceil(len(names) / COLUMNS)
     figure, panels = new_figure(rows, COLUMNS, height_in=rows * (0.7 + 0.24 * len(ranking)), share_x=False)
     for index, (axes, name) in enumerate(zip(panels, names, strict=False)):
-        unit = words.unit(result, name)
-        scale = 100 if unit == words.PERCENT else 1
+        scale, middle = 100 if SCORES[name].is_share else 1, axes.get_yaxis_transform()
         for place, entry in enumerate(ranking):
             found, colour = entry[name], PALETTE[place % len(PALETTE)]
             if found["mean"] is None:
                 why = words.why_missing(entry)
-                axes.text(
-                    0.5,
-                    place,
-                    why,
-                    color=GREY,
-                    ha="center",
-                    va="center",
-                    transform=axes.get_yaxis_transform(),
-                )
+                axes.text(0.5, place, why, color=GREY, ha="center", va="center", transform=middle)
                 continue
             if found["low"] is not None:
                 axes.plot([scale * found["low"], scale * found["high"]], [place, place], color=colour)
             axes.plot(scale * found["mean"], place, "o", color=colour, markersize=5)
         axes.set_yticks(range(len(ranking)), [entry["name"] * (index % COLUMNS == 0) for entry in ranking])
         axes.set_ylim(len(ranking) - 0.5, -0.5)
-        axes.set_title(labelled(words.MEASURES[name][0], unit), fontsize=9)
+        axes.set_title(words.label(result, name, "%"), fontsize=9)
         axes.locator_params(axis="x", nbins=4)
     for axes in panels[len(names) :]:
         axes.set_visible(False)
@@ -87,8 +79,8 @@ def flights_figure(entry: Result) -> Figure:
 
 
 def search_figure(result: Result) -> Figure:
-    """Every candidate's last measure against each free key."""
-    keys, tried, measure = result["keys"], result["search"]["tried"], result["search"]["measures"][-1]
+    """Every candidate's last score against each free key."""
+    keys, tried, score = result["keys"], result["search"]["tried"], result["search"]["measures"][-1]
     least_lost = min(one["lost"] for one in tried)
     kinds = [
         ("candidate", BLUE, "o", [one for one in tried if one["lost"] == least_lost]),
@@ -99,21 +91,16 @@ def search_figure(result: Result) -> Figure:
     figure, panels = new_figure(rows, columns, height_in=0.4 + 2.4 * rows, share_x=False)
     for index, (axes, key) in enumerate(zip(panels, keys, strict=False)):
         for name, colour, marker, candidates in kinds:
-            points = [
-                (one["parameters"][key["key"]], one[measure])
-                for one in candidates
-                if one[measure] is not None
-            ]
-            if points:
-                values, means = zip(*points, strict=True)
-                axes.scatter(values, means, s=12, color=colour, marker=marker, alpha=0.6, label=name)
+            if known := [one for one in candidates if one[score] is not None]:
+                points = [one["parameters"][key["key"]] for one in known], [one[score] for one in known]
+                axes.scatter(*points, s=12, color=colour, marker=marker, alpha=0.6, label=name)
         axes.axvline(result["parameters"][key["key"]], color=INK, linewidth=1, label="tuned")
         if isinstance(key["untuned"], int | float) and key["low"] <= key["untuned"] <= key["high"]:
             axes.axvline(key["untuned"], color=INK, linewidth=1, linestyle=":", label="untuned")
         axes.set(
             xlabel=key["key"].removeprefix("controller."), xscale="log" if key["logarithmic"] else "linear"
         )
-        axes.set_ylabel(words.label(result["check"], measure) * (index % columns == 0))
+        axes.set_ylabel(words.label(result["check"], score) * (index % columns == 0))
     for axes in panels[len(keys) :]:
         axes.set_visible(False)
     named = {

@@ -2,74 +2,170 @@
 
 from collections.abc import Iterator
 
+from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit
-from logs.analysis.fit.result import DELAY, Estimate, Rival
+from logs.analysis.fit.result import DELAY, Rival, Twins
 from logs.analysis.flights import AnalysedFlight
 from rt_loop.scenario.units import display_units
-from ui.reports.adaptation import adaptation_blocks, adaptation_limits
+from rt_loop.scoring.endings import Ending
+from rt_loop.words import listed
+from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_tables import key_name, pilot_text, shown
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.fit_figures import frequency_blocks, ranking_figure, trace_plots
-from ui.reports.fit_verdict import twins_text, verdict
-from ui.reports.judgement import EFFECTIVE_DELAY, ceiling_text, sentences, shared_limits
-from ui.reports.numbers import digits_apart, interval, number
+from ui.reports.judgement import (
+    EFFECTIVE_DELAY,
+    Tone,
+    accounts_for,
+    against_ceiling,
+    sentences,
+    shared_limits,
+)
+from ui.reports.numbers import estimate_text, number
 
 
 def fit_report(result: Fit) -> Report:
     # Held-out flights come first, since they are the test.
-    subjects = list(dict.fromkeys(one.subject for one in [*result.data.held_out, *result.data.fitted]))
-    names = [subject.label for subject in subjects]
+    flights = list(dict.fromkeys(one.analysed for one in [*result.data.held_out, *result.data.fitted]))
+    names = [analysed.label for analysed in flights]
     return Report(
         "Pilot model fit",
         f"Fitted to {result.origin}",
-        verdict(result),
+        _verdict(result),
         [
             Section(f"The {result.pilot.model} model's values", [_estimates(result), _summary(result)]),
             Section("Ranking of the models", _ranking_blocks(result)),
             Section("Adaptation", _adaptation_blocks(result)),
-            Section("Traces", [Details(lambda: trace_plots(result, subjects))]),
-            Section("Frequency response", [Details(lambda: frequency_blocks(result, subjects))]),
+            Section("Traces", [Details(lambda: trace_plots(result, flights))]),
+            Section("Frequency response", [Details(lambda: frequency_blocks(result, flights))]),
         ],
         sentences(result.warnings, names),
-        sentences(_limits(result, subjects), names),
+        sentences(_limits(result, flights), names),
     )
+
+
+def _verdict(result: Fit) -> Verdict:
+    own, best = result.held_out.vaf_command, result.ranking[0]
+    name, vaf = (best.model, best.held_out.vaf_command) if result.best_model else (result.pilot.model, own)
+    numbers = [
+        (f"Held-out VAF, {name} model", shown(vaf)),
+        ("Ceiling of that VAF", estimate_text(result.ceiling)),
+    ]
+    if name != result.pilot.model:
+        numbers.append((f"Held-out VAF, {result.pilot.model} model", shown(own)))
+    if delay := result.estimates.get(DELAY):
+        label = f"{'Effective delay' if result.delay_is_effective else 'Delay'}, {result.pilot.model} model"
+        numbers.append((label, "not determined" if delay.undetermined else estimate_text(delay, "s")))
+    if vaf is None:
+        return Verdict("The fit could not be validated. The warnings say why.", "poor", numbers)
+
+    judged, tone = against_ceiling(vaf, result.ceiling)
+    parts = [
+        _winner(result),
+        f"On data that it was not fitted to, the {name} model {accounts_for(vaf)}.",
+        judged,
+        _adapts(result),
+        f"Next step: {_next_step(result, tone)}",
+        "Read the warnings before you quote these numbers." if result.warnings else "",
+    ]
+    is_qualified = result.warnings or result.pilot.model not in _leaders(result)
+    return Verdict(
+        " ".join(filter(None, parts)), "caution" if is_qualified and tone == "good" else tone, numbers
+    )
+
+
+def _leaders(result: Fit) -> list[str]:
+    return [result.ranking[0].model, *(one.model for one in result.ranking if one.clearly_worse is False)]
+
+
+def _winner(result: Fit) -> str:
+    if not result.best_model:
+        return ""
+    best, *tied = _leaders(result)
+    if not tied:
+        return f"The {best} model predicts this pilot best, by more than noise explains."
+    others = f"{listed(tied)} {'models do' if tied[1:] else 'model does'}"
+    return f"The {best} model ranks first, but the {others} about as well."
+
+
+def _adapts(result: Fit) -> str:
+    shown_, twins = result.adaptation.shown, result.twins
+    if shown_ is None:
+        return HEADLINES[None]
+    if not shown_:
+        return f"{HEADLINES[False]} So these flights give no support to the adaptive model's learning."
+    if twins is None:
+        return HEADLINES[True]
+    ending = {
+        True: "and the adaptive model predicts this pilot better than its frozen twin does",
+        False: "but the adaptive model predicts this pilot worse than its frozen twin does",
+        None: "but the adaptive model does not predict this pilot clearly better than its frozen twin does",
+    }
+    return f"{HEADLINES[True].rstrip('.')}, {ending[twins.adaptive_is_better]}."
+
+
+def _next_step(result: Fit, tone: Tone) -> str:
+    if result.pilot.model not in _leaders(result):
+        return f"fit again with --model {result.best_model} to get that model's values and intervals."
+    if tone == "poor" and not result.best_model:
+        return "rank the other models too, or free more keys with --free."
+    if tone == "poor":
+        return "look at the traces for what all the models miss, and try freeing more keys with --free."
+    if result.adaptation.shown is None:
+        advice = result.adaptation.next_step
+        return f"to test adaptation, {advice[0].lower()}{advice[1:]}"
+    if len(_leaders(result)) > 1:
+        return "give more flights if you need to tell these models apart. Any of them predicts this task."
+    return "save the model with --out, and test it on a task or a failure that it has not seen."
+
+
+def _twins_text(twins: Twins, found: Adaptation) -> str:
+    outcome = {
+        True: "The adaptive one is ahead by more than noise explains.",
+        False: "The frozen one is ahead by more than noise explains.",
+        None: "Neither is clearly ahead.",
+    }
+    text = (
+        "The frozen twin is the adaptive model with its learning switched off. On the held-out data the "
+        f"adaptive model has a VAF of {shown(twins.vaf_adaptive)}, and the twin "
+        f"{shown(twins.vaf_frozen)}. {outcome[twins.adaptive_is_better]}"
+    )
+    if twins.adaptive_is_better and not found.shown:
+        text += (
+            " That is no sign that the pilot adapts: learning can also make up for what else the model lacks."
+        )
+    model = twins.predicted
+    if found.shown is not None and model and model.shown is not None and model.gain_ratio and model.lead_deg:
+        text += (
+            " Measured as the pilot is, the adaptive model multiplies its gain by "
+            f"{model.gain_ratio.value:.2f} and gains {model.lead_deg.value:z.1f} deg of lead."
+        )
+    return text
 
 
 def _estimates(result: Fit) -> Table:
     rows = []
     for key, one in result.estimates.items():
-        digits = digits_apart(one.value, one.low, one.high)
-        notes = ["effective delay"] * (key == DELAY and result.delay_is_effective) + _flags(one)
-        rows.append(
-            [
-                key,
-                number(one.value, digits=digits),
-                interval(one.low, one.high, digits=digits),
-                ", ".join(notes),
-            ]
-        )
+        notes = {
+            "effective delay": key == DELAY and result.delay_is_effective,
+            "widened": one.widened,
+            "not determined": one.undetermined,
+            "at an end of its range": one.on_bound,
+        }
+        rows.append([key, estimate_text(one), ", ".join(note for note, holds in notes.items() if holds)])
     caption = "Every other key has its default, or the value that you set."
     if any(one.widened for one in result.estimates.values()):
         caption += (
             " A widened interval also holds the values that the key takes in other models, with a limb, or "
             "before a failure, where those fit about as well."
         )
-    return Table(["key", "value", "95% interval", "note"], rows, caption)
-
-
-def _flags(one: Estimate) -> list[str]:
-    flags = {
-        "widened": one.widened,
-        "not determined": one.undetermined,
-        "at an end of its range": one.on_bound,
-    }
-    return [text for text, holds in flags.items() if holds]
+    return Table(["key", "value (95% interval)", "note"], rows, caption)
 
 
 def _summary(result: Fit) -> Table:
-    units = display_units(result.data.fitted[0].subject.flight.scenario)
+    units = display_units(result.data.fitted[0].analysed.flight.scenario)
     fitted, held_out = (
-        f"command {shown(one.vaf_command, '.3f')}, {units.output_name} {shown(one.vaf_pitch, '.3f')}"
+        f"command {shown(one.vaf_command)}, {units.output_name} {shown(one.vaf_pitch)}"
         for one in (result.fitted, result.held_out)
     )
     method = (
@@ -89,19 +185,13 @@ def _summary(result: Fit) -> Table:
 def _ranking_blocks(result: Fit) -> list[Block]:
     if len(result.ranking) < 2:
         return []
-    verdicts = {True: "worse", False: "about as good", None: ""}
     rows = [
-        [
-            rival.model,
-            "diverged" if rival.held_out.vaf_command is None else verdicts[rival.clearly_worse],
-            shown(rival.held_out.vaf_command, ".3f"),
-            shown(rival.training.vaf_command, ".3f"),
-        ]
+        [rival.model, _standing(rival), *(shown(one.vaf_command) for one in (rival.held_out, rival.training))]
         for rival in result.ranking
     ]
     caption = (
         "Each model was fitted to the same training data, and then flew the held-out task by itself. The "
-        f"ceiling of the held-out VAF is {ceiling_text(result.ceiling)}. A model is called worse if it is "
+        f"ceiling of the held-out VAF is {estimate_text(result.ceiling)}. A model is called worse if it is "
         "behind the first by more than noise explains."
     )
     values = [[rival.model, _values(rival)] for rival in result.ranking]
@@ -116,24 +206,30 @@ def _ranking_blocks(result: Fit) -> list[Block]:
     ]
 
 
+def _standing(rival: Rival) -> str:
+    if rival.held_out.vaf_command is None or rival.held_out.ran_away:
+        return (Ending.RAN_AWAY if rival.held_out.ran_away else Ending.DIVERGED).words
+    return {True: "worse", False: "about as good", None: ""}[rival.clearly_worse]
+
+
 def _values(rival: Rival) -> str:
     return ", ".join(f"{key_name(key, rival.pilot)} {number(one)}" for key, one in rival.parameters.items())
 
 
 def _adaptation_blocks(result: Fit) -> list[Block]:
     first, *rest = adaptation_blocks(result.adaptation, result.twins.predicted if result.twins else None)
-    twins: list[Text | Verdict] = [Text(twins_text(result.twins, result.adaptation))] if result.twins else []
+    twins: list[Text | Verdict] = [Text(_twins_text(result.twins, result.adaptation))] if result.twins else []
     return [first, *twins, *rest]
 
 
-def _limits(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[str]:
-    yield from shared_limits(subjects, result.ceiling)
+def _limits(result: Fit, flights: list[AnalysedFlight]) -> Iterator[str]:
+    yield from shared_limits(flights, result.ceiling)
     if result.data.refits:
         yield (
             "The model's values come from all the data. The ranking and the held-out VAF come from a "
             "second fit to part of them, so its values differ a little."
         )
-    if result.data.refits and len(subjects) == 1:
+    if result.data.refits and len(flights) == 1:
         yield "The held-out stretch is the end of the same flight. Another flight is a harder test."
     if result.refined and len(result.ranking) > 1:
         yield "The ranking uses each model's closed-loop fit, so its values differ from the refined ones."

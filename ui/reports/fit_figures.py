@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from logs.analysis.fit import Fit
-from logs.analysis.fit.stretch import Stretch
+from logs.analysis.fit.problem import Stretch
 from logs.analysis.flights import AnalysedFlight, stretches
 from rt_loop.scenario.schema import Pilot
 from ui.reports.compare_figures import bode_blocks, numbered, period_s, traces_figure
@@ -42,7 +42,7 @@ def ranking_figure(result: Fit) -> Figure:
     return figure
 
 
-def _models(result: Fit, subject: AnalysedFlight) -> list[AnalysedFlight]:
+def _models(result: Fit, analysed: AnalysedFlight) -> list[AnalysedFlight]:
     """The chosen model and the best, as validated, so that what is marked as held out really was."""
     pilots: dict[str, Pilot] = {result.pilot.model: result.pilot}
     for rival in result.ranking:
@@ -50,30 +50,30 @@ def _models(result: Fit, subject: AnalysedFlight) -> list[AnalysedFlight]:
             rival.model == result.best_model and rival.model not in pilots
         ):
             pilots[rival.model] = rival.pilot
-    whole = Stretch(subject, np.ones_like(subject.own))
+    whole = Stretch(analysed, np.ones_like(analysed.own))
     return [whole.model(pilot, f"{name} model") for name, pilot in pilots.items()]
 
 
-def trace_plots(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[Plot | Text]:
-    drawn = subjects[:MOST_FLIGHTS_DRAWN]
-    for index, subject in enumerate(drawn):
+def trace_plots(result: Fit, flights: list[AnalysedFlight]) -> Iterator[Plot | Text]:
+    drawn = flights[:MOST_FLIGHTS_DRAWN]
+    for index, analysed in enumerate(drawn):
         shades = [
-            (start / subject.rate_hz, stop / subject.rate_hz, "held out", GREEN)
+            (start / analysed.rate_hz, stop / analysed.rate_hz, "held out", GREEN)
             for stretch in result.data.held_out
-            if stretch.subject is subject
+            if stretch.analysed is analysed
             for start, stop in stretches(stretch.used)
         ]
-        flights, inputs = [subject, *_models(result, subject)], len(subject.flight.axes)
+        overlaid, inputs = [analysed, *_models(result, analysed)], len(analysed.flight.axes)
         for axis in range(inputs):
-            draw = partial(traces_figure, flights, axis, (0, subject.duration_s), shades)
+            draw = partial(traces_figure, overlaid, axis, (0, analysed.duration_s), shades)
             caption = (
-                f"{subject.label}{f', input {axis + 1}' * (inputs > 1)}. A model flies the task by itself."
+                f"{analysed.label}{f', input {axis + 1}' * (inputs > 1)}. A model flies the task by itself."
             )
             yield Plot(numbered(numbered("traces", index, len(drawn)), axis, inputs), draw, caption)
-    if len(subjects) > len(drawn):
+    if len(flights) > len(drawn):
         yield Text("The other flights are not drawn. To draw one, give it to pilotloop compare --pilot.")
 
 
-def frequency_blocks(result: Fit, subjects: list[AnalysedFlight]) -> list[Plot | Text]:
-    subject = next((one for one in subjects if period_s(one)), subjects[0])
-    return bode_blocks([subject, *_models(result, subject)], subject.duration_s)
+def frequency_blocks(result: Fit, flights: list[AnalysedFlight]) -> list[Plot | Text]:
+    analysed = next((one for one in flights if period_s(one)), flights[0])
+    return bode_blocks([analysed, *_models(result, analysed)], analysed.duration_s)

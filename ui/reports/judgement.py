@@ -49,17 +49,10 @@ def against_ceiling(vaf: float, ceiling: Ceiling | None) -> tuple[str, Tone]:
     return f"That is well short of what a perfect model would, which is {limit}.", "poor"
 
 
-def ceiling_text(ceiling: Ceiling | None) -> str:
-    if ceiling is None:
-        return "unknown"
-    vaf, low, high = (f"{value:.2f}" for value in (ceiling.vaf, ceiling.low, ceiling.high))
-    return vaf if low == high else f"{vaf} ({low} to {high})"
-
-
-def shared_limits(subjects: Sequence[AnalysedFlight], ceiling: Ceiling | None) -> Iterator[str]:
-    if not any(subject.flight.flown_by in MAY_BE_A_PERSON for subject in subjects):
+def shared_limits(flights: Sequence[AnalysedFlight], ceiling: Ceiling | None) -> Iterator[str]:
+    if not any(analysed.flight.flown_by in MAY_BE_A_PERSON for analysed in flights):
         yield NO_PERSON
-    if any(isinstance(subject.flight.scenario.task, Square) for subject in subjects):
+    if any(isinstance(analysed.flight.scenario.task, Square) for analysed in flights):
         yield PERIODIC_TASK
     if ceiling:
         yield (

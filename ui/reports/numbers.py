@@ -32,11 +32,11 @@ def percent(fraction: float | None, *, missing: str = "unknown") -> str:
 def estimate_text(estimate: Estimate | None, unit: str = "", *, missing: str = "unknown") -> str:
     """As in 0.251 s (0.238 to 0.266), with the digits that it takes to tell the three apart.
 
-    A unit of "%" takes a fraction, as in 4.2% (1.0% to 12%). Without an interval there is only the value.
+    A unit of "%" takes a fraction, as in 4.2% (1.0% to 12%). An interval of no width is left out.
     """
     if estimate is None:
         return missing
-    ends = estimate.interval
+    ends = estimate.interval if estimate.low < estimate.high else None
     if unit == "%":
         value, *shown = (percent(each, missing=missing) for each in (estimate.value, *(ends or ())))
         return f"{value} ({' to '.join(shown)})" if ends else value
@@ -55,14 +55,6 @@ def with_interval(value: float | None, low: float | None, high: float | None, un
 def interval(low: float, high: float, unit: str = "", *, digits: int = 3) -> str:
     digits = digits_apart(low, high, least=digits)
     return f"{number(low, digits=digits)} to {number(high, unit, digits=digits)}"
-
-
-def with_error(value: float | None, error: float | None, unit: str = "") -> str:
-    """As in 2.314 ± 0.012 rad/s: the error to two digits, and the value to the same place."""
-    if value is None or error is None or not math.isfinite(value + error):
-        return number(value, unit)
-    digits = min(_exponent(value) - _exponent(error, 2) + 2, MOST_DIGITS) if value and error else 3
-    return f"{number(value, digits=digits)} ± {number(error, unit, digits=2)}"
 
 
 def digits_apart(*values: float, least: int = 3) -> int:

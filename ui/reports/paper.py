@@ -45,15 +45,8 @@ def paper_report(studies: Studies) -> Report:
         [label, *(number(one[name], missing="diverged") for one in scores)] for name, label in labels.items()
     ]
     blocks: list[Block] = [Plot("paper", lambda: _figure(studies)), Table(["", *titled], rows, RULES)]
-    subtitle = "Habboush and Yildiz's study, flown again"
-    return Report(
-        "Fast against slow adaptation",
-        subtitle,
-        _verdict(results),
-        [Section("", blocks)],
-        list(_warnings(titled)),
-        LIMITS,
-    )
+    title, subtitle = "Fast against slow adaptation", "Habboush and Yildiz's study, flown again"
+    return Report(title, subtitle, _verdict(results), [Section("", blocks)], list(_warnings(titled)), LIMITS)
 
 
 def _warnings(flights: Mapping[str, Flight]) -> Iterator[str]:
@@ -61,9 +54,8 @@ def _warnings(flights: Mapping[str, Flight]) -> Iterator[str]:
     for check in (elevator_warning, hand_warning):
         if found := [(title, text) for title, flight in flights.items() if (text := check(flight))]:
             (title, text), *others = found
-            yield f"in the flight ({title}) {text}" + f". So it is in {len(others)} more of them" * bool(
-                others
-            )
+            also = f". So it is in {len(others)} more of them" if others else ""
+            yield f"in the flight ({title}) {text}{also}"
 
 
 def _verdict(results: Mapping[str, Mapping[str, Any]]) -> Verdict:

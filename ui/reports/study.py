@@ -28,7 +28,7 @@ def study_report(result: StudyResult, power: Power | None = None) -> Report:
         "Do they adapt?", list(adaptation_blocks(result, with_verdict=not is_about_adaptation))
     )
     conditions = Section(
-        "The conditions" if result.comparisons else "The measures", list(conditions_blocks(result))
+        "The conditions" if result.comparisons else "The scores", [*conditions_blocks(result)]
     )
     sections = [
         Section("Power", list(power_blocks(study, power)) if power else []),
@@ -46,7 +46,7 @@ def study_report(result: StudyResult, power: Power | None = None) -> Report:
         f"{counted(result.planned_trials, 'trial')} counted, study version {result.version}"
     )
     title = study.settings.name + " (simulated dry run)" * result.simulated
-    warnings = [*result.warnings, *study.cautions()]
+    warnings = [*result.warnings, *study.warnings()]
     return Report(title, subtitle, _with_notices(result, headline), sections, warnings, list(_limits(result)))
 
 
@@ -74,7 +74,7 @@ def _limits(result: StudyResult) -> Iterator[str]:
     if result.models:
         yield (
             "Fitted models fly without remnant, the noise in a person's stick. That noise counts against "
-            "them in VAF, and most of all in measures of how much the stick moves."
+            "them in VAF, and most of all in scores of how much the stick moves."
         )
     if result.models and result.simulated:
         yield "A model that matches simulated pilots shows that the analysis works, and nothing more."
@@ -125,8 +125,8 @@ def _versions(result: StudyResult) -> Iterator[Block]:
                 one.digest,
                 one.utc[:10],
                 one.reason or "",
-                "; ".join(differences(before.definition, one.definition)),
+                "; ".join(differences(was.definition, one.definition)),
             ]
-            for before, one in zip([versions[0], *versions], versions, strict=False)
+            for was, one in zip([versions[0], *versions], versions, strict=False)
         ]
         yield Table(["version", "since", "reason", "changes"], rows, text_columns=4)

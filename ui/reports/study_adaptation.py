@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from functools import partial
 
-from logs.analysis.adaptation import Measured
+from logs.analysis.adaptation import Adaptation
 from logs.study.analysis.adaptation import GroupAdaptation, usual_reason
 from logs.study.analysis.analysis import StudyResult
+from rt_loop.estimate import Estimate
 from rt_loop.words import counted, listed
 from ui.reports.description import Block, Plot, Table, Verdict
 from ui.reports.study_figures import adaptation_figure
-from ui.reports.study_text import NONE, cell, level, mean_text, p_text, pilots
+from ui.reports.study_text import NONE, cell, level, p_text, pilots
 
 ANSWERS = {True: "yes", False: "little or not", None: "cannot tell"}
 
@@ -24,8 +25,8 @@ def adaptation_verdict(result: StudyResult) -> Verdict:
     text = " ".join([*sentences, usual_reason(unshown)]).strip()
     first = result.adaptation[0]
     numbers = [
-        (f"gain after ÷ before ({level(result)})", mean_text(first.gain_ratio)),
-        (f"lead gained, deg ({level(result)})", mean_text(first.lead_deg)),
+        (f"gain after ÷ before ({level(result)})", cell(first.gain_ratio)),
+        (f"lead gained, deg ({level(result)})", cell(first.lead_deg)),
         ("median time constant, s", cell(first.median_time_constant_s)),
     ]
     return Verdict(
@@ -56,11 +57,8 @@ def _finding(result: StudyResult, group: GroupAdaptation) -> str:
         None: "for {} the flights cannot tell",
     }
     counts = [words.format(group.count(shown)) for shown, words in parts.items() if group.count(shown)]
-    return (
-        whole
-        if group.count(None) == len(group.each) and not group.shown
-        else f"{whole} Taken one by one, {listed(counts)}."
-    )
+    is_all_unknown = group.count(None) == len(group.each) and not group.shown
+    return whole if is_all_unknown else f"{whole} Taken one by one, {listed(counts)}."
 
 
 def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Block]:
@@ -82,15 +80,7 @@ def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Bl
 
 def _table(result: StudyResult, group: GroupAdaptation) -> Table:
     rows = [
-        [
-            code,
-            ANSWERS[one.shown],
-            *(
-                _measured(None if one.p is None else each)
-                for each in (one.gain_ratio, one.lead_deg, one.time_constant_s)
-            ),
-            p_text(one.p, result.alpha),
-        ]
+        [code, ANSWERS[one.shown], *_changes(one), p_text(one.p, result.alpha)]
         for code, one in group.each.items()
     ]
     caption = (
@@ -98,7 +88,7 @@ def _table(result: StudyResult, group: GroupAdaptation) -> Table:
         "how long it took to make 63% of the change."
     )
     if len(rows) > 1:
-        means = (mean_text(group.gain_ratio), mean_text(group.lead_deg), cell(group.median_time_constant_s))
+        means = (cell(group.gain_ratio), cell(group.lead_deg), cell(group.median_time_constant_s))
         rows.append(["the group", ANSWERS[group.shown], *means, p_text(group.p_holm, result.alpha)])
         caption += (
             f" A row's p is not corrected, so up to {result.alpha * 100:g}% of pilots who do not adapt get a "
@@ -109,8 +99,9 @@ def _table(result: StudyResult, group: GroupAdaptation) -> Table:
     return Table(header, rows, caption, text_columns=2)
 
 
-def _measured(value: Measured | None) -> str:
-    return cell(value.value, (value.low, value.high)) if value else NONE
+def _changes(one: Adaptation) -> list[str]:
+    found = (one.gain_ratio, one.lead_deg, one.time_constant_s)
+    return [cell(Estimate(*each)) if each and one.p is not None else NONE for each in found]
 
 
 def _twin_blocks(result: StudyResult) -> Iterator[Block]:
@@ -133,12 +124,11 @@ def _twin_blocks(result: StudyResult) -> Iterator[Block]:
         )
     if twins.left_out:
         text += (
-            f" This leaves out {counted(len(twins.left_out), 'pilot')} on whose trials one of the two "
-            "diverged."
+            f" This leaves out {counted(len(twins.left_out), 'pilot')}, where one of the two lost a trial."
         )
     gains = twins.vaf_gained.values()
     numbers = [
-        (f"VAF gained by learning ({level(result)})", mean_text(twins.sample)),
+        (f"VAF gained by learning ({level(result)})", cell(twins.sample)),
         ("p", p_text(twins.p, result.alpha)),
         ("ahead for", f"{sum(gain > 0 for gain in gains)} of {len(gains)}"),
     ]

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
+from logs.analysis.metrics import SCORE_COLUMNS
 from logs.study.analysis.analysis import StudyResult
-from logs.study.analysis.comparisons import Comparison
-from logs.study.measures import ELEVATOR_MEASURES, FLIGHT_MEASURES
+from logs.study.analysis.comparisons import Contrast
 from logs.study.ratings import is_ordinal
+from rt_loop.scoring.scores import SCORES
 from rt_loop.words import counted
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
 from ui.reports.study_figures import measures_figure
-from ui.reports.study_text import cell, level, mean_text, measure_label, p_text, pilots, spread_text
+from ui.reports.study_text import cell, level, measure_label, p_text, pilots, spread_text
 
 MOST_EFFECTS_NAMED = 4
 
@@ -18,7 +19,9 @@ MOST_EFFECTS_NAMED = 4
 def conditions_verdict(result: StudyResult) -> Verdict:
     made = _tested(result)
     if not result.comparisons:
-        return Verdict("There are no conditions to compare: that takes two conditions and a measure.")
+        return Verdict(
+            "There are no conditions to compare: that takes two conditions and a score or a rating."
+        )
     if not made:
         return Verdict(f"No test could be made: that takes two {pilots(result)} who flew both conditions.")
     found, tests = [one for one in made if one.significant], counted(len(made), "test")
@@ -31,12 +34,12 @@ def conditions_verdict(result: StudyResult) -> Verdict:
             f"No difference between the conditions was found in {tests}. That does not show that there is "
             "none: the intervals say how large one could be."
         )
-    doubts = []
+    warnings = []
     if found and not result.is_balanced:
-        doubts.append("The orders are not balanced, so practice or fatigue may be the cause.")
-    if any(row.included and "diverged" in row.flags for row in result.rows):
-        doubts.append("Control was lost in some trials, and the flight measures leave those out.")
-    return Verdict(" ".join([text, *doubts]), "caution" if doubts else "neutral")
+        warnings.append("The orders are not balanced, so practice or fatigue may be the cause.")
+    if any(row.included and "lost" in row.flags for row in result.rows):
+        warnings.append("Control was lost in some trials, and the flight scores leave those out.")
+    return Verdict(" ".join([text, *warnings]), "caution" if warnings else "neutral")
 
 
 def conditions_blocks(result: StudyResult) -> Iterator[Block]:
@@ -44,10 +47,11 @@ def conditions_blocks(result: StudyResult) -> Iterator[Block]:
     planned = study.settings.analysis.measures
     # A transfer function's input is the stick itself, so its elevator says nothing new.
     has_elevator = any(one.aircraft.transfer_function is None for one in study.scenarios.values())
-    groups = {
-        measure: [result.group(name, measure) for name in study.scenarios]
-        for measure in [*planned, *ELEVATOR_MEASURES * has_elevator]
-    }
+    shown = [
+        *planned,
+        *(name for name, score in SCORES.items() if has_elevator and score.needs == "elevator"),
+    ]
+    groups = {measure: [result.group(name, measure) for name in study.scenarios] for measure in shown}
     groups = {measure: samples for measure, samples in groups.items() if any(one.n for one in samples)}
     if measured := [measure for measure in planned if measure in groups]:
         caption = f"Grey: each of the {pilots(result)}. Blue: their mean and its {level(result)} interval."
@@ -56,7 +60,7 @@ def conditions_blocks(result: StudyResult) -> Iterator[Block]:
         [measure_label(study, measure), *map(spread_text, samples)] for measure, samples in groups.items()
     ]
     caption = f"The mean ± the standard deviation, and in brackets the number of {pilots(result)}."
-    yield Table(["measure", *study.scenarios], rows, caption)
+    yield Table(["", *study.scenarios], rows, caption)
     yield _tests(result)
     for one in _shown(result):
         if one.result.note:
@@ -66,14 +70,14 @@ def conditions_blocks(result: StudyResult) -> Iterator[Block]:
 
 def _tests(result: StudyResult) -> Table:
     interval, alpha = f"({level(result)})", result.alpha
-    header = ["measure", "contrast", "n", f"difference {interval}", f"dz {interval}", "p", "p, Holm"]
+    header = ["", "contrast", "n", f"difference {interval}", f"dz {interval}", "p", "p, Holm"]
     rows = [
         [
             measure_label(result.study, one.measure) + ", by ranks" * (one.result.test == "signed rank"),
             f"{one.second} − {one.first}",
             str(one.result.difference.n),
-            mean_text(one.result.difference),
-            cell(one.result.effect_size_dz, one.result.effect_size_interval),
+            cell(one.result.difference),
+            cell(one.result.effect_size),
             p_text(one.result.p, alpha),
             p_text(one.p_holm, alpha) + " *" * one.significant,
         ]
@@ -92,16 +96,16 @@ def _tests(result: StudyResult) -> Table:
     return Table(header, rows, caption, text_columns=2)
 
 
-def _tested(result: StudyResult) -> list[Comparison]:
+def _tested(result: StudyResult) -> list[Contrast]:
     return [one for one in result.comparisons if one.p_holm is not None]
 
 
-def _shown(result: StudyResult) -> list[Comparison]:
+def _shown(result: StudyResult) -> list[Contrast]:
     """A dry run has no ratings, and says so once."""
-    return [one for one in result.comparisons if one.measure in FLIGHT_MEASURES or not result.simulated]
+    return [one for one in result.comparisons if one.measure in SCORE_COLUMNS or not result.simulated]
 
 
-def _effect(result: StudyResult, one: Comparison) -> str:
+def _effect(result: StudyResult, one: Contrast) -> str:
     label, mean = measure_label(result.study, one.measure), one.result.difference.mean or 0.0
     way = f"{'higher' if one.result.rises else 'lower'} in {one.second} than in {one.first}"
     # By ranks there is no size to quote: they can even point one way and the mean the other.

@@ -13,7 +13,9 @@ from logs.study.analysis.analysis import StudyResult
 from logs.study.analysis.traces import ROLES, GroupTraces
 from logs.study.analysis.trials import participant_means
 from logs.study.ratings import rating_ranges
+from rt_loop.estimate import Estimate
 from rt_loop.scenario.units import display_units, labelled
+from rt_loop.scoring.scores import SCORES
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
 from ui.reports.study_text import measure_label, pilots
 
@@ -37,9 +39,7 @@ def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
             panel.plot([each.get(code, np.nan) for each in means], ".-", color=GREY, alpha=0.5, linewidth=0.8)
         for place, name in enumerate(names):
             sample = result.group(name, measure)
-            if sample.mean is not None:
-                half = sample.interval[1] - sample.mean if sample.interval else None
-                panel.errorbar(place, sample.mean, half, fmt="o", color=BLUE, capsize=4, zorder=3)
+            panel.errorbar(place, sample.value, _reach(sample), fmt="o", color=BLUE, capsize=4, zorder=3)
         crowded = sum(map(len, names)) * across > 80
         panel.set_xticks(
             range(len(names)), map(_short, names), rotation=30 * crowded, ha="right" if crowded else "center"
@@ -55,14 +55,14 @@ def measures_figure(result: StudyResult, measures: list[str]) -> Figure:
 
 
 def _keep_to_scale(panel: Axes, measure: str, ratings: dict[str, tuple[int, int]]) -> None:
-    """An interval from a few participants can reach values that the measure cannot have."""
+    """An interval from a few participants can reach values that a score or rating cannot have."""
     if measure in ratings:
         low, high = ratings[measure]
         panel.set_ylim(low - (high - low) / 30, high + (high - low) / 30)
         panel.set_yticks(range(low, high + 1, math.ceil((high - low) / 10)))
     else:
         bottom, top = panel.get_ylim()
-        is_share = measure.endswith("_fraction") or measure == "duty_cycle"
+        is_share = measure in SCORES and SCORES[measure].is_share
         panel.set_ylim(max(bottom, -top / 30), min(top, 1.03) if is_share else top)
 
 
@@ -110,9 +110,9 @@ def equivalence_figure(result: StudyResult) -> Figure:
         for place, one in enumerate(each for each in result.equivalence if each.measure == measure):
             values = list(one.differences.values())
             panel.plot(values, [place + 0.2] * len(values), ".", color=GREY)
-            if one.sample.mean is not None:
-                half = one.sample.interval[1] - one.sample.mean if one.sample.interval else None
-                panel.errorbar(one.sample.mean, place - 0.1, xerr=half, fmt="o", color=BLUE, capsize=4)
+            panel.errorbar(
+                one.sample.value, place - 0.1, xerr=_reach(one.sample), fmt="o", color=BLUE, capsize=4
+            )
         panel.set_yticks(range(len(names)), map(_short, names))
         panel.set(
             ylim=(len(names) - 0.5, -0.5), xlabel=f"{measure_label(result.study, measure)}, model − flown"
@@ -133,6 +133,10 @@ def adaptation_figure(result: StudyResult, group: GroupAdaptation) -> Figure:
         panel.set_ylabel(label)
     panels[-1].set_xlabel("time since the failure (s)")
     return _marked(figure, result)
+
+
+def _reach(mean: Estimate) -> float | None:
+    return mean.high - mean.value if mean.interval else None
 
 
 def _short(name: str) -> str:

@@ -4,17 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from statistics import fmean
 
-from logs.analysis.fit.result import Estimate
+from logs.analysis.fit.result import FittedValue
 from logs.study.analysis.analysis import StudyResult
 from logs.study.analysis.models import ParticipantModel
 from rt_loop.words import listed
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
 from ui.reports.study_figures import equivalence_figure, traces_figure
-from ui.reports.study_text import NONE, cell, level, mean_text, measure_label, p_text, pilots, study_units
-
-HELD_OUT = "A held-out trial is one that the model was not fitted to."
-VAF = "VAF is the share of a signal's variance that the model predicts."
+from ui.reports.study_text import NONE, cell, level, measure_label, p_text, pilots, study_units
 
 
 def match_blocks(result: StudyResult) -> Iterator[Block]:
@@ -23,28 +20,20 @@ def match_blocks(result: StudyResult) -> Iterator[Block]:
         return
     yield Text(
         "Finding no difference does not show a match. So two one-sided tests ask whether the mean difference "
-        f"is smaller than the margin in the study file, on held-out trials. {HELD_OUT}"
+        "is smaller than the margin in the study file, on held-out trials, which the model was not fitted to."
     )
     caption = (
         f"Shaded: the margin. Grey: each of the {pilots(result)}. Blue: mean and {level(result, 2)} interval."
     )
     yield Plot("equivalence", lambda: equivalence_figure(result), caption)
-    header = [
-        "measure",
-        "condition",
-        "verdict",
-        "margin",
-        f"model − flown ({level(result, 2)})",
-        "p",
-        "within",
-    ]
+    header = ["score", "condition", "verdict", "margin", f"model − flown ({level(result, 2)})", "p", "within"]
     rows = [
         [
             measure_label(result.study, one.measure),
             one.condition,
-            one.verdict + f" (the model diverged in {one.model_diverged})" * bool(one.model_diverged),
+            one.verdict + f" (the model lost {one.model_diverged})" * bool(one.model_diverged),
             f"±{one.margin:g}",
-            mean_text(one.sample),
+            cell(one.sample),
             p_text(one.p, result.alpha),
             f"{sum(abs(each) <= one.margin for each in one.differences.values())} of {one.sample.n}",
         ]
@@ -70,10 +59,8 @@ def _match_verdict(result: StudyResult) -> Verdict:
     if result.model_matches is None:
         text = f"The model's match could not be tested: that takes two {who} with a held-out trial each."
         return Verdict(text, numbers=numbers)
-    model, label = (
-        f"On held-out trials the fitted {analysis.model} model",
-        partial(measure_label, result.study),
-    )
+    model = f"On held-out trials the fitted {analysis.model} model"
+    label = partial(measure_label, result.study)
 
     def cells(*verdicts: str) -> list[str]:
         return [
@@ -115,7 +102,7 @@ def trace_plots(result: StudyResult) -> Iterator[Plot]:
         caption += " as a held-out trial." if traces.own_models else "."
         caption += " A grey line marks a failure." * bool(traces.failures_s)
         if lost := len(traces.people) - (0 if traces.models is None else len(traces.models)):
-            caption += f" The model diverged in {lost} of these flights, which are not in its mean."
+            caption += f" The model lost {lost} of these flights, which are not in its mean."
         yield Plot(f"traces-{place}", partial(traces_figure, result, traces), caption)
 
 
@@ -137,15 +124,11 @@ def fit_blocks(result: StudyResult) -> Iterator[Block]:
             caption += f" {whose} an effective delay, which also includes the lag of the arm."
     rows = [[one.participant, *(_estimate(one.estimates.get(key)) for key in keys)] for one in fitted]
     yield Table(["code", *names.values()], rows, caption)
-    yield _scores(result, fitted)
-    errors = {
-        key: [
-            abs(one.estimates[key].value - one.truth[key])
-            for one in fitted
-            if key in one.truth and key in one.estimates
-        ]
-        for key in keys
-    }
+    yield _vafs(result, fitted)
+    errors: dict[str, list[float]] = {key: [] for key in keys}
+    for one in fitted:
+        for key in one.truth.keys() & one.estimates.keys():
+            errors[key].append(abs(one.estimates[key].value - one.truth[key]))
     if worst := [f"{key} by {number(max(each))}" for key, each in errors.items() if each]:
         yield Text(f"The simulated pilots' true values are known. The worst fits miss {listed(worst)}.")
     codes: dict[str, list[str]] = {}
@@ -153,11 +136,11 @@ def fit_blocks(result: StudyResult) -> Iterator[Block]:
         for warning in model.warnings:
             codes.setdefault(warning, []).append(model.participant)
     yield Table(
-        ["code", "doubt about the fit"], [[", ".join(who), text] for text, who in codes.items()], "", 2
+        ["code", "warning about the fit"], [[", ".join(who), text] for text, who in codes.items()], "", 2
     )
 
 
-def _scores(result: StudyResult, fitted: list[ParticipantModel]) -> Table:
+def _vafs(result: StudyResult, fitted: list[ParticipantModel]) -> Table:
     rows = []
     for one in fitted:
         roles = [row.model_role for row in result.rows if row.participant == one.participant]
@@ -166,49 +149,34 @@ def _scores(result: StudyResult, fitted: list[ParticipantModel]) -> Table:
         twins = {True: "adaptive", False: "frozen", None: "neither"}[one.beats_twin]
         rows.append([one.participant, trials, *map(cell, vafs), twins if result.twins else NONE])
     output = study_units(result.study).output_name
-    header = [
-        "code",
-        "trials",
-        "stick, fitted",
-        "stick, held out",
-        "its ceiling",
-        f"{output}, held out",
-        "better twin",
-    ]
+    of_stick = ["stick, fitted", "stick, held out", "its ceiling"]
+    header = ["code", "trials", *of_stick, f"{output}, held out", "better twin"]
     caption = (
-        f"The model's VAF. {VAF} The trials are those fitted + those held out. The ceiling is the most that "
-        "any model could reach, given the noise in this stick. The last column says whether the adaptive "
-        "model or its frozen twin is clearly ahead on the held-out trials."
+        "The model's VAF, which is the share of a signal's variance that it predicts. The trials are those "
+        "fitted + those held out. The ceiling is the most that any model could reach, given the noise in "
+        "this stick. The last column says whether the adaptive model or its frozen twin is clearly ahead on "
+        "the held-out trials."
     )
     return Table(header, rows, caption)
 
 
-def _estimate(one: Estimate | None) -> str:
-    if one is None:
-        return NONE
-    return cell(one.value, (one.low, one.high)) + " †" * (one.undetermined or one.on_bound)
+def _estimate(one: FittedValue | None) -> str:
+    return cell(one) + " †" * bool(one and (one.undetermined or one.on_bound))
 
 
 def rival_blocks(result: StudyResult) -> Iterator[Block]:
     if not result.ranking:
         return
     yield _ranking_verdict(result)
-    interval = f"({level(result)})"
-    header = [
-        "model",
-        "mean rank",
-        "first for",
-        f"held-out VAF {interval}",
-        f"behind the first {interval}",
-        "p, Holm",
-    ]
+    vafs = [f"{name} ({level(result)})" for name in ("held-out VAF", "behind the first")]
+    header = ["model", "mean rank", "first for", *vafs, "p, Holm"]
     rows = [
         [
             one.model + f" (failed for {one.times_failed})" * bool(one.times_failed),
             f"{one.mean_rank:.2f}",
             str(one.times_best),
-            mean_text(one.vaf),
-            mean_text(one.behind_first),
+            cell(one.vaf),
+            cell(one.behind_first),
             p_text(one.p_holm, result.alpha),
         ]
         for one in result.ranking

@@ -2,14 +2,15 @@
 
 from dataclasses import astuple
 
+from logs.analysis.metrics import AFTER_FAILURE
 from logs.study.analysis.analysis import StudyResult
-from logs.study.analysis.statistics import Interval, Sample
+from logs.study.analysis.statistics import Sample
 from logs.study.load import Study
-from logs.study.measures import AFTER_FAILURE
-from rt_loop.scenario.units import Units, display_units, labelled
+from rt_loop.estimate import Estimate
+from rt_loop.scenario.units import Units, display_units
+from rt_loop.scoring.scores import SCORES
 from rt_loop.words import counted
-from ui.reports.numbers import digits_apart, number, with_interval
-from ui.reports.summary import score_labels
+from ui.reports.numbers import digits_apart, estimate_text, number
 
 NONE = "–"
 _RATINGS = {
@@ -27,26 +28,14 @@ def study_units(study: Study) -> Units:
 
 
 def measure_label(study: Study, measure: str) -> str:
-    """With the plant's own unit: a column's name ends in _deg whatever the plant."""
-    units = study_units(study)
-    rate = f"{units.command}²" if units.command.endswith("/s") else units.command and f"{units.command}/s"
-    labels = score_labels(units) | _RATINGS
-    labels |= {
-        "duty_cycle": "Stick moving (share of time)",
-        "aggressiveness_deg_s2": labelled("RMS stick rate", rate),
-        "pio_fraction": "In PIO (share of time)",
-        "reaction_time_s": "Reaction time (s)",
-    }
-    labels |= {column: f"{labels[name]} after the failure" for column, name in AFTER_FAILURE.items()}
-    return labels.get(measure) or measure.replace("tlx_", "Workload, ").replace("rating_", "Rating of ")
+    """Of a score or a rating, in the plant's own unit: a column's name ends in _deg whatever the plant."""
+    if score := SCORES.get(AFTER_FAILURE.get(measure, measure)):
+        return score.heading(study_units(study)) + " after the failure" * (measure in AFTER_FAILURE)
+    return _RATINGS.get(measure) or measure.replace("tlx_", "Workload, ").replace("rating_", "Rating of ")
 
 
-def cell(value: float | None, interval: Interval | None = None) -> str:
-    return NONE if value is None else with_interval(value, *(interval or (None, None)))
-
-
-def mean_text(sample: Sample | None) -> str:
-    return cell(sample.mean, sample.interval) if sample else NONE
+def cell(value: Estimate | float | None) -> str:
+    return estimate_text(value, missing=NONE) if isinstance(value, Estimate) else number(value, missing=NONE)
 
 
 def spread_text(sample: Sample) -> str:

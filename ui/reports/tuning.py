@@ -13,7 +13,7 @@ RIVALS = {"untuned": "the untuned controller", "fixed": "fixed gains"}
 
 def tuning_report(result: Result) -> Report:
     check, search = result["check"], result["search"]
-    measures = " → ".join(words.MEASURES[name][0] for name in search["measures"])
+    scores = " → ".join(words.label(check, name) for name in search["measures"])
     values = Table(
         ["Key", "Range", "Untuned", "Tuned"],
         [
@@ -26,7 +26,7 @@ def tuning_report(result: Result) -> Report:
             for key in result["keys"]
         ],
         f"The search tried {len(search['tried']):,} candidates on {search['runs']:,} draws, and ordered "
-        f"them by: {measures}. The best {search['finalists']} met again on new draws. The verdict and the "
+        f"them by: {scores}. The best {search['finalists']} met again on new draws. The verdict and the "
         "tables below come from a third set of draws, which had no part in the choice.",
         text_columns=2,
     )
@@ -34,7 +34,7 @@ def tuning_report(result: Result) -> Report:
     next_step = [Text(f"To fly it: {result['command']}")] if result["path"] else []
     return Report(
         "Tuned controller",
-        f"{result['scenario']}, checked with {evaluation.pilots_text(check)}, seed {check['seed']}",
+        f"{result['scenario']}, checked on {evaluation.pilots_text(check)}, with seed {check['seed']}",
         _verdict(result),
         [Section("Values", [values, *next_step, Details(lambda: [drawn])]), *evaluation.sections(check)],
         result["warnings"],

@@ -1,9 +1,13 @@
-"""The pilot keys that can be fitted, and the unit cube in which they are searched."""
+"""The pilot keys that are fitted, and the unit cube in which they are searched.
+
+A model has one form or several. Each frees the keys of the one before and some more, and is taken only if
+the flights are clearly better explained by it.
+"""
 
 import copy
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +17,10 @@ from pydantic import ValidationError
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import design, with_pilot_resolved
 from rt_loop.pilots import PILOTS, adaptive
+from rt_loop.pilots.adaptive import Adaptive
 from rt_loop.scenario.messages import explain
 from rt_loop.scenario.overrides import apply_overrides
+from rt_loop.scenario.ranges import KeyRange, parse_range
 from rt_loop.scenario.schema import Pilot, Scenario
 from rt_loop.signals import FloatArray
 from rt_loop.words import suggest
@@ -50,39 +56,22 @@ RANGES = {
     "neuromuscular_rad_s": (2.0, 100.0),
     "neuromuscular_damping": (0.05, 2.0),
 }
+Free = Mapping[str, KeyRange | None]
+
+# What an arm can be. A wider range would let the limb pass for the whole delay.
+HUMAN_LIMB: Free = {"neuromuscular_rad_s": KeyRange(4.0, 60.0), "neuromuscular_damping": KeyRange(0.1, 1.2)}
 
 
-@dataclass(frozen=True)
-class Parameter:
+@dataclass(frozen=True, kw_only=True)
+class Parameter(KeyRange):
     """`name` is the key within [pilot], with a position if it is an element of a list."""
 
     name: str
     start: float
-    low: float
-    high: float
-    is_whole: bool = False
 
     @property
     def key(self) -> str:
         return f"pilot.{self.name}"
-
-    @property
-    def logarithmic(self) -> bool:
-        return self.low > 0 and stem(self.name) not in LINEAR_KEYS
-
-    def value(self, unit: float) -> float:
-        if self.logarithmic:
-            value = self.low * (self.high / self.low) ** unit
-        else:
-            value = self.low + (self.high - self.low) * unit
-        value = float(min(max(value, self.low), self.high))  # rounding must not pass a limit of the key
-        return round(value) if self.is_whole else value
-
-    def unit(self, value: float) -> float:
-        value = min(max(value, self.low), self.high)
-        if self.logarithmic:
-            return math.log(value / self.low) / math.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
 
 
 @dataclass(frozen=True)
@@ -98,13 +87,13 @@ class Space:
 
     def point(self, values: Mapping[str, float]) -> FloatArray:
         """A key that `values` lacks is at its start."""
-        return np.array([one.unit(values.get(one.key, one.start)) for one in self.parameters])
+        return np.array([one.share(values.get(one.key, one.start)) for one in self.parameters])
 
     def values(self, point: FloatArray) -> dict[str, float]:
-        return {one.key: one.value(unit) for one, unit in zip(self.parameters, point, strict=True)}
+        return {one.key: one.value(share) for one, share in zip(self.parameters, point, strict=True)}
 
     def pilot(self, point: FloatArray) -> Pilot:
-        values = {one.name: one.value(unit) for one, unit in zip(self.parameters, point, strict=True)}
+        values = {one.name: one.value(share) for one, share in zip(self.parameters, point, strict=True)}
         table = self.table | {name: value for name, value in values.items() if name == stem(name)}
         if elements := {f"pilot.{name}": value for name, value in values.items() if name != stem(name)}:
             table = copy.deepcopy(table)
@@ -119,34 +108,24 @@ def stem(name: str) -> str:
     return name.partition(".")[0]
 
 
-def parse_free(requests: Sequence[str]) -> dict[str, tuple[float, float] | None]:
+def parse_free(requests: Sequence[str]) -> dict[str, KeyRange | None]:
     """From `KEY` or `KEY=LOW:HIGH`, with or without `pilot.`, to names and the ranges that were given."""
-    free: dict[str, tuple[float, float] | None] = {}
+    free: dict[str, KeyRange | None] = {}
     for request in requests:
         key, equals, limits = request.partition("=")
         name = re.sub(r"\[(\d+)\]", r".\1", key.strip()).removeprefix("pilot.")
-        free[name] = _parse_range(request, limits) if equals else None
+        free[name] = parse_range(limits, f"--free {request}", "--free delay_s=0.1:0.6") if equals else None
     for name in free:
         if name != stem(name) and stem(name) in free:
             raise InputError(f"--free {name} is part of {stem(name)}, which is free too; keep one of them")
     return free
 
 
-def _parse_range(request: str, limits: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, limits.split(":"))
-    except ValueError:
-        low = high = math.nan
-    if not -math.inf < low < high < math.inf:
-        raise InputError(f"--free {request}: write KEY or KEY=LOW:HIGH, as in --free delay_s=0.1:0.6")
-    return low, high
-
-
 def uses(model: str, name: str) -> bool:
     return stem(name) in (*PILOTS[model].keys, *LIMB_KEYS)
 
 
-def make_space(scenario: Scenario, free: Mapping[str, tuple[float, float] | None]) -> Space:
+def make_space(scenario: Scenario, free: Free) -> Space:
     """The `free` keys of the scenario's pilot, starting from its values."""
     resolved = with_pilot_resolved(scenario)
     table, parameters = resolved.pilot.model_dump(exclude_none=True), []
@@ -162,7 +141,12 @@ def make_space(scenario: Scenario, free: Mapping[str, tuple[float, float] | None
             start = suited if start == Pilot().lqr_q else start
             usual = min(suited / 300, start), max(suited * 300, start)
         field = PILOTS[table["model"]].Keys.model_fields.get(name)
-        parameters.append(Parameter(name, start, *(limits or usual), bool(field and field.annotation is int)))
+        low, high = (limits.low, limits.high) if limits else usual
+        is_logarithmic, is_whole = (
+            low > 0 and stem(name) not in LINEAR_KEYS,
+            bool(field and field.annotation is int),
+        )
+        parameters.append(Parameter(low, high, is_logarithmic, is_whole, name=name, start=start))
     space = Space(table, parameters)
     for corner in (0.0, 1.0):
         space.pilot(np.full(len(parameters), corner))  # a range that the schema refuses is refused now
@@ -236,3 +220,48 @@ def _suited_lqr_q(scenario: Scenario) -> float | None:
         return None
     gain = np.abs(designed.flown.response(1j * CROSSOVER_RAD_S)).max()
     return float(np.median(scenario.pilot.lqr_r) / gain**2) if 0 < gain < np.inf else None
+
+
+def is_the_papers(model: str) -> bool:
+    return issubclass(PILOTS[model], Adaptive)
+
+
+def default_forms(model: str, fixed: Collection[str]) -> list[Free]:
+    """The paper gives values for all of its model but the delay, so they stay unless the flights object."""
+    main = _main_keys(model)
+    first = [name for name in main if name != "neuromuscular_damping" or name not in fixed]
+    forms: list[Free] = [dict.fromkeys(first[:1] if is_the_papers(model) else first)]
+    if is_the_papers(model):
+        forms.append({name: None for name in main if name not in fixed} | dict(forms[0]))
+        forms.append(with_limb(model, forms[-1], fixed))
+    return _distinct(forms)
+
+
+def rival_forms(rival: str, chosen: str, free: Free | None, fixed: Collection[str]) -> list[Free]:
+    """Where the user chose the `free` keys, variants of the paper's model meet on those terms."""
+    if free is None and is_the_papers(rival):
+        return default_forms(rival, fixed)
+    shared = {name: limits for name, limits in (free or {}).items() if uses(rival, name)}
+    if "neuromuscular_rad_s" not in (*shared, *fixed):
+        shared.pop("neuromuscular_damping", None)
+    if is_the_papers(rival) and is_the_papers(chosen):
+        return [shared]
+    main = {name: None for name in _main_keys(rival) if name not in fixed} | shared
+    return _distinct([main, with_limb(rival, main, fixed)] if is_the_papers(rival) else [main])
+
+
+def with_limb(model: str, free: Free, fixed: Collection[str]) -> Free:
+    """`free` and a limb, unless the model or the user has settled the limb."""
+    settled = (*free, *fixed, *PILOTS[model].keys, *PILOTS[model].instead_of_zero, *PILOTS[model].fixed)
+    if any(name.startswith("neuromuscular") for name in settled):
+        return free
+    return {**free, **HUMAN_LIMB}
+
+
+def _main_keys(model: str) -> list[str]:
+    main = list(PILOTS[model].main_keys)
+    return list(dict.fromkeys([*main, *LIMB_KEYS])) if LIMB_KEYS[0] in main else main
+
+
+def _distinct(forms: list[Free]) -> list[Free]:
+    return list({frozenset(form): form for form in forms}.values())

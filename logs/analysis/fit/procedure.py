@@ -7,15 +7,25 @@ from typing import Any
 
 from logs.analysis.adaptation.measure import adaptation_of
 from logs.analysis.ceiling import FAIR_SHARE, ceiling
-from logs.analysis.fit.entries import Free, default_forms, rival_forms, with_limb
-from logs.analysis.fit.parameters import NOISE_KEYS, Space, make_space, parse_free, stem, uses
-from logs.analysis.fit.result import DELAY, Fit, Score
+from logs.analysis.fit.parameters import (
+    NOISE_KEYS,
+    Free,
+    Space,
+    default_forms,
+    make_space,
+    parse_free,
+    rival_forms,
+    stem,
+    uses,
+    with_limb,
+)
+from logs.analysis.fit.problem import Stretch
+from logs.analysis.fit.result import DELAY, Fit, Vafs
 from logs.analysis.fit.rivals import rank, score, twins
 from logs.analysis.fit.solution import Solution, delay_before_failure, holding_rivals, solve
 from logs.analysis.fit.split import Split, copies, split, without_spoilt
-from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained, choose, train
-from logs.analysis.flights import AnalysedFlight, FlightLike, as_list, open_subjects
+from logs.analysis.flights import AnalysedFlight, FlightLike, as_list, open_flights
 from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.load import load_scenario
@@ -55,11 +65,11 @@ def fit(
     given, spared = as_list(flights), as_list(held_out)
     if not given:
         raise InputError("There is no flight to fit. Give at least one.")
-    subjects, warnings = open_subjects([*given, *spared]), list[str]()
-    groups = [subjects[: len(given)], subjects[len(given) :]]
+    opened, warnings = open_flights([*given, *spared]), list[str]()
+    groups = [opened[: len(given)], opened[len(given) :]]
     groups = groups if keep_spoilt else [without_spoilt(group, warnings) for group in groups]
-    subjects, data = [*groups[0], *groups[1]], split(groups[0], groups[1], until_s)
-    warnings += [*(warning for subject in subjects for warning in subject.warnings()), *copies(subjects)]
+    opened, data = [*groups[0], *groups[1]], split(groups[0], groups[1], until_s)
+    warnings += [*(warning for analysed in opened for warning in analysed.warnings()), *copies(opened)]
 
     settings, stretches = _settings(model, overrides), [*data.fitted, *data.held_out]
     scenario = _starting_scenario(stretches, settings)
@@ -72,8 +82,8 @@ def fit(
 
     with one_blas_thread():
         solution, trained = _contest(entries, fullest, data, refine, progress or (lambda done, total: None))
-        result = _result(solution, trained, data, subjects, warnings)
-    warnings.extend([*solution.doubts, *_doubts(result, subjects)])
+        result = _result(solution, trained, data, opened, warnings)
+    warnings.extend([*solution.warnings, *_warnings(result, opened)])
     return result
 
 
@@ -103,20 +113,20 @@ def _result(
     solution: Solution,
     trained: list[Trained],
     data: Split,
-    subjects: list[AnalysedFlight],
+    opened: list[AnalysedFlight],
     warnings: list[str],
 ) -> Fit:
     pilot = solution.pilot
     fitted = score(pilot, data.fitted)
-    if fitted == Score():
+    if fitted == Vafs():
         raise PilotloopError(
             f"Every {pilot.model} pilot that was tried diverged on these flights. Free other keys, or choose "
             "another --model."
         )
-    ranking, adaptation = rank(trained, data), adaptation_of(subjects)
+    ranking, adaptation = rank(trained, data), adaptation_of(opened)
     own = next(rival for rival in ranking if rival.model == pilot.model)
     validated = own.held_out if data.refits else score(pilot, data.held_out)
-    highest = ceiling([(one.subject, one.used) for one in data.held_out], subjects)
+    highest = ceiling([(one.analysed, one.used) for one in data.held_out], opened)
     estimates = holding_rivals(solution, trained)
     if adaptation.shown and (early := delay_before_failure(solution, data)):
         delay = estimates[DELAY]
@@ -138,7 +148,7 @@ def _result(
         data=data,
         warnings=warnings,
         adaptation=adaptation,
-        twins=twins(ranking, data, subjects, adaptation),
+        twins=twins(ranking, data, opened, adaptation),
         ceiling=highest and highest.at_least(ranking[0].held_out.vaf_command).at_least(validated.vaf_command),
     )
 
@@ -163,9 +173,8 @@ def _settings(model: str | None, overrides: Mapping[str, Any] | None) -> dict[st
 def _starting_scenario(stretches: Sequence[Stretch], settings: Mapping[str, Any]) -> Scenario:
     """The first flight's conditions with the starting pilot, once it is clear that it suits every flight."""
     overrides = {f"pilot.{name}": value for name, value in settings.items()}
-    return next(
-        iter([load_scenario(one.scenario(one.subject.default_pilot()), overrides) for one in stretches])
-    )
+    first, *_ = (load_scenario(one.scenario(one.analysed.default_pilot()), overrides) for one in stretches)
+    return first
 
 
 def _rivals(asked: bool | Sequence[str], chosen: str) -> list[str]:
@@ -189,13 +198,15 @@ def _entry(
         return []
 
 
-def _doubts(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[str]:
+def _warnings(result: Fit, opened: list[AnalysedFlight]) -> Iterator[str]:
     vaf = result.held_out.vaf_command
     if not result.data.held_out:
         yield (
             "too little was flown to hold any out, so the fit is not validated and no rival is ranked. "
             "Fly for longer, or give a second flight"
         )
+    elif result.held_out.ran_away:
+        yield f"the fitted {result.pilot.model} model ran away on the held-out data, so it lost that flight"
     elif vaf is None:
         yield (
             "there is no held-out VAF: the model diverged on the held-out data, or the stick never moves "
@@ -206,7 +217,7 @@ def _doubts(result: Fit, subjects: list[AnalysedFlight]) -> Iterator[str]:
             f"the {result.pilot.model} model misses much of what could be predicted of this stick, so its "
             "values say little about the pilot"
         )
-    flights = [subject.flight for subject in subjects]
+    flights = [analysed.flight for analysed in opened]
     codes = {flight.header.participant for flight in flights if isinstance(flight, Recording)} - {None}
     if len(codes) > 1:
         yield f"the flights are of {len(codes)} participants, and one pilot was fitted to them all"

@@ -14,12 +14,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, look_around
-from logs.analysis.fit.stretch import COMMAND, Stretch
 from rt_loop.flight.closed_loop import ClosedLoop
+from rt_loop.scenario.schema import Scenario
 from rt_loop.signals import FloatArray
-from rt_loop.step import input_slices
 
 # The watching pilot's command is scaled by this on its way out. It then moves no bit of the aircraft's
 # state, and since this is a power of two it can be read back exactly.
@@ -42,14 +41,14 @@ class Watching(Problem):
 
     whitened: bool = False
 
-    def commands(self, stretch: Stretch, loops: list[ClosedLoop]) -> list[FloatArray]:
+    def commands(self, stretch: Stretch, closed_loops: list[ClosedLoop]) -> list[FloatArray]:
         powerless = [
             replace(
                 one, constants=one.constants | {"command_scale": one.constants["command_scale"] * POWERLESS}
             )
-            for one in loops
+            for one in closed_loops
         ]
-        return [traces[COMMAND] / POWERLESS for traces in stretch.fly(powerless, self._inputs[stretch])]
+        return [command / POWERLESS for command in stretch.commands(self._replays[stretch], powerless)]
 
     def task_of(self, stretch: Stretch) -> Stretch:
         return stretch
@@ -70,7 +69,7 @@ class Watching(Problem):
         """1 in the bins where the remnant, and its recent past, can be seen: a saturated stick hides it."""
         clear = {}
         for stretch in self.stretches:
-            limit = np.reshape(stretch.subject.flight.scenario.stick.limit_deg_s, (-1, 1))
+            limit = np.reshape(stretch.analysed.flight.scenario.stick.limit_deg_s, (-1, 1))
             hidden = (np.abs(stretch.stick) >= limit * (1 - 1e-9)) | ~stretch.used[: stretch.ticks]
             bins = np.pad(
                 stretch.binned(hidden.astype(float)), [(0, 0), (WHITENING_ORDER, 0)], constant_values=1
@@ -81,19 +80,16 @@ class Watching(Problem):
         return clear
 
     @cached_property
-    def _inputs(self) -> dict[Stretch, FloatArray]:
-        return {stretch: _replayed_inputs(stretch) for stretch in self.stretches}
+    def _replays(self) -> dict[Stretch, Scenario]:
+        """The recorded stick enters where the disturbance does."""
+        return {stretch: stretch.tabulated(_arrived_stick(stretch)) for stretch in self.stretches}
 
 
-def _replayed_inputs(stretch: Stretch) -> FloatArray:
-    """The step's inputs, with the recorded stick entering where the disturbance does."""
-    scenario, axes = stretch.subject.flight.scenario, len(stretch.stick)
-    inputs = stretch.inputs.copy()
-    ticks = np.arange(-1, stretch.ticks)
+def _arrived_stick(stretch: Stretch) -> FloatArray:
+    """Ticks × axes, after the transport delay."""
+    scenario, ticks = stretch.analysed.flight.scenario, np.arange(-1, stretch.ticks)
     sent = ticks[1:] - scenario.stick.transport_delay_s * scenario.rate_hz
-    arrived = [np.interp(sent, ticks, np.append(0.0, stick)) for stick in stretch.stick]
-    inputs[:, input_slices(axes)["disturbance"]] += np.transpose(arrived)
-    return inputs
+    return np.transpose([np.interp(sent, ticks, np.append(0.0, stick)) for stick in stretch.stick])
 
 
 def _lagged(signal: FloatArray, lags: range | tuple[int, ...]) -> FloatArray:
@@ -112,7 +108,7 @@ def _whiten(signal: FloatArray, noise: FloatArray, kept: FloatArray) -> FloatArr
 
 def refine(flown_alone: Problem, start: Candidate) -> tuple[Problem, Candidate] | None:
     """The prediction-error problem and its best point, or None if the flights are not model plus remnant."""
-    if any(one.loop(flown_alone.space.pilot(start.point)).is_sampled for one in flown_alone.stretches):
+    if any(one.closed_loop(flown_alone.space.pilot(start.point)).is_sampled for one in flown_alone.stretches):
         return None  # only the compiled step can watch
     plain = Watching(flown_alone.space, flown_alone.stretches)
     whitened = replace(plain, whitened=True)
@@ -160,7 +156,7 @@ def _is_only_remnant(problem: Watching, best: Candidate) -> bool:
     """Whether the whitened residual is free of spikes, and owes nothing to the model's recent stick (χ²)."""
     pilot, statistic, freedom = problem.space.pilot(best.point), 0.0, 0
     for stretch in problem.stretches:
-        (command,) = problem.commands(stretch, [stretch.loop(pilot)])
+        (command,) = problem.commands(stretch, [stretch.closed_loop(pilot)])
         if command.shape[1] < stretch.ticks:
             return False
         rows = zip(stretch.residual(command), stretch.binned(command), problem.clear[stretch], strict=True)

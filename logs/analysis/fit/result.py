@@ -1,6 +1,6 @@
 """What a fit found."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import tomli_w
@@ -9,35 +9,43 @@ from logs.analysis.adaptation import Adaptation
 from logs.analysis.ceiling import Ceiling
 from logs.analysis.fit.split import Split
 from logs.analysis.flights import FLOWN_BY
+from rt_loop.estimate import Estimate
 from rt_loop.scenario.schema import Pilot, Scenario
 
 DELAY = "pilot.delay_s"
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """`low` and `high` are the 95% interval. Where it is open, they are the end of the searched range."""
+@dataclass(frozen=True, kw_only=True)
+class FittedValue(Estimate):
+    """Where its interval is open, it ends with the searched range."""
 
-    value: float
-    low: float
-    high: float
     searched: tuple[float, float]
     undetermined: bool
     on_bound: bool
     widened: bool = False  # the interval also holds the values of other models that fit about as well
 
-    def holding(self, *values: float) -> "Estimate":
+    def holding(self, *values: float) -> "FittedValue":
         low, high = min(self.low, *values), max(self.high, *values)
         return replace(self, low=low, high=high, widened=self.widened or (low, high) != (self.low, self.high))
 
 
+def plain_estimates(estimates: dict[str, FittedValue]) -> dict[str, Any]:
+    flags = ("undetermined", "widened", "on_bound")
+    return {
+        "parameters": {key: one.value for key, one in estimates.items()},
+        "intervals": {key: [one.low, one.high] for key, one in estimates.items()},
+        "searched": {key: list(one.searched) for key, one in estimates.items()},
+    } | {flag: [key for key, one in estimates.items() if getattr(one, flag)] for flag in flags}
+
+
 @dataclass(frozen=True)
-class Score:
+class Vafs:
     """A model's VAF on some data. None if the model diverged there, or if the data never move."""
 
     vaf_command: float | None = None
     vaf_pitch: float | None = None
     residual_rms_deg_s: float | None = None
+    ran_away: bool = False  # the model did, so its VAF is that of a lost flight
 
 
 @dataclass(frozen=True)
@@ -47,8 +55,8 @@ class Rival:
     model: str
     parameters: dict[str, float]
     pilot: Pilot
-    training: Score
-    held_out: Score
+    training: Vafs
+    held_out: Vafs
     # Whether it is behind the first by more than the residual explains. None for the first, or if unknown.
     clearly_worse: bool | None = None
 
@@ -79,10 +87,10 @@ class Twins:
 @dataclass(frozen=True)
 class Fit:
     pilot: Pilot
-    estimates: dict[str, Estimate]
+    estimates: dict[str, FittedValue]
     refined: bool  # the estimates are the prediction-error ones, not the closed-loop ones
-    fitted: Score
-    held_out: Score
+    fitted: Vafs
+    held_out: Vafs
     ranking: list[Rival]  # by held-out VAF of the command, best first; the fitted model is among them
     data: Split
     warnings: list[str]
@@ -111,13 +119,13 @@ class Fit:
         """What was fitted, and who flew it."""
         by_pilot: dict[str, list[str]] = {}
         for stretch in self.data.fitted:
-            by_pilot.setdefault(FLOWN_BY[stretch.subject.flight.flown_by], []).append(stretch.subject.label)
+            by_pilot.setdefault(FLOWN_BY[stretch.analysed.flight.flown_by], []).append(stretch.analysed.label)
         return "; ".join(f"{', '.join(labels)} (flown by {who})" for who, labels in by_pilot.items())
 
     @property
     def scenario(self) -> Scenario:
         """The fitted pilot in the conditions of the first flight."""
-        flown = self.data.fitted[0].subject.flight.scenario_as_flown
+        flown = self.data.fitted[0].analysed.flight.scenario_as_flown
         description = (
             f"The {self.pilot.model} pilot model with {', '.join(self.estimates)} fitted to {self.origin}"
         )
@@ -138,28 +146,24 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `fit --json` prints them."""
-        estimates = self.estimates.items()
         return {
             "model": self.pilot.model,
-            "parameters": self.parameters,
             "method": "prediction error" if self.refined else "closed loop",
-            "intervals": {key: [one.low, one.high] for key, one in estimates},
-            "searched": {key: list(one.searched) for key, one in estimates},
-            "undetermined": [key for key, one in estimates if one.undetermined],
-            "widened": [key for key, one in estimates if one.widened],
-            "on_bound": [key for key, one in estimates if one.on_bound],
-            **asdict(self.fitted),
+            **plain_estimates(self.estimates),
+            "vaf_command": self.fitted.vaf_command,
+            "vaf_pitch": self.fitted.vaf_pitch,
+            "residual_rms_deg_s": self.fitted.residual_rms_deg_s,
             "vaf_held_out": self.held_out.vaf_command,
             "vaf_pitch_held_out": self.held_out.vaf_pitch,
             "held_out": self.data.method,
             "ranking": [rival.to_dict() for rival in self.ranking],
             "best_model": self.best_model,
-            "ceiling": self.ceiling and asdict(self.ceiling),
+            "ceiling": self.ceiling and self.ceiling.to_dict(),
             "delay_is_effective": self.delay_is_effective,
             "adaptation_shown": self.adaptation.shown,
             "adaptation": self.adaptation.to_dict(),
             "twins": self.twins and self.twins.to_dict(),
-            "flights": [stretch.subject.describe() for stretch in self.data.fitted],
-            "held_out_flights": [stretch.subject.describe() for stretch in self.data.held_out],
+            "flights": [stretch.analysed.describe() for stretch in self.data.fitted],
+            "held_out_flights": [stretch.analysed.describe() for stretch in self.data.held_out],
             "warnings": self.warnings,
         }

@@ -1,4 +1,4 @@
-"""Score a pilot on given data, and rank the models on data that none of them was fitted to."""
+"""Vafs a pilot on given data, and rank the models on data that none of them was fitted to."""
 
 import math
 from collections.abc import Sequence
@@ -9,37 +9,36 @@ import numpy as np
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.adaptation.measure import adaptation_of
 from logs.analysis.fit.parameters import Space
-from logs.analysis.fit.problem import Problem
-from logs.analysis.fit.result import Rival, Score, Twins
+from logs.analysis.fit.problem import Problem, Stretch
+from logs.analysis.fit.result import Rival, Twins, Vafs
 from logs.analysis.fit.search import evaluate
 from logs.analysis.fit.split import Split
-from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import Trained
 from logs.analysis.fit.uncertainty import CRITICAL, scatter
-from logs.analysis.flights import AnalysedFlight, pooled_vaf
+from logs.analysis.flights import AnalysedFlight
+from logs.analysis.vaf import pooled_vaf
+from rt_loop.flight.result import Flight
 from rt_loop.scenario.schema import Pilot
+from rt_loop.scoring.endings import Ending
 from rt_loop.signals import FloatArray
 
 # However long the flights, models this near in VAF count as equally good.
 SMALLEST_GAP = 0.01
 
 
-def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Score:
-    measured: dict[str, list[FloatArray]] = {"command": [], "output": []}
-    modelled: dict[str, list[FloatArray]] = {"command": [], "output": []}
-    for stretch in stretches:
-        model = stretch.model(pilot).flight
-        if model.ended == "diverged":
-            return Score()
-        ticks = np.flatnonzero(stretch.used)
-        for role in measured:
-            measured[role].extend(stretch.subject.flight.stacked(role)[:, ticks])
-            modelled[role].extend(model.stacked(role)[:, ticks])
-    if not stretches:
-        return Score()
-    misfit = np.concatenate(measured["command"]) - np.concatenate(modelled["command"])
-    command, pitch = (pooled_vaf(measured[role], modelled[role]) for role in measured)
-    return Score(command, pitch, math.sqrt(np.mean(np.square(misfit))))
+def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Vafs:
+    models = [stretch.model(pilot).flight for stretch in stretches]
+    if not models or any(model.ending is Ending.DIVERGED for model in models):
+        return Vafs()
+
+    def used(role: str, flights: list[Flight]) -> list[FloatArray]:
+        pairs = zip(stretches, flights, strict=True)
+        return [row for one, flight in pairs for row in flight.stacked(role)[:, np.flatnonzero(one.used)]]
+
+    flown = [stretch.analysed.flight for stretch in stretches]
+    sticks, outputs = ((used(role, flown), used(role, models)) for role in ("command", "output"))
+    residual_rms = math.sqrt(np.mean(np.square(np.concatenate(sticks[0]) - np.concatenate(sticks[1]))))
+    return Vafs(pooled_vaf(*sticks), pooled_vaf(*outputs), residual_rms, any(one.was_lost for one in models))
 
 
 def rank(trained: Sequence[Trained], data: Split) -> list[Rival]:
@@ -69,7 +68,7 @@ def _clearly_worse(rival: Rival, first: Rival, data: Split) -> bool:
 
 
 def twins(
-    ranking: Sequence[Rival], data: Split, subjects: Sequence[AnalysedFlight], found: Adaptation
+    ranking: Sequence[Rival], data: Split, flights: Sequence[AnalysedFlight], found: Adaptation
 ) -> Twins | None:
     """The adaptive model against itself with its learning switched off. None unless both were ranked."""
     ranked = {rival.model: rival for rival in ranking}
@@ -83,7 +82,7 @@ def twins(
         better = False
     predicted = None
     if found.gain_ratio:
-        flown = [Stretch(one, np.ones_like(one.own)).model(adaptive.pilot) for one in subjects]
-        if all(one.flight.ended == "finished" for one in flown):
+        flown = [Stretch(one, np.ones_like(one.own)).model(adaptive.pilot) for one in flights]
+        if not any(one.flight.was_lost for one in flown):
             predicted = adaptation_of(flown)
     return Twins(adaptive.held_out.vaf_command, frozen.held_out.vaf_command, better, predicted)

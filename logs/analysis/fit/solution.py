@@ -1,4 +1,4 @@
-"""The best values of one model's free keys, their intervals, and the reasons to doubt them."""
+"""The best values of one model's free keys, their intervals, and their warnings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from logs.analysis.fit.parameters import Parameter, Space
-from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.refinement import refine
-from logs.analysis.fit.result import DELAY, Estimate
+from logs.analysis.fit.result import DELAY, FittedValue
 from logs.analysis.fit.search import Candidate, descend, evaluate, look_around, search
 from logs.analysis.fit.split import SHORTEST_S, Split
-from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.training import EXACT, OPENING_S, Trained, choose, opening_of, train, widen
 from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
-from logs.analysis.recovery import failure_times
 from rt_loop.scenario.schema import Pilot
 from rt_loop.scoring.scores import signal_scores
 
@@ -33,18 +31,18 @@ FROM_OPENING = f"the stick oscillates later on, so the values come from the firs
 class Solution:
     trained: Trained  # the closed-loop best on the training data
     pilot: Pilot  # the best on all that is fitted
-    estimates: dict[str, Estimate]
+    estimates: dict[str, FittedValue]
     refined: bool
     is_the_pilot: bool  # the flights are this very model, with remnant at most
-    doubts: list[str]
+    warnings: list[str]
 
 
 def solve(forms: Sequence[Space], fullest: Space, data: Split, may_refine: bool) -> Solution:
     """Of the form that the flights call for. The intervals also hold what the `fullest` form allows."""
     tried = train(forms, data.training)
-    trained, oscillates, doubts = choose(tried), any(map(_oscillates, data.fitted)), list[str]()
+    trained, oscillates, warnings = choose(tried), any(map(_oscillates, data.fitted)), list[str]()
     # Watching a flight means flying its stick again, and another lab's plant is not known well enough.
-    may_refine &= all(one.subject.flight.flown_by != "imported" for one in data.fitted)
+    may_refine &= all(one.analysed.flight.flown_by != "imported" for one in data.fitted)
     # Remnant drives the model's learning, and a larger form may win in closed loop only by mimicking that.
     for form in [trained] if trained is tried[0] or not may_refine else [tried[0], trained]:
         space, opening, problem = form.space, form.opening, Problem(form.space, data.fitted)
@@ -55,26 +53,26 @@ def solve(forms: Sequence[Space], fullest: Space, data: Split, may_refine: bool)
             if not refined and oscillates:
                 early = opening_of(problem, OPENING_S)
                 refined = refine(early, evaluate(early, [opening])[0])
-                doubts += [FROM_OPENING] if refined else []
+                warnings += [FROM_OPENING] if refined else []
         if refined:
             break
     best, intervals = _intervals(refined[0], [refined[1]]) if refined else _intervals(problem, ends)
 
     is_the_pilot = is_exact or bool(refined)
     if oscillates and not is_the_pilot:
-        doubts.append(OSCILLATES)
+        warnings.append(OSCILLATES)
         intervals = [
             (min(*pair, unit), max(*pair, unit)) for pair, unit in zip(intervals, opening, strict=True)
         ]
     each = zip(space.parameters, best.point, intervals, strict=True)
     estimates = {parameter.key: _estimate(parameter, unit, *interval) for parameter, unit, interval in each}
-    doubts.extend(_doubts(estimates))
+    warnings.extend(_warnings(estimates))
     if not is_the_pilot and (distrust := _distrust(problem, best)):
-        doubts.append(f"{distrust}, so no value is determined, whatever its interval")
+        warnings.append(f"{distrust}, so no value is determined, whatever its interval")
         estimates = {key: replace(estimate, undetermined=True) for key, estimate in estimates.items()}
     elif not is_the_pilot and len(fullest.parameters) > len(space.parameters):
         estimates = _holding_fullest(estimates, tried[-1], Problem(fullest, data.fitted))
-    return Solution(trained, space.pilot(best.point), estimates, bool(refined), is_the_pilot, doubts)
+    return Solution(trained, space.pilot(best.point), estimates, bool(refined), is_the_pilot, warnings)
 
 
 def _again(problem: Problem, ends: list[Candidate]) -> list[Candidate]:
@@ -84,8 +82,8 @@ def _again(problem: Problem, ends: list[Candidate]) -> list[Candidate]:
 
 
 def _holding_fullest(
-    estimates: dict[str, Estimate], largest: Trained, problem: Problem
-) -> dict[str, Estimate]:
+    estimates: dict[str, FittedValue], largest: Trained, problem: Problem
+) -> dict[str, FittedValue]:
     """Keys that were not freed are not known, and above all a limb's lag can pass for delay."""
     space = problem.space
     if len(largest.space.parameters) < len(space.parameters):
@@ -99,7 +97,7 @@ def _holding_fullest(
     return widened
 
 
-def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, Estimate]:
+def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, FittedValue]:
     """The delay's interval also holds that of each model that the flights cannot tell from the best."""
     if solution.is_the_pilot or DELAY not in solution.estimates:
         return solution.estimates
@@ -113,12 +111,12 @@ def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, 
     return solution.estimates | {DELAY: delay.holding(delay.value, *delays_s)}
 
 
-def delay_before_failure(solution: Solution, data: Split) -> Estimate | None:
+def delay_before_failure(solution: Solution, data: Split) -> FittedValue | None:
     """A model that does not change as the pilot does makes up for it with its other values, the delay too."""
     early = [
-        Stretch(one.subject, one.used & (np.arange(len(one.used)) < min(times_s) * one.subject.rate_hz))
+        Stretch(one.analysed, one.used & (np.arange(len(one.used)) < min(times_s) * one.analysed.rate_hz))
         for one in data.fitted
-        if (times_s := [time_s for time_s in failure_times(one.subject, one.subject.duration_s) if time_s])
+        if (times_s := [time_s for time_s in one.analysed.failure_times(one.analysed.duration_s) if time_s])
     ]
     problem = Problem(solution.trained.space, [one for one in early if one.seconds >= SHORTEST_S])
     if solution.is_the_pilot or DELAY not in solution.estimates or not problem.stretches:
@@ -141,7 +139,7 @@ def _distrust(problem: Problem, best: Candidate) -> str | None:
 
 def _oscillates(stretch: Stretch) -> bool:
     stick = stretch.stick[:, stretch.used[: stretch.ticks]]
-    return bool(signal_scores(stretch.subject.flight.scenario, stick, stick, stick)["oscillation_fraction"])
+    return bool(signal_scores(stretch.analysed.flight.scenario, stick, stick, stick)["oscillation_fraction"])
 
 
 def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list[tuple[float, float]]]:
@@ -152,22 +150,22 @@ def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list
     return ends[0], found.ends
 
 
-def _estimate(parameter: Parameter, unit: float, low: float, high: float) -> Estimate:
+def _estimate(parameter: Parameter, unit: float, low: float, high: float) -> FittedValue:
     low, high = np.clip([low, high], 0, 1).tolist()
     ends = parameter.value(low), parameter.value(high)
     # On a log scale, an interval that reaches an end of the range has no end at all.
-    is_open = parameter.logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
-    return Estimate(
+    is_open = parameter.is_logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
+    return FittedValue(
         value=parameter.value(unit),
         low=ends[0],
         high=ends[1],
         searched=(parameter.low, parameter.high),
-        undetermined=is_open or parameter.unit(ends[1]) - parameter.unit(ends[0]) >= TOO_WIDE,
+        undetermined=is_open or parameter.share(ends[1]) - parameter.share(ends[0]) >= TOO_WIDE,
         on_bound=bool(min(unit, 1 - unit) <= ON_BOUND),
     )
 
 
-def _doubts(estimates: dict[str, Estimate]) -> Iterator[str]:
+def _warnings(estimates: dict[str, FittedValue]) -> Iterator[str]:
     for key, one in estimates.items():
         if one.on_bound:
             yield (

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from logs.analysis.fit.stretch import Stretch
+from logs.analysis.fit.problem import Stretch
 from logs.analysis.flights import AnalysedFlight
 from logs.recording import Recording
 from logs.spoilt import spoilt_reasons
@@ -32,47 +32,47 @@ class Split:
         return self.training is not self.fitted
 
 
-def split(subjects: list[AnalysedFlight], held_out: list[AnalysedFlight], until_s: float | None) -> Split:
-    _require_distinct([*subjects, *held_out])
+def split(flights: list[AnalysedFlight], held_out: list[AnalysedFlight], until_s: float | None) -> Split:
+    _require_distinct([*flights, *held_out])
     if until_s is not None and not until_s >= SHORTEST_S:
         raise InputError(f"--until {until_s:g} leaves too little to fit; give {SHORTEST_S:g} s or more")
-    whole = [_whole(subject, until_s) for subject in subjects]
+    whole = [_whole(analysed, until_s) for analysed in flights]
     if held_out:
-        names = ", ".join(subject.label for subject in held_out)
-        return Split(whole, whole, [_whole(subject) for subject in held_out], f"{names}, never fitted")
+        names = ", ".join(analysed.label for analysed in held_out)
+        return Split(whole, whole, [_whole(analysed) for analysed in held_out], f"{names}, never fitted")
     if len(whole) > 1:
         count = max(round(HELD_OUT_SHARE * len(whole)), 1)
-        names = ", ".join(subject.label for subject in subjects[-count:])
+        names = ", ".join(analysed.label for analysed in flights[-count:])
         return Split(whole, whole[:-count], whole[-count:], f"{names}, after a fit to the rest")
     return _split_in_time(whole)
 
 
 def _split_in_time(whole: list[Stretch]) -> Split:
-    subject, used = whole[0].subject, whole[0].used
-    own_ticks, ticks = np.flatnonzero(used), np.arange(subject.flight.ticks)
+    analysed, used = whole[0].analysed, whole[0].used
+    own_ticks, ticks = np.flatnonzero(used), np.arange(analysed.flight.ticks)
     cut = int(own_ticks[int((1 - HELD_OUT_SHARE) * len(own_ticks))])
-    last = cut - round(GAP_S * subject.rate_hz)
-    training, held_out = (Stretch(subject, used & part) for part in (ticks < last, ticks >= cut))
+    last = cut - round(GAP_S * analysed.rate_hz)
+    training, held_out = (Stretch(analysed, used & part) for part in (ticks < last, ticks >= cut))
     if min(training.seconds, held_out.seconds) < SHORTEST_S or not _moves(training):
         return Split(whole, whole, [], "nothing: the flight has too little to spare")
-    cut_s, last_s = cut / subject.rate_hz, last / subject.rate_hz
+    cut_s, last_s = cut / analysed.rate_hz, last / analysed.rate_hz
     method = (
-        f"{cut_s:.1f} to {held_out.ticks / subject.rate_hz:.1f} s, after a fit to the first {last_s:.1f} s"
+        f"{cut_s:.1f} to {held_out.ticks / analysed.rate_hz:.1f} s, after a fit to the first {last_s:.1f} s"
     )
     return Split(whole, [training], [held_out], method)
 
 
-def _whole(subject: AnalysedFlight, until_s: float | None = None) -> Stretch:
-    early = np.arange(subject.flight.ticks) < (until_s or np.inf) * subject.rate_hz
-    stretch = Stretch(subject, subject.scorable & early)
+def _whole(analysed: AnalysedFlight, until_s: float | None = None) -> Stretch:
+    early = np.arange(analysed.flight.ticks) < (until_s or np.inf) * analysed.rate_hz
+    stretch = Stretch(analysed, analysed.scorable & early)
     if stretch.seconds < SHORTEST_S:
         raise InputError(
-            f"{subject.label} has {stretch.seconds:.2f} s flown by its own pilot, and a fit needs "
+            f"{analysed.label} has {stretch.seconds:.2f} s flown by its own pilot, and a fit needs "
             f"{SHORTEST_S:g} s; leave it out, or fly for longer"
         )
     if not _moves(stretch):
         raise InputError(
-            f"the stick never moves in {subject.label}, so there is no pilot to fit; leave it out"
+            f"the stick never moves in {analysed.label}, so there is no pilot to fit; leave it out"
         )
     return stretch
 
@@ -81,26 +81,26 @@ def _moves(stretch: Stretch) -> bool:
     return bool(np.ptp(stretch.stick[:, stretch.used[: stretch.ticks]], axis=1).any())
 
 
-def _require_distinct(subjects: list[AnalysedFlight]) -> None:
+def _require_distinct(flights: list[AnalysedFlight]) -> None:
     seen = set()
-    for subject in subjects:
-        flight = subject.flight
+    for analysed in flights:
+        flight = analysed.flight
         identity = flight.path.resolve() if isinstance(flight, Recording) else id(flight)
         if identity in seen:
-            name = identity if isinstance(flight, Recording) else subject.label
+            name = identity if isinstance(flight, Recording) else analysed.label
             raise InputError(
                 f"{name} is given twice, so it would count double or validate itself; give it once"
             )
         seen.add(identity)
 
 
-def without_spoilt(subjects: list[AnalysedFlight], warnings: list[str]) -> list[AnalysedFlight]:
+def without_spoilt(flights: list[AnalysedFlight], warnings: list[str]) -> list[AnalysedFlight]:
     """If all are spoilt they are all kept, and their own warnings say what is wrong."""
     reasons = {
-        one: spoilt_reasons(one.flight) if isinstance(one.flight, Recording) else [] for one in subjects
+        one: spoilt_reasons(one.flight) if isinstance(one.flight, Recording) else [] for one in flights
     }
     if all(reasons.values()):
-        return subjects
+        return flights
     warnings += [
         f"{one.label} is spoilt, and was left out. {' '.join(found)} Give --keep-spoilt to use it anyway"
         for one, found in reasons.items()
@@ -109,9 +109,9 @@ def without_spoilt(subjects: list[AnalysedFlight], warnings: list[str]) -> list[
     return [one for one, found in reasons.items() if not found]
 
 
-def copies(subjects: list[AnalysedFlight]) -> Iterator[str]:
+def copies(flights: list[AnalysedFlight]) -> Iterator[str]:
     """A warning for each two flights with one stick trace."""
-    for first, second in combinations(subjects, 2):
+    for first, second in combinations(flights, 2):
         if np.array_equal(first.flight.stacked("command"), second.flight.stacked("command")):
             yield (
                 f"{first.label} and {second.label} have the same stick trace, so the intervals are too "

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.analysis.fit.entries import is_the_papers
-from logs.analysis.fit.parameters import Space
-from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.parameters import Space, is_the_papers
+from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.search import BLUR_BINS, Candidate, cheapest, descend, evaluate, search, starts
-from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.uncertainty import evidence
 from rt_loop.signals import FloatArray
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -35,9 +35,10 @@ class GroupAdaptation:
     @property
     def gain_ratio(self) -> Sample:
         """The geometric mean, and its interval."""
-        n, mean, interval = self.log_gain.n, self.log_gain.mean, self.log_gain.interval
-        limits = (math.exp(interval[0]), math.exp(min(interval[1], 700))) if interval else None
-        return Sample(n, None if mean is None else math.exp(mean), interval=limits)
+        ends = (
+            map(math.exp, (self.log_gain.low, min(self.log_gain.high, 700))) if self.log_gain.interval else ()
+        )
+        return Sample(math.exp(self.log_gain.value), *ends, n=self.log_gain.n)
 
     @property
     def median_time_constant_s(self) -> float | None:
@@ -62,8 +63,8 @@ class GroupAdaptation:
             "adapted": self.count(True),
             "did_not_adapt": self.count(False),
             "cannot_tell": self.count(None),
-            "gain_ratio": asdict(self.gain_ratio),
-            "lead_deg": asdict(self.lead_deg),
+            "gain_ratio": self.gain_ratio.to_dict(),
+            "lead_deg": self.lead_deg.to_dict(),
             "median_time_constant_s": self.median_time_constant_s,
             "participants": {code: one.to_dict() for code, one in self.each.items()},
         }
@@ -89,7 +90,7 @@ def participant_adaptation(study: Study, rows: list[Row], data: Path) -> ByCondi
 
 def measure_condition(study: Study, flights: Sequence[Flight]) -> Adaptation:
     if not flights:
-        return Adaptation(None, "No trial of this condition was flown to its end.")
+        return Adaptation(None, "No trial of this condition was flown to its end under control.")
     try:
         return adaptation(flights, alpha=study.settings.analysis.alpha)
     except InputError as error:  # one damaged flight must not cost everyone else their result

@@ -2,14 +2,20 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from logs.study.analysis.adaptation import GroupAdaptation, group_adaptation, participant_adaptation
-from logs.study.analysis.comparisons import Comparison, Equivalence, compare_conditions, compare_model
-from logs.study.analysis.doubts import design_doubts, model_doubts, order_counts, spoilt_notice, trial_doubts
+from logs.study.analysis.comparisons import Contrast, Equivalence, compare_conditions, compare_model
+from logs.study.analysis.doubts import (
+    design_warnings,
+    model_warnings,
+    order_counts,
+    spoilt_notice,
+    trial_warnings,
+)
 from logs.study.analysis.models import (
     ParticipantModel,
     Standing,
@@ -18,7 +24,7 @@ from logs.study.analysis.models import (
     fit_participant,
     rank_models,
 )
-from logs.study.analysis.statistics import Sample, describe
+from logs.study.analysis.statistics import Sample, describe, plain
 from logs.study.analysis.traces import GroupTraces, group_traces
 from logs.study.analysis.trials import (
     FLAGS,
@@ -41,7 +47,7 @@ class StudyResult:
     data: Path
     participants: list[Progress]
     rows: list[Row]
-    comparisons: list[Comparison]
+    comparisons: list[Contrast]
     models: list[ParticipantModel]  # empty if none was asked for
     ranking: list[Standing]
     equivalence: list[Equivalence]
@@ -78,7 +84,7 @@ class StudyResult:
 
     @property
     def model_matches(self) -> bool | None:
-        """Whether it is shown equivalent on every measure in every condition. None if nothing was tested."""
+        """Whether it is shown equivalent on every score in every condition. None if nothing was tested."""
         verdicts = {one.verdict for one in self.equivalence}
         return None if verdicts <= {"not tested"} else verdicts == {"equivalent"}
 
@@ -95,9 +101,9 @@ class StudyResult:
     @cached_property
     def warnings(self) -> list[str]:
         return [
-            *trial_doubts(self.rows),
-            *design_doubts(self.study, self.participants, self.rows),
-            *model_doubts(self.models, self.ranking),
+            *trial_warnings(self.rows),
+            *design_warnings(self.study, self.participants, self.rows),
+            *model_warnings(self.models, self.ranking),
         ]
 
     def group(self, condition: str, measure: str) -> Sample:
@@ -153,17 +159,17 @@ class StudyResult:
             "flags": self.flag_counts,
             "alpha": analysis.alpha,
             "means": {
-                measure: {name: asdict(self.group(name, measure)) for name in self.study.scenarios}
+                measure: {name: self.group(name, measure).to_dict() for name in self.study.scenarios}
                 for measure in analysis.measures
             },
             "comparisons": [comparison.to_dict() for comparison in self.comparisons],
-            "models": [_model_dict(model) for model in self.models],
-            "ranking": [asdict(standing) for standing in self.ranking],
-            "equivalence": [asdict(one) for one in self.equivalence],
+            "models": [model.to_dict() for model in self.models],
+            "ranking": [plain(standing) for standing in self.ranking],
+            "equivalence": [plain(one) for one in self.equivalence],
             "model_matches": self.model_matches,
             "adaptation_shown": self.adaptation_shown,
             "adaptation": [group.to_dict() for group in self.adaptation],
-            "twins": asdict(self.twins) if self.twins else None,
+            "twins": plain(self.twins) if self.twins else None,
             "warnings": self.warnings,
         }
 
@@ -201,22 +207,3 @@ def analyze_study(
 
 def _write(path: str | Path, table: list[dict[str, Any]], overwrite: bool) -> None:
     write_csv(path, list(table[0]), [list(row.values()) for row in table], overwrite=overwrite)
-
-
-def _model_dict(model: ParticipantModel) -> dict[str, Any]:
-    return {
-        "participant": model.participant,
-        "parameters": {key: one.value for key, one in model.estimates.items()},
-        "intervals": {key: [one.low, one.high] for key, one in model.estimates.items()},
-        "true_parameters": {key: model.truth[key] for key in model.estimates if key in model.truth},
-        "undetermined": [key for key, one in model.estimates.items() if one.undetermined],
-        "on_bound": [key for key, one in model.estimates.items() if one.on_bound],
-        "vaf_fitted": model.fitted.vaf_command,
-        "vaf_held_out": model.held_out.vaf_command,
-        "vaf_pitch_held_out": model.held_out.vaf_pitch,
-        "vaf_ceiling": model.ceiling,
-        "delay_is_effective": model.delay_is_effective,
-        "adaptive_beats_frozen": model.beats_twin,
-        "ranking": [rival.to_dict() for rival in model.rivals],
-        "warnings": model.warnings,
-    }

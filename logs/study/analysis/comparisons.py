@@ -1,6 +1,6 @@
 """Condition against condition, and model against participant."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +14,7 @@ ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Contrast:
     """`second` minus `first`, within each participant."""
 
     measure: str
@@ -25,11 +25,10 @@ class Comparison:
     significant: bool
 
     def to_dict(self) -> dict[str, Any]:
-        table = asdict(self)
-        result = table.pop("result")
-        sample = result.pop("difference")
-        sample["difference"] = sample.pop("mean")
-        return table | sample | result | {"p": self.result.p}
+        own = {name: value for name, value in vars(self).items() if name != "result"}
+        names = ("test", "t", "p", "p_t", "p_signed_rank", "effect_size_dz", "effect_size_interval")
+        tested = {name: getattr(self.result, name) for name in (*names, "note", "rises")}
+        return own | self.result.difference.to_dict("difference") | tested
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,12 @@ class Equivalence:
     differences: dict[str, float]  # by participant
     sample: Sample
     p: float | None
-    model_diverged: int  # trials that the participant flew and their model did not survive
+    model_diverged: int  # trials that the participant flew and their model lost
     verdict: str  # "equivalent", "different", "inconclusive" or "not tested"
 
 
-def compare_conditions(study: Study, rows: list[Row]) -> list[Comparison]:
-    """Every pair of conditions on every chosen measure, as one family of tests."""
+def compare_conditions(study: Study, rows: list[Row]) -> list[Contrast]:
+    """Every pair of conditions on every chosen score or rating, as one family of tests."""
     analysis = study.settings.analysis
     cells = [(measure, *pair) for measure in analysis.measures for pair in combinations(study.scenarios, 2)]
     results = []
@@ -57,7 +56,7 @@ def compare_conditions(study: Study, rows: list[Row]) -> list[Comparison]:
         results.append(paired_test(differences, analysis.alpha, ordinal=is_ordinal(measure)))
     adjusted = holm([result.p for result in results])
     return [
-        Comparison(*cell, result, p, p is not None and p < analysis.alpha)
+        Contrast(*cell, result, p, p is not None and p < analysis.alpha)
         for cell, result, p in zip(cells, results, adjusted, strict=True)
     ]
 
@@ -85,9 +84,9 @@ def _equivalence(rows: list[Row], measure: str, condition: str, margin: float, a
     differences = paired_differences(*(participant_means(both, condition, column) for column in columns))
     sample, p = equivalence_test(list(differences.values()), margin, alpha)
     diverged = sum(row.values.get("model_rms_error_deg") is None for row in held_out)
-    if p is None or sample.interval is None:
+    if p is None:
         verdict = "not tested"
-    elif sample.interval[0] > margin or sample.interval[1] < -margin:
+    elif sample.low > margin or sample.high < -margin:
         verdict = "different"
     else:  # leaving out the trials on which the model failed worst must not earn it a match
         verdict = "equivalent" if p < alpha and not diverged else "inconclusive"

@@ -37,7 +37,7 @@ def _was_made_good(row: Row, rows: list[Row]) -> bool:
     return any(one.included and (one.participant, one.condition, one.repetition) == trial for one in rows)
 
 
-def trial_doubts(rows: list[Row]) -> Iterator[str]:
+def trial_warnings(rows: list[Row]) -> Iterator[str]:
     trials = [row for row in rows if "practice" not in row.flags]
     spoilt = [row for row in trials if "spoilt" in row.flags and "superseded" not in row.flags]
     if spoilt:
@@ -45,15 +45,12 @@ def trial_doubts(rows: list[Row]) -> Iterator[str]:
         yield f"spoilt and not flown again: {which}. `pilotloop study redo` has a trial flown again"
     for flag, meaning in FLAGS.items():
         flagged = [row for row in trials if flag in row.flags]
-        if flagged and flag not in ("simulated", "ratings_corrected"):
+        if flagged and flag not in ("simulated", "ratings_corrected", "diverged"):
             where = listed(f"{n} in {name}" for name, n in Counter(row.condition for row in flagged).items())
             kept = sum(row.included for row in flagged)
             yield f"trials flagged {flag} ({meaning}): {where}. Of these, {kept or 'none'} counted"
-    if any("diverged" in row.flags and row.included for row in trials):
-        yield (
-            "the flight measures leave out trials that diverged, so their conditions look better than they "
-            "were"
-        )
+    if any("lost" in row.flags and row.included for row in trials):
+        yield "the flight scores leave out the lost trials, so their conditions look better than they were"
     if unreal := [row for row in trials if row.has_flight and row.elevator_warning]:
         where = listed(f"{n} in {name}" for name, n in Counter(row.condition for row in unreal).items())
         worst = max(unreal, key=lambda row: row.values.get("elevator_rate_rms_deg_s") or 0)
@@ -65,7 +62,7 @@ def trial_doubts(rows: list[Row]) -> Iterator[str]:
         )
 
 
-def model_doubts(models: list[ParticipantModel], ranking: list[Standing]) -> Iterator[str]:
+def model_warnings(models: list[ParticipantModel], ranking: list[Standing]) -> Iterator[str]:
     if unfitted := [model.participant for model in models if model.pilot is None]:
         yield f"no model could be fitted to {listed(unfitted)}, so the tests of the model leave them out"
     true_models = {model.truth["pilot.model"] for model in models if "pilot.model" in model.truth}
@@ -77,7 +74,7 @@ def model_doubts(models: list[ParticipantModel], ranking: list[Standing]) -> Ite
         )
 
 
-def design_doubts(study: Study, participants: list[Progress], rows: list[Row]) -> Iterator[str]:
+def design_warnings(study: Study, participants: list[Progress], rows: list[Row]) -> Iterator[str]:
     if changes := unaccepted_changes(study, participants):
         yield f"the study file has changed since it was last flown: {'; '.join(changes)}"
     if len(versions := history(participants)) > 1:

@@ -10,18 +10,18 @@ from typing import Any
 from scipy.stats import rankdata
 
 from logs.analysis.fit import fit
-from logs.analysis.fit.result import Estimate, Rival, Score
+from logs.analysis.fit.result import FittedValue, Rival, Vafs, plain_estimates
 from logs.analysis.fit.rivals import SMALLEST_GAP
-from logs.analysis.flights import fly_model, pooled_vaf
+from logs.analysis.flights import fly_model
+from logs.analysis.metrics import flight_metrics
+from logs.analysis.vaf import pooled_vaf
 from logs.study.analysis.comparisons import paired_differences
 from logs.study.analysis.statistics import Sample, describe, holm, paired_test
 from logs.study.analysis.trials import Row
-from logs.study.measures import ELEVATOR_MEASURES, flight_measures
 from logs.study.schema import Analysis
 from rt_loop.errors import PilotloopError
 from rt_loop.flight.closed_loop import with_pilot_resolved
 from rt_loop.flight.result import Flight
-from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot
 
@@ -33,14 +33,34 @@ class ParticipantModel:
     participant: str
     warnings: list[str]
     pilot: Pilot | None = None
-    estimates: dict[str, Estimate] = field(default_factory=dict)
-    fitted: Score = field(default_factory=Score)
-    held_out: Score = field(default_factory=Score)
+    estimates: dict[str, FittedValue] = field(default_factory=dict)
+    fitted: Vafs = field(default_factory=Vafs)
+    held_out: Vafs = field(default_factory=Vafs)
     rivals: list[Rival] = field(default_factory=list)
     truth: dict[str, Any] = field(default_factory=dict)  # a simulated pilot's keys; the fit never sees them
     ceiling: float | None = None  # the most VAF of the held-out stick that any model could reach
     beats_twin: bool | None = None  # the adaptive model against the frozen one; None if neither is ahead
     delay_is_effective: bool = True
+
+    @property
+    def rival_vafs(self) -> dict[str, float | None]:
+        """Each model's held-out VAF of the stick. None if it lost a trial, so that no mean takes it in."""
+        return {one.model: None if one.held_out.ran_away else one.held_out.vaf_command for one in self.rivals}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "participant": self.participant,
+            **plain_estimates(self.estimates),
+            "true_parameters": {key: self.truth[key] for key in self.estimates if key in self.truth},
+            "vaf_fitted": self.fitted.vaf_command,
+            "vaf_held_out": self.held_out.vaf_command,
+            "vaf_pitch_held_out": self.held_out.vaf_pitch,
+            "vaf_ceiling": self.ceiling,
+            "delay_is_effective": self.delay_is_effective,
+            "adaptive_beats_frozen": self.beats_twin,
+            "ranking": [rival.to_dict() for rival in self.rivals],
+            "warnings": self.warnings,
+        }
 
 
 @dataclass(frozen=True)
@@ -70,7 +90,7 @@ class Twins:
     sample: Sample
     p: float | None
     adaptive_wins: bool | None  # None unless one of the two is shown to be better
-    left_out: list[str]  # on whose held-out trials either diverged
+    left_out: list[str]  # of whose held-out trials either lost one
 
 
 def split_trials(rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -132,25 +152,22 @@ def _truth(flights: Sequence[Flight]) -> dict[str, Any]:
 
 
 def model_flight(flight: Flight, pilot: Pilot) -> Flight:
-    return fly_model(flight.scenario_as_flown.model_copy(update={"pilot": pilot}), "model").flight
+    return fly_model(flight.scenario_as_flown.model_copy(update={"pilot": pilot})).flight
 
 
-def _model_values(flight: Flight, pilot: Pilot, measures: list[str]) -> dict[str, float | None]:
-    # Only a whole simulation keeps the elevator.
-    needs_elevator = not set(measures).isdisjoint(ELEVATOR_MEASURES)
-    scenario = flight.scenario_as_flown.model_copy(update={"pilot": pilot})
-    model = simulate(scenario) if needs_elevator else model_flight(flight, pilot)
+def _model_values(flight: Flight, pilot: Pilot, scores: list[str]) -> dict[str, float | None]:
+    model = model_flight(flight, pilot)
     if model.was_lost:
         return {}
-    own = flight_measures(model)
-    values = {f"model_{name}": own[name] for name in ("rms_error_deg", "rms_command_deg_s", *measures)}
+    own = flight_metrics(model).columns()
+    values = {f"model_{name}": own[name] for name in ("rms_error_deg", "rms_command_deg_s", *scores)}
     for column, role in (("vaf_command", "command"), ("vaf_pitch", "output")):
         values[column] = pooled_vaf(list(flight.stacked(role)), list(model.stacked(role)))
     return values
 
 
 def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
-    vafs = {one.participant: {each.model: each.held_out.vaf_command for each in one.rivals} for one in models}
+    vafs = {one.participant: one.rival_vafs for one in models}
     pairs = {
         code: (own["adaptive"], own["frozen"])
         for code, own in vafs.items()
@@ -169,22 +186,15 @@ def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
 
 
 def rank_models(models: list[ParticipantModel], alpha: float) -> list[Standing]:
-    """By mean rank within participants, so that a model which diverges comes last rather than drops out."""
-    scores = {
-        one.participant: {rival.model: rival.held_out.vaf_command for rival in one.rivals} for one in models
-    }
-    scores = {code: own for code, own in scores.items() if own}
+    """By mean rank within participants, so that a model which is lost comes last rather than drops out."""
+    scores = {one.participant: one.rival_vafs for one in models if one.rivals}
     names = list(dict.fromkeys(name for own in scores.values() for name in own))
     vafs = {
         name: {code: vaf for code, own in scores.items() if (vaf := own.get(name)) is not None}
         for name in names
     }
-    ranks = {name: list[float]() for name in names}
-    for code in scores:
-        for name, rank in zip(
-            names, rankdata([-vafs[name].get(code, -1e300) for name in names]), strict=True
-        ):
-            ranks[name].append(float(rank))
+    places = [rankdata([-vafs[name].get(code, -1e300) for name in names]).tolist() for code in scores]
+    ranks = dict(zip(names, zip(*places, strict=True), strict=True))
     names.sort(key=lambda name: sum(ranks[name]))
 
     # The first was picked for being first, so the correction must cover every pair.

@@ -4,27 +4,24 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 from scipy.stats import binomtest
 
 from logs.analysis.adaptation import Adaptation
-from logs.study.analysis.adaptation import (
-    changes,
-    failing_conditions,
-    measure_condition,
-)
+from logs.analysis.metrics import SCORE_COLUMNS, flight_metrics
+from logs.study.analysis.adaptation import changes, failing_conditions, measure_condition
 from logs.study.analysis.comparisons import paired_differences
-from logs.study.analysis.statistics import Interval, paired_test, t_test_power
+from logs.study.analysis.statistics import paired_test, t_test_power
 from logs.study.analysis.trials import Row, participant_means
 from logs.study.codes import Code, simulated_code
 from logs.study.dry_run import MOST_PARTICIPANTS, simulated_scenario
 from logs.study.load import Study, StudyLike, load_study
-from logs.study.measures import FLIGHT_MEASURES, flight_measures
 from logs.study.order import order_count, schedule
 from rt_loop.errors import InputError
+from rt_loop.estimate import Estimate
 from rt_loop.flight.result import Flight
 from rt_loop.offline.simulation import simulate
 
@@ -33,39 +30,45 @@ FEWEST_PILOTS = 4
 INTERVAL_ALPHA = 0.05
 
 
-@dataclass(frozen=True)
-class OneTest:
-    """Of one test. The interval is from not knowing the simulated effect exactly."""
+@dataclass(frozen=True, kw_only=True)
+class OneTest(Estimate):
+    """The power of one test, or NaN. The interval is from not knowing the simulated effect exactly."""
 
-    measure: str  # a flight measure, or "gain" or "lead" for the group's adaptation
+    measure: str  # a flight score, or "gain" or "lead" for the group's adaptation
     conditions: list[str]  # the second minus the first, or the one in which adaptation is tested
     effect_size_dz: float | None = None  # None if the pilots give no spread, or too few values
-    power: float | None = None
-    interval: Interval | None = None
     power_at_half_effect: float | None = None
     participants_needed: int | None = None  # None if no effect was seen, or too many would be needed
 
+    @property
+    def power(self) -> float | None:
+        return self.value if self.interval else None
 
-@dataclass(frozen=True)
-class DetectionRate:
-    """How many of the pilots were each shown to adapt in a condition."""
+
+@dataclass(frozen=True, kw_only=True)
+class DetectionRate(Estimate):
+    """The share of the pilots who were each shown to adapt in a condition."""
 
     condition: str
     shown: int
     pilots: int
-    interval: Interval
 
 
 @dataclass(frozen=True)
 class Power:
     participants: int
     pilots: int  # that were flown to find the effects
-    diverged_flights: int
+    diverged_flights: int  # that were lost in any way
     tests: list[OneTest]
     adaptation: list[DetectionRate]
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        def plain(one: Estimate) -> dict[str, Any]:
+            own = {name: value for name, value in vars(one).items() if name not in ("value", "low", "high")}
+            return own | {"interval": one.interval}
+
+        tests = [plain(one) | {"power": one.power} for one in self.tests]
+        return vars(self) | {"tests": tests, "adaptation": list(map(plain, self.adaptation))}
 
 
 def study_power(
@@ -98,10 +101,8 @@ def study_power(
                 found.append(measure_condition(study, whole[name]))
     progress(len(rows), len(rows))
     tests = [*_between_conditions(study, rows, participants), *_of_adaptation(study, adapted, participants)]
-    diverged = sum("diverged" in row.flags for row in rows)
-    return Power(
-        participants, len(codes), diverged, tests, [_detection_rate(*one) for one in adapted.items()]
-    )
+    lost = sum("lost" in row.flags for row in rows)
+    return Power(participants, len(codes), lost, tests, [_detection_rate(*one) for one in adapted.items()])
 
 
 def check_power_sizes(participants: int, pilots: int) -> None:
@@ -117,23 +118,23 @@ def check_power_sizes(participants: int, pilots: int) -> None:
 
 def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
     is_compared = len(study.scenarios) > 1
-    planned = set(study.settings.analysis.measures) & set(FLIGHT_MEASURES)
+    planned = set(study.settings.analysis.measures) & set(SCORE_COLUMNS)
     for trial in schedule(study, code):
         if not trial.practice:
             flight = simulate(simulated_scenario(study, code, trial, seed))
             row = Row(code.text, 0, trial.number, 1, trial.condition, trial.repetition, trial.task_seed)
             row.included = True
             if flight.was_lost:
-                row.flags.add("diverged")
+                row.flags.add("lost")
             elif is_compared:
-                scores = flight.scores()  # these are far quicker than the other measures
-                row.values = scores if scores.keys() >= planned else flight_measures(flight)
+                scores = flight.scores()  # these are far quicker than the other scores
+                row.values = scores if scores.keys() >= planned else flight_metrics(flight).columns()
             yield row, flight
 
 
 def _between_conditions(study: Study, rows: list[Row], participants: int) -> Iterator[OneTest]:
     analysis, pairs = study.settings.analysis, list(combinations(study.scenarios, 2))
-    for measure in (one for one in analysis.measures if one in FLIGHT_MEASURES):
+    for measure in (one for one in analysis.measures if one in SCORE_COLUMNS):
         for pair in pairs:
             differences = paired_differences(*(participant_means(rows, name, measure) for name in pair))
             # Holm's first step, in a family that has the ratings too once people fly.
@@ -162,29 +163,28 @@ def _power(
     participants: int,
     alpha: float,
 ) -> OneTest:
-    found = paired_test(values, INTERVAL_ALPHA)
-    if found.effect_size_dz is None or found.effect_size_interval is None or len(values) < FEWEST_PILOTS:
-        return OneTest(measure, list(conditions))
+    effect = paired_test(values, INTERVAL_ALPHA).effect_size
+    if effect is None or len(values) < FEWEST_PILOTS:
+        return OneTest(math.nan, measure=measure, conditions=list(conditions))
     # Hedges's correction: a sample's dz overstates the true one.
-    dz = round(found.effect_size_dz, 9) * (1 - 3 / (4 * len(values) - 5))
-    low, high = found.effect_size_interval
-    least, most = max(low, -high, 0.0), max(high, -low)
+    dz = round(effect.value, 9) * (1 - 3 / (4 * len(values) - 5))
+    least, most = max(effect.low, -effect.high, 0.0), max(effect.high, -effect.low)
     counts = [n for n in range(2, MOST_PARTICIPANTS + 1) if n % order_count(study) == 0]
     enough = (
         bisect_left(counts, WANTED_POWER, key=lambda n: t_test_power(dz, n, alpha)) if least else len(counts)
     )
     return OneTest(
-        measure,
-        list(conditions),
-        dz,
-        t_test_power(dz, participants, alpha),
-        (t_test_power(least, participants, alpha), t_test_power(most, participants, alpha)),
-        t_test_power(dz / 2, participants, alpha),
-        counts[enough] if enough < len(counts) else None,
+        *(t_test_power(size, participants, alpha) for size in (dz, least, most)),
+        measure=measure,
+        conditions=list(conditions),
+        effect_size_dz=dz,
+        power_at_half_effect=t_test_power(dz / 2, participants, alpha),
+        participants_needed=counts[enough] if enough < len(counts) else None,
     )
 
 
 def _detection_rate(condition: str, found: list[Adaptation]) -> DetectionRate:
     shown = sum(one.shown is True for one in found)
     low, high = binomtest(shown, len(found)).proportion_ci(1 - INTERVAL_ALPHA)
-    return DetectionRate(condition, shown, len(found), (float(low), float(high)))
+    share = shown / len(found), float(low), float(high)
+    return DetectionRate(*share, condition=condition, shown=shown, pilots=len(found))

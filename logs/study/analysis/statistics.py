@@ -1,16 +1,16 @@
-"""Tests on one number for each participant. What the data cannot give is None, never NaN."""
+"""Tests on one number for each participant. What the data cannot give is None."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
+from rt_loop.estimate import Estimate
 from rt_loop.signals import FloatArray
-
-Interval = tuple[float, float]
 
 # Values are taken as equal within this share of the largest: 7/3 − 2 and 4/3 − 1 differ by a rounding.
 DIGITS = 9
@@ -18,16 +18,28 @@ MOST_RANKS_ENUMERATED = 16
 CHI_NODES = 20_000
 
 
-@dataclass(frozen=True)
-class Sample:
+@dataclass(frozen=True, kw_only=True)
+class Sample(Estimate):
+    """The mean of `n` values, which is NaN if there is none, with its interval from Student's t."""
+
     n: int
-    mean: float | None = None
     sd: float | None = None
-    interval: Interval | None = None  # of the mean, from Student's t
+
+    @property
+    def mean(self) -> float | None:
+        return self.value if self.n else None
 
     @property
     def standard_error(self) -> float | None:
         return self.sd / math.sqrt(self.n) if self.sd else None
+
+    def to_dict(self, value_key: str = "mean") -> dict[str, Any]:
+        return {"n": self.n, value_key: self.mean, "sd": self.sd, "interval": self.interval}
+
+
+def plain(result: Any) -> dict[str, Any]:
+    """A result's fields, as JSON has them."""
+    return {name: one.to_dict() if isinstance(one, Sample) else one for name, one in vars(result).items()}
 
 
 @dataclass(frozen=True)
@@ -37,8 +49,7 @@ class PairedTest:
     t: float | None = None
     p_t: float | None = None
     p_signed_rank: float | None = None
-    effect_size_dz: float | None = None
-    effect_size_interval: Interval | None = None
+    effect_size: Estimate | None = None  # Cohen's d_z
     note: str | None = None
     rises: bool | None = None  # which way the test that counts points
 
@@ -46,17 +57,20 @@ class PairedTest:
     def p(self) -> float | None:
         return self.p_t if self.test == "t" else self.p_signed_rank
 
+    effect_size_dz = property(lambda self: self.effect_size and self.effect_size.value)
+    effect_size_interval = property(lambda self: self.effect_size and self.effect_size.interval)
+
 
 def describe(values: Sequence[float], alpha: float) -> Sample:
     """Equal values get no interval: one of no width would claim a certainty that they do not give."""
     n = len(values)
     if n < 2:
-        return Sample(n, float(values[0]) if n else None)
+        return Sample(float(values[0]) if n else math.nan, n=n)
     mean, sd = float(np.mean(values)), float(np.std(values, ddof=1))
     if np.ptp(_rounded(values)) == 0:
-        return Sample(n, mean, 0.0)
+        return Sample(mean, n=n, sd=0.0)
     half = float(stats.t.isf(alpha / 2, n - 1)) * sd / math.sqrt(n)
-    return Sample(n, mean, sd, (mean - half, mean + half))
+    return Sample(mean, mean - half, mean + half, n=n, sd=sd)
 
 
 def paired_test(differences: Sequence[float], alpha: float, *, ordinal: bool = False) -> PairedTest:
@@ -77,8 +91,7 @@ def paired_test(differences: Sequence[float], alpha: float, *, ordinal: bool = F
         t=t,
         p_t=float(2 * stats.t.sf(abs(t), sample.n - 1)),
         p_signed_rank=p_signed_rank,
-        effect_size_dz=t / math.sqrt(sample.n),
-        effect_size_interval=effect_size_interval(t, sample.n, alpha),
+        effect_size=Estimate(t / math.sqrt(sample.n), *effect_size_interval(t, sample.n, alpha)),
         rises=bool(np.sign(differences) @ _ranks(differences) > 0) if ordinal else t > 0,
     )
 
@@ -96,7 +109,7 @@ def signed_rank_p(differences: Sequence[float]) -> float:
     return float(np.mean(np.abs(signs @ ranks) >= abs(np.sign(values) @ ranks)))
 
 
-def effect_size_interval(t: float, n: int, alpha: float) -> Interval:
+def effect_size_interval(t: float, n: int, alpha: float) -> tuple[float, float]:
     """Of Cohen's d_z: the noncentralities under which the observed t is at either tail's edge."""
     spreads = _spreads(n)
     reach = abs(t) * spreads[-1] + 10

@@ -52,7 +52,7 @@ def group_traces(study: Study, data: Path, rows: list[Row], pilots: dict[str, Pi
             model = model_flight(
                 flight, pilots[code] if held_out else scenario.default_pilot(study.settings.analysis.model)
             )
-            if model.ended == "finished":
+            if not model.was_lost:
                 models.append(_thinned(model))
         failures_s = [
             failure.time_s for failure in flight.scenario.failures if failure.time_s < scenario.duration_s

@@ -1,13 +1,12 @@
 """A row for each attempt at a trial, with all that is wrong with it. None is ever dropped."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from logs.analysis.metrics import SCORE_COLUMNS, flight_metrics
 from logs.recording import Recording, read_recording
 from logs.study.load import Study, as_experienced
-from logs.study.measures import FLIGHT_MEASURES, flight_measures
 from logs.study.order import Trial, order_of, schedule, trial_scenario
 from logs.study.progress import Attempt, Progress, trial_ending
 from logs.study.ratings import rating_ranges, with_totals
@@ -15,6 +14,7 @@ from logs.study.versions import current_digests
 from logs.summary import info
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
+from rt_loop.scoring.endings import Ending
 
 # A row with one of these is left out of the statistics.
 EXCLUDING_FLAGS = {
@@ -28,7 +28,8 @@ EXCLUDING_FLAGS = {
     "other_scenario": "flown on another scenario or display than its condition now has",
 }
 OTHER_FLAGS = {
-    "diverged": "control was lost: it has no flight measures, but its ratings count",
+    "lost": "control was lost: it has no flight scores, but its ratings count",
+    "diverged": "lost in a way that ended the flight",
     "poor_timing": "the loop or the display did not keep time",
     "paused": "paused in flight",
     "beyond_linear_range": "the attitude left the range in which the linear model holds",
@@ -39,7 +40,6 @@ OTHER_FLAGS = {
     "simulated": "flown by a pilot model, not a person",
 }
 FLAGS = EXCLUDING_FLAGS | OTHER_FLAGS
-_ENDING_FLAGS = {"stopped": "early_end", "cut off": "cut_off", "diverged": "diverged"}
 
 
 @dataclass
@@ -67,8 +67,8 @@ class Row:
 
     @property
     def has_flight(self) -> bool:
-        """It counts, and is whole."""
-        return self.included and "diverged" not in self.flags
+        """It counts, and was flown to its end under control."""
+        return self.included and "lost" not in self.flags
 
     def cells(self, value_columns: list[str]) -> dict[str, Any]:
         not_columns = ("flags", "values", "elevator_warning")
@@ -83,7 +83,7 @@ class Row:
 def value_columns(study: Study, rows: list[Row]) -> list[str]:
     """Also those of a questionnaire that the study no longer has."""
     stored = [column for row in rows for column in row.values]
-    return list(dict.fromkeys([*FLIGHT_MEASURES, *rating_ranges(study.settings), *stored]))
+    return list(dict.fromkeys([*SCORE_COLUMNS, *rating_ranges(study.settings), *stored]))
 
 
 def excluding_flags(study: Study) -> list[str]:
@@ -131,7 +131,9 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
         "ratings_late": attempt.ratings_late,
         "ratings_corrected": attempt.ratings_corrected,
         "spoilt": bool(attempt.spoilt),
-        _ENDING_FLAGS.get(str(attempt.ended), ""): attempt.ended in _ENDING_FLAGS,
+        "early_end": attempt.ended == Ending.STOPPED.ended,
+        "cut_off": attempt.ended == Ending.CUT_OFF.ended,
+        **dict.fromkeys(["diverged", "lost"], attempt.ended == Ending.DIVERGED.ended),
     }
     row.flags = {flag for flag, holds in known.items() if holds}
     notes = [f"set aside: {attempt.redo_reason}"] if attempt.redo_reason else []
@@ -139,11 +141,12 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
         recording = row.open(progress.folder.parent)
         summary = info(recording)
         row.flown_s = summary["duration_s"]
-        row.flags.update(_recorded_flags(study, progress, attempt, recording, summary))
+        recorded = _recorded_flags(study, progress, attempt, recording, summary)
+        row.flags |= {flag for flag, holds in recorded.items() if holds}
         notes += summary["warnings"]
         row.elevator_warning = elevator_warning(recording, summary)
-        if recording.ended == "finished" and "altered" not in row.flags:
-            row.values |= flight_measures(recording)
+        if recording.ending is Ending.FINISHED and "altered" not in row.flags:
+            row.values |= flight_metrics(recording).columns()
     except InputError:  # its message has a path of this computer, which must not get into the table
         is_there = (progress.folder / attempt.recording).exists()
         row.flags.add("altered" if is_there else "missing")
@@ -154,36 +157,24 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
 
 def _recorded_flags(
     study: Study, progress: Progress, attempt: Attempt, recording: Recording, summary: dict[str, Any]
-) -> Iterator[str]:
-    header, trial = recording.header, attempt.trial
-    label = header.labels.get("study")
+) -> dict[str, bool]:
+    header, trial, events = recording.header, attempt.trial, recording.events
+    label, cockpit = header.labels.get("study"), header.labels.get("cockpit")
     label = label if isinstance(label, dict) else {}
     claimed = (header.participant, label.get("condition"), label.get("task_seed"), recording.flown_by)
-    expected = (
-        progress.code.text,
-        trial.condition,
-        trial.task_seed,
-        "model" if progress.simulated else "person",
-    )
-    if (
-        recording.altered
-        or claimed != expected
-        or (attempt.settles_trial and trial_ending(recording) != attempt.ended)
-    ):
-        yield "altered"
-    if not _is_as_planned(study, trial, recording):
-        yield "other_scenario"
-    cockpit = header.labels.get("cockpit")
-    if isinstance(cockpit, dict) and cockpit.get("display") != study.settings.display:
-        yield "other_scenario"
-    if summary["spoilt"]:
-        yield "spoilt"
-    if summary.get("timing_ok") is False:
-        yield "poor_timing"
-    if any(event["kind"] == "pause" and event["tick"] for event in recording.events):
-        yield "paused"
-    if any(event["kind"] == "beyond_linear_range" for event in recording.events):
-        yield "beyond_linear_range"
+    who = "model" if progress.simulated else "person"
+    is_another = claimed != (progress.code.text, trial.condition, trial.task_seed, who)
+    ended_otherwise = attempt.settles_trial and trial_ending(recording) != attempt.ended
+    has_other_display = isinstance(cockpit, dict) and cockpit.get("display") != study.settings.display
+    return {
+        "altered": recording.altered or is_another or ended_otherwise,
+        "other_scenario": has_other_display or not _is_as_planned(study, trial, recording),
+        "lost": recording.was_lost,
+        "spoilt": bool(summary["spoilt"]),
+        "poor_timing": summary.get("timing_ok") is False,
+        "paused": any(event["kind"] == "pause" and event["tick"] for event in events),
+        "beyond_linear_range": any(event["kind"] == "beyond_linear_range" for event in events),
+    }
 
 
 def _is_as_planned(study: Study, trial: Trial, recording: Recording) -> bool:

@@ -8,11 +8,10 @@ from scipy.signal import lfilter
 from logs import compare, import_runs, save
 from logs.analysis.fit import fit, split
 from logs.analysis.fit.parameters import Space
-from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.refinement import Watching
-from logs.analysis.fit.stretch import Stretch
 from logs.analysis.fit.uncertainty import CRITICAL, scatter
-from logs.analysis.flights import open_subjects
+from logs.analysis.flights import open_flights
 from rt_loop import InputError, blocks, load_scenario, simulate
 from rt_loop.pilots import PILOTS
 from support.analysed import handed_over, with_columns
@@ -37,8 +36,8 @@ def known_by_its_stick(task, pilot, remnant=None, seed=0, conditions=None):
 
 
 def whole_stretch(flight):
-    (subject,) = open_subjects([flight])
-    return Stretch(subject, subject.own)
+    (analysed,) = open_flights([flight])
+    return Stretch(analysed, analysed.own)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +182,7 @@ def test_the_true_pilot_watching_its_flight_differs_from_the_stick_by_the_remnan
         task, {"duration_s": 35, "pilot.remnant_rms_deg_s": 0.2, "stick.limit_deg_s": 30, **settings}
     )
     stretch, pilot = whole_stretch(flight), load_scenario(task).pilot
-    (watched,) = Watching(Space({}, []), [stretch]).commands(stretch, [stretch.loop(pilot)])
+    (watched,) = Watching(Space({}, []), [stretch]).commands(stretch, [stretch.closed_loop(pilot)])
     np.testing.assert_allclose(stretch.stick - watched, flight.stacked("remnant"), atol=1e-7)
 
 
@@ -217,7 +216,8 @@ def test_the_written_scenario_flies_the_fit_and_says_who_flew():
         ({"free": "phi1_bounds"}, "free its elements"),
         ({"free": ["gamma_phi1", "gamma_phi1.0"]}, "keep one"),
         ({"free": "neuromuscular_damping"}, "without a limb"),
-        ({"free": "delay_s=0.5:0.1"}, "LOW:HIGH"),
+        ({"free": "delay_s=0.5:0.1"}, "LOW below HIGH"),
+        ({"free": "delay_s=0.5"}, "LOW:HIGH"),
         ({"free": "delay_s=-1:1"}, "pilot.delay_s must be"),
         ({"model": "crosover"}, "did you mean crossover"),
         ({"model": "frozen", "overrides": {"pilot.model": "precision"}}, "disagree"),

@@ -145,12 +145,12 @@ def test_a_condition_overrides_what_the_study_sets_in_a_list():
     assert [one.failures[0].time_s for one in study.scenarios.values()] == [30, 10]
 
 
-def test_a_doubtful_design_gets_cautions():
+def test_a_doubtful_design_gets_warnings():
     conditions = [*CONDITIONS, {"name": "twin", "set": {"pilot.delay_s": 0.4}}]
-    cautions = "\n".join(write_study(scenario="default", conditions=conditions).cautions())
-    assert "anticipate" in cautions
-    assert "brisk and twin are the same flight" in cautions
-    assert "sluggish and twin" not in cautions
+    warnings = "\n".join(write_study(scenario="default", conditions=conditions).warnings())
+    assert "anticipate" in warnings
+    assert "brisk and twin are the same flight" in warnings
+    assert "sluggish and twin" not in warnings
 
 
 def test_the_cooper_harper_tree_has_the_published_branches():

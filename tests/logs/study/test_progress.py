@@ -82,8 +82,8 @@ def test_a_flight_that_never_took_off_is_no_attempt():
 def test_a_second_runner_is_refused_until_the_first_is_killed():
     study = write_study()
     hold = (
-        "from pathlib import Path; from logs.study.journal import take_lock;"
-        "lock = take_lock(Path('study-data/.locks/p1.lock')); print(flush=True); input()"
+        "from pathlib import Path; from logs.study.sitting import _take_lock;"
+        "lock = _take_lock(Path('study-data/.locks/p1.lock')); print(flush=True); input()"
     )
     with subprocess.Popen(
         [sys.executable, "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE

@@ -11,7 +11,7 @@ def test_the_example_is_written_once_and_is_a_sound_study():
     assert run("study", "example").stdout == Path("study.toml").read_text("utf-8")
     study = load_study("study.toml")
     assert [scenario.controller.gamma_x for scenario in study.scenarios.values()] == [1, 0.01]
-    assert list(study.cautions()) == []
+    assert list(study.warnings()) == []
 
 
 def test_redo_shows_in_the_status_and_a_change_fails_the_check():

@@ -1,5 +1,5 @@
 from rt_loop.estimate import Estimate
-from ui.reports.numbers import estimate_text, interval, number, percent, with_error
+from ui.reports.numbers import estimate_text, interval, number, percent
 
 
 def test_no_result_is_rounded_away():
@@ -13,11 +13,10 @@ def test_a_value_has_the_digits_that_its_uncertainty_needs():
     assert estimate_text(Estimate(0.25, 0.2, 0.3), "s") == "0.250 s (0.200 to 0.300)"
     assert estimate_text(Estimate(1.00012, 1.00004, 1.00021)) == "1.0001 (1.0000 to 1.0002)"
     assert interval(10.01, 10.02, "s") == "10.01 to 10.02 s"
-    assert with_error(2.31416, 0.0123, "rad/s") == "2.314 ± 0.012 rad/s"
-    assert with_error(116.2, 0.3) == "116.20 ± 0.30"
 
 
 def test_an_estimate_may_be_a_share_or_lack_its_interval():
     assert estimate_text(Estimate(0.042, 0.01, 0.12), "%") == "4.2% (1.0% to 12%)"
     assert estimate_text(Estimate(0.25, 0.2), "s") == "0.250 s"
+    assert estimate_text(Estimate(1, 1, 1)) == "1.00"
     assert estimate_text(None, "s") == "unknown"

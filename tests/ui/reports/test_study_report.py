@@ -56,7 +56,7 @@ def test_a_plant_in_radians_is_not_shown_in_degrees():
     assert labels == ["RMS error (rad) after the failure", "RMS stick rate (rad/s²)"]
 
 
-def test_a_difference_in_unbalanced_orders_is_given_with_that_caveat():
+def test_a_difference_in_unbalanced_orders_is_given_with_that_warning():
     pairs = [(1, 2.0), (1, 2.1), (1, 1.9), (1, 2.05)]
     result = with_values("rms_error_deg", pairs)
     assert "balanced" not in study_report(result).verdict.text
@@ -68,8 +68,8 @@ def test_a_difference_in_unbalanced_orders_is_given_with_that_caveat():
     ("p", "words"), [(0.3, "do not show it to be clearly better than b"), (0.01, "predicts the stick best")]
 )
 def test_the_first_model_is_called_best_only_if_a_test_shows_it(p, words):
-    first = Standing("a", Sample(5, 0.7), 1.2, 4, 0, None, None)
-    ranking = [first, Standing("b", Sample(5, 0.69), 1.8, 1, 0, Sample(5, 0.03), p)]
+    first = Standing("a", Sample(0.7, n=5), 1.2, 4, 0, None, None)
+    ranking = [first, Standing("b", Sample(0.69, n=5), 1.8, 1, 0, Sample(0.03, n=5), p)]
     assert words in terminal_text(
         study_report(replace(with_values("rms_error_deg", [(1, 2)]), ranking=ranking))
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from logs.analysis.adaptation import Adaptation, Measured
-from logs.analysis.fit.result import Rival, Score
+from logs.analysis.fit.result import Rival, Vafs
 from logs.study.analysis.adaptation import group_adaptation
 from logs.study.analysis.models import ParticipantModel, compare_twins
 from rt_loop.scenario.schema import Pilot
@@ -50,7 +50,7 @@ def test_the_group_adapts_if_its_mean_change_is_more_than_trivial(people, shown)
 )
 def test_the_adaptive_model_beats_its_twin_only_by_a_test_on_everyone(adaptive, wins):
     def rivals(**vafs):
-        return [Rival(name, {}, Pilot(), Score(), Score(vaf)) for name, vaf in vafs.items()]
+        return [Rival(name, {}, Pilot(), Vafs(), Vafs(vaf)) for name, vaf in vafs.items()]
 
     models = [
         ParticipantModel(f"P{n}", [], rivals=rivals(adaptive=vaf, frozen=0.5))

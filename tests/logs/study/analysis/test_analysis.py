@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from logs.analysis.fit.result import Rival, Score
+from logs.analysis.fit.result import Rival, Vafs
 from logs.format import DisplayTiming, read_header
 from logs.study.analysis.analysis import analyze_study
 from logs.study.analysis.comparisons import compare_conditions, compare_model
@@ -130,7 +130,7 @@ def test_spoilt_trials_are_left_out_by_default_and_the_verdict_says_so(keep, fat
     assert "not flown again: trial 2 of P01" in result.warnings[0]
 
 
-def test_the_elevator_is_a_measure_and_an_unreal_one_is_named():
+def test_the_elevator_is_scored_and_an_unreal_one_is_named():
     keys = {"duration_s": 12, "rate_hz": 50}
     study = write_study(
         scenario="default", set=keys, repetitions=1, analysis={"measures": ["elevator_peak_deg"]}
@@ -157,7 +157,7 @@ def test_only_a_changed_scenario_takes_a_trial_out():
 def test_a_diverged_trial_is_a_result_and_is_not_flown_again():
     study = write_study(set=DIVERGING, conditions=[{"name": "wild"}])
     result = analyze_study(study, dry_run(study, 1))
-    assert [(one.flags, one.values) for one in result.rows] == [({"diverged", "simulated"}, {})] * 2
+    assert [(one.flags, one.values) for one in result.rows] == [({"lost", "diverged", "simulated"}, {})] * 2
     assert "no model could be fitted" in page_html(study_report(result))
 
 
@@ -203,9 +203,7 @@ def test_every_second_trial_of_a_condition_is_held_out():
 def test_a_rival_that_diverges_comes_last_for_that_participant():
     scores = [{"a": 0.9, "b": 0.8}, {"a": None, "b": 0.5}, {"a": None, "b": 0.6}]
     models = [
-        ParticipantModel(
-            f"P{n}", [], rivals=[Rival(k, {}, Pilot(), Score(), Score(v)) for k, v in own.items()]
-        )
+        ParticipantModel(f"P{n}", [], rivals=[Rival(k, {}, Pilot(), Vafs(), Vafs(v)) for k, v in own.items()])
         for n, own in enumerate(scores)
     ]
     assert [(one.model, one.times_best, one.times_failed) for one in rank_models(models, 0.05)] == [
