@@ -1,4 +1,4 @@
-"""How often the measure of adaptation is right, on simulated pilots from outside our models.
+"""How often the test of adaptation is right, on simulated pilots from outside our models.
 
     python benchmarks/fit_adaptation.py [--pilots N] [--flights N] [--no-disturbance]
 

@@ -17,12 +17,13 @@ from rt_loop.signals import FloatArray
 
 # Each misfit is a share of the output's motion. A gain that is 10% off leaves 0.01.
 GOOD_MISFIT = 0.002
-DOUBTFUL_MISFIT = 0.01
+FAIR_MISFIT = 0.01
 POOR_MISFIT = 0.1
 LEAST_DELAY_S = 0.015  # A shorter one is put down to the logger's timing, or taken for a lag.
 SHORTEST_CHECKED_S = 3.0
 SHORTEST_ESTIMATED_S = 8.0
 SETTLING_S = 0.5  # Left out on each side of a change, whose time is seldom known to a sample.
+USUAL_ENTRIES = (Entry(), Entry("input", -1), Entry("output"), Entry("output", -1))
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,16 @@ class Regime:
     start_s: float | None  # None before the first failure.
     plant: PlantFit
     stretches: list[FloatArray]  # Each has a row of the stick, the disturbance and the output.
+    step_s: float
+
+    def misfit(self, settled: "SettledPlant") -> float:
+        """Labs differ by up to a sample in when they log the stick, so the best such timing counts."""
+        spectra, plant = Spectra(self.stretches, self.step_s), replace(self.plant, entry=settled.entry)
+        shifted = (
+            replace(plant, delay_s=settled.delay_s + s, disturbance_delay_s=settled.disturbance_delay_s + s)
+            for s in self.step_s * np.array([-0.5, 0, 0.5, 1])
+        )
+        return min(spectra.scored(one).misfit for one in shifted)
 
 
 @dataclass(frozen=True)
@@ -48,32 +59,27 @@ class SettledPlant:
 def settle_plant(
     runs: Sequence[TrackingRun], stated: Scenario, is_given: bool, delay_is_given: bool
 ) -> SettledPlant:
-    """`runs` are evenly sampled at one rate. Unless `is_given`, the plant in `stated` is only a stand-in."""
-    step_s, delay_s, text = (
-        runs[0].step_s,
-        stated.stick.transport_delay_s,
-        str(stated.aircraft.transfer_function),
-    )
-    first, *later = regimes(runs, stated)
-    found = None
+    """`runs` are evenly sampled at one rate. Unless `is_given`, the plant in `stated` is ignored."""
+    step_s, found = runs[0].step_s, None
+    settled = SettledPlant(str(stated.aircraft.transfer_function), is_given, stated.stick.transport_delay_s)
     if not is_given:
-        if sum(stretch.shape[1] for stretch in first.stretches) * step_s < SHORTEST_ESTIMATED_S:
+        stretches = next(_regimes(runs, stated, settled.text)).stretches
+        if sum(stretch.shape[1] for stretch in stretches) * step_s < SHORTEST_ESTIMATED_S:
             raise InputError(
-                f"{runs[0].name} has less than {SHORTEST_ESTIMATED_S:g} s before its "
-                "first failure, too little "
-                "to estimate the plant from. Give the plant with --plant."
+                f"{runs[0].name} has less than {SHORTEST_ESTIMATED_S:g} s before its first failure, too "
+                "little to estimate the plant from. Give the plant with --plant."
             )
-        found = _estimate(first.stretches, step_s, delay_s + step_s / 2 if delay_is_given else None)
-        text, delay_s = found.text, delay_s if delay_is_given else _beyond_the_hold(found.delay_s, step_s)
-        first, *later = regimes(runs, stated, text)
+        found = _estimate(stretches, step_s, settled.delay_s + step_s / 2 if delay_is_given else None)
+        delay_s = settled.delay_s if delay_is_given else _beyond_the_hold(found.delay_s, step_s)
+        settled = replace(settled, text=found.text, delay_s=delay_s)
+    first, *later = _regimes(runs, stated, settled.text)
     checked = [regime for regime in (first, *later) if regime.stretches]
-    if found is None and checked and misfit(checked[0], step_s, delay_s) > GOOD_MISFIT:
+    if found is None and checked and checked[0].misfit(settled) > GOOD_MISFIT:
         found = _estimate(checked[0].stretches, step_s, None)
-    entry, disturbance_delay_s = (found.entry, found.disturbance_delay_s) if found else (Entry(), 0.0)
-    settled = SettledPlant(
-        text, is_given, delay_s, entry, _beyond_the_hold(disturbance_delay_s, step_s) if delay_s else 0.0
-    )
-    misfits = [misfit(regime, step_s, delay_s, entry, settled.disturbance_delay_s) for regime in checked]
+    if found:
+        late_s = _beyond_the_hold(found.disturbance_delay_s, step_s) if settled.delay_s else 0.0
+        settled = replace(settled, entry=found.entry, disturbance_delay_s=late_s)
+    misfits = [regime.misfit(settled) for regime in checked]
     warnings = [
         f"The plant from {regime.start_s:g} s on could not be checked: less than "
         f"{SHORTEST_CHECKED_S:g} s was flown with it."
@@ -81,42 +87,35 @@ def settle_plant(
         if not regime.stretches
     ]
     for regime, own in zip(checked, misfits, strict=True):
-        if own > DOUBTFUL_MISFIT:
+        if own > FAIR_MISFIT:
             better = found if regime is checked[0] and found else _estimate(regime.stretches, step_s, None)
-            warnings += _doubts(regime, own, better, settled, runs[0] if not later else None, step_s)
-    return replace(settled, explained=1 - min(max(misfits), 1) if misfits else None, warnings=tuple(warnings))
+            warnings += _warnings(regime, own, better, settled, None if later else runs[0])
+    return replace(settled, explained=_least_explained(misfits), warnings=tuple(warnings))
 
 
-def regimes(runs: Sequence[TrackingRun], stated: Scenario, text: str | None = None) -> Iterator[Regime]:
-    text, gain, start_s = text or str(stated.aircraft.transfer_function), 1.0, None
+def share_explained(run: TrackingRun, scenario: Scenario) -> float | None:
+    """Of the output's motion, by the scenario's plant."""
+    plant = SettledPlant(str(scenario.aircraft.transfer_function), True, scenario.stick.transport_delay_s)
+    regimes = _regimes([run], scenario, plant.text)
+    return _least_explained([regime.misfit(plant) for regime in regimes if regime.stretches])
+
+
+def _least_explained(misfits: list[float]) -> float | None:
+    return 1 - min(max(misfits), 1) if misfits else None
+
+
+def _regimes(runs: Sequence[TrackingRun], stated: Scenario, text: str) -> Iterator[Regime]:
+    step_s, gain, start_s = runs[0].step_s, 1.0, None
     for failure in (*sorted(stated.failures, key=lambda failure: failure.time_s), None):
         transfer = parse_transfer_function(text)
         low_s = -np.inf if start_s is None else start_s + SETTLING_S
         high_s = np.inf if failure is None else failure.time_s - SETTLING_S
         stretches = [stretch for run in runs for stretch in _measured(run, low_s, high_s)]
-        long_enough = [one for one in stretches if one.shape[1] * runs[0].step_s >= SHORTEST_CHECKED_S]
-        yield Regime(start_s, PlantFit(gain * transfer.numerator, transfer.denominator), long_enough)
+        long_enough = [one for one in stretches if one.shape[1] * step_s >= SHORTEST_CHECKED_S]
+        yield Regime(start_s, PlantFit(gain * transfer.numerator, transfer.denominator), long_enough, step_s)
         if failure is not None:
             text, start_s = failure.transfer_function or text, failure.time_s
             gain = float(np.ravel(failure.effectiveness)[0])
-
-
-def misfit(
-    regime: Regime,
-    step_s: float,
-    delay_s: float,
-    entry: Entry | None = None,
-    disturbance_delay_s: float = 0.0,
-) -> float:
-    """Labs differ by up to a sample in when they log the stick, so the best such timing counts."""
-    spectra, plant = Spectra(regime.stretches, step_s), replace(regime.plant, entry=entry or Entry())
-    timings_s = step_s * np.array([-0.5, 0, 0.5, 1])
-    return min(
-        spectra.scored(
-            replace(plant, delay_s=delay_s + shift_s, disturbance_delay_s=disturbance_delay_s + shift_s)
-        ).misfit
-        for shift_s in timings_s
-    )
 
 
 def _rows(run: TrackingRun) -> FloatArray:
@@ -143,9 +142,7 @@ def _estimate(stretches: list[FloatArray], step_s: float, delay_s: float | None)
     if spectra.is_disturbed and best.misfit > GOOD_MISFIT:
         stick, disturbance, output = stretches[0]
         likely = find_entry(stick, output, disturbance)
-        for entry in filter(
-            None, (likely, Entry(), Entry("input", -1), Entry("output"), Entry("output", -1))
-        ):
+        for entry in filter(None, (likely, *USUAL_ENTRIES)):
             other = spectra.estimate(entry, delay_s, free_entry=True)
             if other.misfit < min(best.misfit / 2, POOR_MISFIT):
                 best, free_entry = other, True
@@ -159,30 +156,20 @@ def _estimate(stretches: list[FloatArray], step_s: float, delay_s: float | None)
     return best
 
 
-def _doubts(
-    regime: Regime,
-    own: float,
-    better: PlantFit,
-    settled: SettledPlant,
-    whole: TrackingRun | None,
-    step_s: float,
+def _warnings(
+    regime: Regime, own: float, better: PlantFit, settled: SettledPlant, whole: TrackingRun | None
 ) -> list[str]:
     which = f"The {'given' if settled.is_given else 'estimated'} plant"
     if regime.start_s is not None:
         which = f"From {regime.start_s:g} s on, the stated plant"
     found = (
-        f"{which} explains {'none' if own >= 1 else f'only {1 - own:.1%}'} of the "
-        "measured output's motion, so a "
-        "model that flies it does not fly what the pilot flew."
+        f"{which} explains {'none' if own >= 1 else f'only {1 - own:.1%}'} of the measured output's motion, "
+        "so a model that flies it does not fly what the pilot flew."
     )
-    if (
-        whole is not None
-        and better.misfit > DOUBTFUL_MISFIT
-        and (change := _unstated_change(whole, settled.entry))
-    ):
+    if whole and better.misfit > FAIR_MISFIT and (change := _unstated_change(whole, settled.entry)):
         return [f"{found} {change}"]
     if better.misfit < min(own / 3, POOR_MISFIT):
-        delay_s = _beyond_the_hold(better.delay_s, step_s)
+        delay_s = _beyond_the_hold(better.delay_s, regime.step_s)
         delayed = f" with stick.transport_delay_s={delay_s:g}" if delay_s else ""
         remedy = (
             "Import again without --plant to use that one."
@@ -192,9 +179,9 @@ def _doubts(
         return [f"{found} The plant {better.text}{delayed} explains {1 - better.misfit:.1%}. {remedy}"]
     if own > POOR_MISFIT:
         return [
-            f"{found} No linear plant of up to four poles does much better. Check that "
-            "the stick and the output "
-            "belong together, name the disturbance if there was one, and state any failure at its right time."
+            f"{found} No linear plant of up to four poles does much better. Check that the stick and the "
+            "output belong together, name the disturbance if there was one, and state any failure at its "
+            "right time."
         ]
     return []
 

@@ -9,6 +9,7 @@ and ends in. So a run may start in mid-flight, a trim offset does no harm, and t
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -27,6 +28,7 @@ LONGEST_DELAY_S = 0.5
 MOST_UNSTABLE_RAD_S = 10.0  # Nobody can hold a plant that diverges faster.
 CLOSE_ENOUGH = 3e-5  # Like every misfit here, a share of the weighted output's power.
 WORTH_A_PARAMETER = 0.6  # What one more parameter must bring the misfit down to.
+BY_MISFIT = attrgetter("misfit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +85,8 @@ class Spectra:
             every[free] = values
             denominator = np.r_[fit.denominator[0], every[zeros:-3], fit.denominator[poles + 1 :]]
             delay_s = float(np.clip(every[-3], -self.step_s, LONGEST_DELAY_S))
-            return PlantFit(
-                every[:zeros],
-                denominator,
-                delay_s,
-                Entry(fit.entry.at, float(every[-2])),
-                delay_s + every[-1],
-            )
+            moved = Entry(fit.entry.at, float(every[-2]))
+            return PlantFit(every[:zeros], denominator, delay_s, moved, delay_s + every[-1])
 
         if not free.any() or not math.isfinite((fit := self.scored(fit)).misfit):
             return self.scored(fit)
@@ -110,23 +107,22 @@ class Spectra:
             fits = []
             for guess_s in guesses_s:
                 starts = sorted(
-                    (self._linear_fit(*shape, entry, guess_s) for shape in _shapes(count)), key=_misfit
+                    (self._linear_fit(*shape, entry, guess_s) for shape in _shapes(count)), key=BY_MISFIT
                 )
                 fits += [
                     self.polished(start, plant=True, delay=delay_s is None, entry=free_entry)
                     for start in starts[: 4 if count <= 3 else 2]
                 ]
-            fit = min(filter(_is_flyable, fits), key=_misfit, default=best)
+            fit = min(filter(_is_flyable, fits), key=BY_MISFIT, default=best)
             if fit.misfit < best.misfit * WORTH_A_PARAMETER ** min(count - best_count, 2):
                 best, best_count = fit, count
         return best
 
     def _linear_fit(self, zeros: int, poles: int, integrators: int, entry: Entry, delay_s: float) -> PlantFit:
         """Sanathanan and Koerner: solve A·Y = B·U + T, divided by the A of the round before."""
-        stick, output = self._sides(PlantFit(np.ones(1), np.ones(1), delay_s, entry, delay_s))
-        fit = PlantFit(
-            np.ones(1), np.poly([-3.0] * poles + [0.0] * integrators) * np.ones(1), delay_s, entry, delay_s
-        )
+        fit = PlantFit(np.ones(1), np.ones(1), delay_s, entry, delay_s)
+        stick, output = self._sides(fit)
+        fit = replace(fit, denominator=np.atleast_1d(np.poly([-3.0] * poles + [0.0] * integrators)))
         for _ in range(6 if poles else 1):
             divisor = np.polyval(fit.denominator, self._s)
             terms = [stick * self._s**power for power in range(zeros, -1, -1)]
@@ -160,18 +156,10 @@ class Spectra:
         return values - (values @ basis) @ basis.T
 
 
-def _misfit(fit: PlantFit) -> float:
-    return fit.misfit
-
-
 def _is_flyable(fit: PlantFit) -> bool:
     """A pole far outside the measured band only mimics a small delay or lead, and would ruin a simulation."""
-    poles = fit.poles
-    return bool(
-        fit.numerator.any()
-        and (poles.real < MOST_UNSTABLE_RAD_S).all()
-        and (np.abs(poles) < 8 * HIGHEST_RAD_S).all()
-    )
+    can_be_held = (fit.poles.real < MOST_UNSTABLE_RAD_S).all()
+    return bool(fit.numerator.any() and can_be_held and fit.fastest_rad_s < 8 * HIGHEST_RAD_S)
 
 
 def _shapes(count: int) -> Iterator[tuple[int, int, int]]:

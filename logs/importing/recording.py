@@ -8,7 +8,7 @@ import numpy as np
 
 from logs.analysis.frequency.run import TrackingRun
 from logs.create import create_recording
-from logs.importing.plant import misfit, regimes
+from logs.importing.plant import share_explained
 from logs.recording import CLOCK_COLUMNS, Recording, read_recording
 from logs.summary import flight_warnings
 from logs.writer import RecordingWriter
@@ -95,7 +95,10 @@ def verify_imported(flight: Recording) -> dict[str, Any]:
         "Its target and disturbance are those of its scenario, and its error is target − output.",
     ]
     if problem is None and flight.header.source.get("plant", {}).get("explained") is not None:
-        explained = _explained(flight)
+        axis = flight.axes[0]
+        output, stick, added = (flight[name] for name in (axis.output, axis.command, axis.disturbance))
+        run = TrackingRun(flight["time_s"], output=output, stick=stick, disturbance=added)
+        explained = share_explained(run, flight.scenario)
     if explained is not None:
         checked.append(f"Its plant, driven by its stick, explains {explained:.1%} of the output's motion.")
     ok = problem is None and not flight.altered
@@ -133,19 +136,3 @@ def _inconsistency(flight: Recording) -> str | None:
         if not np.abs(flight[name] - values)[::every].max() <= 1e-6 * np.abs(values).max():
             return f"{name} does not follow from the scenario and the other signals"
     return None
-
-
-def _explained(flight: Recording) -> float | None:
-    scenario, axis = flight.scenario, flight.axes[0]
-    run = TrackingRun(
-        flight["time_s"],
-        output=flight[axis.output],
-        stick=flight[axis.command],
-        disturbance=flight[axis.disturbance],
-    )
-    misfits = [
-        misfit(regime, run.step_s, scenario.stick.transport_delay_s)
-        for regime in regimes([run], scenario)
-        if regime.stretches
-    ]
-    return 1 - min(max(misfits), 1) if misfits else None

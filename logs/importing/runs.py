@@ -109,19 +109,14 @@ def _stated(plant: str | None, keys: Mapping[str, Any]) -> Scenario:
 
 
 def _without_long_gaps(run: TrackingRun) -> TrackingRun:
-    steps_s = np.diff(run.time_s)
-    at_gap = steps_s > max(LONGEST_STEP_S, 3 * run.step_s)
-    gaps_s = steps_s[at_gap]
-    if not len(gaps_s):
+    if not (gaps := run.gaps(LONGEST_STEP_S)):
         return run
-    longest_s = run.time_s[steps_s.argmax()]
+    gaps_s = np.diff(gaps)
+    longest_s = gaps[gaps_s.argmax()][0]
     found = f"gaps in time that add up to {gaps_s.sum():.3g} s, the longest at {longest_s:.1f} s"
     if gaps_s.sum() > GAPS_ALLOWED * run.duration_s:
         raise InputError(f"{run.name} has {found}. Choose a stretch without gaps with --from and --until.")
-    run = replace(
-        run, bridged=(*run.bridged, *zip(run.time_s[:-1][at_gap], run.time_s[1:][at_gap], strict=True))
-    )
-    return run.mended(
+    return replace(run, bridged=(*run.bridged, *gaps)).mended(
         f"The run has {found}. Straight lines bridge them, and no model will match the stick there."
     )
 
@@ -140,7 +135,7 @@ def _with_every_signal(run: TrackingRun, plant: str | None) -> TrackingRun:
                 "output alone does not show what the pilot did. Name the stick with --stick."
             )
         note = "With no stick it is taken for a pointer, whose output stands for the stick."
-        run = replace(run, stick=run.output / pointer.gain, notes=(*run.notes, note))
+        run = run.noted(note, stick=run.output / pointer.gain)
     for name in ("stick", "output"):
         if not moves(getattr(run, name)):
             raise InputError(f"The {name} never moves in {run.name}. Check the column that --{name} names.")
@@ -163,17 +158,11 @@ def _disturbed_at_the_input(run: TrackingRun, plant: SettledPlant) -> TrackingRu
         moved = {"disturbance": np.interp(run.time_s - plant.disturbance_delay_s, run.time_s, added)}
         delayed = f", {plant.disturbance_delay_s:g} s late" if plant.disturbance_delay_s else ""
         how = f"was added to the stick{delayed}. It is recorded as it arrived, in the stick's unit"
-    note = f"The output shows that {plant.entry.gain:.4g} times the disturbance {how}."
-    return replace(run, notes=(*run.notes, note), **moved)  # type: ignore[arg-type]
+    return run.noted(f"The output shows that {plant.entry.gain:.4g} times the disturbance {how}.", **moved)
 
 
 def _scenario(
-    file: Path,
-    run: TrackingRun,
-    task: Sampled,
-    stated: Scenario,
-    plant: SettledPlant,
-    keys: Mapping[str, Any],
+    file: Path, run: TrackingRun, task: Sampled, stated: Scenario, plant: SettledPlant, keys: dict[str, Any]
 ) -> Scenario:
     start_s, rate_hz = float(run.time_s[0]), float(f"{1 / run.step_s:.9g}")
     if late := [failure.time_s for failure in stated.failures if failure.time_s >= run.end_s]:
@@ -236,13 +225,11 @@ def _about_the_limit(run: TrackingRun, scenario: Scenario) -> Iterator[str]:
     peak = float(size.max())
     if peak > 1.001 * limit:
         yield (
-            f"The stick reaches {peak:.4g}, beyond the stated limit of {limit:g}. It is "
-            "recorded as measured, but a "
-            "model cannot follow it there. Check stick.limit_deg_s."
+            f"The stick reaches {peak:.4g}, beyond the stated limit of {limit:g}. It is recorded as "
+            "measured, but a model cannot follow it there. Check stick.limit_deg_s."
         )
     elif limit == NO_STICK_LIMIT and (share := np.mean(size >= peak * (1 - 1e-6))) > AT_STOP_SHARE:
         yield (
-            f"The stick rests at ±{peak:.4g} for {share:.0%} of the run, as if "
-            "against its stop. If so, import "
-            f"again with --set stick.limit_deg_s={peak:.4g}, so that models meet the same limit."
+            f"The stick rests at ±{peak:.4g} for {share:.0%} of the run, as if against its stop. If so, "
+            f"import again with --set stick.limit_deg_s={peak:.4g}, so that models meet the same limit."
         )

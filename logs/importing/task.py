@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from logs.analysis.frequency.load import tracking_run
 from logs.analysis.frequency.run import SHORTEST_RUN_S, TrackingRun
 from logs.analysis.frequency.window import choose_window
 from logs.tables import Selection, read_table
@@ -25,21 +26,16 @@ def read_task(path: str | os.PathLike[str], selection: Selection) -> tuple[Sampl
     """The task in a table, how long it lasts, and what was assumed or mended."""
 
     def lacking(columns: Mapping[str, str]) -> list[str]:
-        return (
-            []
-            if columns.keys() - {"time"}
-            else ["the target with --target, or the disturbance with --disturbance"]
-        )
+        wanted = "the target with --target, or the disturbance with --disturbance"
+        return [] if columns.keys() - {"time"} else [wanted]
 
-    table, usual = (
-        read_table(os.fspath(path)),
-        {role: USUAL_NAMES[role] for role in ("time", "target", "disturbance")},
-    )
+    table = read_table(os.fspath(path))
+    usual = {role: USUAL_NAMES[role] for role in ("time", "target", "disturbance")}
     columns = choose_columns(table, selection.named(), usual, lacking, selection.rate_hz is not None)
     (found,) = table_runs(table, columns, selection, to_fly=True)
     if len(found.time_s) < 2:
         raise InputError(f"{found.name} has one row, and a task needs at least two.")
-    run = TrackingRun(found.time_s, name=found.name, **found.signals)  # type: ignore[arg-type]
+    run = tracking_run(found)
     rate_hz = common_rate_hz([run])
     run = at_rate(run, rate_hz)
     return sampled_task(run, rate_hz, starts_in_flight=False), run.duration_s, [*found.notes, *found.warnings]
@@ -65,12 +61,9 @@ def at_rate(run: TrackingRun, rate_hz: float) -> TrackingRun:
         raise InputError(
             f"The time of {run.name} has huge gaps. Check its unit, or choose a part with --from and --until."
         )
-    time_s = run.time_s[0] + np.arange(count) / rate_hz
-    even = {name: np.interp(time_s, run.time_s, values) for name, values in run.signals().items()}
-    note = (
+    return run.at(run.time_s[0] + np.arange(count) / rate_hz).noted(
         f"Its steps of time are uneven or long, so it was resampled at {rate_hz:g} Hz along straight lines."
     )
-    return replace(run, time_s=time_s, notes=(*run.notes, note), **even)  # type: ignore[arg-type]
 
 
 def _is_even(run: TrackingRun, rate_hz: float) -> bool:
@@ -83,8 +76,7 @@ def sampled_task(run: TrackingRun, rate_hz: float, *, starts_in_flight: bool) ->
     if every > 1 and rate_hz / every < SLOWEST_THINNED_HZ:
         raise InputError(
             f"{run.name} lasts {run.duration_s:.0f} s, and a task holds about "
-            f"{MOST_SAMPLES / SLOWEST_THINNED_HZ:.0f} s "
-            "at most. Choose a part with --from and --until."
+            f"{MOST_SAMPLES / SLOWEST_THINNED_HZ:.0f} s at most. Choose a part with --from and --until."
         )
     target, disturbance = (
         " ".join(f"{value:.10g}" for value in values[::every]) if values is not None and values.any() else ""

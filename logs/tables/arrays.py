@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from logs.tables.limits import MAX_MATRIX_COLUMNS, require_unpacked_within_limit
 from logs.tables.numbers import cell_column
-from logs.tables.table import Column, joined
+from logs.tables.table import MAX_MATRIX_COLUMNS, Column, joined, require_unpacked_within_limit
 from rt_loop.errors import InputError
 from rt_loop.signals import FloatArray
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.tables.names import FRAME_COUNTERS
+from logs.tables.names import FRAME_COUNTERS, conversion, split_unit
 from logs.tables.numbers import is_missing
-from logs.tables.table import Table, shown
-from logs.tables.units import conversion, split_unit
+from logs.tables.table import DataTable, shown
 from rt_loop.errors import InputError
 from rt_loop.signals import FloatArray
 
@@ -28,21 +27,22 @@ _CLOCK = re.compile(
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumn:
     seconds: FloatArray  # NaN where a cell is empty.
     notes: tuple[str, ...] = ()
     is_time_of_day: bool = False  # Then its zero means nothing, and each run counts from its own start.
     warnings: tuple[str, ...] = ()
 
 
-def read_clock(table: Table, name: str | None, rows: int, rate_hz: float | None) -> Clock:
+def read_clock(table: DataTable, name: str | None, rows: int, rate_hz: float | None) -> TimeColumn:
     if name is None:
         assert rate_hz is not None
-        return Clock(np.arange(rows) / rate_hz)
+        return TimeColumn(np.arange(rows) / rate_hz)
     column = f"The time column {shown(table.full_name(name))}"
     stem, unit = split_unit(table.full_name(name), of_time=True)
     if (seconds := _clock_times(table, name)) is not None:
-        clock = Clock(seconds, (f"{column} is a clock, so time is counted from the run's first row.",), True)
+        note = f"{column} is a clock, so time is counted from the run's first row."
+        clock = TimeColumn(seconds, (note,), is_time_of_day=True)
     elif (size_s := conversion(unit, "s")) is not None:
         clock = _numeric(table.with_gaps(name), size_s, column)
     elif _counts_frames(values := table.with_gaps(name), stem):
@@ -51,7 +51,7 @@ def read_clock(table: Table, name: str | None, rows: int, rate_hz: float | None)
                 f"In {table.path}, {shown(table.full_name(name))} seems to count frames, which does not say "
                 "how long each took. Give the frames in one second with --rate, such as --rate 60."
             )
-        return Clock(values / rate_hz)
+        return TimeColumn(values / rate_hz)
     else:
         clock = _with_unit_found(values, column)
     return clock if rate_hz is None else _at_rate(clock, rate_hz, column)
@@ -70,16 +70,16 @@ def _counts_frames(values: FloatArray, stem: str) -> bool:
     return bool(counts_in_ones or stem.endswith(FRAME_COUNTERS))
 
 
-def _numeric(values: FloatArray, size_s: float, column: str, *notes: str) -> Clock:
+def _numeric(values: FloatArray, size_s: float, column: str, *notes: str) -> TimeColumn:
     known = values[~np.isnan(values)]
     is_date = bool(len(known) and known[0] * size_s > EARLIEST_DATE_S)
     if is_date:
         values = values - known[0]
         notes += (f"{column} is a computer's clock, so time is counted from the run's first row.",)
-    return Clock(values * size_s if size_s >= 1 else values / round(1 / size_s), notes, is_date)
+    return TimeColumn(values * size_s if size_s >= 1 else values / round(1 / size_s), notes, is_date)
 
 
-def _with_unit_found(values: FloatArray, column: str) -> Clock:
+def _with_unit_found(values: FloatArray, column: str) -> TimeColumn:
     step = usual_step(values)
     if len(values) < ROWS_THAT_SHOW_A_UNIT or 1e-4 < step <= 1:  # Seconds are the likeliest.
         return _numeric(values, 1.0, column)
@@ -93,7 +93,7 @@ def _with_unit_found(values: FloatArray, column: str) -> Clock:
     return _numeric(values, 1.0, column)
 
 
-def _at_rate(clock: Clock, rate_hz: float, column: str) -> Clock:
+def _at_rate(clock: TimeColumn, rate_hz: float, column: str) -> TimeColumn:
     """The file's own times if they bear the rate out, since they also show lost rows and new runs."""
     step_s = usual_step(clock.seconds)
     if abs(step_s * rate_hz - 1) < 0.02 and np.mean(np.diff(clock.seconds) > 0) > 0.98:
@@ -102,10 +102,10 @@ def _at_rate(clock: Clock, rate_hz: float, column: str) -> Clock:
         f"{column} does not advance evenly at {rate_hz:g} rows a second: its usual step is {step_s:.3g} s. "
         "It was left aside, so every time and frequency rests on --rate."
     )
-    return Clock(np.arange(len(clock.seconds)) / rate_hz, warnings=(warning,))
+    return TimeColumn(np.arange(len(clock.seconds)) / rate_hz, warnings=(warning,))
 
 
-def _clock_times(table: Table, name: str) -> FloatArray | None:
+def _clock_times(table: DataTable, name: str) -> FloatArray | None:
     """Dates are skipped, so 01/02 needs no guess: a run on another day shows as a jump in the time."""
     cells = table.texts(name)
     first = next((cell for cell in cells if not is_missing(cell)), "")
@@ -120,7 +120,7 @@ def _clock_times(table: Table, name: str) -> FloatArray | None:
     return seconds
 
 
-def _time_of_day(table: Table, name: str, cells: Sequence[str], row: int) -> float:
+def _time_of_day(table: DataTable, name: str, cells: Sequence[str], row: int) -> float:
     found = _CLOCK.fullmatch(cells[row].strip())
     if found is None:
         if is_missing(cells[row]):

@@ -10,8 +10,7 @@ import h5py
 import numpy as np
 
 from logs.tables.arrays import array_columns
-from logs.tables.limits import MAX_HDF5_ITEMS, require_unpacked_within_limit
-from logs.tables.table import Column, joined
+from logs.tables.table import MAX_HDF5_ITEMS, Column, joined, require_unpacked_within_limit
 from rt_loop.errors import InputError
 
 _DAMAGED = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from logs.tables.limits import MAX_FILE_BYTES
 from logs.tables.numbers import is_number
+from logs.tables.table import MAX_FILE_BYTES
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -24,7 +24,7 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     separator: str
     first_row: int  # Index of the first line after the header.
     names: list[str]
@@ -68,7 +68,7 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
-def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | None:
+def find_layout(lines: Sequence[str], separator: str | None = None) -> TextLayout | None:
     """The reading under which a header fits the rows and most cells are numbers; None without numbers."""
     uncommented = next((i for i, line in enumerate(lines) if line.strip() and not is_comment(line)), 0)
     start = max(uncommented - LINES_SAMPLED // 2, 0)  # However long the comments, the sample reaches numbers.
@@ -86,7 +86,7 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
     return max(layouts, key=lambda layout: layout.score, default=None)
 
 
-def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
+def _layout(sample: list[tuple[int, str]], separator: str) -> TextLayout | None:
     lines = [line for index, text in sample if (line := _split(index, text, separator)).cells]
     rows = [line for line in lines if any(line.numeric) and not line.commented]
     if not rows:
@@ -100,7 +100,7 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
     if not headers:
         start = next(row for row in rows if len(row.cells) == len(usual))
         names = [str(number + 1) for number in range(len(usual))]
-        unnamed = Layout(separator, start.index, names, [], (False, numeric_share))
+        unnamed = TextLayout(separator, start.index, names, [], (False, numeric_share))
         return _one_name_short(unnamed, above, [row for row in rows if row.index >= first.index]) or unnamed
     header, *others = headers
     names, other_names = header.cells, [other.cells for other in others]
@@ -112,10 +112,10 @@ def _layout(sample: list[tuple[int, str]], separator: str) -> Layout | None:
         names = [
             f"{name} ({unit})" if unit else name for name, unit in zip(others[0].cells, units, strict=False)
         ]
-    return Layout(separator, header.index + 1, names, other_names, (len(usual) > 1, numeric_share))
+    return TextLayout(separator, header.index + 1, names, other_names, (len(usual) > 1, numeric_share))
 
 
-def _one_name_short(unnamed: Layout, above: list[_Line], rows: list[_Line]) -> Layout | None:
+def _one_name_short(unnamed: TextLayout, above: list[_Line], rows: list[_Line]) -> TextLayout | None:
     """R leaves the first column, which numbers the rows, without a name. Other programs forget the last."""
     width, separator = len(unnamed.names), unnamed.separator
     header = next((line for line in above[-1:] if len(line.cells) == width - 1 >= 2), None)
@@ -130,7 +130,7 @@ def _one_name_short(unnamed: Layout, above: list[_Line], rows: list[_Line]) -> L
         f"The header has {width - 1} names for {width} columns. The {'last' if from_left else 'first'} "
         "column was taken to be the one without a name. If it is another, add its name to the header."
     )
-    return Layout(separator, header.index + 1, names, [unnamed.names], unnamed.score, warning)
+    return TextLayout(separator, header.index + 1, names, [unnamed.names], unnamed.score, warning)
 
 
 def _headers(above: list[_Line], width: int, separator: str) -> list[_Line]:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logs.tables.clock import usual_step
-from logs.tables.table import Table, shown
+from logs.tables.table import DataTable, shown
 from rt_loop.errors import InputError
 from rt_loop.signals import FloatArray
+from rt_loop.words import counted
 
 Rows = NDArray[np.intp]
 
@@ -34,7 +35,7 @@ def without_stray_times(times_s: FloatArray) -> FloatArray:
 class Mender:
     """Works on rows of the file's whole columns, so that a message can name the line."""
 
-    table: Table
+    table: DataTable
     columns: Mapping[str, str]
     times_s: FloatArray
     signals: Mapping[str, FloatArray]
@@ -51,9 +52,10 @@ class Mender:
         if len(bad) > BAD_TIMES_ALLOWED * len(rows):
             raise self._disordered(bad, times_s)
         if len(bad):
+            first = self.table.place(self.columns["time"], bad[0])
             self.warnings.append(
-                f"{_count(len(bad), 'row was', 'rows were')} left out because the time was missing, repeated "
-                f"or out of order, first at {self.table.place(self.columns['time'], bad[0])}."
+                f"{counted(len(bad), 'row')} {'was' if len(bad) == 1 else 'were'} left out because the time "
+                f"was missing, repeated or out of order, first at {first}."
             )
         return rows[late]
 
@@ -92,13 +94,13 @@ class Mender:
             dropped &= np.isfinite(span_s)
         elif bridged.any():
             self.warnings.append(
-                f"{column} has {_count(bridged.sum(), 'missing value', 'missing values')}, first at "
+                f"{column} has {counted(int(bridged.sum()), 'missing value')}, first at "
                 f"{place(rows[bridged][0])}. Straight lines bridge the gaps, the longest "
                 f"{span_s[bridged].max():.2g} s."
             )
         if dropped.any():
             self.warnings.append(
-                f"{column} has no value in {_count(dropped.sum(), 'row', 'rows')} at an end of the run or "
+                f"{column} has no value in {counted(int(dropped.sum()), 'row')} at an end of the run or "
                 f"in a gap of over {LONGEST_BRIDGE_S:g} s, first at {place(rows[dropped][0])}. "
                 "Those rows were left out."
             )
@@ -138,7 +140,3 @@ def _between(
         near = ~known & (span_s <= SLOWEST_SIGNAL_S + 1e-6)
         filled[near] = CubicSpline(times_s[known], values[known])(times_s[near])
     return filled
-
-
-def _count(number: int, one: str, several: str) -> str:
-    return f"{number} {one if number == 1 else several}"

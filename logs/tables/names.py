@@ -1,39 +1,22 @@
-"""Find which columns hold the time, the target and the other signals."""
+"""Find which columns hold the time, the target and the other signals, and the units that they state."""
 
+import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 
-from logs.tables.table import Table, plain_name, shown, split_number
-from logs.tables.units import split_unit
+from logs.tables.table import DataTable, plain_name, shown, split_number
 from rt_loop.errors import InputError
 
 FRAME_COUNTERS = ("frame", "frames", "frame_number", "frame_n", "sample", "sample_number", "tick")
 USUAL_NAMES: dict[str, tuple[str, ...]] = {
     "time": (
-        *(
-            "time_s",
-            "time",
-            "t",
-            "t_s",
-            "time_ms",
-            "t_ms",
-            "timestamp",
-            "time_stamp",
-            "datetime",
-            "date_time",
-        ),
-        *("elapsed", "elapsed_time", "clock", "tout", "x_value", "mouse_time", *FRAME_COUNTERS),
+        *("time_s", "time", "t", "t_s", "time_ms", "t_ms", "timestamp", "time_stamp", "datetime"),
+        *("date_time", "elapsed", "elapsed_time", "clock", "tout", "x_value", "mouse_time", *FRAME_COUNTERS),
     ),
     "target": ("target", "target_deg", "reference_deg", "reference", "ft", "target_x"),
     "output": (
-        "output",
-        "output_deg",
-        "pitch_deg",
-        "pitch",
-        "cursor",
-        "y",
-        "response",
-        "cursor_x",
-        "mouse_x",
+        *("output", "output_deg", "pitch_deg", "pitch"),
+        *("cursor", "y", "response", "cursor_x", "mouse_x"),
     ),
     "error": ("error", "error_deg", "e"),
     "stick": ("stick", "command_deg_s", "command", "u"),
@@ -46,9 +29,34 @@ _NAMES_OF_SIGNALS = ("address", "variable", "signal", "channel", "name", "parame
 # From the columns found so far, by role, to what the user must still name.
 Lacking = Callable[[Mapping[str, str]], list[str]]
 
+# What each unit measures, and its size in seconds, degrees or metres.
+_SIZES = {
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0},
+    "angle": {"deg": 1.0, "rad": math.degrees(1), "crad": math.degrees(0.01), "mrad": math.degrees(0.001)},
+    "length": {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "inch": 0.0254},
+    "screen": {"px": 1.0},
+}
+_UNITS = {unit: (kind, size) for kind, sizes in _SIZES.items() for unit, size in sizes.items()}
+_UNITS |= {f"{unit}/s": (f"{kind} rate", size) for unit, (kind, size) in _UNITS.items() if kind != "time"}
+_SPELLINGS = {
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["msec", "millis", "millisecond", "milliseconds"], "ms"),
+    **dict.fromkeys(["μs", "usec", "micros", "microseconds"], "us"),
+    **dict.fromkeys(["nsec", "nanos", "nanoseconds"], "ns"),
+    **dict.fromkeys(["degs", "degree", "degrees"], "deg"),
+    **dict.fromkeys(["radian", "radians"], "rad"),
+    **dict.fromkeys(["pix", "pixel", "pixels"], "px"),
+    "minutes": "min",
+    "inches": "inch",
+}
+
 
 def choose_columns(
-    table: Table, named: Mapping[str, str], usual: Mapping[str, Sequence[str]], lacking: Lacking, timed: bool
+    table: DataTable,
+    named: Mapping[str, str],
+    usual: Mapping[str, Sequence[str]],
+    lacking: Lacking,
+    timed: bool,
 ) -> dict[str, str]:
     """A name for each role of `usual` that the table has. It may stand for a column in each of several runs.
 
@@ -80,14 +88,14 @@ def choose_columns(
     return columns
 
 
-def _groups(table: Table) -> list[str]:
+def _groups(table: DataTable) -> list[str]:
     """What stands before the last dot of the names, such as `trial.`, without a run's number."""
     names = [bare for name in table.names for bare in [bare for bare, _ in split_number(name)] or [name]]
     return list(dict.fromkeys(name[: name.rfind(".") + 1] for name in names))
 
 
 def _with_usual(
-    table: Table, named: Mapping[str, str], usual: Mapping[str, Sequence[str]], group: str
+    table: DataTable, named: Mapping[str, str], usual: Mapping[str, Sequence[str]], group: str
 ) -> dict[str, str]:
     columns = dict(named)
     # A named `trial.e` suggests `trial.u`, and a named `e.2` suggests `u.2`.
@@ -116,7 +124,7 @@ def _with_usual(
     return {role: columns[role] for role in usual if role in columns}
 
 
-def _with_units(table: Table, names: Sequence[str], role: str) -> list[str]:
+def _with_units(table: DataTable, names: Sequence[str], role: str) -> list[str]:
     """The table's names that are one of `names` and a unit. `pitch_deg_s` is a rate, and not the pitch."""
     found: dict[str, str] = {}
     for name in table.names_with_runs:
@@ -126,7 +134,7 @@ def _with_units(table: Table, names: Sequence[str], role: str) -> list[str]:
     return [found[stem] for stem in map(plain_name, names) if stem in found]
 
 
-def _refuse_long_format(table: Table) -> None:
+def _refuse_long_format(table: DataTable) -> None:
     key = next((name for name in _NAMES_OF_SIGNALS if name in table), None)
     if key and "value" in table:
         raise InputError(
@@ -135,3 +143,23 @@ def _refuse_long_format(table: Table) -> None:
             "signal has a column of its own, with one number in a cell. A spreadsheet's pivot table does "
             f"that, and so does pandas' pivot_table. {table.describe_columns()}"
         )
+
+
+def split_unit(name: str, *, of_time: bool = False) -> tuple[str, str | None]:
+    """The plain name without its unit, and the unit: `Pitch rate [°/s]` is `pitch_rate` in `deg/s`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(\.\d+)+$", "", name)).replace("°", " deg")
+    words = plain_name(spaced).split("_")
+    for count in (2, 1):
+        unit = "/".join(_SPELLINGS.get(word, word) for word in words[-count:])
+        # In `y_m` the m may stand for "model" or "measured", and `trial.ft` is a target.
+        is_doubtful = (unit == "m" and not name.endswith((")", "]"))) or name.endswith(f".{unit}")
+        if len(words) > count and unit in _UNITS and (unit in _SIZES["time"]) == of_time and not is_doubtful:
+            return "_".join(words[:-count]), unit
+    return plain_name(name), None
+
+
+def conversion(unit: str | None, wanted: str | None) -> float | None:
+    """The factor from one unit to the other; None if either is unknown or they measure different things."""
+    if unit not in _UNITS or wanted not in _UNITS or _UNITS[unit][0] != _UNITS[wanted][0]:
+        return None
+    return _UNITS[unit][1] / _UNITS[wanted][1]

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from logs.tables.arrays import array_columns
-from logs.tables.limits import require_unpacked_within_limit
 from logs.tables.numbers import cell_column
-from logs.tables.table import Column, joined
+from logs.tables.table import Column, joined, require_unpacked_within_limit
 from rt_loop.errors import InputError
 
 _MAT_HEADER_BYTES = 128

@@ -18,21 +18,8 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?"
 _MINUS_AND_EXPONENT = str.maketrans({"−": "-", "–": "-", "E": "e", "D": "e", "d": "e"})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 # How loggers, R, pandas and spreadsheets write that there is no value.
-_MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "nan(ind)",
-    "-nan(ind)",
-    "na",
-    "n/a",
-    "#n/a",
-    "#nv",
-    "nat",
-    "null",
-    "none",
-    "--",
-}
+_NOT_A_NUMBER = {"nan", "-nan", "nan(ind)", "-nan(ind)", "nat"}
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "--", *_NOT_A_NUMBER}
 
 
 def is_missing(cell: str) -> bool:

@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from logs.tables.limits import MAX_PARQUET_ROWS, require_unpacked_within_limit
 from logs.tables.numbers import cell_column
-from logs.tables.table import Column
+from logs.tables.table import MAX_PARQUET_ROWS, Column, require_unpacked_within_limit
 from rt_loop.errors import InputError
 from rt_loop.signals import FloatArray
 

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 from logs.tables.arrays import npy_columns, npz_columns, open_zip
-from logs.tables.limits import MAX_FILE_BYTES
 from logs.tables.nested import json_columns, mat_columns
-from logs.tables.table import FORMATS, Column, Table
+from logs.tables.table import FORMATS, MAX_FILE_BYTES, Column, DataTable
 from logs.tables.text import text_columns
 from rt_loop.errors import InputError
 from rt_loop.system.encoding import decode
@@ -37,7 +36,7 @@ _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _JSON_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 
 
-def read_table(path: str | Path) -> Table:
+def read_table(path: str | Path) -> DataTable:
     """Read a table in one of `FORMATS`. Nothing in the file is ever run."""
     path, warnings = Path(path), list[str]()
     columns = _columns(_read_bytes(path), path, warnings)
@@ -46,7 +45,7 @@ def read_table(path: str | Path) -> Table:
             f"{path} holds no columns of numbers. Save each signal as a plain array "
             "(in MATLAB: vectors or a struct of them, not a table or timeseries object)."
         )
-    return Table(path, columns, warnings)
+    return DataTable(path, columns, warnings)
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -1,17 +1,17 @@
 """Cut a table into its runs, each with time in seconds, no missing value and units that agree."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logs.tables.clock import Clock, read_clock
+from logs.tables.clock import TimeColumn, read_clock
 from logs.tables.mend import Mender, Rows, without_stray_times
+from logs.tables.names import conversion, split_unit
 from logs.tables.numbers import is_missing
-from logs.tables.selection import Selection
-from logs.tables.table import Table, plain_name, shown
-from logs.tables.units import conversion, split_unit
+from logs.tables.table import DataTable, plain_name, shown
 from rt_loop.errors import InputError
 from rt_loop.signals import FloatArray
 
@@ -21,12 +21,40 @@ PAUSE_S = 10.0
 SHARED_BY_RUNS = ("time", "target", "disturbance")
 SAME_UNIT = (("target", "output", "error"), ("stick", "disturbance"))
 _LABEL = re.compile(r"(trial|run|block|participant|subject)s?(_?(number|num|nr|no|n|id|index|thisn))?")
+ROLES = ("time", "target", "output", "error", "stick", "disturbance")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What to take from a table. A column that is not named is found by its usual names."""
+
+    time: str | None = None
+    target: str | None = None
+    output: str | None = None
+    error: str | None = None
+    stick: str | None = None
+    disturbance: str | None = None
+    rate_hz: float | None = None
+    from_s: float | None = None
+    until_s: float | None = None
+    run: int | None = None  # Counted from 1.
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not 1e-6 < self.rate_hz < 1e9:
+            raise InputError(f"--rate is {self.rate_hz:g}. Give the rows in one second, such as 60.")
+        for option, value in (("--from", self.from_s), ("--until", self.until_s)):
+            if value is not None and not math.isfinite(value):
+                raise InputError(f"{option} is {value}. Give a time in seconds.")
+        if self.from_s is not None and self.until_s is not None and self.from_s >= self.until_s:
+            raise InputError(f"--from {self.from_s:g} must be earlier than --until {self.until_s:g}.")
+
+    def named(self) -> dict[str, str]:
+        return {role: name for role in ROLES if (name := getattr(self, role)) is not None}
 
 
 @dataclass(frozen=True)
 class TableRun:
     name: str
-    number: int | None  # None if it is the file's only run.
     time_s: FloatArray
     signals: dict[str, FloatArray]
     columns: dict[str, str]
@@ -38,7 +66,7 @@ class TableRun:
 @dataclass(frozen=True)
 class _Piece:
     columns: dict[str, str]
-    clock: Clock
+    clock: TimeColumn
     signals: dict[str, FloatArray]
     rows: Rows
     sign: str  # What tells it from the file's other runs.
@@ -51,7 +79,7 @@ class _Piece:
 
 
 def table_runs(
-    table: Table, columns: Mapping[str, str], selection: Selection, *, to_fly: bool = False
+    table: DataTable, columns: Mapping[str, str], selection: Selection, *, to_fly: bool = False
 ) -> list[TableRun]:
     """Every run, or the one selected. A trace `to_fly` may pause for long, and there can be only one."""
     at_pauses = not to_fly or selection.run is not None
@@ -106,7 +134,7 @@ def require_one_timed_run(selection: Selection, recording: str) -> None:
         raise InputError(f"{recording} is a recording, which holds one run. Leave out --run.")
 
 
-def _columns_of_runs(table: Table, columns: Mapping[str, str]) -> list[dict[str, str]]:
+def _columns_of_runs(table: DataTable, columns: Mapping[str, str]) -> list[dict[str, str]]:
     """A matrix has a column for each run, and a file may have a numbered struct, sheet or group for each."""
     members = {role: table.members(name) for role, name in columns.items()}
     several = {role: found for role, found in members.items() if len(found) > 1}
@@ -130,7 +158,9 @@ def _columns_of_runs(table: Table, columns: Mapping[str, str]) -> list[dict[str,
     ]
 
 
-def _split(table: Table, columns: dict[str, str], selection: Selection, at_pauses: bool) -> Iterator[_Piece]:
+def _split(
+    table: DataTable, columns: dict[str, str], selection: Selection, at_pauses: bool
+) -> Iterator[_Piece]:
     signals = {role: table.with_gaps(name) for role, name in columns.items() if role != "time"}
     clock = read_clock(table, columns.get("time"), len(next(iter(signals.values()))), selection.rate_hz)
     table.require_one_length(
@@ -164,7 +194,7 @@ def _split(table: Table, columns: dict[str, str], selection: Selection, at_pause
         yield _Piece(columns, clock, signals, rows, sign, from_zero)
 
 
-def _label_changes(table: Table, times_s: FloatArray) -> dict[str, Rows]:
+def _label_changes(table: DataTable, times_s: FloatArray) -> dict[str, Rows]:
     """Where a column such as `trial` changes, unless it does so every few seconds of one run."""
     changes = {}
     for name in table.names:
@@ -182,7 +212,7 @@ def _label_changes(table: Table, times_s: FloatArray) -> dict[str, Rows]:
 
 
 def _finished(
-    table: Table, piece: _Piece, number: int | None, selection: Selection, to_fly: bool
+    table: DataTable, piece: _Piece, number: int | None, selection: Selection, to_fly: bool
 ) -> TableRun:
     name = str(table.path) if number is None else f"{table.path}, run {number}"
     mender = Mender(table, piece.columns, piece.clock.seconds, piece.signals)
@@ -203,14 +233,5 @@ def _finished(
                 signals[role], units[role] = signals[role] * factor, units[first]
             elif role != "disturbance":  # That may be added to the output instead.
                 raise InputError(f"{mixed}. They must have one unit: convert one of them in {table.path}.")
-    time_s = piece.clock.seconds[rows] - zero_s
-    return TableRun(
-        name,
-        number,
-        time_s,
-        signals,
-        piece.columns,
-        units,
-        tuple(notes),
-        (*piece.clock.warnings, *mender.warnings),
-    )
+    time_s, warnings = piece.clock.seconds[rows] - zero_s, (*piece.clock.warnings, *mender.warnings)
+    return TableRun(name, time_s, signals, piece.columns, units, tuple(notes), warnings)

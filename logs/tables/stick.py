@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from logs.tables.names import USUAL_NAMES, choose_columns
+from logs.tables.names import USUAL_NAMES, choose_columns, conversion, split_unit
 from logs.tables.read import read_table
-from logs.tables.runs import TableRun, table_runs
-from logs.tables.selection import Selection
-from logs.tables.units import conversion, split_unit
+from logs.tables.runs import Selection, TableRun, table_runs
 from rt_loop.errors import InputError
 
 

@@ -1,4 +1,4 @@
-"""A file's named columns, whatever its format."""
+"""A file's named columns, whatever its format, and how large it may be."""
 
 import re
 import unicodedata
@@ -14,10 +14,17 @@ from rt_loop.signals import FloatArray
 
 FORMATS = "CSV or other delimited text, a workbook, JSON, .mat, HDF5, .npz or Parquet"
 MOST_NAMES_LISTED = 80
+# Compression can hide any size in a small file, so a size is checked before anything is unpacked.
+MAX_FILE_BYTES = 500_000_000  # An hour of five signals at 1 kHz, in full precision, takes 350 MB.
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_PARQUET_ROWS = 50_000_000
+MAX_SHEET_CELLS = 20_000_000
+MAX_MATRIX_COLUMNS = 1000
+MAX_HDF5_ITEMS = 20_000
 
 
 class BadCell(Exception):
-    """One value of a column is not a usable number. `Table` adds the file, the column and the line."""
+    """One value of a column is not a usable number. `DataTable` adds the file, the column and the line."""
 
     def __init__(self, row: int, problem: str) -> None:
         super().__init__(problem)
@@ -65,7 +72,7 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-class Table:
+class DataTable:
     """Columns by name. Those of a JSON or .mat file may differ in length."""
 
     def __init__(self, path: Path, columns: Sequence[Column], warnings: Sequence[str] = ()) -> None:
@@ -183,3 +190,11 @@ class Table:
                 f"Give each its own name. {self.describe_columns()}"
             )
         return matches[0]
+
+
+def require_unpacked_within_limit(size_bytes: int, what: Path | str) -> None:
+    if size_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{what} would unpack to {size_bytes / 1e6:,.0f} MB, past the limit of "
+            f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save only the runs and the columns that you need."
+        )

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from logs.tables.layout import SPACES, Layout, find_layout, frames_in, is_comment, split_lines, trimmed
+from logs.tables.layout import SPACES, TextLayout, find_layout, frames_in, is_comment, split_lines, trimmed
 from logs.tables.numbers import cell_column, is_number, parse_numbers, proven_marks
 from logs.tables.table import BadCell, Column, joined, shown
 from rt_loop.errors import InputError
@@ -31,7 +31,7 @@ def text_columns(text: str, path: Path, warnings: list[str]) -> list[Column]:
 
 
 def laid_out_columns(
-    lines: list[str], layout: Layout, path: Path, warnings: list[str], line_word: str
+    lines: list[str], layout: TextLayout, path: Path, warnings: list[str], line_word: str
 ) -> list[Column]:
     body, columns = _Body(path, lines, layout, warnings, line_word), []
     warnings += filter(None, [layout.warning])
@@ -56,7 +56,7 @@ class _Body:
     """The lines under the header. They are split anew for each column, which keeps a wide file small."""
 
     def __init__(
-        self, path: Path, lines: list[str], layout: Layout, warnings: list[str], line_word: str
+        self, path: Path, lines: list[str], layout: TextLayout, warnings: list[str], line_word: str
     ) -> None:
         self._path = path
         self._layout = layout

@@ -11,8 +11,7 @@ from pathlib import Path
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from logs.tables.layout import find_layout
-from logs.tables.limits import MAX_SHEET_CELLS
-from logs.tables.table import Column, joined
+from logs.tables.table import MAX_SHEET_CELLS, Column, joined
 from logs.tables.text import laid_out_columns
 from rt_loop.errors import InputError
 

@@ -13,6 +13,7 @@ from rt_loop.errors import InputError
 from rt_loop.linear.transfer_function import parse_transfer_function
 from support.in_process import run, run_json
 
+SLOW = pytest.mark.slow
 T = np.arange(2000) / 50
 FREQUENCIES = np.array([0.5, 1, 2, 4, 8])
 
@@ -79,7 +80,15 @@ def test_a_run_is_recorded_as_measured_and_needs_its_file_no_more():
 
 
 @pytest.mark.parametrize(
-    "plant", ["2/1,0", "-15/1,0,0", "30/1,6,30", "3,3/1,2.6,7.6,0", "2/1,-0.05", "0.4/1"]
+    "plant",
+    [
+        "2/1,0",
+        pytest.param("-15/1,0,0", marks=SLOW),
+        pytest.param("30/1,6,30", marks=SLOW),
+        pytest.param("3,3/1,2.6,7.6,0", marks=SLOW),
+        pytest.param("2/1,-0.05", marks=SLOW),
+        "0.4/1",
+    ],
 )
 def test_the_plant_is_estimated_from_a_run_cut_from_mid_flight(plant):
     columns = lab_run(plant)
@@ -88,6 +97,7 @@ def test_the_plant_is_estimated_from_a_run_cut_from_mid_flight(plant):
     assert (recording.scenario.stick.transport_delay_s, warnings(recording)) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_delay_in_the_plant_is_found_or_missed_aloud():
     scenario = imported(lab_run(delay=5)).scenario
     assert response(scenario.aircraft.transfer_function) == pytest.approx(response("4/1,2,0"), rel=0.02)
@@ -95,6 +105,7 @@ def test_a_delay_in_the_plant_is_found_or_missed_aloud():
     assert "transport_delay_s=0.09" in warnings(imported(lab_run(delay=5), "given", plant="4/1,2,0"))
 
 
+@pytest.mark.slow
 def test_a_wrong_plant_is_warned_of_with_the_right_one():
     said = warnings(imported(lab_run("2/1,0"), plant="2.4/1,0"))
     assert "The given plant explains only 96.0%" in said  # a fifth too much, squared
@@ -104,7 +115,7 @@ def test_a_wrong_plant_is_warned_of_with_the_right_one():
     assert "No linear plant" in warnings(imported(columns, "unrelated"))
 
 
-@pytest.mark.parametrize("entry", [{"at_input": -3}, {"at_output": 1}])
+@pytest.mark.parametrize("entry", [pytest.param({"at_input": -3}, marks=SLOW), {"at_output": 1}])
 def test_a_disturbance_is_recorded_where_our_loop_adds_it(entry):
     columns = lab_run(**entry)
     recording = imported(columns, plant="4/1,2,0")
@@ -116,6 +127,7 @@ def test_a_disturbance_is_recorded_where_our_loop_adds_it(entry):
     assert not warnings(recording)
 
 
+@pytest.mark.slow
 def test_a_failure_is_found_if_unstated_and_checked_if_stated():
     columns = lab_run("2/1,0", gain=np.where(T < 25, 1, 0.4))
     assert "--set failures.0.time_s=25." in warnings(imported(columns))
@@ -127,6 +139,7 @@ def test_a_failure_is_found_if_unstated_and_checked_if_stated():
     assert "From 25 s on, the stated plant" in warnings(imported(columns, "wrong", overrides=wrong))
 
 
+@pytest.mark.slow
 def test_a_stick_against_its_stop_is_noticed():
     stick = np.clip(noise(0)[: len(T)], -1.5, 1.5)
     output = signal.lsim(([2], [1, 0]), stick, T)[1]
@@ -170,6 +183,7 @@ def test_the_command_makes_a_recording_of_each_run_and_says_that_it_was_imported
     assert "imported and not flown here" in run("verify", "out/run-2").stdout
 
 
+@pytest.mark.slow
 def test_an_experiment_can_be_flown_again_from_its_import_or_its_file():
     setup = {"aircraft.transfer_function": "1/1,0", "pilot.model": "crossover", "pilot.lead_s": 0}
     original = rt_loop.simulate(
@@ -187,6 +201,7 @@ def test_an_experiment_can_be_flown_again_from_its_import_or_its_file():
     )
 
 
+@pytest.mark.slow
 def test_the_delft_runs(human_data):
     path = human_data / "delft-yaw" / "ae2224I_measurement_data_subj2_C2.mat"
     (recording,) = logs.import_runs(path, "out", run=5)

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from logs.analysis.adaptation import Adaptation, Measured
+from logs.analysis.adaptation import Adaptation
 from logs.analysis.adaptation.course import TIME_CONSTANTS_S
 from logs.analysis.adaptation.response import FREQUENCY_RAD_S
+from rt_loop.estimate import Estimate
+from rt_loop.words import counted
 from ui.reports.description import Block, Plot, Verdict
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
+from ui.reports.numbers import estimate_text, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,12 +27,12 @@ HEADLINES = {
 
 
 def adaptation_blocks(found: Adaptation, predicted: Adaptation | None = None) -> list[Block]:
-    """`predicted` is the same measure of the adaptive model, to be drawn beside the pilot's."""
+    """`predicted` is the same test of the adaptive model, to be drawn beside the pilot's."""
     numbers = []
     if found.gain_ratio and found.lead_deg and found.shown is not None:
         numbers = [
-            ("Gain, after over before", measured_text(found.gain_ratio, ".2f")),
-            ("Lead gained (deg)", measured_text(found.lead_deg, ".1f")),
+            ("Gain, after over before", estimate_text(found.gain_ratio)),
+            ("Lead gained (deg)", estimate_text(found.lead_deg)),
         ]
     if found.time_constant_s:
         numbers.append(("Time to make 63% of the change (s)", _time_text(found.time_constant_s)))
@@ -38,8 +41,7 @@ def adaptation_blocks(found: Adaptation, predicted: Adaptation | None = None) ->
     if found.course:
         caption = (
             f"The pilot's response at {FREQUENCY_RAD_S:g} rad/s against its mean before the failure, from "
-            f"{found.flights} flight{'s' * (found.flights > 1)}. No pilot model is assumed. Bars are 95% "
-            "intervals."
+            f"{counted(found.flights, 'flight')}. No pilot model is assumed. Bars are 95% intervals."
         )
         blocks.append(Plot("adaptation", lambda: adaptation_figure(found, predicted), caption))
     return blocks
@@ -53,21 +55,16 @@ def adaptation_limits(found: Adaptation) -> Iterator[str]:
         )
     if found.shown is not None and not found.with_disturbance:
         yield (
-            "These flights have no disturbance that the pilot felt, so the measure of adaptation assumes "
+            "These flights have no disturbance that the pilot felt, so the test of adaptation assumes "
             "that the remnant kept its character. Its sizes are rough. Add a disturbance for sharper ones."
         )
 
 
-def measured_text(measured: Measured, digits: str) -> str:
-    value, low, high = (f"{one:z{digits}}" for one in measured)
-    return f"{value} ({low} to {high})"
-
-
-def _time_text(time_s: Measured) -> str:
+def _time_text(time_s: Estimate) -> str:
     is_open = time_s.high >= TIME_CONSTANTS_S[-1]
     if time_s.low == 0:
-        return "unknown" if is_open else f"less than {time_s.high:.1f}"
-    return f"more than {time_s.low:.1f}" if is_open else measured_text(time_s, ".1f")
+        return "unknown" if is_open else f"less than {number(time_s.high)}"
+    return f"more than {number(time_s.low)}" if is_open else estimate_text(time_s)
 
 
 def adaptation_figure(found: Adaptation, predicted: Adaptation | None = None) -> Figure:
@@ -90,4 +87,4 @@ def adaptation_figure(found: Adaptation, predicted: Adaptation | None = None) ->
 
 def _course(found: Adaptation, name: str) -> tuple[list[float], np.ndarray]:
     times_s = [(window.start_s + window.end_s) / 2 for window in found.course]
-    return times_s, np.array([getattr(window, name) for window in found.course]).T
+    return times_s, np.array([tuple(getattr(window, name)) for window in found.course]).T

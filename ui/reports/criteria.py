@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rt_loop.assessment.criteria.assess import Assessment, Moment
+from rt_loop.words import listed
 from ui.reports.description import Plot, Report, Section, Table, Text, Verdict
 from ui.reports.numbers import number
 
@@ -117,15 +118,10 @@ def _verdict(moments: Sequence[Moment]) -> Verdict:
 def _opinion(moment: Moment) -> str:
     if moment.found["is_unstable"]:
         return "the aircraft is unstable, so no criterion applies"
-    graded = {
-        grade: [
-            CRITERIA[name][0]
-            for name, found in moment.found["indications"].items()
-            if found["grade"] == grade
-        ]
-        for grade in ("good", "fair", "poor")
-    }
-    parts = [f"{grade} by {_listed(names)}" for grade, names in graded.items() if names]
+    graded: dict[str | None, list[str]] = {"good": [], "fair": [], "poor": [], None: []}
+    for name, found in moment.found["indications"].items():
+        graded[found["grade"]].append(CRITERIA[name][0])
+    parts = [f"{grade} by {listed(names)}" for grade, names in graded.items() if grade and names]
     return f"the handling looks {'; '.join(parts)}" if parts else "no criterion applies"
 
 
@@ -144,16 +140,12 @@ def _rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
 def _margin_rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
     found = [moment.found["controller_margins"] for moment in moments]
     if any(found):
-        yield [
-            "stable, but for any slow drift",
-            *(("yes" if one["is_stable"] else "no") if one else "no feedback" for one in found),
-        ]
+        answers = [("yes" if one["is_stable"] else "no") if one else "no feedback" for one in found]
+        yield ["stable, but for any slow drift", *answers]
         for key, label in MARGINS.items():
             missing = "none" if key == "crossover_rad_s" else "unlimited"
-            yield [
-                label,
-                *(number(one[key], missing=missing) if one and one["is_stable"] else "" for one in found),
-            ]
+            cells = [number(one[key], missing=missing) if one and one["is_stable"] else "" for one in found]
+            yield [label, *cells]
 
 
 def _notes(moments: Sequence[Moment]) -> Iterator[Text]:
@@ -165,9 +157,5 @@ def _notes(moments: Sequence[Moment]) -> Iterator[Text]:
             titles[CRITERIA[name][0]] = times[moment.name] = None
     for note, (titles, times) in about.items():
         if note:
-            who = "All criteria" if len(titles) == len(CRITERIA) else _listed(list(titles))
-            yield Text(f"{who}{f', {_listed(list(times))}' * (len(times) < len(moments))}: {note}")
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+            who = "All criteria" if len(titles) == len(CRITERIA) else listed(titles)
+            yield Text(f"{who}{f', {listed(times)}' * (len(times) < len(moments))}: {note}")

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from logs.analysis.frequency import Identification
-from logs.analysis.frequency.crossover import Interval
-from logs.analysis.frequency.result import Stretch
+from logs.analysis.frequency.result import SteadyStretch
 from rt_loop.scenario.units import labelled
+from rt_loop.words import counted
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.identify_figures import prediction_figure, response_figure, signals_figure
-from ui.reports.numbers import number, percent, with_interval
+from ui.reports.numbers import estimate_text, number, percent
 
 GOOD_VAF, FAIR_VAF = 0.7, 0.5
 FLOWN_BY = {
@@ -43,7 +43,7 @@ _CROSSOVER_SOURCES = {
 
 def identify_report(result: Identification) -> Report:
     run, others = result.run, len(result.runs) - 1
-    pooled = f" and {others} more run{'s' * (others > 1)}, pooled" if others else ""
+    pooled = f" and {counted(others, 'more run')}, pooled" if others else ""
     flown_by = f", flown by {FLOWN_BY[run.flown_by]}" if run.flown_by in FLOWN_BY else ""
     limits = list(STANDING_LIMITS)
     if result.prediction and result.prediction.closed_loop:
@@ -105,24 +105,15 @@ def _headline(result: Identification) -> list[tuple[str, str]]:
     crossover, margins = result.crossover, result.margins
     extrapolated = ", extrapolated" if crossover and crossover.source == "extrapolated" else ""
     values = {
-        f"crossover{extrapolated}": _ranged(
-            result.crossover_rad_s, crossover.frequency_interval_rad_s if crossover else None, "rad/s"
-        ),
-        f"phase margin{extrapolated}": _ranged(
-            result.phase_margin_deg, margins.phase_margin_interval_deg if margins else None, "deg"
-        ),
-        "gain margin": _ranged(result.gain_margin, margins.gain_margin_interval if margins else None),
-        _delay_name(result): _ranged(result.delay_s, result.delay_interval_s, "s"),
+        f"crossover{extrapolated}": estimate_text(crossover.frequency if crossover else None, "rad/s"),
+        f"phase margin{extrapolated}": estimate_text(margins.phase_margin if margins else None, "deg"),
+        "gain margin": estimate_text(margins.spare_gain if margins else None),
+        _delay_name(result): estimate_text(result.delay, "s"),
         "VAF": number(result.vaf),
     }
     if result.validation:
         values["VAF, validation"] = number(result.vaf_validation)
     return list(values.items())
-
-
-def _ranged(value: float | None, interval: Interval | None, unit: str = "") -> str:
-    low, high = interval or (None, None)
-    return with_interval(value, low, high, unit)
 
 
 def _delay_name(result: Identification) -> str:
@@ -139,7 +130,7 @@ def _about_intervals(result: Identification) -> Iterator[str]:
 
 
 def _stretch_table(result: Identification) -> Table:
-    def row(stretch: Stretch) -> list[str]:
+    def row(stretch: SteadyStretch) -> list[str]:
         span = f"{stretch.start_s:.0f} to {stretch.end_s:.0f} s"
         if stretch.result is None:
             return [span, *["unknown"] * 3]

@@ -5,14 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from logs.analysis.adaptation.response import TO_FACTOR, UNCHANGED, Response, inverse
-from logs.analysis.adaptation.result import Measured, Window, gain_and_lead
+from logs.analysis.adaptation.response import TO_FACTOR, UNCHANGED, ResponseChange, inverse
+from logs.analysis.adaptation.result import CourseWindow, gain_and_lead
 from logs.analysis.adaptation.tracks import Samples
 from logs.analysis.flights import Mask
+from rt_loop.estimate import Estimate
 from rt_loop.signals import FloatArray
 
-# Windows are short where a change is quick. In seconds after the failure.
-EDGES_S = (-np.inf, -40, -25, -12, 0, 2, 5, 9, 15, 24, 36, 55, 90, np.inf)
+# Windows are short where a change is quick. In seconds from the failure, on each side of it.
+EDGES_S = ([-np.inf, -40, -25, -12, 0], [0, 2, 5, 9, 15, 24, 36, 55, 90, np.inf])
 FEWEST_SAMPLES = 60
 TIME_CONSTANTS_S = np.geomspace(0.2, 120, 100)
 CHI_SQUARED_95 = 3.84
@@ -33,23 +34,17 @@ class _Part:
         return solver @ stick, solver @ solver.T * self.swelling
 
 
-def follow(samples: Samples, response: Response) -> tuple[list[Window], Measured | None]:
+def follow(samples: Samples, response: ResponseChange) -> tuple[list[CourseWindow], Estimate | None]:
     parts = []
-    for matcher, edges_s in zip(response.matchers, _edges_s(), strict=True):
+    for matcher, edges_s in zip(response.matchers, EDGES_S, strict=True):
         matcher = replace(matcher, where=samples.between(edges_s[0], edges_s[-1]))
         masks = _windows(samples, edges_s)
-        for mask, (stick, terms, explained) in zip(
-            masks, matcher.windows(response.filtered, masks), strict=True
-        ):
-            parts.append(
-                _Part(samples.since_failure_s[mask], stick, terms, explained, response.factor.swelling)
-            )
+        for mask, rows in zip(masks, matcher.windows(response.filtered, masks), strict=True):
+            stick, terms, explained = rows
+            times_s = samples.since_failure_s[mask]
+            parts.append(_Part(times_s, stick, terms, explained, response.factor.swelling))
     after = [part for part in parts if part.times_s.min() >= 0]
     return [_window(part, response) for part in parts], _time_constant(after, response)
-
-
-def _edges_s() -> tuple[list[float], list[float]]:
-    return [edge for edge in EDGES_S if edge <= 0], [edge for edge in EDGES_S if edge >= 0]
 
 
 def _windows(samples: Samples, edges_s: list[float]) -> list[Mask]:
@@ -63,16 +58,16 @@ def _windows(samples: Samples, edges_s: list[float]) -> list[Mask]:
     return masks
 
 
-def _window(part: _Part, response: Response) -> Window:
+def _window(part: _Part, response: ResponseChange) -> CourseWindow:
     # Gain, lead, and the shape of the change that was found over the whole.
     free = np.vstack([np.eye(len(UNCHANGED))[:2], response.change * (np.arange(len(UNCHANGED)) >= 2)])
     weights, covariance = part.fit(np.zeros_like(UNCHANGED), free)
     to_factor = TO_FACTOR @ free.T
     found = gain_and_lead(to_factor @ weights, to_factor @ covariance @ to_factor.T)
-    return Window(float(part.times_s.min()), float(part.times_s.max()), *found)
+    return CourseWindow(float(part.times_s.min()), float(part.times_s.max()), *found)
 
 
-def _time_constant(parts: list[_Part], response: Response) -> Measured | None:
+def _time_constant(parts: list[_Part], response: ResponseChange) -> Estimate | None:
     """Of 1 − exp(−t/T), fitted to how far each window has gone from the old response to the new."""
     if len(parts) < 3:
         return None
@@ -88,4 +83,4 @@ def _time_constant(parts: list[_Part], response: Response) -> Measured | None:
     inside = np.flatnonzero(misfit <= allowed)
     low = TIME_CONSTANTS_S[inside[0] - 1] if inside[0] else 0.0
     high = TIME_CONSTANTS_S[min(inside[-1] + 1, len(misfit) - 1)]
-    return Measured(float(TIME_CONSTANTS_S[misfit.argmin()]), float(low), float(high))
+    return Estimate(float(TIME_CONSTANTS_S[misfit.argmin()]), float(low), float(high))

@@ -58,21 +58,16 @@ class ThroughForcing:
 
     samples: Samples
     where: Mask
-    remnant: FloatArray
-    guesses_left: int = 1
+    remnant: FloatArray  # a guess of it, which gives the spectrum to whiten
     # A pilot with a dead zone seems to change a little whenever the error grows. As a share of the response.
     trivial_change: ClassVar = 0.06
     worth_the_lags: ClassVar = 12.0  # in χ² of two degrees, which chance passes once in 400 times
     plain_change: ClassVar = 30.0  # in the same
-    caution: ClassVar = 1.0  # the evidence for a change is divided by this
+    discount: ClassVar = 1.0  # the evidence for a change is divided by this
 
     @staticmethod
     def causes(samples: Samples) -> FloatArray:
         return np.vstack([samples.target - samples.output, samples.target])
-
-    def given(self, remnant: FloatArray) -> "ThroughForcing":
-        """The remnant's spectrum is first guessed from the stick's, and then from what a fit leaves."""
-        return ThroughForcing(self.samples, self.where, remnant, 0) if self.guesses_left else self
 
     def equations(self, terms: FloatArray) -> Equations:
         return Equations(
@@ -113,14 +108,11 @@ class ThroughTarget:
     trivial_change: ClassVar = 0.15
     worth_the_lags: ClassVar = 60.0
     plain_change: ClassVar = np.inf
-    caution: ClassVar = 2.5
+    discount: ClassVar = 2.5
 
     @staticmethod
     def causes(samples: Samples) -> FloatArray:
         return samples.target
-
-    def given(self, remnant: FloatArray) -> "ThroughTarget":
-        return self
 
     def equations(self, terms: FloatArray) -> Equations:
         stick, terms = (self._fresh(signals) for signals in (self.samples.stick[0], terms))

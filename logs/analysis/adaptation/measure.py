@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from logs.analysis.adaptation.course import follow
-from logs.analysis.adaptation.equations import ThroughTarget
-from logs.analysis.adaptation.felt import felt_change
-from logs.analysis.adaptation.response import Response, fit_response
+from logs.analysis.adaptation.equations import ThroughTarget, centred
+from logs.analysis.adaptation.response import ResponseChange, fit_response, inverse
 from logs.analysis.adaptation.result import Adaptation, gain_and_lead
-from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join
+from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join, lagged
 from logs.analysis.flights import AnalysedFlight, FlightLike, Mask, as_list, open_subjects
 from rt_loop.linear.state_space import one_blas_thread
 
@@ -26,6 +25,9 @@ WHAT_TO_FLY = (
     'Fly a failure that the pilot can feel: set controller.model = "fixed", and let the effectiveness drop '
     "to 0.5 or less in mid-flight. Use a sum of sines with a disturbance, and fly it four times or more."
 )
+# The aircraft as the pilot feels it, through the controller, is fitted to this order and compared here.
+ORDER = 5
+FELT_AT_RAD_S = np.array([0.7, 1.4, 2.8])
 
 
 def adaptation(flights: FlightLike | Sequence[FlightLike], *, alpha: float = 0.05) -> Adaptation:
@@ -37,34 +39,34 @@ def adaptation(flights: FlightLike | Sequence[FlightLike], *, alpha: float = 0.0
     return adaptation_of(open_subjects(as_list(flights)), alpha)
 
 
-def adaptation_of(subjects: Sequence[AnalysedFlight], alpha: float = 0.05) -> Adaptation:
+def adaptation_of(flights: Sequence[AnalysedFlight], alpha: float = 0.05) -> Adaptation:
     groups = defaultdict(list)
-    for subject in subjects:
-        scenario = subject.flight.scenario_as_flown
+    for analysed in flights:
+        scenario = analysed.flight.scenario_as_flown
         failures = sorted(scenario.failures, key=lambda failure: failure.time_s)
-        times_s = [failure.time_s for failure in failures if failure.time_s < subject.duration_s]
+        times_s = [failure.time_s for failure in failures if failure.time_s < analysed.duration_s]
         # A failure at take-off is part of the aircraft that the pilot starts with.
         first = sum(time_s == 0 for time_s in times_s)
         if times_s[first:]:
             key = scenario.model_dump_json(include={"aircraft", "controller"})
             key += "".join(failure.model_dump_json(exclude={"time_s"}) for failure in failures[: first + 1])
-            for axis in range(len(subject.flight.axes)):
-                groups[key, axis].append(_track(subject, axis, *times_s[first : first + 2]))
+            for axis in range(len(analysed.flight.axes)):
+                groups[key, axis].append(_track(analysed, axis, *times_s[first : first + 2]))
     with one_blas_thread():
         chosen = max(groups.values(), key=_promise) if len(groups) > 1 else next(iter(groups.values()), [])
     return measure_adaptation(chosen, alpha=alpha)
 
 
-def _track(subject: AnalysedFlight, axis: int, failure_s: float, next_failure_s: float = np.inf) -> Track:
-    flight = subject.flight
+def _track(analysed: AnalysedFlight, axis: int, failure_s: float, next_failure_s: float = np.inf) -> Track:
+    flight = analysed.flight
     target, output, stick, disturbance = (
         np.roll(signal, -axis, axis=0)
-        for signal in (*map(flight.stacked, ("reference", "output", "command")), subject.disturbance)
+        for signal in (*map(flight.stacked, ("reference", "output", "command")), analysed.disturbance)
     )
     limit = np.broadcast_to(flight.scenario.stick.limit_deg_s, len(stick))[axis]
-    usable = subject.own & (np.abs(stick[0]) < limit * (1 - 1e-9))
-    usable &= np.arange(flight.ticks) < next_failure_s * subject.rate_hz
-    return Track(subject.rate_hz, target, output, stick, failure_s, disturbance, usable)
+    usable = analysed.own & (np.abs(stick[0]) < limit * (1 - 1e-9))
+    usable &= np.arange(flight.ticks) < next_failure_s * analysed.rate_hz
+    return Track(analysed.rate_hz, target, output, stick, failure_s, disturbance, usable)
 
 
 def _promise(tracks: list[Track]) -> float:
@@ -91,7 +93,7 @@ def measure_adaptation(tracks: Sequence[Track], *, alpha: float = 0.05) -> Adapt
     sides = _sides(samples)
     if _shortest_s(sides) < SHORTEST_S or not all(samples.stick[0, side].std() for side in sides):
         reason = (
-            f"The measure needs {SHORTEST_S:g} s of tracking on each side of the failure, with the stick "
+            f"The test needs {SHORTEST_S:g} s of tracking on each side of the failure, with the stick "
             "moving and off its limit, and these flights have less."
         )
         return Adaptation(None, reason, "Fly for longer, with 30 s or more on each side of the failure.")
@@ -102,7 +104,7 @@ def measure_adaptation(tracks: Sequence[Track], *, alpha: float = 0.05) -> Adapt
     with one_blas_thread():
         felt, response = felt_change(samples, *sides), fit_response(samples, *sides)
         course, time_constant_s = follow(samples, response)
-    # The change is not of exactly the shape that is fitted, which is a doubt in proportion to its size.
+    # The change is not of exactly the shape that is fitted, so its error grows with its size.
     misshapen = response.matchers[0].trivial_change * max(np.hypot(*(response.factor.value - [1, 0])), 0.5)
     gain, lead = gain_and_lead(response.factor.value, response.factor.covariance + misshapen**2 * np.eye(2))
     verdict = replace(_verdict(response, felt, alpha), felt_change=felt, flights=len(tracks))
@@ -119,7 +121,7 @@ def measure_adaptation(tracks: Sequence[Track], *, alpha: float = 0.05) -> Adapt
     )
 
 
-def _verdict(response: Response, felt: float, alpha: float) -> Adaptation:
+def _verdict(response: ResponseChange, felt: float, alpha: float) -> Adaptation:
     if felt < LEAST_FELT_CHANGE:
         reason = (
             f"The pilot could hardly feel the failure: the aircraft's answer to the stick changed by only "
@@ -130,8 +132,8 @@ def _verdict(response: Response, felt: float, alpha: float) -> Adaptation:
     p = max(_p_of_trivial_change(response), float(chdtrc(2, max(response.improvement, 0.0))))
     if p < alpha:
         return Adaptation(True, "The pilot's gain or lead changed by more than chance explains.", p=p)
-    doubt = np.sqrt(chdtri(1, 0.05) * np.linalg.eigvalsh(response.factor.covariance)[-1])
-    largest = np.hypot(*(response.factor.value - [1, 0])) + doubt
+    allowance = np.sqrt(chdtri(1, 0.05) * np.linalg.eigvalsh(response.factor.covariance)[-1])
+    largest = np.hypot(*(response.factor.value - [1, 0])) + allowance
     if largest < min(LARGEST_MISSED_CHANGE, felt):
         reason = (
             f"The failure changed the aircraft's answer to the stick by {felt:.0%}, and the pilot's response "
@@ -147,7 +149,7 @@ def _verdict(response: Response, felt: float, alpha: float) -> Adaptation:
     return Adaptation(None, reason, remedy, p)
 
 
-def _p_of_trivial_change(response: Response) -> float:
+def _p_of_trivial_change(response: ResponseChange) -> float:
     """Against the likeliest of all the changes that are too small to count."""
     moved, covariance = response.plain.value - [1, 0], response.plain.covariance
     trivial = response.matchers[0].trivial_change
@@ -156,3 +158,20 @@ def _p_of_trivial_change(response: Response) -> float:
     angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
     beyond = moved[:, None] - trivial * np.array([np.cos(angles), np.sin(angles)])
     return float(chdtrc(2, (beyond * np.linalg.solve(covariance, beyond)).sum(axis=0).min()))
+
+
+def felt_change(samples: Samples, before: Mask, after: Mask) -> float:
+    """The RMS share by which the aircraft's response changed: 0.5 if the stick lost half of its effect."""
+    early, late = (_aircraft(samples, where) for where in (before, after))
+    return float(np.sqrt(np.mean(np.square(np.abs(late - early) / np.maximum(np.abs(early), 1e-300)))))
+
+
+def _aircraft(samples: Samples, where: Mask) -> np.ndarray:
+    """The aircraft has no remnant, so least squares on its own past and its inputs has no bias."""
+    inputs = np.vstack([samples.stick, samples.disturbance])
+    rows = np.vstack([lagged(samples.output[:1], range(ORDER + 1)), lagged(inputs, range(ORDER + 1))])
+    output, *rest = centred(samples, where, rows)
+    causes = np.array(rest)
+    weights = inverse(causes @ causes.T) @ (causes @ output)
+    delays = np.exp(-1j * np.outer(FELT_AT_RAD_S / RATE_HZ, np.arange(ORDER + 1)))
+    return delays @ weights[ORDER : 2 * ORDER + 1] / (1 - delays[:, 1:] @ weights[:ORDER])

@@ -7,13 +7,13 @@ A pilot who does not change has a = 1 and b = 0, whatever kind of pilot they are
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import freqz, lfilter
 
-from logs.analysis.adaptation.equations import Equations, Matcher, matchers, past
+from logs.analysis.adaptation.equations import Equations, Matcher, ThroughForcing, matchers, past
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples
 from logs.analysis.flights import Mask
 from rt_loop.signals import FloatArray
@@ -47,7 +47,7 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class ResponseChange:
     """`plain` has gain and lead alone. It is what is tested, since it leaves chance the least room."""
 
     filtered: FloatArray  # v through each of `FILTERS`, at every sample
@@ -58,21 +58,18 @@ class Response:
     matchers: list[Matcher]
 
 
-def fit_response(samples: Samples, before: Mask, after: Mask) -> Response:
+def fit_response(samples: Samples, before: Mask, after: Mask) -> ResponseChange:
     sides = matchers(samples, [before, after])
     causes = sides[0].causes(samples)
     terms = np.array([past(lfilter(*one, causes)) for one in FILTERS])
-    while True:
-        early, late = sides[0].equations(terms[0]), sides[1].equations(terms)
-        condensed = *early.condensed(), *late.condensed()
-        plain = _solve(*condensed, UNCHANGED[:PLAIN_FILTERS])
+    early, late, condensed, plain = _fit_plainly(sides, terms)
+    if isinstance(sides[0], ThroughForcing):
+        # The remnant's spectrum was guessed from the stick's. What that fit leaves is a better guess.
         remnants = samples.stick[0] - np.array([UNCHANGED, _padded(plain.change)]) @ (plain.weights @ terms)
-        better = [side.given(remnant) for side, remnant in zip(sides, remnants, strict=True)]
-        if better[0] is sides[0]:
-            break
-        sides = better
-    full, tested = _solve(*condensed, _padded(plain.change)), _factor(samples, early, late, plain)
-    improvement = plain.improvement / tested.swelling / sides[0].caution
+        sides = [ThroughForcing(samples, *side) for side in zip((before, after), remnants, strict=True)]
+        early, late, condensed, plain = _fit_plainly(sides, terms)
+    full, tested = _solve(condensed, _padded(plain.change)), _factor(samples, early, late, plain)
+    improvement = plain.improvement / tested.swelling / sides[0].discount
     best, factor = plain, tested
     # Where there plainly is a change, its size is found with less bias if its shape is left free.
     least = 0.0 if improvement > sides[0].plain_change else sides[0].worth_the_lags
@@ -80,7 +77,7 @@ def fit_response(samples: Samples, before: Mask, after: Mask) -> Response:
         fuller = _factor(samples, early, late, full)
         if full.improvement > least * fuller.swelling:
             best, factor = full, fuller
-    return Response(best.weights @ terms, _padded(best.change), factor, tested, improvement, sides)
+    return ResponseChange(best.weights @ terms, _padded(best.change), factor, tested, improvement, sides)
 
 
 def _padded(change: FloatArray) -> FloatArray:
@@ -93,10 +90,15 @@ class _Solution(NamedTuple):
     improvement: float  # on the misfit at the start
 
 
-def _solve(
-    early: FloatArray, early_stick: FloatArray, late: FloatArray, late_stick: FloatArray, start: FloatArray
-) -> _Solution:
+def _fit_plainly(sides: list[Matcher], terms: FloatArray) -> tuple[Equations, Equations, Any, _Solution]:
+    early, late = sides[0].equations(terms[0]), sides[1].equations(terms)
+    condensed = *early.condensed(), *late.condensed()
+    return early, late, condensed, _solve(condensed, UNCHANGED[:PLAIN_FILTERS])
+
+
+def _solve(condensed: tuple[FloatArray, ...], start: FloatArray) -> _Solution:
     """With as many filters as `start` has weights. For given filters, v follows by linear least squares."""
+    early, early_stick, late, late_stick = condensed
     late, sticks = late[: len(start)], np.concatenate([early_stick, late_stick])
 
     @lru_cache(maxsize=1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
+from scipy.signal import lfilter
 
 from logs.analysis.flights import Mask, averaged, throughout
 from rt_loop.signals import FloatArray
@@ -14,6 +15,7 @@ RATE_HZ = 12.5
 RUN_IN_S = 4.0
 # A sample leans on its neighbours through the filters, so these go with one that cannot be used.
 NEIGHBOURS = 7
+SMOOTHING = np.array([1, 3, 6, 10, 12, 12, 10, 6, 3, 1]) / 64  # at four times `RATE_HZ`
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,7 @@ def _slowed(track: Track, number: int) -> tuple[np.ndarray, ...]:
     def slow(signal: FloatArray) -> FloatArray:
         # Every signal gets the same smoothing, which leaves the pilot's response as it was.
         fine = averaged(np.atleast_2d(signal), track.rate_hz, 4 * RATE_HZ)
-        smooth = np.array([np.convolve(row, [1, 3, 6, 10, 12, 12, 10, 6, 3, 1])[: len(row)] for row in fine])
-        return smooth[:, 3::4] / 64
+        return lfilter(SMOOTHING, 1, fine)[:, 3::4]
 
     disturbance = np.zeros_like(track.target) if track.disturbance is None else track.disturbance
     signals = [slow(signal) for signal in (track.target, track.output, disturbance, track.stick)]

@@ -1,13 +1,16 @@
-"""Fit McRuer's models to a measured describing function, and weigh them against each other."""
+"""Fit McRuer's models to a measured describing function, weigh them against each other, and run them."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
-from logs.analysis.frequency.least_squares import HIGHEST, LOWEST, SPREAD, USUAL, Problem
+from logs.analysis.frequency.filters import closed_loop_answer, open_loop_answer
+from logs.analysis.frequency.least_squares import HIGHEST, LOWEST, SPREAD, USUAL, PilotProblem
 from logs.analysis.frequency.mcruer import FORMS, NAMES, PilotFit, Pilots, powers, transfer
 from logs.analysis.frequency.response import DescribingFunction
+from logs.analysis.frequency.run import TrackingRun
+from logs.analysis.vaf import vaf
 from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
 
@@ -20,7 +23,7 @@ SPARE_NUMBERS = 2  # Gains and phases measured, beyond the parameters fitted.
 TRIALS = 400
 # Real pilots follow none of the forms, so the evidence against a rival is taken at half its strength,
 # and at less where every form misses.
-DOUBT = 2.0
+DISCOUNT = 2.0
 LIMB_ODDS = 5.0  # For a limb in a person's model, before the data are seen. A pilot model gets even odds.
 
 
@@ -30,7 +33,7 @@ class Fits:
 
     models: list[PilotFit]
     pilots: Pilots
-    problem: Problem
+    problem: PilotProblem
 
     def trials(self) -> Pilots:
         """The forms in proportion to their weights, each fitted again to the points with fresh noise.
@@ -56,7 +59,7 @@ def fit_forms(
 
     Given the plant as `stable_with`, each model must keep a phase margin with it.
     """
-    problem = Problem.of(response)
+    problem = PilotProblem.of(response)
     numbers = 2 * len(problem.weight)
     kinds = [
         (name, limb)
@@ -79,10 +82,8 @@ def fit_forms(
     curvature = problem.linearised(pilots)[0]
     # Laplace's approximation to −2 ln(evidence): a parameter costs as much as the data pin it down.
     scores = problem.cost(pilots) + np.linalg.slogdet(curvature * np.outer(SPREAD, SPREAD))[1]
-    weights, misfits = (
-        special.softmax(-scores / (2 * DOUBT * np.sqrt(excess))),
-        problem.misfit(pilots) * excess,
-    )
+    weights = special.softmax(-scores / (2 * DISCOUNT * np.sqrt(excess)))
+    misfits = problem.misfit(pilots) * excess
     errors = np.sqrt(np.abs(np.diagonal(np.linalg.inv(curvature), axis1=1, axis2=2)))
     limb_unseen = response.highest_rad_s < NEUROMUSCULAR_SEEN_RAD_S
     scores -= 2 * np.log(LIMB_ODDS) * pilots.powers[:, 3] * person
@@ -110,7 +111,7 @@ def margin_deg(pilot: TransferFunction, plant: TransferFunction) -> float:
     return 180 + float(np.degrees(np.interp(0, -log_gain[last : last + 2], phase[last : last + 2])))
 
 
-def _starts(problem: Problem, kinds: list[tuple[str, bool]]) -> Pilots:
+def _starts(problem: PilotProblem, kinds: list[tuple[str, bool]]) -> Pilots:
     """For each form and range of delay, the best of many random pilots, with the gain that suits it."""
     random, ranges = np.random.default_rng(0), np.array(DELAY_RANGES_S)
     shape = (len(kinds), len(ranges) - 1, STARTS_SCREENED)
@@ -128,7 +129,7 @@ def _starts(problem: Problem, kinds: list[tuple[str, bool]]) -> Pilots:
     return pilots[np.arange(len(costs)) * STARTS_SCREENED + np.argmin(costs, axis=1)]
 
 
-def _hold_stable(problem: Problem, pilots: Pilots, row: int, form: str, plant: TransferFunction) -> bool:
+def _hold_stable(problem: PilotProblem, pilots: Pilots, row: int, form: str, plant: TransferFunction) -> bool:
     """If this model has no phase margin, replace it by the best that has, and say so."""
     pilot = pilots[[row]]
     used = pilot.used[0]
@@ -148,3 +149,34 @@ def _hold_stable(problem: Problem, pilots: Pilots, row: int, form: str, plant: T
     found = optimize.least_squares(misses, pilot.values[0, used], bounds=bounds, max_nfev=60, ftol=1e-5)
     pilots.values[row, used] = np.clip(found.x, LOWEST[used], HIGHEST[used])
     return True
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A fitted model's action beside the pilot's: the stick, or the output of a run that has none."""
+
+    time_s: FloatArray
+    measured: FloatArray
+    modelled: FloatArray
+    closed_loop: bool
+
+    @property
+    def vaf(self) -> float | None:
+        return vaf(self.measured, self.modelled)
+
+
+def predict(run: TrackingRun, model: PilotFit, plant: TransferFunction | None) -> Prediction:
+    """The model answers the measured error, unless the path from there to the compared signal integrates.
+
+    Remnant would make such a path drift off, so for a pointer, or with no stick, the model flies the loop.
+    """
+    error, action = run.signals()["error"], run.action()
+    if plant is None or (run.stick is not None and not plant.is_static):
+        modelled = open_loop_answer(model.transfer, error, action, run.step_s)
+        return Prediction(run.time_s, action, modelled, False)
+    if margin_deg(model.transfer, plant) <= 0:
+        return Prediction(run.time_s, action, np.full_like(action, np.nan), True)
+    plant_gain = 1.0 if run.stick is None else plant.gain
+    forcing = error + plant_gain * action  # The error that there would have been with no pilot.
+    modelled = closed_loop_answer(model.transfer * plant, forcing, run.step_s) / plant_gain
+    return Prediction(run.time_s, action, modelled + np.mean(action - modelled), True)

@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logs.analysis.frequency.caveats import judged
 from logs.analysis.frequency.checks.drift import pilot_change_s, unlike_pair
 from logs.analysis.frequency.checks.saturation import saturation
-from logs.analysis.frequency.crossover import best_crossover, interval, measured_crossover
-from logs.analysis.frequency.fitting import Fits, fit_forms
+from logs.analysis.frequency.crossover import best_crossover, from_trials, measured_crossover
+from logs.analysis.frequency.fitting import Fits, fit_forms, predict
 from logs.analysis.frequency.mcruer import FORMS
 from logs.analysis.frequency.measurement import Windowed, evenly_sampled, measure, prepared, with_plant
-from logs.analysis.frequency.prediction import predict
 from logs.analysis.frequency.response import DescribingFunction, forcings_disagree
-from logs.analysis.frequency.result import Change, Identification, Stretch
+from logs.analysis.frequency.result import Change, Identification, SteadyStretch
 from logs.analysis.frequency.run import TrackingRun
-from logs.analysis.frequency.stretches import named, summarised
+from logs.analysis.frequency.warnings import judged
 from rt_loop.errors import InputError
 from rt_loop.linear.transfer_function import UNITY, TransferFunction, parse_plant
 
@@ -30,6 +28,7 @@ TWO_RESPONSES = (
     "results are for the disturbance, which shows the feedback loop; --forcing target gives the other. "
     "VAF is still that of the whole stick."
 )
+SAME_CHANGE_S = 4.0
 
 
 def identify(
@@ -57,7 +56,7 @@ def identify(
     if len(runs) > 1:
         result = request.pooled([Windowed.of(one, last_s) for one in runs])
     else:
-        result = summarised(list(request.stretches(runs[0], last_s, MOST_SPLITS)))
+        result = _summarised(list(request.stretches(runs[0], last_s, MOST_SPLITS)))
     return judged(result if validation is None else _validated(result, prepared(validation)))
 
 
@@ -68,7 +67,9 @@ class _Request:
     neuromuscular: bool | None
     forcing: str | None
 
-    def stretches(self, run: TrackingRun, last_s: float | None, splits: int) -> Iterator[Stretch | Change]:
+    def stretches(
+        self, run: TrackingRun, last_s: float | None, splits: int
+    ) -> Iterator[SteadyStretch | Change]:
         """The run's steady stretches in order, and the changes between them."""
         part = Windowed.of(run, last_s)
         change = _plant_change(part) if splits else None
@@ -76,18 +77,20 @@ class _Request:
             result = self.steady([part])
             change = self._pilot_change(part, result) if splits else None
             if change is None:
-                yield Stretch(float(part.run.time_s[0]), part.run.end_s, result)
+                yield SteadyStretch(float(part.run.time_s[0]), part.run.end_s, result)
                 return
         start_s = float((run if last_s is None else part.run).time_s[0])
         yield from self._side(run, start_s, change.time_s - BEFORE_CHANGE_S, splits - 1)
         yield change
         yield from self._side(run, change.time_s + AFTER_CHANGE_S, run.end_s, splits - 1)
 
-    def _side(self, run: TrackingRun, start_s: float, end_s: float, splits: int) -> list[Stretch | Change]:
+    def _side(
+        self, run: TrackingRun, start_s: float, end_s: float, splits: int
+    ) -> list[SteadyStretch | Change]:
         if end_s - start_s >= SHORTEST_STRETCH_S:
             with suppress(InputError):  # The pilot may have let go, which spoils only this side.
                 return list(self.stretches(run.between(start_s, end_s), None, splits))
-        return [Stretch(start_s, end_s, None)]
+        return [SteadyStretch(start_s, end_s, None)]
 
     def pooled(self, parts: list[Windowed]) -> Identification:
         result = self.steady(parts)
@@ -136,8 +139,6 @@ class _Request:
             disturbance_entry=parts[0].entry,
             fits=fits.models if fits else [],
             crossover=None if fits else measured_crossover(response),
-            prediction=None,
-            validation=None,
             warnings=(*warnings, *of_plant),
             runs=tuple(part.with_plant_checked for part in parts),
             fitted_plant=parts[0].fitted_plant,
@@ -145,17 +146,13 @@ class _Request:
         if fits is None:
             return result
         model, trials, curve = fits.models[0], fits.trials(), result.plant_curve
-        predictions = tuple(predict(part.run, model, result.flown_plant) for part in parts)
         # A step in the target may have come at any time between two samples.
         either_side_s = np.resize([-0.5, 0.5], len(trials.signs)) * result.run.step_s
         return replace(
             result,
             crossover=best_crossover(response, model.transfer, trials, curve) if curve else None,
-            delay_interval_s=interval(
-                model.parameters["delay_s"], np.maximum(trials.delay_s + either_side_s, 0)
-            ),
-            prediction=predictions[0],
-            predictions=predictions,
+            delay=from_trials(model.parameters["delay_s"], np.maximum(trials.delay_s + either_side_s, 0)),
+            predictions=tuple(predict(part.run, model, result.flown_plant) for part in parts),
         )
 
     def _fit(
@@ -174,7 +171,7 @@ class _Request:
         after_s = pilot_change_s(part.loop(self.forcing), model)
         who = "loop" if part.run.stick is None else "pilot"
         cause = f"the {who}'s gain or delay changed"
-        return None if after_s is None else named(part.run, float(part.run.time_s[0]) + after_s, cause)
+        return None if after_s is None else _named(part.run, float(part.run.time_s[0]) + after_s, cause)
 
     def _unlike(self, parts: list[Windowed], result: Identification) -> str | None:
         first = parts[0]
@@ -191,7 +188,7 @@ class _Request:
 
 def _plant_change(part: Windowed) -> Change | None:
     time_s = part.equation.change_s() if part.equation else None
-    return None if time_s is None else named(part.run, time_s, "the plant's response to the stick changed")
+    return None if time_s is None else _named(part.run, time_s, "the plant's response to the stick changed")
 
 
 def _error_to_action(
@@ -221,3 +218,40 @@ def _validated(result: Identification, run: TrackingRun) -> Identification:
         warnings.append("The validation run is a run that was fitted, so its VAF validates nothing.")
     scored = predict(run, result.model, result.flown_plant) if result.model else None
     return replace(result, validation=scored, warnings=(*result.warnings, *warnings))
+
+
+def _named(run: TrackingRun, time_s: float, cause: str) -> Change:
+    """A change found in the data, with the time and cause that the recording gives for it, if any."""
+    near = [one for one in run.changes if abs(one[0] - time_s) < SAME_CHANGE_S]
+    return Change(*near[0]) if near else Change(round(time_s, 1), cause)
+
+
+def _summarised(found: list[SteadyStretch | Change]) -> Identification:
+    """The longest stretch's results, with a warning that tells of the others."""
+    stretches = [one for one in found if isinstance(one, SteadyStretch)]
+    changes = [one for one in found if isinstance(one, Change)]
+    results = [one.result for one in stretches if one.result]
+    told = " ".join(f"At {one.time_s:g} s, inside the analysed window, {one.cause}." for one in changes)
+    if not results:
+        raise InputError(
+            f"{told} No steady stretch is long and clear enough to identify the pilot. Fly a minute or more "
+            "without a change."
+        )
+    longest = max(results, key=lambda result: result.run.duration_s)
+    if not changes:
+        return longest
+    stretches = [replace(one, result=one.result and judged(one.result)) for one in stretches]
+    warning = (
+        f"{told} No one model describes the whole run. The crossover is "
+        f"{', then '.join(map(_crossover_text, stretches))}. The results are for the longest steady stretch, "
+        f"{longest.run.time_s[0]:.0f} to {longest.run.end_s:.0f} s. Choose another with --from and --until."
+    )
+    return replace(
+        longest, stretches=tuple(stretches), changes=tuple(changes), warnings=(warning, *longest.warnings)
+    )
+
+
+def _crossover_text(stretch: SteadyStretch) -> str:
+    crossover_rad_s = stretch.result.crossover_rad_s if stretch.result else None
+    value = "unknown" if crossover_rad_s is None else f"{crossover_rad_s:.2f} rad/s"
+    return f"{value} from {stretch.start_s:.0f} to {stretch.end_s:.0f} s"

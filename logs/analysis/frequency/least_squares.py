@@ -20,12 +20,12 @@ SPREAD = np.array([1e4, 1.0, 1.3, 2.0, 2.0, 0.4, 0.6, 0.6])
 LOWEST, HIGHEST = np.array(
     [(-500, 500), BOUNDS["delay_s"], *np.log(np.maximum([*list(BOUNDS.values())[1:], (0, 0.2)], 1e-4))]
 ).T
-CAUTION = 1.2  # Trials get this much more noise than was measured, since that level is itself an estimate.
+NOISE_ALLOWANCE = 1.2  # Trials get this much more noise than was measured, which is itself an estimate.
 SETTLED = 2e-3  # A change of χ² too small to go on for.
 
 
 @dataclass(frozen=True)
-class Problem:
+class PilotProblem:
     """The misses are those of the closed loop, pilot/(1 + pilot·plant), where the noise is Gaussian.
 
     Stick over error has heavy tails wherever good tracking leaves little error to divide by.
@@ -38,7 +38,7 @@ class Problem:
     usual: FloatArray
 
     @classmethod
-    def of(cls, response: DescribingFunction) -> "Problem":
+    def of(cls, response: DescribingFunction) -> "PilotProblem":
         used = response.usable
         pilot, plant = response.pilot[used], np.nan_to_num(response.plant[used])
         weight = np.sqrt(2) * np.abs(1 + pilot * plant) ** 2 / response.spread[used]
@@ -63,10 +63,9 @@ class Problem:
         pilot = pilots.response(self.frequency_rad_s)
         scale = pilot / (1 + pilot * self.plant) ** 2 * self.weight
         slopes = np.ascontiguousarray(pilots.slopes(self.frequency_rad_s) * scale[:, None]).view(float)
-        gradient = (slopes @ self.misses(pilot).view(float)[..., None])[..., 0] + self.oddness(
-            pilots
-        ) / SPREAD
-        return slopes @ slopes.transpose(0, 2, 1) + np.diag(SPREAD**-2), gradient
+        gradient = (slopes @ self.misses(pilot).view(float)[..., None])[..., 0]
+        curvature = slopes @ slopes.transpose(0, 2, 1)
+        return curvature + np.diag(SPREAD**-2), gradient + self.oddness(pilots) / SPREAD
 
     def solve(self, starts: Pilots, steps: int) -> Pilots:
         solved = replace(starts, values=starts.values.copy())
@@ -92,11 +91,11 @@ class Problem:
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         return replace(pilots, values=np.clip(pilots.values - step, LOWEST, HIGHEST))
 
-    def _of_models(self, rows: np.ndarray) -> "Problem":
+    def _of_models(self, rows: np.ndarray) -> "PilotProblem":
         shared = self.usual.ndim == 1
         return self if shared else replace(self, closed_loop=self.closed_loop[rows], usual=self.usual[rows])
 
-    def with_fresh_noise(self, count: int, random: np.random.Generator) -> "Problem":
+    def with_fresh_noise(self, count: int, random: np.random.Generator) -> "PilotProblem":
         """`count` copies, with the points and the usual values each moved by their own uncertainty."""
 
         def noise(width: int) -> FloatArray:
@@ -105,6 +104,7 @@ class Problem:
 
         return replace(
             self,
-            closed_loop=self.closed_loop + noise(2 * len(self.weight)).view(complex) * CAUTION / self.weight,
+            closed_loop=self.closed_loop
+            + noise(2 * len(self.weight)).view(complex) * NOISE_ALLOWANCE / self.weight,
             usual=self.usual + noise(len(USUAL)) * SPREAD,
         )

@@ -7,15 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from logs.analysis.frequency.bands import in_bands
-from logs.analysis.frequency.checks import mending
 from logs.analysis.frequency.checks.conventions import completed
-from logs.analysis.frequency.checks.dropouts import without_dropouts
+from logs.analysis.frequency.checks.mending import (
+    unwrapped,
+    without_dropouts,
+    without_holds,
+    without_idle_ends,
+)
 from logs.analysis.frequency.disturbance import Entry, find_entry
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.response import DescribingFunction, LoopSignals
 from logs.analysis.frequency.run import TrackingRun, checked, moves
 from logs.analysis.frequency.sines import at_sines
-from logs.analysis.frequency.window import Window, choose_window, forcing_peaks_rad_s
+from logs.analysis.frequency.window import AnalysedWindow, choose_window, forcing_peaks_rad_s
 from rt_loop.errors import InputError
 from rt_loop.linear.transfer_function import TransferFunction
 
@@ -29,23 +33,21 @@ def prepared(run: TrackingRun) -> TrackingRun:
     """Checked, mended and completed. Its warnings, notes and doubts say what was found."""
     run = checked(run)
     if run.is_foreign:
-        run = mending.unwrapped(without_dropouts(mending.without_idle_ends(run)))
-    return completed(mending.without_holds(run), suspicious=run.is_foreign)
+        run = unwrapped(without_dropouts(without_idle_ends(run)))
+    return completed(without_holds(run), suspicious=run.is_foreign)
 
 
 def evenly_sampled(run: TrackingRun, length_s: float) -> TrackingRun:
     even = run.last(length_s)
-    steps = np.diff(run.time_s)
-    at_gap = (steps > max(3 * run.step_s, 0.1)) & (run.time_s[1:] > even.time_s[0])
-    gaps = steps[at_gap]
+    spans = [span for span in run.gaps(0.1) if span[1] > even.time_s[0]]
+    gaps = np.diff(spans)
     if gaps.sum() > length_s / 10:
         raise InputError(
             f"{run.name} lacks {gaps.sum():.3g} s of the {length_s:.4g} s to be analysed. "
             "Choose a stretch without gaps in time with --from and --until."
         )
-    if not len(gaps):
+    if not spans:
         return even
-    spans = zip(run.time_s[:-1][at_gap].tolist(), run.time_s[1:][at_gap].tolist(), strict=True)
     return replace(even, bridged=(*even.bridged, *spans)).mended(
         f"Gaps in time were bridged by straight lines: {len(gaps)}, the longest {gaps.max():.2f} s."
     )
@@ -56,7 +58,7 @@ class Windowed:
     """The analysed window of one run, in even steps."""
 
     run: TrackingRun
-    window: Window
+    window: AnalysedWindow
 
     @classmethod
     def of(cls, run: TrackingRun, last_s: float | None) -> "Windowed":
@@ -75,7 +77,9 @@ class Windowed:
                 "of sines."
             )
         if any(end - start > LONGEST_BRIDGE_S and end > run.time_s[0] for start, end in run.bridged):
-            window = Window(window.length_s, {})  # Spectra can leave a stretch out, and whole cycles cannot.
+            window = AnalysedWindow(
+                window.length_s, {}
+            )  # Spectra can leave a stretch out, and whole cycles cannot.
         return cls(run, window)
 
     @cached_property
@@ -138,10 +142,8 @@ def measure(
     """The pooled response, and for sums of sines the share of the stick's power that is remnant."""
     loops, first = [part.loop(forcing) for part in parts], parts[0].run
     for part in parts[1:]:
-        if (set(part.run.signals()), set(part.run.forcings())) != (
-            set(first.signals()),
-            set(first.forcings()),
-        ):
+        kinds = [(run.signals().keys(), run.forcings().keys()) for run in (first, part.run)]
+        if kinds[0] != kinds[1]:
             raise InputError(
                 f"{first.name} and {part.run.name} cannot be pooled, because they do not have the same "
                 "signals and kinds of forcing. Identify them one at a time."

@@ -5,7 +5,7 @@ Remnant circles the loop and so appears in both error and stick. A plain ratio o
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,11 +83,9 @@ class Point(NamedTuple):
 
 def gather(points: list[Point], at_sines: bool) -> DescribingFunction:
     points.sort(key=lambda point: point.frequency_rad_s)
-    kinds = dict(zip(Point._fields, (float, complex, float, complex, float, bool, str), strict=True))
-    columns: dict[str, np.ndarray] = {
-        name: np.array([getattr(one, name) for one in points], kind) for name, kind in kinds.items()
-    }
-    return DescribingFunction(**columns, at_sines=at_sines)
+    kinds = (float, complex, float, complex, float, bool, str)
+    columns: Any = (np.array([point[place] for point in points], kind) for place, kind in enumerate(kinds))
+    return replace(DescribingFunction(*columns), at_sines=at_sines)
 
 
 def forcings_disagree(response: DescribingFunction) -> bool:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from logs.analysis.frequency.crossover import Crossover, Interval, measured_crossover
+from logs.analysis.frequency.crossover import LoopCrossover, MeasuredPlant, measured_crossover
 from logs.analysis.frequency.disturbance import Entry
+from logs.analysis.frequency.fitting import Prediction
 from logs.analysis.frequency.mcruer import PilotFit
-from logs.analysis.frequency.measured_plant import MeasuredPlant
-from logs.analysis.frequency.prediction import Prediction
 from logs.analysis.frequency.response import DescribingFunction
 from logs.analysis.frequency.run import TrackingRun
+from rt_loop.estimate import Estimate
 from rt_loop.linear.transfer_function import TransferFunction
 
 POOR_FIT = 4.0  # χ² for each degree of freedom.
@@ -25,7 +25,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SteadyStretch:
     """A part of a run between changes. It has no result if it is too short or too noisy."""
 
     start_s: float
@@ -44,22 +44,25 @@ class Identification:
     plant: TransferFunction | None
     disturbance_entry: Entry | None
     fits: list[PilotFit]  # The best first.
-    crossover: Crossover | None
-    prediction: Prediction | None
-    validation: Prediction | None
+    crossover: LoopCrossover | None
+    validation: Prediction | None = None
     warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # What helps to read the numbers, but casts no doubt on them.
-    doubts: tuple[str, ...] = ()  # The causes, also among the warnings, of withheld margins and intervals.
-    delay_interval_s: Interval | None = None  # 95%, over all the forms that the data allow.
+    notes: tuple[str, ...] = ()  # What helps to read the numbers, but is no fault of the run.
+    doubts: tuple[str, ...] = ()  # The warnings so grave that margins and intervals are withheld.
+    delay: Estimate | None = None  # Its interval is over all the forms that the data allow.
     runs: tuple[TrackingRun, ...] = ()
     predictions: tuple[Prediction, ...] = ()  # One for each run.
     fitted_plant: TransferFunction | None = None
     changes: tuple[Change, ...] = ()
-    stretches: tuple[Stretch, ...] = ()  # Empty unless the loop changes.
+    stretches: tuple[SteadyStretch, ...] = ()  # Empty unless the loop changes.
 
     @property
     def model(self) -> PilotFit | None:
         return self.fits[0] if self.fits else None
+
+    @property
+    def prediction(self) -> Prediction | None:
+        return self.predictions[0] if self.predictions else None
 
     @property
     def plant_curve(self) -> TransferFunction | MeasuredPlant | None:
@@ -76,7 +79,7 @@ class Identification:
         return self.crossover.frequency_rad_s if self.crossover else None
 
     @property
-    def margins(self) -> Crossover | None:
+    def margins(self) -> LoopCrossover | None:
         """The crossover, if its margins can be believed."""
         held_stable = self.model and self.model.held_stable  # The margin would be the one it was held to.
         if self.doubts or held_stable or self.crossover is None or self.crossover.phase_margin_deg <= 0:
@@ -114,7 +117,11 @@ class Identification:
 
     @property
     def delay_s(self) -> float | None:
-        return self.model.parameters["delay_s"] if self.model else None
+        return self.delay.value if self.delay else None
+
+    @property
+    def delay_interval_s(self) -> tuple[float, float] | None:
+        return self.delay.interval if self.delay else None
 
     @property
     def vaf(self) -> float | None:
@@ -130,7 +137,7 @@ class Identification:
         """Plain values, as `identify --json` prints them."""
         measured, entry = measured_crossover(self.response), self.disturbance_entry
         crossover, margins = self.crossover, self.margins
-        errors = (crossover and crossover.standard_errors) or (None, None)
+        errors = (crossover.standard_errors if crossover else None) or (None, None)
         return {
             "crossover_rad_s": self.crossover_rad_s,
             "phase_margin_deg": self.phase_margin_deg,
@@ -139,16 +146,16 @@ class Identification:
             "crossings": [
                 {"frequency_rad_s": at, "phase_margin_deg": margin} for at, margin in self.crossings
             ],
-            "crossover_interval_rad_s": _listed(crossover.frequency_interval_rad_s if crossover else None),
-            "phase_margin_interval_deg": _listed(margins.phase_margin_interval_deg if margins else None),
-            "gain_margin_interval": _listed(margins.gain_margin_interval if margins else None),
+            "crossover_interval_rad_s": _ends(crossover.frequency if crossover else None),
+            "phase_margin_interval_deg": _ends(margins.phase_margin if margins else None),
+            "gain_margin_interval": _ends(margins.spare_gain if margins else None),
             "crossover_standard_error_rad_s": errors[0],
             "phase_margin_standard_error_deg": errors[1] if margins else None,
             "crossover_source": self.crossover.source if self.crossover else None,
             "measured_crossover_rad_s": measured.frequency_rad_s if measured else None,
             "measured_phase_margin_deg": measured.phase_margin_deg if measured and not self.doubts else None,
             "delay_s": self.delay_s,
-            "delay_interval_s": _listed(self.delay_interval_s),
+            "delay_interval_s": _ends(self.delay),
             "delay_is_effective": self.delay_is_effective if self.model else None,
             "gain": self.model.parameters["gain"] if self.model else None,
             "vaf": self.vaf,
@@ -192,11 +199,11 @@ class Identification:
         return rows
 
 
-def _listed(interval: Interval | None) -> list[float] | None:
-    return list(interval) if interval else None
+def _ends(estimate: Estimate | None) -> list[float] | None:
+    return [estimate.low, estimate.high] if estimate and estimate.interval else None
 
 
-def _stretch(stretch: Stretch) -> dict[str, Any]:
+def _stretch(stretch: SteadyStretch) -> dict[str, Any]:
     found = stretch.result.to_dict() if stretch.result else {}
     keys = ["crossover_rad_s", "crossover_interval_rad_s", "phase_margin_deg", "phase_margin_interval_deg"]
     keys += ["gain", "delay_s", "delay_interval_s", "delay_is_effective", "warnings"]

@@ -91,14 +91,20 @@ class TrackingRun:
     def last(self, length_s: float) -> "TrackingRun":
         """The end of the run, in even steps that fill exactly `length_s`."""
         count = round(length_s / self.step_s)
-        time_s = self.end_s - length_s + np.arange(count) * (length_s / count)
-        even = {name: np.interp(time_s, self.time_s, values) for name, values in self.signals().items()}
-        return replace(self, time_s=time_s, **even)  # type: ignore[arg-type]
+        return self.at(self.end_s - length_s + np.arange(count) * (length_s / count))
+
+    def at(self, time_s: FloatArray) -> "TrackingRun":
+        """At other times, along straight lines. A time that the run has keeps its values."""
+        signals = {name: np.interp(time_s, self.time_s, values) for name, values in self.signals().items()}
+        return replace(self, time_s=time_s, **signals)  # type: ignore[arg-type]
 
     def between(self, start_s: float, end_s: float) -> "TrackingRun":
-        kept = (self.time_s >= start_s) & (self.time_s < end_s)
-        signals = {name: values[kept] for name, values in self.signals().items()}
-        return replace(self, time_s=self.time_s[kept], **signals)  # type: ignore[arg-type]
+        return self.at(self.time_s[(self.time_s >= start_s) & (self.time_s < end_s)])
+
+    def gaps(self, shortest_s: float) -> list[tuple[float, float]]:
+        """The start and end of each step in time that is longer than this, and than three usual ones."""
+        places = np.flatnonzero(np.diff(self.time_s) > max(shortest_s, 3 * self.step_s))
+        return [(float(self.time_s[place]), float(self.time_s[place + 1])) for place in places]
 
     def distance_from_bridged_s(self) -> FloatArray:
         """How far each sample lies from the nearest that was made up."""
@@ -112,6 +118,9 @@ class TrackingRun:
     def mended(self, warning: str, **signals: FloatArray) -> "TrackingRun":
         return replace(self, warnings=(*self.warnings, warning), **signals)  # type: ignore[arg-type]
 
+    def noted(self, note: str, **signals: FloatArray) -> "TrackingRun":
+        return replace(self, notes=(*self.notes, note), **signals)  # type: ignore[arg-type]
+
     def doubted(self, doubt: str) -> "TrackingRun":
         return replace(self, doubts=(*self.doubts, doubt))
 
@@ -124,11 +133,6 @@ def checked(run: TrackingRun) -> TrackingRun:
     """The run with its signals as arrays, unless they cannot be a tracking run."""
     arrays = {name: np.asarray(values, dtype=float) for name, values in run.signals().items()}
     run = replace(run, time_s=np.asarray(run.time_s, dtype=float), **arrays)  # type: ignore[arg-type]
-    _check_samples(run)
-    return run
-
-
-def _check_samples(run: TrackingRun) -> None:
     for name, values in {"time": run.time_s, **run.signals()}.items():
         if values.ndim != 1 or values.shape != run.time_s.shape:
             raise InputError(f"In {run.name} the {name} must be a vector with one value for each time.")
@@ -155,3 +159,4 @@ def _check_samples(run: TrackingRun) -> None:
             f"{run.name} has gaps in time that add up to {missing_s:g} s. Choose an unbroken stretch with "
             "--from and --until."
         )
+    return run

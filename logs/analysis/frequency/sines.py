@@ -12,7 +12,7 @@ NOISE_BINS = 16  # Unforced bins beside a sine that show the remnant there.
 SAME_FREQUENCY = 2e-3
 
 
-class _Line(NamedTuple):
+class _Sine(NamedTuple):
     """One sine of one run. Error, stick and the plant's two sides, each times the conjugate forcing."""
 
     forcing: str
@@ -38,8 +38,8 @@ def at_sines(loops: list[LoopSignals], cycles: list[dict[str, Bins]]) -> tuple[D
         for line, name in forcing_at.items():
             beside = unforced[np.argsort(np.abs(unforced - line), kind="stable")[:NOISE_BINS]]
             signals, others = (forcings[name][line] * spectra[:, at] for at in (line, beside))
-            lines.append(_Line(name, 2 * np.pi * line / (count * loop.step_s), signals, others))
-    groups: list[list[_Line]] = []
+            lines.append(_Sine(name, 2 * np.pi * line / (count * loop.step_s), signals, others))
+    groups: list[list[_Sine]] = []
     for one in sorted(lines, key=lambda one: one[:2]):
         first = groups[-1][0] if groups else None
         if first and first.forcing == one.forcing and one[1] < first[1] * (1 + SAME_FREQUENCY):
@@ -50,7 +50,7 @@ def at_sines(loops: list[LoopSignals], cycles: list[dict[str, Bins]]) -> tuple[D
     return gather(points, at_sines=True), float(remnant / total)
 
 
-def _point(lines: list[_Line]) -> Point | None:
+def _point(lines: list[_Sine]) -> Point | None:
     error, stick, *sides = np.sum([line.signals for line in lines], axis=0)
     if error == 0 or stick == 0:
         return None

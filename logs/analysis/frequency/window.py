@@ -20,14 +20,14 @@ Bins = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Window:
+class AnalysedWindow:
     """The last `length_s` of a run. `cycles` has each forcing's sines, and is empty without whole cycles."""
 
     length_s: float
     cycles: dict[str, Bins]
 
 
-def choose_window(run: TrackingRun, last_s: float | None) -> Window:
+def choose_window(run: TrackingRun, last_s: float | None) -> AnalysedWindow:
     if last_s is not None:
         if not SHORTEST_RUN_S <= last_s <= run.duration_s + run.step_s:
             raise InputError(
@@ -38,7 +38,7 @@ def choose_window(run: TrackingRun, last_s: float | None) -> Window:
     settled_s = run.duration_s - _run_in_s(run)
     periodic = _whole_cycles(run)
     if periodic is None:
-        return Window(settled_s, {})
+        return AnalysedWindow(settled_s, {})
     period_s = periodic.length_s / math.gcd(*np.concatenate(list(periodic.cycles.values())))
     for periods in range(max(int(settled_s / period_s), 1), 0, -1)[:PERIODS_TRIED]:
         if periods * period_s >= SHORTEST_RUN_S and (window := _window(run, periods * period_s)).cycles:
@@ -52,9 +52,9 @@ def forcing_peaks_rad_s(run: TrackingRun) -> list[float]:
     return [2 * np.pi * float(hz) for hz in peaks_hz] if max(peaks_hz, default=0) * run.duration_s > 3 else []
 
 
-def _window(run: TrackingRun, length_s: float) -> Window:
+def _window(run: TrackingRun, length_s: float) -> AnalysedWindow:
     cycles = {name: _sines(values) for name, values in run.last(length_s).forcings().items()}
-    return Window(length_s, cycles if all(map(len, cycles.values())) else {})
+    return AnalysedWindow(length_s, cycles if all(map(len, cycles.values())) else {})
 
 
 def _power(values: FloatArray) -> FloatArray:
@@ -70,7 +70,7 @@ def _sines(values: FloatArray) -> Bins:
     return bins if pure else bins[:0]
 
 
-def _whole_cycles(run: TrackingRun) -> Window | None:
+def _whole_cycles(run: TrackingRun) -> AnalysedWindow | None:
     """A window in which every sine of the forcing completes whole cycles."""
     faded_in = run.last(0.9 * run.duration_s)
     peaks_hz = np.array(

@@ -8,6 +8,7 @@ from logs.analysis.adaptation import adaptation, measure_adaptation
 from rt_loop import simulate
 from support.stand_in import StandIn
 
+SLOW = pytest.mark.slow
 FELT = {
     "aircraft.model": "b747-nominal",
     "controller.gamma_x": 0,
@@ -39,6 +40,7 @@ def test_a_rise_in_gain_is_found_with_its_size_and_its_speed():
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["course"][0]["gain_ratio"]["low"] < 1
 
 
+@pytest.mark.slow
 def test_added_lead_is_found():
     found, truth = measured(StandIn(added_lead_s=0.4)), (1 + 0.6 * 2j) / (1 + 0.2 * 2j)
     assert found.shown
@@ -47,18 +49,27 @@ def test_added_lead_is_found():
     assert holds(found.gain_ratio, abs(truth))
 
 
-@pytest.mark.parametrize("pilot", [StandIn(), StandIn(lead_s=0, damping=0.3), StandIn(remnant=0)])
+@pytest.mark.parametrize(
+    "pilot",
+    [
+        StandIn(),
+        pytest.param(StandIn(lead_s=0, damping=0.3), marks=SLOW),
+        pytest.param(StandIn(remnant=0), marks=SLOW),
+    ],
+)
 def test_a_pilot_who_does_not_change_is_told_so(pilot):
     found = measured(pilot)
     assert found.shown is False
     assert holds(found.gain_ratio, 1)
 
 
+@pytest.mark.slow
 def test_a_target_alone_can_show_adaptation_and_is_not_fooled_by_a_pilot_who_sees_more_than_the_error():
     assert measured(StandIn(gain_ratio=2), disturbed=False).shown
     assert not measured(StandIn(lead_s=0, damping=0.8), disturbed=False).shown
 
 
+@pytest.mark.slow
 def test_the_adaptive_model_adapts_and_its_frozen_twin_does_not():
     adaptive, frozen = (simulate("sines", FELT | {"pilot.model": name}) for name in ("adaptive", "frozen"))
     assert adaptation(adaptive).shown

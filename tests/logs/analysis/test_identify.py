@@ -21,6 +21,7 @@ from support.loops import (
     times,
 )
 
+SLOW = pytest.mark.slow
 TIME = times()
 TARGET, DISTURBANCE = sines(TIME), sines(TIME, DISTURBANCE_CYCLES, seed=2)
 RUN = RATE_CONTROL.fly(TIME, TARGET, remnant=0.1)
@@ -41,10 +42,13 @@ def warned(result, words):
 @pytest.mark.parametrize(
     ("loop", "parameters"),
     [
-        (RATE_CONTROL, {"gain": 2, "neuromuscular_rad_s": 11, "neuromuscular_damping": 0.3}),
-        (
+        pytest.param(
+            RATE_CONTROL, {"gain": 2, "neuromuscular_rad_s": 11, "neuromuscular_damping": 0.3}, marks=SLOW
+        ),
+        pytest.param(
             ACCELERATION_CONTROL,
             {"gain": 0.45, "lead_s": 1.1, "neuromuscular_rad_s": 11, "neuromuscular_damping": 0.3},
+            marks=SLOW,
         ),
         (POINTER, {"gain": 3, "leak_rad_s": 0.3}),
     ],
@@ -60,7 +64,12 @@ def test_window_sines_form_and_parameters_are_found_from_a_clean_run(loop, param
 
 
 @pytest.mark.parametrize(
-    ("target", "at", "gain"), [(None, "input", 1), (TARGET, "input", -3), (TARGET, "output", 0.5)]
+    ("target", "at", "gain"),
+    [
+        pytest.param(None, "input", 1, marks=SLOW),
+        (TARGET, "input", -3),
+        pytest.param(TARGET, "output", 0.5, marks=SLOW),
+    ],
 )
 def test_a_disturbance_is_used_wherever_it_enters(target, at, gain):
     result = identify(
@@ -73,10 +82,12 @@ def test_a_disturbance_is_used_wherever_it_enters(target, at, gain):
 @pytest.mark.parametrize(
     "forcing",
     [
-        {"target": low_pass_noise(TIME, 2, seed=5)},
+        pytest.param({"target": low_pass_noise(TIME, 2, seed=5)}, marks=SLOW),
         {"target": steps(TIME)},
-        {"target": sines(TIME, np.array(TARGET_CYCLES) + np.sqrt(np.arange(10)) % 1)},
-        {"disturbance": low_pass_noise(TIME, 5, seed=5)},
+        pytest.param(
+            {"target": sines(TIME, np.array(TARGET_CYCLES) + np.sqrt(np.arange(10)) % 1)}, marks=SLOW
+        ),
+        pytest.param({"disturbance": low_pass_noise(TIME, 5, seed=5)}, marks=SLOW),
     ],
     ids=["noise", "steps", "sines without a common period", "turbulence"],
 )
@@ -86,6 +97,7 @@ def test_other_forcing_falls_back_to_spectra(forcing):
     assert_finds(RATE_CONTROL, result)
 
 
+@pytest.mark.slow
 def test_strong_remnant_is_measured_and_does_not_bias_the_model():
     clean, noisy = (RATE_CONTROL.fly(TIME, TARGET, remnant=rms) for rms in (0, 0.35))
     result = identify(noisy, **TRUE_FORM)
@@ -115,12 +127,14 @@ def test_several_periods_are_used_but_not_the_run_in():
     assert_finds(RATE_CONTROL, result)
 
 
+@pytest.mark.slow
 def test_a_slow_start_is_left_out_of_a_spectral_window():
     run = RATE_CONTROL.fly(TIME, low_pass_noise(TIME, 2, seed=5))
     result = identify(replace(run, output=run.output + 20 * (TIME < 12)), **TRUE_FORM)
     assert 12 <= result.run.time_s[0] <= 14
 
 
+@pytest.mark.slow
 def test_any_two_signals_give_the_third_and_signs_and_units_do_not_matter():
     error = RUN.target - RUN.output
     expected = identify(RUN, **TRUE_FORM)
@@ -143,6 +157,7 @@ def test_without_a_stick_the_given_plant_is_divided_out():
     assert_finds(RATE_CONTROL, result)
 
 
+@pytest.mark.slow
 def test_validation_tells_the_same_pilot_from_another():
     same = identify(RUN, validation=RATE_CONTROL.fly(TIME, steps(TIME), remnant=0.05), **TRUE_FORM)
     other = identify(RUN, validation=ACCELERATION_CONTROL.fly(TIME, TARGET), **TRUE_FORM)
@@ -152,6 +167,7 @@ def test_validation_tells_the_same_pilot_from_another():
     assert warned(identify(RUN, validation=RUN, **TRUE_FORM), "validates nothing")
 
 
+@pytest.mark.slow
 def test_no_crossover_is_made_up_beyond_the_measured_band():
     slow = RATE_CONTROL.fly(TIME, sines(TIME, [2, 3, 5, 7, 11, 13]))
     unknown, extrapolated = identify(slow, form="gain"), identify(slow, form="gain", plant="1/1,0")
@@ -169,14 +185,24 @@ def without(run, start_s, end_s):
 @pytest.mark.parametrize(
     ("run", "options", "words"),
     [
-        (RUN, {"plant": "2/1,0"}, "not the one in the data"),
+        pytest.param(RUN, {"plant": "2/1,0"}, "not the one in the data", marks=SLOW),
         (RUN, {"last_s": 25}, "Only 25 s"),
-        (without(RUN, 40, 40.5), {}, "Gaps in time"),
+        pytest.param(without(RUN, 40, 40.5), {}, "Gaps in time", marks=SLOW),
         (replace(RUN, stick=RUN.stick.clip(-1, 1)), {}, "at a limit"),
-        (TrackingRun(TIME, error=RUN.target - RUN.output, stick=RUN.stick), {}, "remnant biases"),
+        pytest.param(
+            TrackingRun(TIME, error=RUN.target - RUN.output, stick=RUN.stick),
+            {},
+            "remnant biases",
+            marks=SLOW,
+        ),
         (RATE_CONTROL.fly(TIME, sines(TIME, [13, 41])), {}, "Too few frequencies"),
-        (ACCELERATION_CONTROL.fly(TIME, TARGET), {}, "misses the measured points"),
-        (RATE_CONTROL.fly(TIME, None, DISTURBANCE), {}, "do not show where the disturbance enters"),
+        pytest.param(ACCELERATION_CONTROL.fly(TIME, TARGET), {}, "misses the measured points", marks=SLOW),
+        pytest.param(
+            RATE_CONTROL.fly(TIME, None, DISTURBANCE),
+            {},
+            "do not show where the disturbance enters",
+            marks=SLOW,
+        ),
     ],
 )
 def test_weak_evidence_gets_a_warning(run, options, words):
@@ -210,6 +236,7 @@ def test_data_that_support_no_answer_are_refused(run, options, message):
         identify(run, **options)
 
 
+@pytest.mark.slow
 def test_our_own_crossover_pilot_is_recovered_from_its_recording():
     settings = {"pilot.model": "crossover", "pilot.delay_s": 0.25, "aircraft.model": "b747-nominal"}
     folder = record_simulation(load_scenario("turbulence", settings))
@@ -235,6 +262,7 @@ def test_a_pilot_who_sees_the_target_is_identified_from_the_disturbance():
     assert_finds(RATE_CONTROL, result)
 
 
+@pytest.mark.slow
 def test_the_delft_pilot(human_data):
     path = human_data / "delft-pitch" / "ae4320_dataset.mat"
     result = identify(
@@ -247,6 +275,7 @@ def test_the_delft_pilot(human_data):
 
 
 @pytest.mark.parametrize(("axis", "gain", "delay_s"), [("x", 11.07, 0.117), ("y", 10.22, 0.100)])
+@pytest.mark.slow
 def test_matics_pointer(human_data, axis, gain, delay_s):
     path = human_data / "matic-2022" / "difficulty-50.json"
     result = identify(read_run(path, time="tts", target=f"t{axis}s", output=f"c{axis}s"))
@@ -257,6 +286,7 @@ def test_matics_pointer(human_data, axis, gain, delay_s):
     assert result.phase_margin_deg is None
 
 
+@pytest.mark.slow
 def test_delft_yaw_single_runs_agree_with_five_and_five_with_the_lab(human_data):
     # From a separate five-parameter fit of each person's five runs.
     five_run_delays_s = {

@@ -18,6 +18,7 @@ from support.peers import STEP_S, Linear, Loop, identify_accuracy
 from ui.reports.identify import identify_report
 from ui.reports.terminal import terminal_text
 
+SLOW = pytest.mark.slow
 TIME = np.arange(round(92 / STEP_S)) * STEP_S
 SINES_RAD_S = np.array([3, 5, 8, 13, 22, 34, 53, 86, 139]) * 2 * np.pi / 81.92
 INTEGRATOR = Linear((1.0,), (1.0, 0.0))
@@ -75,21 +76,31 @@ def test_a_clean_run_gets_no_warning_and_an_effective_delay():
     ("changes", "words"),
     [
         ({"output": marked(RUN.output, 0)}, "output drops out, reading 0, 10 times, first at 14.00 s"),
-        ({"stick": marked(RUN.stick, 0)}, "stick drops out"),
-        ({"output": marked(RUN.output, -999, [2000], 3)}, "reading -999, once"),
-        ({"target": marked(RUN.target, 9999, [2000], 1)}, "target drops out"),
-        ({"output": marked(RUN.output, "frozen")}, "freezing"),
-        ({"output": marked(RUN.output, 0, [2000], 200)}, "for 4 s in all"),
+        pytest.param({"stick": marked(RUN.stick, 0)}, "stick drops out", marks=SLOW),
+        pytest.param({"output": marked(RUN.output, -999, [2000], 3)}, "reading -999, once", marks=SLOW),
+        pytest.param({"target": marked(RUN.target, 9999, [2000], 1)}, "target drops out", marks=SLOW),
+        pytest.param({"output": marked(RUN.output, "frozen")}, "freezing", marks=SLOW),
+        pytest.param({"output": marked(RUN.output, 0, [2000], 200)}, "for 4 s in all", marks=SLOW),
         ({"target": (3 * RUN.target + 355) % 360, "output": (3 * RUN.output + 355) % 360}, "jumps of 360"),
-        ({name: np.angle(-np.exp(0.05j * RUN.signals()[name])) for name in ("target", "output")}, "of 2π"),
+        pytest.param(
+            {name: np.angle(-np.exp(0.05j * RUN.signals()[name])) for name in ("target", "output")},
+            "of 2π",
+            marks=SLOW,
+        ),
         ({"stick": held(RUN.stick)}, "The hold adds 0.04 s"),
-        ({"output": held(RUN.output)}, "output is updated only 10 times a second"),
-        ({"output": None, "error": -ERROR}, "error column is output − target, so its sign was reversed"),
+        pytest.param({"output": held(RUN.output)}, "output is updated only 10 times a second", marks=SLOW),
+        pytest.param(
+            {"output": None, "error": -ERROR},
+            "error column is output − target, so its sign was reversed",
+            marks=SLOW,
+        ),
         ({"output": -RUN.output}, "output column moves against the target, so its sign was reversed"),
-        ({"output": np.radians(RUN.output)}, "taken to be in radians"),
-        ({"target": np.radians(RUN.target)}, "taken to be in degrees"),
-        ({"output": None, "error": np.radians(ERROR)}, "taken to be in radians"),
-        ({"output": np.radians(RUN.output), "error": ERROR}, "taken to be in radians"),
+        pytest.param({"output": np.radians(RUN.output)}, "taken to be in radians", marks=SLOW),
+        pytest.param({"target": np.radians(RUN.target)}, "taken to be in degrees", marks=SLOW),
+        pytest.param({"output": None, "error": np.radians(ERROR)}, "taken to be in radians", marks=SLOW),
+        pytest.param(
+            {"output": np.radians(RUN.output), "error": ERROR}, "taken to be in radians", marks=SLOW
+        ),
     ],
 )
 def test_a_fault_of_the_logger_is_named_and_mended(changes, words):
@@ -121,6 +132,7 @@ def test_a_coarse_stick_at_rest_between_steps_is_no_dropout(seed):
     assert prepared(TrackingRun(**identify_accuracy.draw(seed).columns)).warnings == ()
 
 
+@pytest.mark.slow
 def test_a_gap_and_an_idle_end_are_left_out():
     kept = np.abs(RUN.time_s - 41.5) > 1.5
     signals = {name: values[kept] for name, values in RUN.signals().items()}
@@ -129,6 +141,7 @@ def test_a_gap_and_an_idle_end_are_left_out():
     assert identify(TrackingRun(np.arange(5100) * 0.02, **idle), **ONE_FORM).method == "sines"
 
 
+@pytest.mark.slow
 def test_an_unknown_unit_withholds_the_margins_and_a_wrong_plant_is_not_used():
     result = identify(replace(RUN, output=0.3048 * RUN.output), **ONE_FORM)
     assert "different units" in result.warnings[0]
@@ -142,12 +155,13 @@ def test_an_unknown_unit_withholds_the_margins_and_a_wrong_plant_is_not_used():
     ("options", "cause", "after_rad_s"),
     [
         ({"plant_gain": np.where(TIME < 50, 1, 0.4)}, "plant", 1.0),
-        (
+        pytest.param(
             {"plant_gain": np.where(TIME < 50, 1, -1), "pilot_gain": np.where(TIME < 50.4, 1, -1)},
             "plant",
             2.5,
+            marks=SLOW,
         ),
-        ({"pilot_gain": np.where(TIME < 50, 1, 0.6)}, "pilot", 1.5),
+        pytest.param({"pilot_gain": np.where(TIME < 50, 1, 0.6)}, "pilot", 1.5, marks=SLOW),
     ],
 )
 def test_a_change_in_mid_run_is_found_and_each_side_identified(options, cause, after_rad_s):
@@ -163,17 +177,20 @@ def test_a_change_in_mid_run_is_found_and_each_side_identified(options, cause, a
 
 
 @pytest.mark.parametrize("part", ["plant_gain", "pilot_gain"])
+@pytest.mark.slow
 def test_a_change_that_passes_is_found_at_both_ends(part):
     result = identify(fly(**{part: np.where(np.abs(TIME - 45) < 12, 0.4, 1)}), **ONE_FORM)
     assert [change.time_s for change in result.changes] == pytest.approx([33, 57], abs=2.5)
     assert result.crossover_rad_s == pytest.approx(2.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_short_window_without_whole_cycles_is_not_biased():
     result = identify(fly(plant_gain=0.4), last_s=40)
     assert result.crossover_rad_s == pytest.approx(1.0, abs=0.03)
 
 
+@pytest.mark.slow
 def test_of_three_crossings_the_one_with_the_least_margin_is_the_crossover():
     plant = Linear((3.043, 3.043 * 0.99), (1.0, 2.58, 7.61, 0.0))
     target = sines(frequency_rad_s=np.append(SINES_RAD_S, np.array([45, 200]) * 2 * np.pi / 81.92))
@@ -184,6 +201,7 @@ def test_of_three_crossings_the_one_with_the_least_margin_is_the_crossover():
     assert result.gain_margin == pytest.approx(1.16, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_delays_interval_covers_the_forms_with_and_without_a_limb():
     result = identify(fly(WITH_LIMB, remnant=0.6, seed=1))
     without_limb = next(fit for fit in result.fits if not fit.neuromuscular)
@@ -193,6 +211,7 @@ def test_the_delays_interval_covers_the_forms_with_and_without_a_limb():
     assert result.delay_is_effective
 
 
+@pytest.mark.slow
 def test_a_stick_that_saturates_briefly_on_steps_gives_no_margin():
     lead = Loop(Linear((1.0, 1.0), (0.01, 0.1, 1.0)), 0.2, Linear((1.0,), (1.0, 0.5, 0.0)))
     result = identify(fly(lead, STEPS, limit=15), form="lead")
@@ -214,12 +233,14 @@ def test_a_single_sine_is_named():
         identify(TrackingRun(time_s, np.sin(5 * time_s), 0.95 * np.sin(5 * time_s - 0.02) + wobble))
 
 
+@pytest.mark.slow
 def test_a_disturbance_that_was_not_named_is_noticed():
     disturbance = sines(seed=5, frequency_rad_s=np.array([4, 11, 23, 37, 51]) * 2 * np.pi / 81.92)
     assert "--disturbance" in identify(fly(disturbance=disturbance), **ONE_FORM).warnings[0]
 
 
 @pytest.mark.parametrize("task", ["sines", "steps"])
+@pytest.mark.slow
 def test_pooling_narrows_the_interval_whatever_each_runs_phases(task):
     targets = [sines(seed) if task == "sines" else np.roll(STEPS, 1000 * seed) for seed in range(4)]
     runs = [fly(target=target, remnant=1.0, seed=seed) for seed, target in enumerate(targets)]
@@ -236,8 +257,8 @@ def test_pooling_narrows_the_interval_whatever_each_runs_phases(task):
             {"loop": Loop(Linear((1.5,)), 0.4, INTEGRATOR)},
             "pilot's gain or delay differs between run 0 and run 2",
         ),
-        ({"plant_gain": 0.6}, "the plant, or the stick's unit, differs"),
-        ({"seed": 0}, "given twice"),
+        pytest.param({"plant_gain": 0.6}, "the plant, or the stick's unit, differs", marks=SLOW),
+        pytest.param({"seed": 0}, "given twice", marks=SLOW),
     ],
 )
 def test_runs_that_should_not_be_pooled_give_no_margin(other, words):
@@ -246,6 +267,7 @@ def test_runs_that_should_not_be_pooled_give_no_margin(other, words):
     assert result.phase_margin_deg is None
 
 
+@pytest.mark.slow
 def test_a_transfer_function_that_changes_in_a_recording_is_named():
     failure = {"time_s": 50, "transfer_function": "0.5/s"}
     scenario = load_scenario("integrator", {"failures": [failure], "aircraft.transfer_function": "1/s"})
@@ -256,6 +278,7 @@ def test_a_transfer_function_that_changes_in_a_recording_is_named():
     assert result.run.units == {}
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_benchmark():
     outcomes = [identify_accuracy.outcome(seed) for seed in range(1000, 1014)]
     rates = identify_accuracy.rates(outcomes)

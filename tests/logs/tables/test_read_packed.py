@@ -13,7 +13,7 @@ import pytest
 from scipy.io import savemat
 
 from logs import read_run, read_runs
-from logs.tables import limits, read_table
+from logs.tables import read_table
 from rt_loop.errors import InputError
 
 T = np.arange(500) / 50
@@ -136,7 +136,7 @@ def test_groups_with_names_of_their_own_are_not_pooled():
 @pytest.mark.parametrize("make", [workbook, hdf5, npz, parquet, matlab])
 def test_what_would_unpack_past_the_limit_is_refused(make, monkeypatch):
     path = make()
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 3000)
+    monkeypatch.setattr("logs.tables.table.MAX_UNPACKED_BYTES", 3000)
     with pytest.raises(InputError, match="would unpack to"):
         read_run(path)
 

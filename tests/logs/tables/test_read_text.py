@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from logs.tables import Selection, read_stick_table, read_table
-from logs.tables.limits import MAX_FILE_BYTES
+from logs.tables.table import MAX_FILE_BYTES
 from rt_loop.errors import InputError
 
 ROWS = "0,0.125\n0.5,-1.25\n1.125,3\n"
@@ -122,6 +122,7 @@ def test_a_file_past_the_size_limit_is_refused():
     line_end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     above=st.sampled_from(["", "# ", "Séance 2\n", "# a comment\n\n%"]),
 )
+@pytest.mark.slow
 def test_any_numbers_in_any_style_come_back_exactly(rows, style, encoding, line_end, above):
     separator, mark = style
     rows = [*rows, (0.5, -0.0)]  # 0,5 settles what 1,125 means.
@@ -134,6 +135,7 @@ def test_any_numbers_in_any_style_come_back_exactly(rows, style, encoding, line_
     assert np.column_stack([table.column("a"), table.column("B")]).tobytes() == np.array(rows).tobytes()
 
 
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_gives_whole_rows_a_warning_or_an_error():
     values = np.random.default_rng(0).normal(size=12).round(5).tolist()
     whole = "time_s,command_deg_s\n" + "".join(f"{t},{value}\n" for t, value in enumerate(values))
@@ -153,6 +155,7 @@ def test_a_file_cut_at_any_byte_gives_whole_rows_a_warning_or_an_error():
     st.binary(max_size=40) | st.text('0123456789.,;-e \t\n\r"#[]{}:a', max_size=60).map(str.encode),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_any_bytes_give_finite_numbers_or_a_clear_error(content, with_header):
     try:
         table = read_table(saved(CLEAN.encode() * with_header + content))

@@ -23,6 +23,7 @@ def airliner():
     return assess("airliner", SHORT)
 
 
+@pytest.mark.slow
 def test_before_it_learns_anything_the_loop_is_the_bare_747():
     found = criteria("airliner", {"aircraft.model": "b747-nominal", "duration_s": 1})["moments"][0]
     keys = (
@@ -36,6 +37,7 @@ def test_before_it_learns_anything_the_loop_is_the_bare_747():
     assert (found["moment"], found["controller_margins"]) == ("at the start", None)
 
 
+@pytest.mark.slow
 def test_each_moment_has_the_gains_and_the_elevator_power_of_its_time(airliner):
     flight, at = simulate("airliner", SHORT), 1j * np.geomspace(0.2, 10, 7)
     assert [moment.name for moment in airliner.moments] == [
@@ -65,6 +67,7 @@ def test_the_terminal_and_the_page_give_the_moments_and_call_the_levels_indicati
     assert "Through the flight" in page
 
 
+@pytest.mark.slow
 def test_a_scenarios_transfer_function_and_delay_are_judged_as_plant_and_delay_are():
     scenario = {"duration_s": 2, "aircraft.transfer_function": "4/1,2,0", "stick.transport_delay_s": 0.1}
     flown, typed = criteria("integrator", scenario), criteria(plant="4/(s(s+2))", delay_s=0.1)
@@ -97,6 +100,7 @@ def test_bad_input_is_named(options, said):
         criteria(**options)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_values_and_draws_the_charts():
     found = run_json("criteria", "--plant", "1/1,0", "--delay", 0.1, "--plot", "charts.svg")
     assert found["phase_crossover_rad_s"] == pytest.approx(15.708, abs=1e-3)

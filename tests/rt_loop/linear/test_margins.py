@@ -22,6 +22,7 @@ def random_loops(count):
         yield A, draw.normal(size=n), 5 * draw.normal(size=n)
 
 
+@pytest.mark.slow
 def test_margins_are_python_controls():
     for A, b, c in random_loops(100):
         found, system = margins(TransferFunction.of_state_space(A, b, c)), control.ss(A, b[:, None], c, 0)
@@ -32,6 +33,7 @@ def test_margins_are_python_controls():
         assert found.is_stable == (control.feedback(system).poles().real.max() < 0)
 
 
+@pytest.mark.slow
 def test_the_delay_margin_is_where_python_controls_loop_turns_unstable():
     tried = 0
     for A, b, c in random_loops(100):

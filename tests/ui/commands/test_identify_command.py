@@ -12,6 +12,7 @@ from support.loops import RATE_CONTROL, sines, times
 TIME = times()
 
 
+@pytest.mark.slow
 def test_a_spreadsheet_with_usual_names_needs_no_flags_and_gives_a_report():
     flown = RATE_CONTROL.fly(TIME, sines(TIME), remnant=0.1)
     rows = np.c_[TIME * 1000, flown.target, flown.output, flown.stick]
@@ -32,6 +33,7 @@ def test_a_spreadsheet_with_usual_names_needs_no_flags_and_gives_a_report():
     assert page.count("<svg") == len(list(Path("figures").glob("*.pdf"))) == 4
 
 
+@pytest.mark.slow
 def test_matlab_structs_with_a_validation_run():
     target = sines(TIME)
     flights = {"one": RATE_CONTROL.fly(TIME, target, remnant=0.3), "two": RATE_CONTROL.fly(TIME, target)}

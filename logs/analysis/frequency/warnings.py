@@ -10,6 +10,7 @@ from logs.analysis.frequency.measurement import single_sine
 from logs.analysis.frequency.result import Identification
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.window import forcing_peaks_rad_s
+from rt_loop.estimate import Estimate
 from rt_loop.linear.transfer_function import UNITY
 
 SHORT_WINDOW_S = 30.0
@@ -22,7 +23,7 @@ WITHHELD = "Because of that, no margins and no intervals are given."
 
 def judged(result: Identification) -> Identification:
     """The result with all its warnings and notes, and without the numbers that they make unsafe."""
-    doubts = (*result.doubts, *_of_each_run(result, _doubts))
+    doubts = (*result.doubts, *_of_each_run(result, _grave_warnings))
     warnings = (
         *(f"{doubt} {WITHHELD}" for doubt in doubts),
         *result.warnings,
@@ -35,10 +36,10 @@ def judged(result: Identification) -> Identification:
     result = replace(result, notes=(*_notes(result), *_of_each_run(result, lambda run: run.notes)))
     if not doubts and not (result.model and result.model.held_stable):
         return result
-    crossover = result.crossover and replace(
-        result.crossover, frequency_interval_rad_s=None, phase_margin_interval_deg=None
-    )
-    return replace(result, crossover=crossover, delay_interval_s=None)
+    if crossover := result.crossover:
+        frequency, phase_margin = Estimate(crossover.frequency_rad_s), Estimate(crossover.phase_margin_deg)
+        crossover = replace(crossover, frequency=frequency, phase_margin=phase_margin)
+    return replace(result, crossover=crossover, delay=result.delay and Estimate(result.delay.value))
 
 
 def _of_each_run(result: Identification, find: Callable[[TrackingRun], Iterable[str]]) -> list[str]:
@@ -52,7 +53,7 @@ def _of_each_run(result: Identification, find: Callable[[TrackingRun], Iterable[
     ]
 
 
-def _doubts(run: TrackingRun) -> Iterator[str]:
+def _grave_warnings(run: TrackingRun) -> Iterator[str]:
     yield from run.doubts
     if not run.forcings():
         yield (
