@@ -12,7 +12,7 @@ from logs.analysis.adaptation.equations import ThroughTarget, centred
 from logs.analysis.adaptation.response import ResponseChange, fit_response, inverse
 from logs.analysis.adaptation.result import Adaptation, gain_and_lead
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join, lagged
-from logs.analysis.flights import AnalysedFlight, FlightLike, Mask, as_list, open_subjects
+from logs.analysis.flights import AnalysedFlight, FlightLike, Mask, as_list, open_flights
 from rt_loop.linear.state_space import one_blas_thread
 
 # The new response is measured from this long after the failure.
@@ -36,7 +36,7 @@ def adaptation(flights: FlightLike | Sequence[FlightLike], *, alpha: float = 0.0
     Flights with the same aircraft, controller and failure are pooled, whenever the failure comes. Of several
     such groups, or of several inputs, the one that gave the pilot most to adapt to is measured.
     """
-    return adaptation_of(open_subjects(as_list(flights)), alpha)
+    return adaptation_of(open_flights(as_list(flights)), alpha)
 
 
 def adaptation_of(flights: Sequence[AnalysedFlight], alpha: float = 0.05) -> Adaptation:
