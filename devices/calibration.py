@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.live.source import Action
-from rt_loop.system.files import replacing
+from rt_loop.system.outputs import write_output
 
 FORMAT_VERSION = 1
 # SDL's largest reading is one count short of 1.
@@ -140,18 +140,12 @@ def save_calibration(guid: str, calibration: Calibration) -> Path:
     """Replace the device's file in one step. What was there stays beside it, ending in `.previous`."""
     path = calibration_path(guid)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists():
-            _write_atomically(path.with_suffix(".previous"), path.read_bytes())
-        _write_atomically(path, f"{calibration.model_dump_json(indent=2)}\n".encode())
-    except OSError as error:
+            write_output(path.with_suffix(".previous"), path.read_bytes(), overwrite=True)
+        write_output(path, f"{calibration.model_dump_json(indent=2)}\n", overwrite=True)
+    except (OSError, PilotloopError) as error:
         raise PilotloopError(
-            f"The calibration cannot be saved as {path} ({error.strerror}). "
+            f"The calibration cannot be saved ({error}). "
             "Set PILOTLOOP_CONFIG_DIR to a folder that you can write to."
         ) from error
     return path
-
-
-def _write_atomically(path: Path, content: bytes) -> None:
-    with replacing(path) as file:
-        file.write(content)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from devices.calibration import AxisCalibration, Calibration, checked_response
-from devices.stick import Stick
+from devices.stick import StickState
 from rt_loop.errors import InputError
 from rt_loop.live.source import Action
 
@@ -87,7 +87,7 @@ class CalibrationGuide:
 
     def __init__(
         self,
-        stick: Stick,
+        stick: StickState,
         inputs: int = 1,
         *,
         dead_zone: float | None = None,
@@ -143,7 +143,7 @@ class CalibrationGuide:
             return f"Press the button that is to {ACTION_WORDS[self._actions[0]]}."
         return (_FURTHER_PROMPTS if self._found else _PITCH_PROMPTS)[self.step].format(len(self._found) + 1)
 
-    def feed(self, sticks: Sequence[Stick], time_s: float) -> None:
+    def feed(self, sticks: Sequence[StickState], time_s: float) -> None:
         """Take the monitor's newest snapshot, changed or not, 20 or more times a second."""
         if self.done:
             return
@@ -160,12 +160,6 @@ class CalibrationGuide:
             self._trace(stick)
             {"sweep": self._sweep, "hold": self._hold, "release": self._release}[self.step]()
 
-    def skip(self) -> None:
-        """In a "button" step, leave that action as it was. The other steps cannot be skipped."""
-        if self.step == "button":
-            self._actions.pop(0)
-            self._advance()
-
     def result(self) -> Calibration:
         """The calibration, once `done`. It is not saved yet: see `save_calibration`."""
         if not self.done:
@@ -180,14 +174,14 @@ class CalibrationGuide:
         }
         return Calibration(name=self._stick.name, inputs=tuple(inputs), buttons=buttons | self._bound)
 
-    def _find(self, sticks: Sequence[Stick]) -> Stick | None:
+    def _find(self, sticks: Sequence[StickState]) -> StickState | None:
         """Our stick, also after replugging, but never an identical one that was there all along."""
         same = [each for each in sticks if each.instance_id == self._stick.instance_id]
         newcomers = [each for each in sticks if each.instance_id not in self._known_ids]
         self._known_ids.update(each.instance_id for each in sticks)
         return next(iter(same + [each for each in newcomers if each.selector == self._stick.selector]), None)
 
-    def _trace(self, stick: Stick) -> None:
+    def _trace(self, stick: StickState) -> None:
         taken = {each.axis for each in self._found}
         for axis, reading in enumerate(stick.axes):
             # The 0 that an axis reads before it wakes is no position, so it must not count as travel.

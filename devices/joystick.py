@@ -5,7 +5,7 @@ from typing import Any
 
 from devices import sdl
 from devices.sdl import pygame
-from devices.stick import Stick, choose_sticks, silent_reading
+from devices.stick import StickState, choose_sticks, silent_reading
 from rt_loop.errors import InputError
 from rt_loop.live.source import Back, Lost, Notice, Pressed
 from rt_loop.signals import FloatArray
@@ -75,7 +75,7 @@ class Joystick:
 class _Device:
     """One device, which gives the plant inputs that are the keys of `limits`."""
 
-    def __init__(self, stick: Stick, handle: sdl.Handle, limits: dict[int, float]) -> None:
+    def __init__(self, stick: StickState, handle: sdl.Handle, limits: dict[int, float]) -> None:
         self.stick = stick
         self._calibration = stick.calibration(len(limits))
         self._calibrated_inputs = stick.calibrated_inputs()

@@ -1,55 +1,5 @@
-"""Keys as a stick: a held key moves it at a steady rate, and a spring brings it back."""
+"""`Keyboard` lies in `devices.kinds.keyboard`."""
 
-from collections.abc import Sequence
-from typing import Any
+from devices.kinds.keyboard import Keyboard
 
-import numpy as np
-
-from rt_loop.live.source import Notice
-from rt_loop.signals import FloatArray
-
-# From centre to full travel. A tap of 0.1 s then gives a quarter, so small corrections are possible.
-PUSH_S = 0.4
-# From full travel to centre.
-SPRING_S = 0.15
-
-
-class Keyboard:
-    """Follows `position`, in which the window keeps -1, 0 or +1 (nose up) for each input."""
-
-    def __init__(self, limit: FloatArray, position: FloatArray, rate_hz: float) -> None:
-        self._limit: list[float] = limit.tolist()
-        self._position = position
-        self._push_per_tick = 1 / (PUSH_S * rate_hz)
-        self._spring_per_tick = 1 / (SPRING_S * rate_hz)
-        self._deflection = [0.0] * len(limit)
-        self._last_tick: int | None = None
-
-    def read(self, tick: int, raw: FloatArray, command: FloatArray) -> Sequence[Notice]:
-        advance = tick != self._last_tick
-        self._last_tick = tick
-        for i, limit in enumerate(self._limit):
-            held = self._position.item(i)
-            key = (held > 0) - (held < 0)
-            if advance:
-                self._deflection[i] = self._ramp(self._deflection[i], key)
-            raw[i] = key
-            command[i] = limit * self._deflection[i]
-        return ()
-
-    def centre(self) -> None:
-        self._deflection = [0.0] * len(self._limit)
-
-    def _ramp(self, deflection: float, key: int) -> float:
-        if key and key * deflection >= 0:
-            return key * min(abs(deflection) + self._push_per_tick, 1.0)
-        if deflection > 0:
-            return max(deflection - self._spring_per_tick, 0.0)
-        return min(deflection + self._spring_per_tick, 0.0)
-
-    def describe(self) -> dict[str, Any]:
-        return {"kind": "keyboard", "push_s": PUSH_S, "spring_s": SPRING_S}
-
-    def close(self) -> None:
-        """Let go of the shared array without reading it: its memory may be gone already."""
-        self._position = np.zeros(len(self._limit))
+__all__ = ["Keyboard"]

@@ -2,20 +2,14 @@
 
 import json
 import subprocess
-import sys
 import threading
 from typing import Any, Self
 
-from devices.stick import Stick
+from devices.stick import StickState
 from rt_loop.errors import PilotloopError
+from rt_loop.system.children import start_child
 
 START_TIMEOUT_S = 30.0
-
-# Out of reach of the terminal's Ctrl-C, which is the parent's to handle.
-if sys.platform == "win32":
-    _DETACHED: dict[str, Any] = {"creationflags": subprocess.CREATE_NO_WINDOW}
-else:
-    _DETACHED: dict[str, Any] = {"start_new_session": True}
 
 
 class StickMonitor:
@@ -26,18 +20,17 @@ class StickMonitor:
     """
 
     def __init__(self) -> None:
-        self.sticks: tuple[Stick, ...] = ()
+        self.sticks: tuple[StickState, ...] = ()
         self.error: str | None = None
         self._answered = threading.Event()
         self._closing = False
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "devices.monitor_process"],
+        self._process = start_child(
+            "devices.monitor_process",
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
             errors="replace",
-            **_DETACHED,
         )
         threading.Thread(target=self._listen, name="stick monitor", daemon=True).start()
 
@@ -46,7 +39,7 @@ class StickMonitor:
         """Whether the first snapshot, or an error, has come."""
         return self._answered.is_set()
 
-    def wait(self, timeout_s: float = START_TIMEOUT_S) -> tuple[Stick, ...]:
+    def wait(self, timeout_s: float = START_TIMEOUT_S) -> tuple[StickState, ...]:
         """`sticks`, once `ready`. PilotloopError if the child has died or does not answer."""
         if not self._answered.wait(timeout_s):
             raise PilotloopError(
@@ -89,14 +82,12 @@ class StickMonitor:
         self.close()
 
 
-def _stick(fields: dict[str, Any]) -> Stick:
-    frozen: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()
-    }
-    return Stick(**frozen)
+def _stick(fields: dict[str, Any]) -> StickState:
+    fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+    return StickState(**fields)
 
 
-def list_sticks() -> tuple[Stick, ...]:
+def list_sticks() -> tuple[StickState, ...]:
     """The sticks that are attached now."""
     with StickMonitor() as monitor:
         return monitor.wait()

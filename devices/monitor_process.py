@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 
 from devices import sdl
 from devices.sdl import pygame
-from devices.stick import Stick, silent_reading
+from devices.stick import StickState, silent_reading
 from rt_loop.errors import PilotloopError
 from rt_loop.system.children import on_end_of_input
 
@@ -25,7 +25,7 @@ class Watcher:
         self._presses: Counter[tuple[int, int]] = Counter()
         self._silent: dict[tuple[int, int], float | None] = {}
 
-    def poll(self) -> list[Stick]:
+    def poll(self) -> list[StickState]:
         events = sdl.events()
         added = any(event.type == pygame.JOYDEVICEADDED for event in events)
         self._presses.update((e.instance_id, e.button) for e in events if e.type == pygame.JOYBUTTONDOWN)
@@ -42,7 +42,7 @@ class Watcher:
         self._handles = sdl.open_all()
         pygame.event.clear(pygame.JOYDEVICEADDED, pump=False)
 
-    def _with_history(self, stick: Stick) -> Stick:
+    def _with_history(self, stick: StickState) -> StickState:
         key = stick.instance_id
         for axis, reading in enumerate(stick.axes):
             if self._silent.setdefault((key, axis), silent_reading(reading)) != reading:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from devices.stick import Stick
+from devices.stick import StickState
 from rt_loop.errors import PilotloopError
 
 os.environ.update(
@@ -85,14 +85,14 @@ def open_all() -> list[Handle]:
     return handles
 
 
-def describe_all(handles: Sequence[Handle]) -> list[Stick]:
+def describe_all(handles: Sequence[Handle]) -> list[StickState]:
     sticks = []
     seen: Counter[str] = Counter()
     for index, handle in enumerate(handles):
         guid = handle.get_guid()
         seen[guid] += 1
         axes = tuple(handle.get_axis(axis) for axis in range(handle.get_numaxes()))
-        stick = Stick(
+        stick = StickState(
             index=index,
             instance_id=handle.get_instance_id(),
             name=_name(handle),

@@ -24,7 +24,7 @@ class NoJoystickError(InputError):
 
 
 @dataclass(frozen=True)
-class Stick:
+class StickState:
     """One stick at one moment."""
 
     index: int
@@ -99,7 +99,7 @@ def no_joystick_message() -> str:
     return message
 
 
-def choose_stick(sticks: Sequence[Stick], device: str | None = None, inputs: int = 1) -> Stick:
+def choose_stick(sticks: Sequence[StickState], device: str | None = None, inputs: int = 1) -> StickState:
     """The stick that `device` names by index, selector or part of its name.
 
     Without `device`, the one that is most like a stick for this many inputs; of equals, the first.
@@ -122,7 +122,15 @@ def choose_stick(sticks: Sequence[Stick], device: str | None = None, inputs: int
     raise InputError(f"{problem} '{device}'. Give one of these numbers: {choices}.")
 
 
-def choose_sticks(sticks: Sequence[Stick], device: str | None, inputs: int) -> dict[Stick, list[int]]:
+def default_stick(sticks: Sequence[StickState], inputs: int = 1) -> StickState | None:
+    """The best of those that seem to be joysticks."""
+    likely = [stick for stick in sticks if stick.may_be_chosen]
+    return choose_stick(likely, None, inputs) if likely else None
+
+
+def choose_sticks(
+    sticks: Sequence[StickState], device: str | None, inputs: int
+) -> dict[StickState, list[int]]:
     """The devices of a flight, each with the plant inputs that it gives, counted from 0.
 
     `device` names one for all inputs, as for `choose_stick`, or one for each, with commas between.
@@ -142,7 +150,7 @@ def choose_sticks(sticks: Sequence[Stick], device: str | None, inputs: int) -> d
             f"'{device}' names {sum(map(bool, names))} of the devices, but this aircraft has {inputs} "
             f"input{'s' * (inputs > 1)}. Name one device for all inputs, or one for each."
         )
-    chosen: dict[Stick, list[int]] = {}
+    chosen: dict[StickState, list[int]] = {}
     for index, name in enumerate(names):
         chosen.setdefault(choose_stick(sticks, name), []).append(index)
     for stick, given in chosen.items():
@@ -154,7 +162,7 @@ def choose_sticks(sticks: Sequence[Stick], device: str | None, inputs: int) -> d
     return chosen
 
 
-def _likeness(stick: Stick, inputs: int) -> tuple[bool, ...]:
+def _likeness(stick: StickState, inputs: int) -> tuple[bool, ...]:
     """The weightiest sign comes first. Pedals' first two axes are their toe brakes, which rest at an end."""
     return (
         len(stick.axes) >= inputs,

@@ -27,7 +27,7 @@ LAYERS = {
         "assessment",
     ],
     "ui": [
-        "console screen keep_screen_on",
+        "console screen",
         "reports",
         "flightgear live",
         "cockpit",

@@ -12,9 +12,8 @@ import typer
 import ui.commands
 from rt_loop.errors import PilotloopError
 from rt_loop.system.children import collect_less_often
-from ui.commands.common import commands
+from ui.commands.common import PluginOption, commands
 from ui.commands.flying import launch
-from ui.commands.plugin_option import add_plugin_option
 from ui.console import print_json, tell
 
 
@@ -28,6 +27,7 @@ def build_app() -> typer.Typer:
         version: Annotated[
             bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
         ] = False,
+        plugin: PluginOption = None,
     ) -> None:
         """Fly a Boeing 747 under adaptive control, by hand or by a pilot model, and compare the two."""
         if context.invoked_subcommand is None:
@@ -53,10 +53,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
-    command = typer.main.get_command(build_app())
-    add_plugin_option(command)
     try:
-        command(prog_name="pilotloop")
+        typer.main.get_command(build_app())(prog_name="pilotloop")
     except PilotloopError as error:
         _fail(str(error), error.exit_code)
     except OSError as error:

@@ -15,11 +15,19 @@ if TYPE_CHECKING:
 
 # Where standard error is no terminal, progress is a plain line this often.
 PLAIN_LINE_EVERY_S = 5.0
+COMPILING = "Compiling the equations of this aircraft and pilot. Later flights will start sooner."
 
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print a command's one JSON object. A missing number must be None: NaN is not JSON."""
     print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_result(values: Mapping[str, Any], text: str, as_json: bool) -> None:
+    if as_json:
+        print_json(values)
+    else:
+        print(text)
 
 
 def tell(message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol
 
 from rt_loop.signals import FloatArray
 
-# The kinds of source that a person moves.
+# `logs.recording` alone reads this. `devices.kinds` has the kinds.
 PERSONS_SOURCES = ("joystick", "keyboard", "mouse")
 
 Action = Literal["handover", "failure", "marker", "pause", "stop"]
@@ -50,14 +50,14 @@ class Source(Protocol):
         """
 
     def describe(self) -> dict[str, Any]:
-        """The device and its calibration as JSON values, for the recording. Holds at least `kind`."""
+        """The device and its calibration as JSON values, for the recording. The pilot is shown a `name`."""
 
     def close(self) -> None:
         """Release the device."""
 
 
 def device_name(description: dict[str, Any]) -> str | None:
-    """The joystick, or the several, in what `Source.describe` gave. None for any other source."""
-    if description.get("kind") != "joystick" or "name" not in description:
+    """The device, or the several, that `Source.describe` named."""
+    if "name" not in description:
         return None
     return " and ".join(str(each.get("name")) for each in (description, *description.get("others", ())))

@@ -26,7 +26,7 @@ def start_child(
 
     Ctrl-C is for the parent alone, unless the child `hears_signals`. It must then call `handle_stop_signals`.
     """
-    command = _command(module, *arguments)
+    command = child_command(module, *arguments)
     if sys.platform == "win32":
         options.pop("pass_fds", None)
         # Closing a console kills its processes before Python runs any handler, and a virtual environment's
@@ -42,11 +42,11 @@ def start_child(
 
 def run_child(module: str, *arguments: str, timeout_s: float | None = None) -> subprocess.CompletedProcess:
     """Run `module` to its end, and keep what it prints. Raises `subprocess.TimeoutExpired`."""
-    command = _command(module, *arguments)
+    command = child_command(module, *arguments)
     return subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=timeout_s)
 
 
-def _command(module: str, *arguments: str) -> list[str]:
+def child_command(module: str, *arguments: str) -> list[str]:
     # -P: a folder called logs or ui in the working directory must not be taken for ours.
     return [sys.executable, "-P", "-m", module, *arguments]
 
@@ -94,6 +94,14 @@ def on_end_of_input(handler: Callable[[], None]) -> None:
         handler()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def noting_stop_signals() -> Iterator[Callable[[], bool]]:
+    """`on_stop_signals`, for one who polls. Gives a function that tells whether a signal has come."""
+    heard: list[bool] = []
+    with on_stop_signals(lambda: heard.append(True)):
+        yield lambda: bool(heard)
 
 
 def collect_less_often() -> None:

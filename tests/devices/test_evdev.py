@@ -30,6 +30,7 @@ def move(child, key, axis, position, expected):
     wait_until(lambda: child.read()["command"] == pytest.approx(expected, abs=0.02))
 
 
+@pytest.mark.slow
 def test_pedals_and_keyboards_are_passed_over_and_any_name_is_read(child):
     plug(child, "keyboard", "pedals")
     assert child.open().startswith("NoJoystickError: No joystick was found, only ")
@@ -41,6 +42,7 @@ def test_pedals_and_keyboards_are_passed_over_and_any_name_is_read(child):
     move(child, "latin-1", Y, -1, [-10])
 
 
+@pytest.mark.slow
 def test_an_axis_that_has_not_reported_is_at_rest_also_after_a_replug(child):
     plug(child, "stick", reported=False)
     child.open()
@@ -54,6 +56,7 @@ def test_an_axis_that_has_not_reported_is_at_rest_also_after_a_replug(child):
         wait_until(lambda: child.read()["notices"] == ["Back"])
 
 
+@pytest.mark.slow
 def test_a_stick_and_pedals_give_an_input_each(child):
     plug(child, "pedals", "stick")
     assert "pilotloop calibrate" in child.open((10.0, 4.0), "extreme,pedals")

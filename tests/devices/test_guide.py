@@ -7,10 +7,10 @@ import pytest
 
 from devices.calibration import AxisCalibration, Calibration, save_calibration
 from devices.guide import CalibrationGuide
-from devices.stick import Stick, choose_stick
+from devices.stick import StickState, choose_stick
 from rt_loop.errors import InputError
 
-STICK = Stick(0, 0, "Stick", "abc", "abc", (0.0,) * 4, (False,) * 4, (0,) * 4, (False,) * 4)
+STICK = StickState(0, 0, "StickState", "abc", "abc", (0.0,) * 4, (False,) * 4, (0,) * 4, (False,) * 4)
 
 
 class Hand:
@@ -123,16 +123,15 @@ def test_replugging_restarts_the_input_and_an_identical_stick_is_ignored():
     assert hand.guide.done
 
 
-def test_buttons_are_bound_or_skipped_and_the_rest_is_kept():
+def test_buttons_are_bound_and_the_rest_is_kept():
     inputs = [AxisCalibration(axis=1, curve=0.4), AxisCalibration(axis=3)]
     previous = Calibration(inputs=inputs, buttons={0: "stop", 1: "marker"})
-    hand = Hand(bind=["stop", "marker", "pause"], previous=previous)
+    hand = Hand(bind=["stop", "pause"], previous=previous)
     hand.click(0)  # before it is asked for
     hand.calibrate(1)
     hand.click(2)
     hand.click(2)
     assert "already" in hand.guide.hint
-    hand.guide.skip()
     hand.click(3)
     result = hand.guide.result()
     assert result.buttons == {1: "marker", 2: "stop", 3: "pause"}

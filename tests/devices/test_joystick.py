@@ -31,6 +31,7 @@ def test_the_default_follows_at_the_next_poll_and_stops_exactly_at_the_limits(st
     assert child.read()["command"][0] == pytest.approx(5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_saved_calibration_is_used_described_and_never_changed_in_flight(sticks, child):
     stick = sticks.plug()
     axis = AxisCalibration(axis=3, rest=0.25, positive_end=-0.75, negative_end=0.75, dead_zone=0)
@@ -62,6 +63,7 @@ def test_unplugging_is_noticed_and_replugging_follows_the_guid_not_the_index(sti
     assert child.read() == {"raw": [32767 / 32768], "command": [10], "notices": ["Back"]}
 
 
+@pytest.mark.slow
 def test_an_identical_stick_never_takes_over(sticks, child):
     first, ours = sticks.plug(), sticks.plug()
     first.move(1, -1)
@@ -78,6 +80,7 @@ def test_an_identical_stick_never_takes_over(sticks, child):
     assert child.read() == {"raw": [32767 / 32768], "command": [10], "notices": ["Back"]}
 
 
+@pytest.mark.slow
 def test_buttons(sticks, child):
     stick = sticks.plug()
     child.open()
@@ -98,6 +101,7 @@ def test_buttons(sticks, child):
     assert child.read()["notices"] == []
 
 
+@pytest.mark.slow
 def test_more_motion_than_the_event_queue_holds_does_not_hide_an_unplugging(sticks, child):
     stick = sticks.plug(axes=40)
     child.open()
@@ -107,6 +111,7 @@ def test_more_motion_than_the_event_queue_holds_does_not_hide_an_unplugging(stic
     assert child.read()["notices"] == ["Lost"]
 
 
+@pytest.mark.slow
 def test_the_stick_is_read_while_no_window_has_the_focus(sticks, child):
     stick = sticks.plug()
     child.open()
@@ -116,6 +121,7 @@ def test_the_stick_is_read_while_no_window_has_the_focus(sticks, child):
     assert child.read()["command"] == [10]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to swallow")
 def test_sigterm_is_not_swallowed(sticks, child):
     sticks.plug()
@@ -124,6 +130,7 @@ def test_sigterm_is_not_swallowed(sticks, child):
     assert child.process.wait(30) == -signal.SIGTERM
 
 
+@pytest.mark.slow
 def test_what_cannot_be_flown_is_refused_with_the_remedy(sticks, child):
     assert child.open().startswith("NoJoystickError: No joystick was found. Plug one in")
     sticks.plug("Pedal", axes=1)

@@ -42,6 +42,7 @@ def test_the_monitor_follows_plugging_moving_and_clicking(sticks):
     assert monitor.error is None
 
 
+@pytest.mark.slow
 def test_identical_sticks_get_the_selectors_that_a_new_process_gives_them(sticks):
     first, second = sticks.plug(), sticks.plug()
     second.move(0, 0.5)
@@ -55,6 +56,7 @@ def test_identical_sticks_get_the_selectors_that_a_new_process_gives_them(sticks
             assert [(each.selector, each.axes[0]) for each in found] == [(guid, 0), (f"{guid}:2", 0.5)]
 
 
+@pytest.mark.slow
 def test_a_dead_monitor_says_so(sticks):
     sticks.plug()
     with StickMonitor() as monitor:
@@ -65,9 +67,11 @@ def test_a_dead_monitor_says_so(sticks):
             monitor.wait()
 
 
+@pytest.mark.slow
 def test_the_parent_stays_free_of_pygame_and_the_child_ends_when_it_is_killed(sticks):
     code = (
-        "import sys, devices.guide, devices.keyboard, devices.monitor, devices.mouse, devices.recorded;"
+        "import sys, devices.guide, devices.monitor, devices.recorded;"
+        "from devices.kinds import joystick, keyboard, mouse;"
         "devices.monitor.StickMonitor().wait(); print('pygame' in sys.modules, flush=True); input()"
     )
     with subprocess.Popen(
@@ -86,6 +90,7 @@ def test_the_parent_stays_free_of_pygame_and_the_child_ends_when_it_is_killed(st
     until(has_ended)
 
 
+@pytest.mark.slow
 def test_devices_lists_sticks_or_says_why_there_may_be_none(sticks):
     message = run("devices").stdout
     assert "No joystick was found" in message
@@ -99,6 +104,7 @@ def test_devices_lists_sticks_or_says_why_there_may_be_none(sticks):
     assert "not valid JSON" in listed.stderr
 
 
+@pytest.mark.slow
 def test_calibrate_guides_in_the_terminal_and_replaces_a_damaged_file(sticks):
     sticks.plug("Other")
     stick = sticks.plug("Yoke")
@@ -143,6 +149,7 @@ def answer_prompts(lines, stick):
     stick.click(6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [

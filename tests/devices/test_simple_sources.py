@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from devices.keyboard import Keyboard
-from devices.mouse import Mouse
+from devices.kinds.keyboard import Keyboard
+from devices.kinds.mouse import Mouse
 from devices.recorded import RecordedStick
 from rt_loop.errors import InputError
 
@@ -65,6 +65,7 @@ def test_a_recorded_value_holds_and_saturates():
     assert raw[:, 0].tolist() == [0, 0, 0.5, 0.5, -3, 0.2, 0.2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [60, 200, 300, 1000])
 @pytest.mark.parametrize("decimals", [6, 15])
 def test_a_row_takes_effect_at_its_own_tick_for_an_hour(rate_hz, decimals):

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from support.cli import COMMAND, run
+import rt_loop
+from support.cli import COMMAND
+from support.in_process import run
+from ui import doctor
 from ui.doctor import GRANT_PRIORITY
 from ui.reports.doctor import Check, describe
 from ui.reports.page import page_html
@@ -24,6 +27,7 @@ def examine(*arguments, **environment):
     return result, {check["name"]: check for check in result["checks"]}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a screen")
 def test_doctor_reports_the_screen_the_stick_and_a_loop_that_cannot_keep_time(sticks):
     sticks.plug("Test yoke")
@@ -37,13 +41,23 @@ def test_doctor_reports_the_screen_the_stick_and_a_loop_that_cannot_keep_time(st
     no_screen = {"QT_QPA_PLATFORM": "", "DISPLAY": "", "WAYLAND_DISPLAY": ""}
     path = f"{Path('site').resolve()}{os.pathsep}{os.environ['PYTHONPATH']}"
     result, checks = examine("--seconds", "1", "--report", "doctor.txt", PYTHONPATH=path, **no_screen)
-    assert [check["status"] for check in checks.values()] == ["note", "ok", checks["disk"]["status"], "fail"]
+    assert [check["status"] for check in checks.values()] == [
+        "note",
+        "ok",
+        checks["disk"]["status"],
+        "fail",
+        "ok",
+    ]
+    assert "8 runs side by side" in checks["batch"]["detail"]
     assert checks["joystick"]["detail"] == "Test yoke"
     assert "too poor to trust" in checks["timing"]["detail"]
     assert result["lateness_p99_us"] > 15_000
     assert not list(Path().glob("pilotloop-doctor-*"))
     report = Path("doctor.txt").read_text("utf-8")
-    assert all(said in report for said in ("will not do", "axes", "Tick lateness", platform.python_version()))
+    assert all(
+        said in report
+        for said in ("will not do", "axes", "Tick lateness", "numba", platform.python_version())
+    )
     assert not any(private in report for private in ("Test yoke", str(Path.home()), os.getcwd()))
 
 
@@ -76,3 +90,24 @@ def test_doctor_refuses_a_report_that_exists_before_it_flies():
 
 def test_doctor_refuses_a_rate_that_cannot_be_flown():
     assert "limit of 5000" in run("doctor", "--rate", "9000", expect=2).stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
+def test_a_batch_that_crashes_is_put_in_words(monkeypatch):
+    Path("sitecustomize.py").write_text(
+        "import os, resource, signal\n"
+        "resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
+        "os.kill(os.getpid(), signal.SIGSEGV)"
+    )
+    monkeypatch.setenv("PYTHONPATH", os.getcwd())
+    check = doctor._batch()
+    assert check.status == "fail"
+    assert "Its process crashed (Segmentation fault" in check.detail
+
+
+@pytest.mark.slow
+def test_a_batch_that_differs_from_a_flight_alone_is_found(monkeypatch):
+    simulate = rt_loop.simulate
+    monkeypatch.setattr(rt_loop, "simulate", lambda name, keys: simulate(name, keys | {"duration_s": 19}))
+    with pytest.raises(SystemExit, match=r"Run 0 has rms_error_deg = .* in the batch, but .* alone"):
+        doctor._fly_batch()

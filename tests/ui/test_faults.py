@@ -99,6 +99,7 @@ def with_site(code):
     return os.environ | {"PYTHONPATH": str(Path("site").resolve())}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["main", "loop"])
 def test_killing_the_cockpit_or_the_loop_loses_nothing(fly, victim):
     flight = fly()
@@ -110,6 +111,7 @@ def test_killing_the_cockpit_or_the_loop_loses_nothing(fly, victim):
     assert "incomplete" in run("info", "flight").stderr
 
 
+@pytest.mark.slow
 def test_a_killed_recorder_is_replaced_and_the_flight_goes_on(fly):
     flight = fly("--headless", "--set", "duration_s=3", "--set", "failures=[{time_s=0},{time_s=2.9}]")
     flight.recorder.kill()
@@ -131,6 +133,7 @@ def test_killing_everything_at_once_loses_at_most_a_quarter_second(fly):
     assert (recording.ended, recording.complete) == ("cut off", False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.killpg, signal.SIGTERM)]
 )
@@ -141,6 +144,7 @@ def test_ctrl_c_and_sigterm_end_with_a_whole_recording(fly, send, number):
     assert (code, recording.ended, recording.complete, recording.ticks) == (0, "stopped", True, flight.ticks)
 
 
+@pytest.mark.slow
 def test_the_flight_goes_on_while_the_cockpit_is_frozen_and_the_disk_stalls_for_5_s(fly):
     flight = fly("--set", "duration_s=8")
     flight.main.suspend()
@@ -155,6 +159,7 @@ def test_the_flight_goes_on_while_the_cockpit_is_frozen_and_the_disk_stalls_for_
     assert not [event for event in recording.events if event["kind"] == "pause"]
 
 
+@pytest.mark.slow
 def test_rows_are_written_while_a_sync_hangs_and_synced_twice_a_second_otherwise(fly):
     log_syncs = """
 import os, time
@@ -179,6 +184,7 @@ os.fsync = fsync
     assert flight.land()[2].complete
 
 
+@pytest.mark.slow
 def test_a_disk_that_stalls_past_the_ring_pauses_the_flight_and_loses_no_row(monkeypatch):
     monkeypatch.setattr("ui.live.flight.RING_S", 1.0)
     flight = LiveFlight(FlightRequest(load_scenario({"duration_s": 3})))
@@ -193,6 +199,7 @@ def test_a_disk_that_stalls_past_the_ring_pauses_the_flight_and_loses_no_row(mon
     assert_same_signals(recording, simulate(recording.scenario))
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_stops_the_flight_and_keeps_what_was_written(fly):
     flight = fly()
     size = Path("flight/signals.arrows").stat().st_size
@@ -205,6 +212,7 @@ def test_a_disk_that_fills_up_stops_the_flight_and_keeps_what_was_written(fly):
     assert not recording.complete
 
 
+@pytest.mark.slow
 def test_a_short_stall_is_caught_up_and_a_long_one_pauses(fly):
     flight = fly()
     for stall_s in (0.12, 0.6):

@@ -19,8 +19,7 @@ from support.cli import COMMAND, run
 from support.flights import wait_until
 from ui.flightgear import link
 from ui.flightgear.option import with_default_address
-from ui.flightgear.packet import encode
-from ui.flightgear.path import Pose, poses
+from ui.flightgear.packet import Pose, encode, poses
 from ui.screen import missing_libraries
 
 
@@ -64,6 +63,7 @@ def assert_shows(received, flight):
     assert east_m == pytest.approx(774 * 0.3048 * flight.scenario.duration_s, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_live_flight_is_sent_and_the_command_that_starts_flightgear_is_printed(flightgear):
     address, received = flightgear
     said = run(
@@ -73,6 +73,7 @@ def test_a_live_flight_is_sent_and_the_command_that_starts_flightgear_is_printed
     assert_shows(received, logs.read_recording("flight"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(missing_libraries()), reason="a replay needs a window")
 def test_a_replay_is_sent(flightgear):
     address, received = flightgear

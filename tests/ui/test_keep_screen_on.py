@@ -1,4 +1,4 @@
-"""A real X server and a real D-Bus, both private. Windows and macOS can only be asked of stand-ins here."""
+"""A real X server and a real D-Bus, both private. Windows and macOS can only be asked of mocks here."""
 
 import contextlib
 import ctypes
@@ -13,8 +13,8 @@ from unittest.mock import Mock
 import psutil
 import pytest
 
-from ui import keep_screen_on as module
-from ui.keep_screen_on import keep_screen_on
+from ui import screen as module
+from ui.screen import keep_screen_on
 
 DESKTOP = """
 from PySide6.QtCore import ClassInfo, QCoreApplication, QObject, Slot
@@ -59,6 +59,7 @@ def soon(condition):
     return condition()
 
 
+@pytest.mark.slow
 def test_the_x_servers_screen_saver_waits_until_the_flight_is_over(monkeypatch):
     monkeypatch.setattr(module, "X11_RESET_PERIOD_S", 0.1)
     try:
@@ -124,7 +125,7 @@ def test_windows_is_asked_for_the_display_and_the_system(monkeypatch):
     kernel.CloseHandle.assert_called_once()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@pytest.mark.skipif(sys.platform == "win32", reason="the mock is a shell script")
 def test_macos_is_kept_awake_by_a_process_that_ends_with_the_flight(monkeypatch, tmp_path):
     Path("caffeinate").write_text('#!/bin/sh\necho "$$ $*" >part\nmv part asked\nexec sleep 60\n')
     Path("caffeinate").chmod(0o755)

@@ -43,6 +43,7 @@ def kinds(recording):
     return [event["kind"] for event in events]
 
 
+@pytest.mark.slow
 def test_a_joystick_acts_within_two_ticks_saturates_and_raises_the_nose(sticks):
     stick, moves = sticks.plug(), []
     with flying("joystick") as flight:
@@ -73,6 +74,7 @@ def test_a_joystick_acts_within_two_ticks_saturates_and_raises_the_nose(sticks):
     assert run_json("verify", flight.folder)["ok"]
 
 
+@pytest.mark.slow
 def test_a_live_model_flight_is_the_simulated_one():
     keys = ["turbulence", "--set", "duration_s=1.5", "--set", "failures.0.time_s=1"]
     keys += ["--set", "pilot.remnant_rms_deg_s=0.3"]
@@ -91,6 +93,7 @@ def test_a_live_model_flight_is_the_simulated_one():
     assert recording["wall_time_s"][-1] >= 1.495
 
 
+@pytest.mark.slow
 def test_a_live_flight_from_a_table_is_the_simulated_one():
     Path("stick.csv").write_text("time_s,command_deg_s\n0.1,4\n0.3,-30\n")
     keys = ["--input", "stick.csv", "--set", "duration_s=0.5"]
@@ -99,6 +102,7 @@ def test_a_live_flight_from_a_table_is_the_simulated_one():
     assert live["flown_by"] == "file"
 
 
+@pytest.mark.slow
 def test_handover_failure_marker_and_pause_are_events_and_the_flight_verifies():
     with flying("mouse", {"live.handover_s": 0.25}) as flight:
         flight.window_position[0] = -0.5
@@ -139,6 +143,7 @@ def test_handover_failure_marker_and_pause_are_events_and_the_flight_verifies():
     assert logs.verify(recording)["ok"]
 
 
+@pytest.mark.slow
 def test_a_model_flight_that_the_keyboard_takes_over_is_no_longer_the_models():
     with flying("model", windowed=True) as flight:
         flight.go()
@@ -150,6 +155,7 @@ def test_a_model_flight_that_the_keyboard_takes_over_is_no_longer_the_models():
     assert logs.info(flight.folder)["flown_by"] == "mixed"
 
 
+@pytest.mark.slow
 def test_unplugging_pauses_and_says_why_and_replugging_goes_on(sticks):
     stick = sticks.plug()
     with flying("joystick", locked=True) as flight:
@@ -170,6 +176,7 @@ def test_unplugging_pauses_and_says_why_and_replugging_goes_on(sticks):
     assert logs.verify(recording)["ok"]
 
 
+@pytest.mark.slow
 def test_a_windowed_flight_waits_for_go_and_leaves_nothing_if_it_never_comes():
     with flying("keyboard", windowed=True, countdown_s=30) as flight:
         wait_until(lambda: flight.state == State.READY)
@@ -180,15 +187,18 @@ def test_a_windowed_flight_waits_for_go_and_leaves_nothing_if_it_never_comes():
     assert not flight.folder.exists()
 
 
+@pytest.mark.slow
 def test_a_missing_joystick_is_bad_input_and_leaves_no_recording(sticks):
     assert "oystick" in run("fly", "--headless", "--input", "joystick", "--out", "flight", expect=2).stderr
     assert not Path("flight").exists()
 
 
+@pytest.mark.slow
 def test_a_rate_past_the_live_limit_is_refused():
     assert "limit of 5000" in run("fly", "--headless", "--set", "rate_hz=20000", expect=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an idle priority")
 @pytest.mark.parametrize(("rate_hz", "priority"), [(200, ""), (1000, ""), (1000, "normal")])
 def test_only_a_fast_real_time_loop_keeps_its_core_awake(monkeypatch, rate_hz, priority):
@@ -214,6 +224,7 @@ def test_a_reader_that_fell_behind_gets_only_rows_that_are_whole():
     ring.block.close()
 
 
+@pytest.mark.slow
 def test_the_loop_and_the_recorder_start_without_scipys_slow_parts():
     script = (
         "import sys, ui.live.loop_process, ui.live.recorder_process; sys.exit('scipy.linalg' in sys.modules)"

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from unittest.mock import Mock
 
+import pytest
+
 import logs
 from rt_loop import load_scenario
 from rt_loop.system import children
@@ -38,6 +40,7 @@ sdl.events()
 """
 
 
+@pytest.mark.slow
 def test_refused_renames_do_not_cut_a_flight_off(monkeypatch, tmp_path):
     Path("sitecustomize.py").write_text(SCANNER)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
@@ -66,5 +69,6 @@ def test_the_install_prefers_wheels_since_intel_macs_have_none_of_the_newest_llv
     assert {"install", "--prefer-binary"} <= set(succeeds.call_args.args)
 
 
+@pytest.mark.slow
 def test_on_macos_the_run_loop_is_served_at_the_start_and_at_each_poll():
     assert subprocess.check_output([sys.executable, "-c", MAC], text=True).split() == ["0.2", "0.0"]

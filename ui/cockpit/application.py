@@ -1,12 +1,15 @@
-"""The Qt application, where its windows go, and waiting for them in a way that Ctrl-C can end."""
+"""The Qt application: where its windows go, when they draw, and waiting for them until Ctrl-C."""
 
+import math
 from collections.abc import Callable
+from time import perf_counter
 
-from PySide6.QtCore import QEventLoop, QSize, QTimer
+from PySide6.QtCore import QEventLoop, QObject, QProcess, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QScreen
 from PySide6.QtWidgets import QApplication, QWidget
 
 from rt_loop.errors import InputError
+from rt_loop.system.children import child_command
 from ui.cockpit.theme import apply_theme
 
 # Python runs a signal's handler only when Qt calls into it.
@@ -14,6 +17,8 @@ POLL_MS = 30
 WINDOW_SIZE = QSize(1280, 720)
 # Room for a window's frame, whose true size is known only once it is showing.
 FRAME_PX, TITLE_BAR_PX = 4, 36
+HIGHEST_FRAME_RATE_HZ = 76.0
+USUAL_FRAME_RATE_HZ = 60.0
 
 
 def application() -> QApplication:
@@ -39,6 +44,12 @@ def run_window(window: QWidget, interrupted: Callable[[], object]) -> None:
     """Serve a window that is showing until it is closed, or close it once `interrupted()`."""
     run_until(lambda: interrupted() or not window.isVisible())
     window.close()
+
+
+def start_beside(process: QProcess, module: str, *arguments: str) -> None:
+    """Start one of our child processes so that a window can follow it. What it prints is UTF-8."""
+    program, *rest = child_command(module, *arguments)
+    process.start(program, ["-X", "utf8", *rest])
 
 
 def find_monitor(number: int | None) -> QScreen:
@@ -94,3 +105,35 @@ def toggle_full_screen(window: QWidget) -> None:
         window.showNormal()
     else:
         window.showFullScreen()
+
+
+class FramePacer(QObject):
+    """Against absolute deadlines. A plain QTimer counts whole milliseconds: 59 or 62.5 Hz, never 60."""
+
+    frame = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.rate_hz = USUAL_FRAME_RATE_HZ
+        self.running = False
+        self._due_s = 0.0
+        self._timer = QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._fire)
+
+    def start(self, refresh_hz: float) -> None:
+        """At the monitor's rate, or at a whole fraction of a fast monitor's."""
+        if refresh_hz >= 20:  # a virtual screen may report none
+            self.rate_hz = refresh_hz / math.ceil(refresh_hz / HIGHEST_FRAME_RATE_HZ)
+        self.running, self._due_s = True, perf_counter()
+        self._timer.start(0)
+
+    def stop(self) -> None:
+        self.running = False
+        self._timer.stop()
+
+    def _fire(self) -> None:
+        self.frame.emit()
+        if self.running:
+            now_s = perf_counter()
+            self._due_s = max(self._due_s + 1 / self.rate_hz, now_s)  # a missed frame is not made up for
+            self._timer.start(max(1, round(1000 * (self._due_s - now_s))))

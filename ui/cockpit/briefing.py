@@ -5,27 +5,22 @@ from itertools import takewhile
 
 import numpy as np
 
+from devices.kinds import Kind
 from rt_loop.live.director import LIFTED_BY_GO
 from rt_loop.live.ring import State
-from rt_loop.live.source import PERSONS_SOURCES
-from ui.cockpit.notice import Notice
+from ui.cockpit.drawing import Notice
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Signals
 from ui.live.flight import LiveFlight
 
 # A joystick has been seen to move once each input has covered this share of its limit.
 LEAST_MOVEMENT = 0.2
-ONE_INPUT = {
-    "joystick": "Pull back to raise {}.",
-    "keyboard": "↓ raises {}, and ↑ does the opposite.",
-    "mouse": "Draw the mouse back to raise {}.",
-}
 
 
 class Briefing:
     def __init__(self, flight: LiveFlight, signals: Signals, mode: DisplayMode) -> None:
         self._flight, self._signals, self._mode = flight, signals, mode
-        self.is_person = flight.request.input in PERSONS_SOURCES
+        self.is_person = flight.request.kind is not None
         self._lowest = np.full(len(signals.axes), np.inf)
         self._highest = -self._lowest
         self.pointer_is_cramped = False
@@ -36,7 +31,7 @@ class Briefing:
     @property
     def cleared(self) -> bool:
         """False until a joystick has moved: the wrong one, or a dead axis, would waste the flight."""
-        unproven = self._flight.request.input == "joystick" and not self._flight.ticks
+        unproven = self._flight.request.has_own_stick and not self._flight.ticks
         return not unproven or bool((self._highest - self._lowest >= LEAST_MOVEMENT).all())
 
     def notice(self, state: State) -> Notice | None:
@@ -65,7 +60,7 @@ class Briefing:
         count = str(max(1, math.ceil(flight.countdown_s)))
         if self.pointer_is_cramped:
             return Notice(f"Starting in {count}", ("Move the pointer to the middle, so that it has room.",))
-        if flight.request.input == "joystick" and not flight.countdown_s:
+        if flight.request.has_own_stick and not flight.countdown_s:
             advice = "If the gauge does not come to the middle, the stick needs calibrating."
             return Notice("Let go of the stick", (advice,))
         return Notice(count)
@@ -75,24 +70,19 @@ class Briefing:
         if not self.cleared:
             ways = "back and forward" if len(self._signals.axes) == 1 else "on each of its axes"
             return Notice("Check the stick", (*device, f"Move it {ways}, and see the gauge follow."))
-        if not self.is_person:
+        if (kind := self._flight.request.kind) is None:
             return Notice("Press Space to start")
         task = "Hold the white wings on the yellow bar."
         if self._mode == DisplayMode.COMPENSATORY:
             task = "The yellow bar is your error. Fly towards it."
-        start = "Click or press Space" if self._flight.request.input == "mouse" else "Press Space"
-        return Notice(f"{start} to start", (task, self._controls(), *device))
+        start = "Click or press Space" if self._flight.request.has_pointer else "Press Space"
+        return Notice(f"{start} to start", (task, self._controls(kind), *device))
 
-    def _controls(self) -> str:
-        outputs, kind = [names.output[0] for names in self._signals.labels], self._flight.request.input
+    def _controls(self, kind: Kind) -> str:
+        outputs = [names.output[0] for names in self._signals.labels]
         if len(outputs) == 1:
-            return ONE_INPUT[kind].format("the nose" if outputs == ["Pitch"] else "the wings")
-        keys = ["↓ ↑", "→ ←", "2 1", "4 3", "6 5", "8 7"]
-        ways = {
-            "keyboard": keys,
-            "mouse": ["back and forward", "right and left", *keys[2:]],
-            "joystick": [f"input {number}" for number in range(1, len(outputs) + 1)],
-        }[kind]
+            return kind.hint.format("the nose" if outputs == ["Pitch"] else "the wings")
+        ways = kind.ways or [f"input {number}" for number in range(1, len(outputs) + 1)]
         return ",  ".join(f"{name}: {way}" for name, way in zip(outputs, ways, strict=False))
 
     def pause_causes(self) -> set[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from time import perf_counter
 
-from PySide6.QtCore import QPointF, QRectF, Qt, QTimer, Signal
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QHideEvent, QPainter, QPaintEvent, QPolygonF, QShowEvent
 from PySide6.QtWidgets import QFormLayout, QProgressBar, QSlider, QWidget
 
@@ -17,13 +17,13 @@ from devices.calibration import (
 )
 from devices.guide import CalibrationGuide
 from devices.monitor import StickMonitor
-from devices.stick import Stick
+from devices.stick import StickState
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.live.source import Action
 from ui.cockpit import theme
 from ui.cockpit.drawing import LEFT, RIGHT, clamp, colour, pen, plate, write
 from ui.cockpit.instrument import paint_gauge
-from ui.cockpit.widgets import Choice, button, card, column, fill, label, row, say
+from ui.cockpit.widgets import Choice, button, card, column, fill, label, row, say, timer
 
 SAMPLE_MS = 20
 MOST_AXES_SHOWN = 8
@@ -51,7 +51,7 @@ class CalibrationPage(QWidget):
     cancelled = Signal()
 
     def __init__(
-        self, monitor: StickMonitor, stick: Stick, inputs: int = 1, *, for_participant: bool = False
+        self, monitor: StickMonitor, stick: StickState, inputs: int = 1, *, for_participant: bool = False
     ) -> None:
         super().__init__()
         self._monitor, self._stick, self._inputs = monitor, stick, inputs
@@ -69,8 +69,7 @@ class CalibrationPage(QWidget):
         parts = (heading, self._progress, self.prompt, card("", self.meter), self.tuning, self.hint)
         fill(self, column(*parts, None, actions, spacing=12), 24)
         cancel.setVisible(not for_participant)
-        self._timer = QTimer(self, interval=SAMPLE_MS)
-        self._timer.timeout.connect(self._sample)
+        self._timer = timer(self, SAMPLE_MS, self._sample, start=False)
         self._start()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -126,7 +125,7 @@ class CalibrationPage(QWidget):
             self.saved.emit()
 
 
-def _usable_calibration(stick: Stick) -> Calibration | None:
+def _usable_calibration(stick: StickState) -> Calibration | None:
     """A damaged file is what calibrating again is the remedy for."""
     try:
         saved = load_calibration(stick.guid)
@@ -157,9 +156,7 @@ class Tuning(QWidget):
             bindings.addRow(ACTION_NAMES[action], choice)
         sliders = column(self._dead_zone_text, self.dead_zone, self._curve_text, self.curve, None, spacing=10)
         response = card("Response", row(self._plot, sliders, spacing=14), None)
-        both = row(response, card("Buttons", bindings, self._held, None), spacing=12)
-        both.setStretch(0, 3)
-        both.setStretch(1, 2)
+        both = row(response, card("Buttons", bindings, self._held, None), spacing=12, stretch=[3, 2])
         fill(self, both, 0)
 
     def load(self, calibration: Calibration) -> None:
@@ -175,7 +172,7 @@ class Tuning(QWidget):
         for action, choice in self.bindings.items():
             choice.setCurrentIndex(bound.get(action, -1) + 1)
 
-    def follow(self, stick: Stick) -> None:
+    def follow(self, stick: StickState) -> None:
         first = self.calibration.inputs[0]
         self._plot.show_response(first, stick.axes[first.axis] if stick.awake[first.axis] else first.rest)
         held = ", ".join(str(number) for number, down in enumerate(stick.buttons) if down)

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import QGraphicsTextItem, QWidget
 from ui.cockpit import theme
 from ui.cockpit.drawing import colour, font
 from ui.cockpit.signals import round_step
-from ui.cockpit.track import MOST_POINTS, WINDOW_S, Track
+from ui.cockpit.track import MOST_POINTS, WINDOW_S, ShownFlight
 
 AXIS_WIDTH = 46
 LEVEL_SPACING_PX = 18
@@ -33,7 +33,7 @@ STRANDS = ((0, 0), (0.6, 0.7), (-0.6, -0.7), (0.7, -0.6), (-0.7, 0.6))
 
 @dataclass(frozen=True)
 class Trace:
-    track: Track
+    track: ShownFlight
     column: str
     name: str
     ink: str
@@ -53,7 +53,7 @@ class ChartPlan:
 class RecentPast:
     """A track's envelope in seconds before now. Each signal ends where it does: a diverged twin is NaN."""
 
-    def __init__(self, track: Track, now_s: float) -> None:
+    def __init__(self, track: ShownFlight, now_s: float) -> None:
         times_s, self.values = track.envelope.points()
         self.times_s = times_s - now_s
         drawable = np.abs(self.values) < LARGEST_DRAWN
@@ -123,7 +123,7 @@ class Chart:
         plot.setXRange(-WINDOW_S, 0, padding=0)
         self._set_scale(-(plan.limit or 1.0), plan.limit or 1.0)
 
-    def draw(self, pasts: Mapping[Track, RecentPast], marks_s: Sequence[float]) -> None:
+    def draw(self, pasts: Mapping[ShownFlight, RecentPast], marks_s: Sequence[float]) -> None:
         low = high = 0.0
         for index, (trace, points) in enumerate(zip(self.plan.traces, self.lines.points, strict=True)):
             past, place = pasts[trace.track], trace.track.place[trace.column]

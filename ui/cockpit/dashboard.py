@@ -2,26 +2,29 @@
 
 import bisect
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QButtonGroup, QListWidget, QWidget
 
 from rt_loop.flight.events import Event
-from ui.cockpit.chart_plans import chart_plans
-from ui.cockpit.charts import StripCharts
+from rt_loop.scoring.scores import SCORES
+from ui.cockpit import theme
+from ui.cockpit.charts import ChartPlan, StripCharts, Trace
 from ui.cockpit.primary import PrimaryDisplay
-from ui.cockpit.track import WINDOW_S, RunningScores, Track
+from ui.cockpit.track import WINDOW_S, RunningScores, ShownFlight
 from ui.cockpit.widgets import Figures, button, card, column, fill, row
-from ui.live.event_text import event_text
+from ui.live.terminal import event_text
 
 # Digits that change in every frame cannot be read.
 FIGURES_EVERY_S = 0.25
-SCORE_NAMES = ("RMS error", "RMS command", "Saturated")
+RUNNING_LABELS = [SCORES[name].label for name in RunningScores.NAMES]
 
 
 class Dashboard(QWidget):
-    def __init__(self, display: PrimaryDisplay, track: Track, other: Track | None = None) -> None:
+    def __init__(self, display: PrimaryDisplay, track: ShownFlight, other: ShownFlight | None = None) -> None:
         super().__init__()
         self._track, self._other = track, other
         self._input, self._now_s = 0, 0.0
@@ -35,14 +38,13 @@ class Dashboard(QWidget):
         self.event_list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.event_list.setUniformItemSizes(True)
         self.event_list.setFixedHeight(4 * self.fontMetrics().height() + 6)
-        self.scores = Figures("Scores", SCORE_NAMES, "100.0%", ("A", "B") if other else ("flown", "ghost"))
+        self.scores = Figures("Scores", RUNNING_LABELS, "100.0%", ("A", "B") if other else ("flown", "ghost"))
         self.figures_row = row(self.scores)
 
-        left = column(display, self.figures_row, card("Events", self.event_list, margin=10, spacing=3))
-        left.setStretch(0, 1)
-        both = row(left, card("", *self._input_choice(), self.charts, margin=8), spacing=10)
-        both.setStretch(0, 39)
-        both.setStretch(1, 61)
+        left = column(
+            display, self.figures_row, card("Events", self.event_list, margin=10, spacing=3), stretch=[1]
+        )
+        both = row(left, card("", *self._input_choice(), self.charts, margin=8), spacing=10, stretch=[39, 61])
         fill(self, both, 0)
         self.draw(0.0)
 
@@ -69,7 +71,7 @@ class Dashboard(QWidget):
     def _show_scores(self) -> None:
         track = self._track
         second = self._other.scores if self._other else track.ghost_scores if track.has_ghost else None
-        for name, *values in zip(SCORE_NAMES, _texts(track.scores), _texts(second), strict=True):
+        for name, *values in zip(RUNNING_LABELS, _texts(track.scores), _texts(second), strict=True):
             self.scores.set(name, *values)
 
     def _input_choice(self) -> list[QWidget]:
@@ -96,3 +98,47 @@ def _texts(scores: RunningScores | None) -> list[str]:
         return ["–"] * 3
     error, command, saturated = figures
     return [f"{error:.2f}" if error < 1000 else f"{error:.0e}", f"{command:.2f}", f"{saturated:.1%}"]
+
+
+def chart_plans(track: ShownFlight, other: ShownFlight | None, index: int) -> list[ChartPlan]:
+    """The charts of input `index`. An `other` flight takes the ghost's place. Later traces lie on top."""
+    signals, axis = track.signals, track.signals.axes[index]
+
+    def pair(role: str) -> list[Trace]:
+        own = Trace(track, getattr(axis, role), "A" if other else "flown", theme.FLOWN, bold=role == "output")
+        if other:
+            return [Trace(other, getattr(other.signals.axes[index], role), "B", theme.GHOST), own]
+        if track.has_ghost:
+            return [Trace(track, getattr(axis, f"ghost_{role}"), "ghost", theme.GHOST), own]
+        return [own]
+
+    aims = [Trace(track, axis.reference, "target", theme.TARGET, bold=True)]
+    if signals.has_model:
+        aims.insert(0, Trace(track, axis.crossover_output, "crossover model", theme.CROSSOVER, dashed=True))
+    limit = signals.limits[index]
+    if other:
+        limit = max(limit, other.signals.limits[index])
+        if other.signals.scenario.task != signals.scenario.task:
+            reference = other.signals.axes[index].reference
+            aims.insert(0, Trace(other, reference, "B's target", theme.GHOST, dashed=True))
+    elevators = pair("elevator")
+    if signals.shows_commanded_elevator:
+        own = replace(elevators.pop(), name="A" if other else "delivered")
+        elevators += [
+            Trace(track, axis.commanded_elevator, f"commanded{' in A' * bool(other)}", theme.CAUTION),
+            own,
+        ]
+    labels = signals.labels[index]
+    plans = [
+        ChartPlan(*labels.output, aims + pair("output"), height=4),
+        ChartPlan(*labels.command, pair("command"), limit=limit),
+    ]
+    if not signals.has_model:
+        return plans
+    plans.append(ChartPlan(*labels.elevator, elevators))
+    for role, title in (("controller", "Controller"), ("pilot", "Pilot model")):
+        gains = signals.gains[role][index] if role in signals.gains else {}
+        if traces := [Trace(track, *named, ink) for named, ink in zip(gains.items(), cycle(theme.GAINS))]:
+            held = "held unless it flies" if role == "pilot" and track.has_ghost else ""
+            plans.append(ChartPlan(f"{title} gains{' of A' if other else ''}", held, traces[::-1]))
+    return plans

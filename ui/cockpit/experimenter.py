@@ -1,15 +1,24 @@
 """The experimenter's view of a live flight: everything, and the buttons that steer the experiment."""
 
+from collections import deque
+
+import numpy as np
+
+from logs.timing import timing_figures, timing_problems
 from rt_loop.live.ring import State
+from rt_loop.signals import FloatArray
+from ui.cockpit import theme
 from ui.cockpit.dashboard import Dashboard
-from ui.cockpit.health import LoopHealth
 from ui.cockpit.live_view import MOVING, STANDING_BY, LiveView
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Instant
-from ui.cockpit.track import Track
-from ui.cockpit.widgets import button, column, cut_label, fill, row
+from ui.cockpit.track import ShownFlight
+from ui.cockpit.widgets import Figures, button, column, cut_label, fill, row
 from ui.live.flight import LiveFlight
-from ui.live.request import NAMED_INPUTS
+
+# The figures are renewed this often, from this many such spells.
+SPELL_S = 0.5
+SPELLS = 4
 
 
 class ExperimenterView(LiveView):
@@ -19,7 +28,7 @@ class ExperimenterView(LiveView):
         super().__init__(flight, mode, for_participant=False, leader=leader)
         scenario, names = flight.request.scenario, flight.columns.names
         self.setWindowTitle(f"pilotloop: {scenario.name}")
-        self.track = Track(self.signals)
+        self.track = ShownFlight(self.signals)
         self.track.has_ghost = flight.request.input != "model"  # or the charts would be rebuilt at take-off
         self._shown_columns = [names.index(name) for name in self.signals.names]
         self._wall_column, *self._health_columns = flight.columns.groups["clock"]
@@ -39,8 +48,7 @@ class ExperimenterView(LiveView):
         self.buttons["go"].setMinimumWidth(140)
         self._about = cut_label(_about(flight), "muted")
         about = column(cut_label(scenario.name, "subtitle"), self._about, spacing=0)
-        header = row(about, *self.buttons.values())
-        header.setStretch(0, 1)
+        header = row(about, *self.buttons.values(), stretch=[1])
         fill(self, column(header, self.dashboard), 10)
         self.advanced.connect(self._draw_the_rest)
 
@@ -82,7 +90,7 @@ class ExperimenterView(LiveView):
 def _about(flight: LiveFlight) -> str:
     request, scenario = flight.request, flight.request.scenario
     aircraft, controller = scenario.aircraft, scenario.controller
-    who = request.input.capitalize() if request.input in NAMED_INPUTS else "Stick from a file"
+    who = request.kind.words.capitalize() if request.kind else "Stick from a file"
     parts = [
         "Pilot model (simulated)" if request.input == "model" else flight.device or who,
         "moved by a script" if request.scripted else "",
@@ -92,3 +100,31 @@ def _about(flight: LiveFlight) -> str:
         f"{scenario.rate_hz:g} Hz",
     ]
     return "  ·  ".join(filter(None, parts))
+
+
+class LoopHealth(Figures):
+    def __init__(self, rate_hz: float) -> None:
+        super().__init__("Loop health", ("Late, 99%", "Tick work", "Timing"), "0000 µs")
+        self._rate_hz = rate_hz
+        self._spells: deque[FloatArray] = deque(maxlen=SPELLS)
+        self._newest = np.empty((0, 2))
+
+    def add(self, lateness_and_work_us: FloatArray) -> None:
+        self._newest = np.vstack([self._newest, lateness_and_work_us])
+        if len(self._newest) < SPELL_S * self._rate_hz:
+            return
+        self._spells.append(self._newest)
+        self._newest = self._newest[:0]
+        lateness_us, work_us = np.vstack(self._spells).T
+        figures = timing_figures(lateness_us, work_us, self._rate_hz)
+        self.set("Late, 99%", _duration(figures["lateness_p99_us"]))
+        self.set("Tick work", _duration(figures["work_median_us"]))
+        poor = bool(timing_problems(figures, self._rate_hz, [], None))
+        verdict, cell = "POOR" if poor else "good", self.cells["Timing"][0]
+        if cell.text() != verdict:
+            cell.setText(verdict)
+            cell.setStyleSheet(f"color: {theme.CAUTION}" if poor else "")
+
+
+def _duration(microseconds: float) -> str:
+    return f"{microseconds:.0f} µs" if microseconds < 1000 else f"{microseconds / 1000:.3g} ms"

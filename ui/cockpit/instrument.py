@@ -24,7 +24,7 @@ SATURATED = 1 - 1e-9
 
 
 @dataclass(frozen=True)
-class Pose:
+class Placement:
     """Where a symbol is on the ladder, and its bank in degrees."""
 
     level: float
@@ -43,7 +43,9 @@ class Face:
         self._corners.addRect(box.adjusted(-3, -3, 3, 3))
         self._corners.addRoundedRect(box, CORNER, CORNER)
 
-    def paint(self, painter: QPainter, own: Pose, target: Pose | None, ghost: Pose | None) -> None:
+    def paint(
+        self, painter: QPainter, own: Placement, target: Placement | None, ghost: Placement | None
+    ) -> None:
         painter.save()
         painter.setClipRect(self.box)
         painter.translate(self.box.center())
@@ -56,7 +58,7 @@ class Face:
         if target is not None:
             self._paint_symbol(painter, _target_bar(), target, own.level, theme.TARGET)
         painter.restore()
-        self._paint_symbol(painter, _wings(), Pose(0.0), 0.0, theme.FLOWN)
+        self._paint_symbol(painter, _wings(), Placement(0.0), 0.0, theme.FLOWN)
         painter.restore()
         painter.fillPath(self._corners, colour(theme.BACKGROUND))
 
@@ -89,7 +91,13 @@ class Face:
                 painter.fillPath(_rung_labels(rung * step, half + 9).translated(0, y), colour(MARKS))
 
     def _paint_symbol(
-        self, painter: QPainter, shape: QPainterPath, pose: Pose, level: float, ink: str, hollow: bool = False
+        self,
+        painter: QPainter,
+        shape: QPainterPath,
+        pose: Placement,
+        level: float,
+        ink: str,
+        hollow: bool = False,
     ) -> None:
         """One that is off the scale waits at the edge, with an arrow that says so."""
         y, edge = (level - pose.level) * self.per_unit, self.box.height() / 2 - 26

@@ -7,12 +7,10 @@ from PySide6.QtGui import QCloseEvent, QCursor, QFocusEvent, QKeyEvent, QMouseEv
 from PySide6.QtWidgets import QWidget
 
 from rt_loop.live.ring import State
-from ui.cockpit.application import toggle_full_screen
+from ui.cockpit.application import FramePacer, toggle_full_screen
 from ui.cockpit.briefing import Briefing
-from ui.cockpit.controls import MOUSE_INPUTS, Key, KeyStick, PointerStick
-from ui.cockpit.lookout import NO_ROOM, Lookout
+from ui.cockpit.controls import MOUSE_INPUTS, NO_ROOM, Key, KeyStick, Lookout, PointerStick
 from ui.cockpit.options import DisplayMode
-from ui.cockpit.pacing import FramePacer
 from ui.cockpit.primary import PrimaryDisplay
 from ui.cockpit.signals import Instant, Signals
 from ui.cockpit.widgets import column, fill
@@ -42,7 +40,7 @@ class LiveView(QWidget):
     ) -> None:
         super().__init__()
         self.flight, self._leader = flight, leader
-        scenario, by_mouse = flight.request.scenario, flight.request.input == "mouse"
+        scenario, by_mouse = flight.request.scenario, flight.request.has_pointer
         self.signals = Signals(scenario, flight.columns.axes, flight.columns.names, flight.columns.gains)
         self.display = PrimaryDisplay(
             self.signals, mode, for_participant=for_participant, flown_from=leader is None
@@ -205,7 +203,7 @@ class ParticipantView(LiveView):
         super().__init__(flight, mode, for_participant=True)
         self._ticks = 0
         self.setWindowTitle("pilotloop")
-        if flight.request.input != "mouse":
+        if not flight.request.has_pointer:
             self.display.setCursor(Qt.CursorShape.BlankCursor)
         fill(self, column(self.display), 12)
 

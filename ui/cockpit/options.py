@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 
-class View(StrEnum):
+class CockpitView(StrEnum):
     EXPERIMENTER = "experimenter"
     PARTICIPANT = "participant"
     BOTH = "both"
@@ -18,7 +18,7 @@ class DisplayMode(StrEnum):
 
 @dataclass(frozen=True)
 class CockpitOptions:
-    view: View = View.EXPERIMENTER
+    view: CockpitView = CockpitView.EXPERIMENTER
     display: DisplayMode = DisplayMode.PURSUIT
     monitor: int | None = None  # counted from 1
     full_screen: bool = False

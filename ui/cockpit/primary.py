@@ -11,9 +11,8 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from rt_loop.flight.events import Event
 from rt_loop.scenario.display import Display
 from ui.cockpit import theme
-from ui.cockpit.drawing import LEFT, RIGHT, colour, plate, write
-from ui.cockpit.instrument import OUTLINE, Face, Pose, paint_gauge
-from ui.cockpit.notice import SHADE, Notice, paint_notice
+from ui.cockpit.drawing import LEFT, RIGHT, SHADE, Notice, colour, paint_notice, plate, write
+from ui.cockpit.instrument import OUTLINE, Face, Placement, paint_gauge
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.signals import Signals, clock_text
 
@@ -123,19 +122,19 @@ class PrimaryDisplay(QWidget):
         left, top = (self.width() - scale * CANVAS.width()) / 2, (self.height() - scale * CANVAS.height()) / 2
         return QTransform(scale, 0, 0, scale, left, top)
 
-    def _pose(self, values: Sequence[float] | None, index: int) -> Pose | None:
+    def _pose(self, values: Sequence[float] | None, index: int) -> Placement | None:
         if values is None:
             return None
         if self._compensatory:
             values = [value - own for value, own in zip(values, self.instant.output, strict=True)]
         if not math.isfinite(sum(values)):
             return None
-        return Pose(values[index], values[1] if self._banks else 0.0)
+        return Placement(values[index], values[1] if self._banks else 0.0)
 
     def _paint_face(self, painter: QPainter, index: int, face: Face) -> None:
         now, box = self.instant, face.box
         own, target, ghost = (self._pose(of, index) for of in (now.output, now.reference, now.ghost_output))
-        face.paint(painter, own or Pose(0.0), target, ghost)
+        face.paint(painter, own or Placement(0.0), target, ghost)
         beside = QRectF(box.right() + 4, box.top(), GAUGE_WIDTH - 4, box.height())
         gauges = [
             (

@@ -10,20 +10,18 @@ from PySide6.QtWidgets import QSlider, QStyle, QWidget
 
 from logs.recording import Recording
 from logs.spoilt import spoilt_reasons
-from ui.cockpit.application import toggle_full_screen
+from ui.cockpit.application import FramePacer, toggle_full_screen
 from ui.cockpit.controls import Key
 from ui.cockpit.dashboard import Dashboard
 from ui.cockpit.options import DisplayMode
-from ui.cockpit.pacing import FramePacer
-from ui.cockpit.playback import Playback
 from ui.cockpit.primary import PrimaryDisplay
+from ui.cockpit.track import Playback
 from ui.cockpit.widgets import Choice, button, column, cut_label, fill, label, row, say
 from ui.reports.summary import FLOWN_BY
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 SKIP_S = 5.0
 STEPS_PER_S = 100
-ENDED_EARLY = {"cut off": "was cut off", "diverged": "diverged"}
 
 
 class SeekBar(QSlider):
@@ -68,10 +66,8 @@ class ReplayWindow(QWidget):
             cut_label(prefix + _about(recording), role)
             for prefix, recording, role in zip(prefixes, recordings, ("", "ghost"), strict=False)
         ]
-        header = row(label("Replay", "subtitle"), column(*names, spacing=0), spacing=16)
-        header.setStretch(1, 1)
-        layout = column(header, self.warning, self.dashboard, self._transport(speed))
-        layout.setStretch(2, 1)
+        header = row(label("Replay", "subtitle"), column(*names, spacing=0), spacing=16, stretch=[0, 1])
+        layout = column(header, self.warning, self.dashboard, self._transport(speed), stretch=[0, 0, 1])
         fill(self, layout, 10)
         say(self.warning, " ".join(_warnings(recordings, prefixes)))
         self._pacer = FramePacer(self)
@@ -189,17 +185,14 @@ def _about(recording: Recording) -> str:
 
 
 def _warnings(recordings: Sequence[Recording], prefixes: Sequence[str]) -> list[str]:
-    found = [
-        f"{prefix}The recording is incomplete: "
-        + (
-            "it was changed or damaged after the flight."
-            if each.altered
-            else f"the flight {ENDED_EARLY[each.ended]}."
-        )
-        for prefix, each in zip(prefixes, recordings, strict=True)
-        if not each.complete
-    ]
+    found = []
     for prefix, each in zip(prefixes, recordings, strict=True):
+        if each.altered:
+            found.append(f"{prefix}The recording is incomplete: it was changed or damaged after the flight.")
+        elif not each.complete:
+            found.append(f"{prefix}The recording is incomplete: the flight {each.end.ending.words}.")
+        elif each.was_lost:
+            found.append(f"{prefix}The aircraft was lost: the flight {each.ending.words}.")
         if reasons := spoilt_reasons(each):
             found.append(f"{prefix}The flight is spoilt. {' '.join(reasons)}")
     if recordings[0].scenario.task != recordings[-1].scenario.task:

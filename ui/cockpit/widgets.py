@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QPointF, Qt, QTimer
 from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -72,12 +72,21 @@ def button(text: str, action: Callable[[], object], role: str = "", *, focus: bo
     return made
 
 
-def row(*parts: Part, spacing: int = 8) -> QBoxLayout:
-    return _filled(QHBoxLayout(), parts, spacing)
+def timer(parent: QWidget, interval_ms: int, action: Callable[[], object], *, start: bool = True) -> QTimer:
+    made = QTimer(parent, interval=interval_ms)
+    made.timeout.connect(action)
+    if start:
+        made.start()
+    return made
 
 
-def column(*parts: Part, spacing: int = 8) -> QBoxLayout:
-    return _filled(QVBoxLayout(), parts, spacing)
+def row(*parts: Part, spacing: int = 8, stretch: Sequence[int] = ()) -> QBoxLayout:
+    """`stretch` has the share of the spare room that each of the first parts gets."""
+    return _filled(QHBoxLayout(), parts, spacing, stretch)
+
+
+def column(*parts: Part, spacing: int = 8, stretch: Sequence[int] = ()) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts, spacing, stretch)
 
 
 def fill(widget: QWidget, layout: QLayout, margin: int) -> None:
@@ -93,7 +102,7 @@ def card(heading: str, *parts: Part, margin: int = 12, spacing: int = 6) -> QFra
     return frame
 
 
-def _filled(layout: QBoxLayout, parts: Sequence[Part], spacing: int) -> QBoxLayout:
+def _filled(layout: QBoxLayout, parts: Sequence[Part], spacing: int, stretch: Sequence[int]) -> QBoxLayout:
     layout.setSpacing(spacing)
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:
@@ -103,6 +112,8 @@ def _filled(layout: QBoxLayout, parts: Sequence[Part], spacing: int) -> QBoxLayo
             layout.addLayout(part)
         else:
             layout.addWidget(part)
+    for place, share in enumerate(stretch):
+        layout.setStretch(place, share)
     return layout
 
 

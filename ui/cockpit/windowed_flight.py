@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from devices.kinds import JOYSTICK
 from devices.monitor import StickMonitor
 from devices.stick import no_joystick_message
 from rt_loop.errors import PilotloopError
-from rt_loop.live.source import PERSONS_SOURCES
 from ui.cockpit.options import CockpitOptions
 from ui.console import tell
 from ui.live.flight import LiveFlight
@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 
 def in_window(request: FlightRequest, options: CockpitOptions) -> FlightRequest:
-    countdown_s = PERSON_COUNTDOWN_S if request.input in PERSONS_SOURCES else 0.0
+    countdown_s = PERSON_COUNTDOWN_S if request.kind else 0.0
     return replace(request, windowed=True, countdown_s=countdown_s, labels=request.labels | options.labels())
 
 
@@ -33,8 +33,6 @@ def fly_in_window(
 ) -> Outcome:
     flight = LiveFlight(in_window(request, options))
     try:
-        for warning in flight.input_warnings:
-            tell(f"warning: {warning}")
         from ui.cockpit.windows import show_flight
 
         was_closed = show_flight(flight, options, interrupted)
@@ -48,11 +46,11 @@ def with_input_chosen(request: FlightRequest, interrupted: Callable[[], object])
     with StickMonitor() as monitor:
         try:
             if any(stick.may_be_chosen for stick in monitor.wait()):
-                return replace(request, input="joystick")
+                return replace(request, input=JOYSTICK)
             tell(no_joystick_message())
         except PilotloopError as error:
             tell(f"warning: {error}")
-        from ui.cockpit.input_offer import offer_inputs
+        from ui.cockpit.windows import offer_inputs
 
         chosen = offer_inputs(monitor, interrupted)
     if chosen is None:

@@ -10,7 +10,7 @@ from rt_loop.errors import InputError
 from rt_loop.system.outputs import check_output, write_output
 from ui.commands.common import SetOption, commands, option
 from ui.commands.outputs import Outputs
-from ui.commands.table_options import RunColumns, column
+from ui.commands.table_options import RunColumns
 from ui.console import tell
 
 
@@ -24,21 +24,17 @@ def identify(
         ),
     ],
     columns: RunColumns,
-    plant: Annotated[
-        str | None, option("--plant", "NUM/DEN", "1/1,0 is 1/s. Default: measured from the data.")
-    ] = None,
+    plant: Annotated[str | None, option("NUM/DEN", "1/1,0 is 1/s. Default: measured from the data.")] = None,
     last: Annotated[
-        float | None, option("--last", "SECONDS", "Analyse this much. Default: found from the data.")
+        float | None, option("SECONDS", "Analyse this much. Default: found from the data.")
     ] = None,
-    axis: Annotated[int, option("--axis", "N", "Which input of a recording, from 1.")] = 1,
+    axis: Annotated[int, option("N", "Which input of a recording, from 1.")] = 1,
     forcing: Annotated[
-        str | None, option("--forcing", "target|disturbance", "Use only its frequencies. Default: both.")
+        str | None, option("target|disturbance", "Use only its frequencies. Default: both.")
     ] = None,
     form: Annotated[
         str | None,
-        option(
-            "--form", "NAME", "gain, lead, integrator, lead-lag or double-lead. Default: the best supported."
-        ),
+        option("NAME", "gain, lead, integrator, lead-lag or double-lead. Default: the best supported."),
     ] = None,
     neuromuscular: Annotated[
         bool | None,
@@ -47,14 +43,14 @@ def identify(
         ),
     ] = None,
     validate: Annotated[
-        Path | None, option("--validate", "FILE", "Score the model on another run with the same columns.")
+        Path | None, option("FILE", "Score the model on another run with the same columns.")
     ] = None,
     validate_error: Annotated[
-        str | None, column("--validate-error", "The error of another run, to score the model on.")
+        str | None, option("COLUMN", "The error of another run, to score the model on.")
     ] = None,
-    validate_stick: Annotated[str | None, column("--validate-stick", "The stick of that run.")] = None,
+    validate_stick: Annotated[str | None, option("COLUMN", "The stick of that run.")] = None,
     validate_run: Annotated[
-        int | None, option("--validate-run", "N", "Score the model on this run, and fit it to the others.")
+        int | None, option("N", "Score the model on this run, and fit it to the others.")
     ] = None,
     *,
     outputs: Outputs,
@@ -107,20 +103,18 @@ def identify(
 def fit(
     recordings: Annotated[list[Path], typer.Argument(metavar="REC...", help="Flights of one pilot.")],
     free: Annotated[
-        list[str] | None,
-        option("--free", "KEY[=LOW:HIGH]", "A pilot key to fit. Repeatable. Default: its main keys."),
+        list[str] | None, option("KEY[=LOW:HIGH]", "A pilot key to fit. Repeatable. Default: its main keys.")
     ] = None,
     model: Annotated[
-        str | None, option("--model", "NAME", "The pilot model to fit, as in pilot.model. Default: adaptive.")
+        str | None, option("NAME", "The pilot model to fit, as in pilot.model. Default: adaptive.")
     ] = None,
     overrides: Annotated[
-        list[str] | None, option("--set", "KEY=VALUE", "Fix a pilot key, or start a free one. Repeatable.")
+        list[str] | None, option("KEY=VALUE", "Fix a pilot key, or start a free one. Repeatable.", "--set")
     ] = None,
     validate: Annotated[
-        list[Path] | None,
-        option("--validate", "REC", "Hold this flight out. Repeatable. Default: the end of the data."),
+        list[Path] | None, option("REC", "Hold this flight out. Repeatable. Default: the end of the data.")
     ] = None,
-    until: Annotated[float | None, option("--until", "SECONDS", "Fit only this much of each flight.")] = None,
+    until: Annotated[float | None, option("SECONDS", "Fit only this much of each flight.")] = None,
     rivals: Annotated[bool, typer.Option(help="Fit the other models too, and rank them.")] = True,
     refine: Annotated[
         bool, typer.Option(help="Sharpen the values if the flights prove to be just this model plus noise.")
@@ -129,9 +123,7 @@ def fit(
         bool,
         typer.Option("--keep-spoilt", help="Also use flights that were interrupted or had a dead stick."),
     ] = False,
-    out: Annotated[
-        Path | None, option("--out", "FILE.toml", "Write a scenario that flies the fitted model.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE.toml", "Write a scenario that flies the fitted model.")] = None,
     *,
     outputs: Outputs,
 ) -> None:
@@ -178,13 +170,11 @@ def compare(
         list[Path], typer.Argument(metavar="REC...", help="One, to set against the model, or several.")
     ],
     pilot: Annotated[
-        str | None,
-        option("--pilot", "FILE.toml", "Fly this scenario's pilot. Default: the recording's own keys."),
+        str | None, option("FILE.toml", "Fly this scenario's pilot. Default: the recording's own keys.")
     ] = None,
     overrides: SetOption = None,
     pio: Annotated[
-        list[str] | None,
-        option("--pio", "KEY=VALUE", "Change one of our PIO thresholds, as in highest_rad_s=20."),
+        list[str] | None, option("KEY=VALUE", "Change one of our PIO thresholds, as in highest_rad_s=20.")
     ] = None,
     *,
     outputs: Outputs,

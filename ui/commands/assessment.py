@@ -16,22 +16,20 @@ SCALE_HELP = "A factor on the pilot's learning rates, for the trade. Repeatable.
 def criteria(
     scenario: ScenarioArgument = None,
     plant: Annotated[
-        str | None, option("--plant", "NUM/DEN", "Pitch over stick, in place of a scenario: 1/1,0 is 1/s.")
+        str | None, option("NUM/DEN", "Pitch over stick, in place of a scenario: 1/1,0 is 1/s.")
     ] = None,
-    delay_s: Annotated[float, option("--delay", "SECONDS", "A delay to add after the stick.")] = 0.0,
-    neal_smith_bandwidth: Annotated[
-        float, option("--neal-smith-bandwidth", "RAD_S", "The bandwidth that the pilot must reach.")
-    ] = 3.0,
+    delay_s: Annotated[float, option("SECONDS", "A delay to add after the stick.", "--delay")] = 0.0,
+    neal_smith_bandwidth: Annotated[float, option("RAD_S", "The bandwidth that the pilot must reach.")] = 3.0,
     airspeed: Annotated[
-        float | None, option("--airspeed", "FT_S", "The true airspeed, for CAP. [default: the 747's own]")
+        float | None, option("FT_S", "The true airspeed, for CAP. [default: the 747's own]")
     ] = None,
     rate_limit: Annotated[
-        float | None, option("--rate-limit", "DEG_S", "The rate limit, for OLOP. [default: the scenario's]")
+        float | None, option("DEG_S", "The rate limit, for OLOP. [default: the scenario's]")
     ] = None,
     stick_amplitude: Annotated[
-        float | None, option("--stick-amplitude", "SIZE", "Full stick, for OLOP. [default: the scenario's]")
+        float | None, option("SIZE", "Full stick, for OLOP. [default: the scenario's]")
     ] = None,
-    axis: Annotated[int, option("--axis", "N", "Which input to judge, of a plant with several.")] = 1,
+    axis: Annotated[int, option("N", "Which input to judge, of a plant with several.")] = 1,
     overrides: SetOption = None,
     *,
     outputs: Outputs,
@@ -63,13 +61,11 @@ def criteria(
 @commands.add()
 def margin(
     scenario: ScenarioArgument = None,
-    max_delay_s: Annotated[float, option("--max-delay", "SECONDS", "The longest delay to fly.")] = 2.0,
-    resolution_s: Annotated[float, option("--resolution", "SECONDS", "The step between delays.")] = 0.005,
-    max_oscillation: Annotated[
-        float, option("--max-oscillation", "FRACTION", "The share of time that may oscillate.")
-    ] = 0.0,
-    max_error: Annotated[float | None, option("--max-error", "DEG", ERROR_HELP)] = None,
-    scales: Annotated[list[float] | None, option("--scale", "FACTOR", SCALE_HELP)] = None,
+    max_delay_s: Annotated[float, option("SECONDS", "The longest delay to fly.", "--max-delay")] = 2.0,
+    resolution_s: Annotated[float, option("SECONDS", "The step between delays.", "--resolution")] = 0.005,
+    max_oscillation: Annotated[float, option("FRACTION", "The share of time that may oscillate.")] = 0.0,
+    max_error: Annotated[float | None, option("DEG", ERROR_HELP)] = None,
+    scales: Annotated[list[float] | None, option("FACTOR", SCALE_HELP, "--scale")] = None,
     jobs: JobsOption = None,
     overrides: SetOption = None,
     *,

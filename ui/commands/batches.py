@@ -37,15 +37,15 @@ VARY_HELP = (
 
 @commands.add()
 def sweep(
-    out: Annotated[Path, option("--out", "FILE.csv", "The table, a row for each run.")],
-    vary: Annotated[list[str], option("--vary", "KEY=VALUES", VARY_HELP)],
+    out: Annotated[Path, option("FILE.csv", "The table, a row for each run.")],
+    vary: Annotated[list[str], option("KEY=VALUES", VARY_HELP)],
     scenario: ScenarioArgument = None,
-    runs: Annotated[int | None, option("--runs", "N", "Random draws at each point of the grid.")] = None,
+    runs: Annotated[int | None, option("N", "Random draws at each point of the grid.")] = None,
     seed: SeedOption = 0,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     score_names: Annotated[
-        list[str] | None, option("--score", "COLUMN", "What to draw. Repeatable. [default: error and travel]")
+        list[str] | None, option("COLUMN", "What to draw. Repeatable. [default: error and travel]", "--score")
     ] = None,
     overrides: SetOption = None,
     *,
@@ -121,21 +121,17 @@ class Draws:
     pilots: Annotated[
         list[str] | None,
         option(
-            "--pilots",
             "FILE.toml",
             "A pilot that `fit --out` wrote. Repeatable. [default: a spread over the built-in models]",
         ),
     ] = None
     vary: Annotated[
         list[str] | None,
-        option(
-            "--vary", "KEY=VALUES", "Draw a key your own way, in any form that `sweep` takes. Repeatable."
-        ),
+        option("KEY=VALUES", "Draw a key your own way, in any form that `sweep` takes. Repeatable."),
     ] = None
     rank_by: Annotated[
         list[str] | None,
         option(
-            "--rank-by",
             "SCORE[:N%],...",
             "What decides after losing the aircraft, in order. With :N%, a smaller difference is a tie. "
             "[default: oscillating,rms_error_deg]",
@@ -163,8 +159,7 @@ def evaluate(
         ),
     ] = None,
     runs: Annotated[
-        int | None,
-        option("--runs", "N", "Flights for each controller. [default: 480; 60 with a sampled block]"),
+        int | None, option("N", "Flights for each controller. [default: 480; 60 with a sampled block]")
     ] = None,
     *,
     draws: Draws,
@@ -189,20 +184,17 @@ def tune(
     scenario: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
     ],
-    free: Annotated[
-        list[str], option("--free", "KEY=LOW:HIGH", "A controller key, and its range. Repeatable.")
-    ],
-    out: Annotated[Path, option("--out", "FILE.toml", "The scenario to write.")],
+    free: Annotated[list[str], option("KEY=LOW:HIGH", "A controller key, and its range. Repeatable.")],
+    out: Annotated[Path, option("FILE.toml", "The scenario to write.")],
     runs: Annotated[
         int | None,
         option(
-            "--runs",
             "N",
             "Flights for each candidate; the check flies five times as many. "
             "[default: 96; 12 with a sampled block]",
         ),
     ] = None,
-    generations: Annotated[int, option("--generations", "N", "How many rounds of candidates to try.")] = 12,
+    generations: Annotated[int, option("N", "How many rounds of candidates to try.")] = 12,
     *,
     draws: Draws,
     outputs: Outputs,

@@ -8,29 +8,29 @@ import typer
 
 from rt_loop.errors import InputError
 from rt_loop.system.outputs import check_output, write_output
+from rt_loop.words import counted
 from ui.commands.common import JsonOption, OverwriteOption, commands, option
-from ui.console import print_json, print_table, tell
+from ui.console import print_json, print_result, print_table, table_text, tell, warn
 from ui.reports.terminal import print_report, terminal_text
 
 if TYPE_CHECKING:
     from devices.calibration import Calibration
     from devices.guide import CalibrationGuide
     from devices.monitor import StickMonitor
-    from devices.stick import Stick
+    from devices.stick import StickState
     from rt_loop.live.source import Action
 
 SAMPLE_INTERVAL_S = 0.01
 
 
-@commands.add()
+@commands.add(plugins=False)
 def devices(as_json: JsonOption = False) -> None:
     """List the attached joysticks and gamepads."""
     from devices.monitor import list_sticks
-    from devices.stick import choose_stick, no_joystick_message
+    from devices.stick import default_stick, no_joystick_message
 
     found = list_sticks()
-    likely = [stick for stick in found if stick.may_be_chosen]
-    default = choose_stick(likely) if likely else None
+    default = default_stick(found)
     sticks = [_summary(stick) | {"default": stick is default} for stick in found]
     if as_json:
         print_json({"devices": sticks})
@@ -43,12 +43,10 @@ def devices(as_json: JsonOption = False) -> None:
             print("None of these seems to be a joystick. To fly with one all the same, calibrate it.")
     else:
         print(no_joystick_message())
-    for stick in sticks:
-        if stick["problem"]:
-            tell(f"warning: {stick['problem']}")
+    warn(str(stick["problem"]) for stick in sticks if stick["problem"])
 
 
-def _summary(stick: "Stick") -> dict[str, Any]:
+def _summary(stick: "StickState") -> dict[str, Any]:
     try:
         calibrated_inputs, problem = stick.calibrated_inputs(), None
     except InputError as error:
@@ -67,8 +65,7 @@ def _summary(stick: "Stick") -> dict[str, Any]:
 
 
 def _row(stick: dict[str, Any]) -> list[str]:
-    count = stick["calibrated_inputs"]
-    calibration = f"{count} input{'s' * (count > 1)}" if count else "default"
+    calibration = counted(stick["calibrated_inputs"], "input") if stick["calibrated_inputs"] else "default"
     return [
         str(stick["index"]),
         stick["name"],
@@ -79,7 +76,7 @@ def _row(stick: dict[str, Any]) -> list[str]:
     ]
 
 
-@commands.add()
+@commands.add(plugins=False)
 def calibrate(
     device: Annotated[
         str | None, typer.Option(help="Which stick: its index, GUID or part of its name (see `devices`).")
@@ -96,9 +93,7 @@ def calibrate(
     ] = None,
     bind: Annotated[
         list[str] | None,
-        option(
-            "--bind", "ACTION", "Choose a button for handover, failure, marker, pause or stop. Repeatable."
-        ),
+        option("ACTION", "Choose a button for handover, failure, marker, pause or stop. Repeatable."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -122,13 +117,8 @@ def calibrate(
         _follow(guide, monitor)
     calibration = guide.result()
     path = save_calibration(stick.guid, calibration)
-    if as_json:
-        print_json(
-            {"guid": stick.guid, "path": str(path), "calibration": calibration.model_dump(mode="json")}
-        )
-    else:
-        _print_calibration(calibration)
-        print(f"Saved as {path}")
+    saved = {"guid": stick.guid, "path": str(path), "calibration": calibration.model_dump(mode="json")}
+    print_result(saved, "\n".join([*_calibration_lines(calibration), f"Saved as {path}"]), as_json)
 
 
 def _checked_actions(names: list[str]) -> list["Action"]:
@@ -140,7 +130,7 @@ def _checked_actions(names: list[str]) -> list["Action"]:
     return cast(list[Action], names)
 
 
-def _previous(stick: "Stick") -> "Calibration | None":
+def _previous(stick: "StickState") -> "Calibration | None":
     from devices.calibration import load_calibration
 
     try:
@@ -163,7 +153,7 @@ def _follow(guide: "CalibrationGuide", monitor: "StickMonitor") -> None:
         guide.feed(monitor.wait(), time.perf_counter())
 
 
-def _print_calibration(calibration: "Calibration") -> None:
+def _calibration_lines(calibration: "Calibration") -> list[str]:
     rows = [
         (
             str(number),
@@ -174,18 +164,16 @@ def _print_calibration(calibration: "Calibration") -> None:
         )
         for number, each in enumerate(calibration.inputs, start=1)
     ]
-    print_table(rows, ("input", "axis", "negative end", "rest", "positive end", "dead zone", "curve"))
-    for button, action in sorted(calibration.buttons.items()):
-        print(f"Button {button}: {action}")
+    table = table_text(rows, ("input", "axis", "negative end", "rest", "positive end", "dead zone", "curve"))
+    return [table, *(f"Button {button}: {action}" for button, action in sorted(calibration.buttons.items()))]
 
 
-@commands.add()
+@commands.add(plugins=False)
 def doctor(
-    rate_hz: Annotated[float, option("--rate", "HZ", "The loop rate to try.")] = 200,
+    rate_hz: Annotated[float, option("HZ", "The loop rate to try.", "--rate")] = 200,
     seconds: Annotated[float, typer.Option(min=1, help="The length of the test flight.")] = 5,
     report: Annotated[
-        Path | None,
-        option("--report", "OUT.txt|html", "Write a report to send us. It holds no personal details."),
+        Path | None, option("OUT.txt|html", "Write a report to send us. It holds no personal details.")
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -199,7 +187,7 @@ def doctor(
 
     require_live_rate(load_scenario({"rate_hz": rate_hz, "duration_s": seconds}))
     check_output(report, "--report", overwrite=overwrite)
-    tell(f"Flying the model for {seconds:g} s at {rate_hz:g} Hz to measure this computer.")
+    tell(f"Flying the model for {seconds:g} s at {rate_hz:g} Hz to measure this computer, and then a batch.")
     checks, flight = examine(rate_hz, seconds)
     passed = all(check.status != "fail" for check in checks)
     if report:

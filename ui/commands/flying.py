@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from devices.kinds import JOYSTICK, KIND_NAMES
 from rt_loop.errors import InputError, PilotloopError
-from ui.cockpit.options import CockpitOptions, DisplayMode, View
+from rt_loop.system.children import noting_stop_signals
+from ui.cockpit.options import CockpitOptions, CockpitView, DisplayMode
 from ui.commands.common import (
     JsonOption,
     OutOption,
@@ -21,8 +23,9 @@ from ui.commands.common import (
 )
 from ui.commands.recordings import print_summary
 from ui.commands.table_options import StickColumns
-from ui.console import tell, warn
+from ui.console import COMPILING, tell, warn
 from ui.flightgear.option import FlightGearOption, WithFlightGear
+from ui.screen import require_libraries, require_screen, why_no_screen
 
 if TYPE_CHECKING:
     from ui.live.request import FlightRequest
@@ -30,10 +33,7 @@ if TYPE_CHECKING:
 # With no screen and no scenario there is little to watch, so the flight is short.
 SHORT_FLIGHT = {"duration_s": 10}
 
-DisplayOption = Annotated[
-    DisplayMode, typer.Option("--display", help="Show attitude and target, or only the error.")
-]
-MonitorOption = Annotated[int | None, option("--monitor", "N", "Which monitor, counted from 1.", min=1)]
+MonitorOption = Annotated[int | None, option("N", "Which monitor, counted from 1.", "--monitor", min=1)]
 FullScreenOption = Annotated[bool, typer.Option("--full-screen", help="Fill the monitor.")]
 SLOWEST, FASTEST = 0.01, 100.0
 
@@ -44,20 +44,21 @@ def fly(
     input_name: Annotated[
         str | None,
         option(
-            "--input",
-            "joystick|keyboard|mouse|model|FILE",
+            "|".join([*KIND_NAMES, "model", "FILE"]),
             "Who flies. [default: a joystick; the model if headless]",
+            "--input",
         ),
     ] = None,
     device: Annotated[
-        str | None,
-        option("--device", "STICK", "Which joystick, as `devices` lists it. A,B takes an input from each."),
+        str | None, option("STICK", "Which joystick, as `devices` lists it. A,B takes an input from each.")
     ] = None,
     headless: Annotated[bool, typer.Option("--headless", help="No window; start at once.")] = False,
     view: Annotated[
-        View, typer.Option("--view", help="With charts, the task alone, or a window for each.")
-    ] = View.EXPERIMENTER,
-    display: DisplayOption = DisplayMode.PURSUIT,
+        CockpitView, typer.Option(help="With charts, the task alone, or both.")
+    ] = CockpitView.EXPERIMENTER,
+    display: Annotated[
+        DisplayMode, typer.Option(help="Attitude and target, or only the error.")
+    ] = DisplayMode.PURSUIT,
     monitor: MonitorOption = None,
     full_screen: FullScreenOption = False,
     out: OutOption = None,
@@ -74,10 +75,9 @@ def fly(
     """Fly in real time and record it."""
     from rt_loop.flight.load import load_scenario
     from rt_loop.scenario.overrides import parse_overrides
-    from ui.live.request import WINDOW_INPUTS, FlightRequest
-    from ui.screen import require_libraries, why_no_screen
+    from ui.live.request import FlightRequest
 
-    input_name = input_name or ("joystick" if device else None)
+    input_name = input_name or (JOYSTICK if device else None)
     selection = columns.for_input(input_name)
     no_screen = None if headless else why_no_screen()
     shortened = SHORT_FLIGHT if no_screen and scenario is None and input_name is None else {}
@@ -94,7 +94,7 @@ def fly(
         require_libraries()
         options = CockpitOptions(view, display, monitor, full_screen)
         _fly_in_window(request, options, choose_input=input_name is None, as_json=as_json)
-    elif input_name in WINDOW_INPUTS:
+    elif request.kind and request.kind.from_window:
         remedy = f"there is no screen ({no_screen}); use a desktop" if no_screen else "leave out --headless"
         raise InputError(f"--input {input_name} needs a window; {remedy}, or choose another input")
     else:
@@ -103,18 +103,15 @@ def fly(
 
 def launch() -> None:
     """`pilotloop` alone: the launcher, or without a screen a short flight of the model."""
-    from rt_loop.system.children import on_stop_signals
-    from ui.screen import require_libraries, why_no_screen
 
     if why_no_screen():
         fly(columns=StickColumns())
         return
     require_libraries()
-    interrupted: list[bool] = []
-    with on_stop_signals(lambda: interrupted.append(True)):
+    with noting_stop_signals() as interrupted:
         from ui.launcher.window import run_launcher
 
-        run_launcher(lambda: interrupted)
+        run_launcher(interrupted)
 
 
 def _fly_in_terminal(request: "FlightRequest", no_screen: str | None, as_json: bool) -> None:
@@ -130,22 +127,20 @@ def _fly_in_terminal(request: "FlightRequest", no_screen: str | None, as_json: b
 def _fly_in_window(
     request: "FlightRequest", options: CockpitOptions, *, choose_input: bool, as_json: bool
 ) -> None:
-    from rt_loop.system.children import on_stop_signals
     from ui.cockpit.windowed_flight import fly_in_window, with_input_chosen
 
-    interrupted: list[bool] = []
-    with on_stop_signals(lambda: interrupted.append(True)):
+    with noting_stop_signals() as interrupted:
         if choose_input:
-            request = with_input_chosen(request, lambda: interrupted)
-        folder, error, was_closed = fly_in_window(request, options, lambda: interrupted)
+            request = with_input_chosen(request, interrupted)
+        folder, error, was_closed = fly_in_window(request, options, interrupted)
         try:
             conclude(folder, error, as_json)
         except typer.Exit:
-            if folder is not None and not (as_json or was_closed or interrupted):
+            if folder is not None and not (as_json or was_closed or interrupted()):
                 from ui.launcher.debrief import run_debrief
 
                 sys.stdout.flush()
-                run_debrief(folder, error, lambda: interrupted)
+                run_debrief(folder, error, interrupted)
             raise
 
 
@@ -153,7 +148,7 @@ def _fly_in_window(
 def simulate(
     scenario: ScenarioArgument = None,
     input_name: Annotated[
-        str, option("--input", "model|FILE", "The pilot model, a recording or a table.")
+        str, option("model|FILE", "The pilot model, a recording or a table.", "--input")
     ] = "model",
     out: OutOption = None,
     participant: ParticipantOption = None,
@@ -168,7 +163,6 @@ def simulate(
     from rt_loop.flight.load import load_scenario
     from rt_loop.kernel.cache import is_cached
     from rt_loop.scenario.overrides import parse_overrides
-    from rt_loop.system.children import on_stop_signals
     from ui.live.request import NAMED_INPUTS
     from ui.live.stick_file import load_recorded_stick
 
@@ -181,16 +175,10 @@ def simulate(
         recorded, source, _ = load_recorded_stick(input_name, loaded, selection)
         stick = recorded.block
     if not is_cached(closed_loop(loaded).structure, 1):
-        tell("Compiling the equations of this aircraft and pilot. Later flights will start sooner.")
-    interrupted: list[bool] = []
-    with on_stop_signals(lambda: interrupted.append(True)):
+        tell(COMPILING)
+    with noting_stop_signals() as interrupted:
         folder = record_simulation(
-            loaded,
-            out,
-            stick=stick,
-            source=source,
-            participant=participant,
-            should_stop=lambda: bool(interrupted),
+            loaded, out, stick=stick, source=source, participant=participant, should_stop=interrupted
         )
     conclude(folder, None, as_json)
 
@@ -216,7 +204,7 @@ def replay(
     recordings: Annotated[
         list[Path], typer.Argument(metavar="REC [REC]", help="A recording's folder, or two to overlay.")
     ],
-    speed: Annotated[float, option("--speed", "FACTOR", "1 is real time.")] = 1.0,
+    speed: Annotated[float, option("FACTOR", "1 is real time.")] = 1.0,
     display: Annotated[
         DisplayMode | None, typer.Option("--display", help="The primary display. [default: as it was flown]")
     ] = None,
@@ -227,10 +215,8 @@ def replay(
     """Play a recording in the cockpit, or two overlaid."""
     from logs.recording import read_recording
     from logs.summary import flight_warnings
-    from rt_loop.system.children import on_stop_signals
-    from ui.cockpit.playback import check_replayable
+    from ui.cockpit.track import check_replayable
     from ui.flightgear.link import prepare, sending_replay
-    from ui.screen import require_screen
 
     if not SLOWEST <= speed <= FASTEST:
         raise InputError(
@@ -242,8 +228,7 @@ def replay(
     require_screen("replay")
     first = flights[0]
     address = None if flightgear is None else prepare(flightgear, first.scenario, first.signals)
-    interrupted: list[bool] = []
-    with on_stop_signals(lambda: interrupted.append(True)), contextlib.ExitStack() as view:
+    with noting_stop_signals() as interrupted, contextlib.ExitStack() as view:
         from ui.cockpit.application import application, find_monitor, run_window, show_window
         from ui.cockpit.replay import ReplayWindow
 
@@ -252,4 +237,4 @@ def replay(
         show_window(window, find_monitor(monitor), full_screen=full_screen)
         if address:
             view.enter_context(sending_replay(address, first, lambda: window.playback.time_s))
-        run_window(window, lambda: interrupted)
+        run_window(window, interrupted)

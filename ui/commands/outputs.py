@@ -24,9 +24,9 @@ class FigureFormat(StrEnum):
 
 @dataclass(frozen=True)
 class Outputs:
-    report: Annotated[Path | None, option("--report", "OUT.html", "Write a one-page report.")] = None
-    plot: Annotated[Path | None, option("--plot", "FILE.png|pdf|svg", "Save its first figure.")] = None
-    figures: Annotated[Path | None, option("--figures", "DIR", "Save all of its figures.")] = None
+    report: Annotated[Path | None, option("OUT.html", "Write a one-page report.")] = None
+    plot: Annotated[Path | None, option("FILE.png|pdf|svg", "Save its first figure.")] = None
+    figures: Annotated[Path | None, option("DIR", "Save all of its figures.")] = None
     figure_format: Annotated[FigureFormat, typer.Option(help="The format of --figures.")] = FigureFormat.PDF
     overwrite: OverwriteOption = False
     as_json: JsonOption = False

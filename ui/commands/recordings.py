@@ -8,7 +8,7 @@ import typer
 
 from ui.commands.common import JsonOption, OverwriteOption, ParticipantOption, SetOption, commands, option
 from ui.commands.table_options import RunColumns
-from ui.console import print_json, print_table, warn
+from ui.console import print_json, print_result, print_table, table_text, warn
 
 RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A recording's folder.")]
 
@@ -18,10 +18,7 @@ def print_summary(folder: Path, as_json: bool) -> dict:
     from ui.reports.summary import summary_rows
 
     summary = logs.info(folder)
-    if as_json:
-        print_json(summary)
-    else:
-        print_table(summary_rows(summary))
+    print_result(summary, table_text(summary_rows(summary)), as_json)
     warn(summary["warnings"])
     return summary
 
@@ -46,12 +43,8 @@ def export(
     flight = logs.read_recording(recording)
     logs.export(flight, out, overwrite=overwrite)
     warnings = flight_warnings(flight)
-    if as_json:
-        print_json(
-            {"path": str(out), "ticks": flight.ticks, "complete": flight.complete, "warnings": warnings}
-        )
-    else:
-        print(f"Wrote {flight.ticks} rows to {out}")
+    written = {"path": str(out), "ticks": flight.ticks, "complete": flight.complete, "warnings": warnings}
+    print_result(written, f"Wrote {flight.ticks} rows to {out}", as_json)
     warn(warnings)
 
 
@@ -61,20 +54,19 @@ def verify(recording: RecordingArgument, as_json: JsonOption = False) -> None:
     import logs
 
     result = logs.verify(recording)
-    if as_json:
-        print_json(result)
-    elif result["ok"] and result.get("imported"):
-        print("Verified as far as an imported run can be.", *result["checked"], sep="\n  ")
-        print(result["not_checked"])
+    if result["ok"] and result.get("imported"):
+        checked = "\n  ".join(["Verified as far as an imported run can be.", *result["checked"]])
+        text = f"{checked}\n{result['not_checked']}"
     elif result["ok"]:
         checksum = (
             "the checksum holds" if result["checksum_ok"] else "it was never closed, so it has no checksum"
         )
-        print(f"Verified: all {result['ticks']} ticks are reproduced bit for bit, and {checksum}.")
+        text = f"Verified: all {result['ticks']} ticks are reproduced bit for bit, and {checksum}."
     elif result["first_difference"]:
-        print(f"Not verified: {result['first_difference']['message']}.")
+        text = f"Not verified: {result['first_difference']['message']}."
     else:
-        print("Not verified: the signals are reproduced, but the checksum does not hold.")
+        text = "Not verified: the signals are reproduced, but the checksum does not hold."
+    print_result(result, text, as_json)
     warn(result["warnings"])
     raise typer.Exit(0 if result["ok"] else 1)
 
@@ -84,12 +76,9 @@ def import_(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A table: CSV, .xlsx, JSON, .mat, HDF5, .npz or Parquet.")
     ],
-    out: Annotated[
-        Path, option("--out", "DIR", "A new or empty folder. Several runs go to DIR/run-1 and so on.")
-    ],
+    out: Annotated[Path, option("DIR", "A new or empty folder. Several runs go to DIR/run-1 and so on.")],
     plant: Annotated[
-        str | None,
-        option("--plant", "NUM/DEN", "Stick to output; 1/1,0 is 1/s. Default: estimated from the data."),
+        str | None, option("NUM/DEN", "Stick to output; 1/1,0 is 1/s. Default: estimated from the data.")
     ] = None,
     *,
     columns: RunColumns,
@@ -105,22 +94,15 @@ def import_(
     from rt_loop.scenario.overrides import parse_overrides
     from ui.reports.imported import import_rows
 
+    keys = parse_overrides(overrides)
     recordings = logs.import_runs(
-        file,
-        out,
-        plant=plant,
-        overrides=parse_overrides(overrides),
-        participant=participant,
-        **asdict(columns),
+        file, out, plant=plant, overrides=keys, participant=participant, **asdict(columns)
     )
     summaries = [logs.info(recording) for recording in recordings]
     warnings = _each_once([summary["warnings"] for summary in summaries])
     if as_json:
-        print_json(
-            summaries[0]
-            if len(summaries) == 1
-            else {"path": str(out), "recordings": summaries, "warnings": warnings}
-        )
+        several = {"path": str(out), "recordings": summaries, "warnings": warnings}
+        print_json(summaries[0] if len(summaries) == 1 else several)
     else:
         print_table(import_rows(recordings, summaries))
         for note in _each_once([recording.header.source["notes"] for recording in recordings]):

@@ -10,7 +10,7 @@ import typer
 from rt_loop.errors import InputError
 from ui.commands.common import JsonOption, ScenarioArgument, SetOption, commands, option
 from ui.commands.table_options import TaskColumns
-from ui.console import print_json, print_table, warn
+from ui.console import print_json, print_result, table_text, warn
 
 
 @commands.add()
@@ -19,7 +19,7 @@ def scenarios(
     overrides: SetOption = None,
     every_key: Annotated[bool, typer.Option("--all", help="State every key, defaults too.")] = False,
     task: Annotated[
-        Path | None, option("--task", "FILE", "Take the target and the disturbance from this table.")
+        Path | None, option("FILE", "Take the target and the disturbance from this table.")
     ] = None,
     *,
     columns: TaskColumns,
@@ -38,11 +38,10 @@ def scenarios(
             "The options that name columns and times say how to read --task FILE. Give that too."
         )
     if scenario is None and not keys and not every_key:
-        if as_json:
-            print_json({"scenarios": builtin_scenarios()})
-        else:
-            print_table(builtin_scenarios().items())
-            print("\nTo edit one: pilotloop scenarios NAME > mine.toml")
+        text = (
+            f"{table_text(builtin_scenarios().items())}\n\nTo edit one: pilotloop scenarios NAME > mine.toml"
+        )
+        print_result({"scenarios": builtin_scenarios()}, text, as_json)
         return
     loaded, path = load_scenario(scenario, keys), find_scenario(scenario or "default")
     if as_json:

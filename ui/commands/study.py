@@ -1,18 +1,19 @@
 """`study`: write, check, run and analyse an experiment."""
 
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from devices.kinds import JOYSTICK, KIND_NAMES, find_kind
 from rt_loop.errors import InputError
 from rt_loop.system.outputs import OutputExists, check_output, write_output
-from ui.commands.common import Commands, JsonOption, commands, option
+from ui.commands.common import Commands, JsonOption, OverwriteOption, PluginOption, commands, option
 from ui.commands.outputs import FigureFormat, Outputs
-from ui.console import following_runs, print_json, tell, warn
+from ui.console import following_runs, print_result, tell, warn
 from ui.reports.terminal import print_report
+from ui.screen import require_screen
 
 if TYPE_CHECKING:
     from logs.study.load import Study
@@ -23,28 +24,22 @@ commands.add_typer(study, name="study")
 DEFAULT_FILE = Path("study.toml")
 
 
-class PersonsInput(StrEnum):
-    JOYSTICK = "joystick"
-    KEYBOARD = "keyboard"
-    MOUSE = "mouse"
-
-
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The study's TOML file.")]
 CodeOption = Annotated[
-    str, option("--participant", "CODE", "P01, P02, …: never a name. The number picks the order.")
+    str, option("CODE", "P01, P02, …: never a name. The number picks the order.", "--participant")
 ]
-DataOption = Annotated[Path | None, option("--data", "DIR", "The study's data. [default: beside FILE]")]
+DataOption = Annotated[Path | None, option("DIR", "The study's data. [default: beside FILE]", "--data")]
 DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Take the dry run's data, not the people's.")]
 
 
 @study.callback(invoke_without_command=True)
-def main(context: typer.Context) -> None:
+def main(context: typer.Context, plugin: PluginOption = None) -> None:
     """Run and analyse an experiment. Alone, it writes the example study.toml."""
     if context.invoked_subcommand is None:
         example(DEFAULT_FILE)
 
 
-@study.add()
+@study.add(plugins=False)
 def example(
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A new file. [default: print it]")
@@ -90,15 +85,11 @@ def run(
     file: FileArgument,
     participant: CodeOption,
     input_name: Annotated[
-        PersonsInput | None, typer.Option("--input", help="[default: as last time; at first a joystick]")
+        str | None, option("|".join(KIND_NAMES), "[default: as last time; at first a joystick]", "--input")
     ] = None,
-    device: Annotated[
-        str | None, option("--device", "STICK", "Which joystick, as `devices` lists it.")
-    ] = None,
-    monitor: Annotated[int | None, option("--monitor", "N", "Which monitor to fill, from 1.")] = None,
-    accept_changes: Annotated[
-        str | None, option("--accept-changes", "REASON", "Go on although the study has changed.")
-    ] = None,
+    device: Annotated[str | None, option("STICK", "Which joystick, as `devices` lists it.")] = None,
+    monitor: Annotated[int | None, option("N", "Which monitor to fill, from 1.")] = None,
+    accept_changes: Annotated[str | None, option("REASON", "Go on although the study has changed.")] = None,
     data: DataOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -108,20 +99,19 @@ def run(
     from logs.study.sitting import open_sitting
     from logs.study.status import participant_status
     from logs.study.versions import upgrade_cautions
-    from ui.screen import require_screen
 
+    if input_name and find_kind(input_name).from_window and device:
+        raise InputError(f"--device chooses a joystick, but --input is {input_name}; leave one out")
     code, (loaded, folder) = parse_code(participant), _open(file, data)
     with open_sitting(loaded, folder, code, accept_changes=accept_changes) as sitting:
         progress = sitting.progress
         if not participant_status(loaded, progress)["complete"]:
-            usual = progress.attempts[-1].input if progress.attempts and not device else "joystick"
-            if device and input_name not in (None, PersonsInput.JOYSTICK):
-                raise InputError(f"--device chooses a joystick, but --input is {input_name}; leave one out")
+            usual = progress.attempts[-1].input if progress.attempts and not device else JOYSTICK
             require_screen("a study")
             warn(upgrade_cautions(read_participants(folder)))
             from ui.study.session import run_session  # only now is Qt loaded
 
-            run_session(sitting, str(input_name or usual), device, monitor)
+            run_session(sitting, input_name or usual, device, monitor)
         status = participant_status(loaded, progress)
     ending = (
         "The study is complete." if status["complete"] else f"Run this again to go on with {status['next']}."
@@ -132,19 +122,16 @@ def run(
         ending += (
             f" Spoilt and not flown again: trial {', '.join(map(str, spoilt))}. `study redo` repeats one."
         )
-    _say(
-        status,
-        f"{code.text} has flown {status['trials_done']} of {status['trials']} trials. {ending}",
-        as_json,
-    )
+    flown = f"{code.text} has flown {status['trials_done']} of {status['trials']} trials."
+    print_result(status, f"{flown} {ending}", as_json)
 
 
 @study.add()
 def redo(
     file: FileArgument,
     participant: CodeOption,
-    trial: Annotated[int, option("--trial", "N", "The trial's number, as the participant saw it.")],
-    reason: Annotated[str, option("--reason", "TEXT", "Why. It is stored and reported.")],
+    trial: Annotated[int, option("N", "The trial's number, as the participant saw it.")],
+    reason: Annotated[str, option("TEXT", "Why. It is stored and reported.")],
     data: DataOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -157,28 +144,28 @@ def redo(
     with open_sitting(loaded, folder, code) as sitting:
         kept = sitting.progress.folder / sitting.redo(trial, reason).recording
         status = participant_status(loaded, sitting.progress) | {"kept": str(kept)}
-    _say(
-        status,
-        f"`study run` will fly trial {trial} of {code.text} again. {kept} is kept, and flagged.",
-        as_json,
-    )
+    text = f"`study run` will fly trial {trial} of {code.text} again. {kept} is kept, and flagged."
+    print_result(status, text, as_json)
 
 
 @study.add("dry-run")
 def dry_run(
     file: FileArgument,
     participants: Annotated[
-        int, option("--participants", "N", "How many model pilots, and the number that the power is for.")
+        int, option("N", "How many model pilots, and the number that the power is for.")
     ] = 12,
     power_pilots: Annotated[
-        int, option("--power-pilots", "N", "How many pilots the power is estimated from; 0 leaves it out.")
+        int, option("N", "How many pilots the power is estimated from; 0 leaves it out.")
     ] = 24,
-    seed: Annotated[int, option("--seed", "N", "Another seed gives other pilots.")] = 0,
+    seed: Annotated[int, option("N", "Another seed gives other pilots.")] = 0,
     data: DataOption = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier dry run.")] = False,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fly the whole study with varied model pilots, and estimate its power."""
+    """Fly the whole study with varied model pilots, and estimate its power.
+
+    --overwrite replaces an earlier dry run.
+    """
     from logs.study import dry_run as simulated
     from logs.study.analysis.analysis import analyze_study
     from logs.study.analysis.power import check_power_sizes, study_power
@@ -212,7 +199,7 @@ def analyze(
     data: DataOption = None,
     dry: DryRunOption = False,
     out: Annotated[
-        Path | None, option("--out", "DIR", "For the tables and the report. [default: beside the data]")
+        Path | None, option("DIR", "For the tables and the report. [default: beside the data]")
     ] = None,
     fit: Annotated[
         bool, typer.Option("--fit/--no-fit", help="Fit and rank models, which takes minutes.")
@@ -251,10 +238,3 @@ def _open(file: Path, data: Path | None, dry: bool = False) -> tuple["Study", Pa
 
     loaded = load_study(file)
     return loaded, data or loaded.data_folder(simulated=dry)
-
-
-def _say(values: dict[str, Any], sentence: str, as_json: bool) -> None:
-    if as_json:
-        print_json(values)
-    else:
-        print(sentence)

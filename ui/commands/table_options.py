@@ -1,7 +1,7 @@
 """The options that say what to take from a table. Their fields are those of a `Selection`."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from rt_loop.errors import InputError
 from ui.commands.common import option
@@ -10,25 +10,21 @@ if TYPE_CHECKING:
     from logs.tables import Selection
 
 
-def column(flag: str, meaning: str) -> Any:
-    return option(flag, "COLUMN", meaning)
-
-
 @dataclass(frozen=True)
 class Rows:
-    time: Annotated[str | None, column("--time", "The table's time: seconds, a clock or a frame count.")] = (
+    time: Annotated[str | None, option("COLUMN", "The table's time: seconds, a clock or a frame count.")] = (
         None
     )
-    rate_hz: Annotated[float | None, option("--rate", "HZ", "Rows a second, if it has no usable time.")] = (
+    rate_hz: Annotated[float | None, option("HZ", "Rows a second, if it has no usable time.", "--rate")] = (
         None
     )
-    from_s: Annotated[float | None, option("--from", "SECONDS", "Leave out its rows before this time.")] = (
+    from_s: Annotated[float | None, option("SECONDS", "Leave out its rows before this time.", "--from")] = (
         None
     )
-    until_s: Annotated[float | None, option("--until", "SECONDS", "Leave out those from this time on.")] = (
+    until_s: Annotated[float | None, option("SECONDS", "Leave out those from this time on.", "--until")] = (
         None
     )
-    run: Annotated[int | None, option("--run", "N", "Take only this run of several, from 1.")] = None
+    run: Annotated[int | None, option("N", "Take only this run of several, from 1.")] = None
 
     @property
     def is_given(self) -> bool:
@@ -42,13 +38,13 @@ class Rows:
 
 @dataclass(frozen=True)
 class TaskColumns(Rows):
-    target: Annotated[str | None, column("--target", "The target.")] = None
-    disturbance: Annotated[str | None, column("--disturbance", "What is added to the command.")] = None
+    target: Annotated[str | None, option("COLUMN", "The target.")] = None
+    disturbance: Annotated[str | None, option("COLUMN", "What is added to the command.")] = None
 
 
 @dataclass(frozen=True)
 class StickColumns(Rows):
-    stick: Annotated[str | None, column("--stick", "The pilot's control, without the disturbance.")] = None
+    stick: Annotated[str | None, option("COLUMN", "The pilot's control, without the disturbance.")] = None
 
     def for_input(self, input_name: str | None) -> "Selection":
         from ui.live.request import NAMED_INPUTS
@@ -64,7 +60,7 @@ class StickColumns(Rows):
 
 @dataclass(frozen=True)
 class RunColumns(StickColumns):
-    target: Annotated[str | None, column("--target", "Any two of target, output and error will do.")] = None
-    output: Annotated[str | None, column("--output", "What is controlled, such as pitch or a cursor.")] = None
-    error: Annotated[str | None, column("--error", "Target minus output.")] = None
-    disturbance: Annotated[str | None, column("--disturbance", "At the plant's input or output.")] = None
+    target: Annotated[str | None, option("COLUMN", "Any two of target, output and error will do.")] = None
+    output: Annotated[str | None, option("COLUMN", "What is controlled, such as pitch or a cursor.")] = None
+    error: Annotated[str | None, option("COLUMN", "Target minus output.")] = None
+    disturbance: Annotated[str | None, option("COLUMN", "At the plant's input or output.")] = None

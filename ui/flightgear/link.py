@@ -13,7 +13,7 @@ from rt_loop.signals import FloatArray
 from ui.console import tell
 from ui.flightgear import packet
 from ui.flightgear.option import DEFAULT_ADDRESS
-from ui.flightgear.path import TRIM_ALTITUDE_FT, USED_NAMES, Pose, poses, require_aircraft
+from ui.flightgear.packet import TRIM_ALTITUDE_FT, USED_NAMES, Pose, poses, require_aircraft
 
 RATE_HZ = 60
 

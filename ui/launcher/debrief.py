@@ -1,9 +1,12 @@
 """The debrief: a flight's scores, its traces, and what to know before trusting them."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
@@ -12,26 +15,31 @@ from logs.recording import Recording, read_recording
 from logs.summary import info
 from rt_loop.errors import PilotloopError
 from rt_loop.scenario.units import Units
-from rt_loop.scoring.scores import signal_scores
+from rt_loop.scoring.endings import Ending
+from rt_loop.scoring.scores import SCORES, signal_scores
+from rt_loop.signals import FloatArray
+from ui.cockpit import theme
 from ui.cockpit.application import run_window, show_window
+from ui.cockpit.charts import LARGEST_DRAWN, ChartStack, scale_plot
 from ui.cockpit.replay import ReplayWindow
-from ui.cockpit.signals import has_commanded_elevator
+from ui.cockpit.signals import has_commanded_elevator, signal_labels
+from ui.cockpit.track import extremes
 from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
-from ui.launcher.comparison import Comparison
-from ui.launcher.overview import Overview
-from ui.reports.summary import score_rows, summary_rows
+from ui.launcher.library import CompareProcess
+from ui.reports.numbers import number, percent
+from ui.reports.summary import summary_rows
 
-TITLES = {
-    "finished": "Flight complete",
-    "stopped": "Flight stopped early",
-    "diverged": "The flight diverged",
-    "cut off": "The flight was cut off",
-}
 # The other scores are listed with the details.
 TILED = (
     *("rms_error_deg", "rms_command_deg_s", "saturated_fraction", "oscillation_fraction"),
     *("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction"),
 )
+BINS = 1500
+MARKED_EVENTS = ("failure", "handover", "marker")
+MOST_MARKS = 40
+
+# Its name in the legend, its colour and its column.
+Curve = tuple[str, str, str]
 
 
 class Debrief(QWidget):
@@ -53,7 +61,7 @@ class Debrief(QWidget):
         self.setWindowTitle(f"pilotloop debrief: {folder.resolve().name}")
         self.replay: ReplayWindow | None = None
         self.message = label("", "muted", wrap=True)
-        self.comparison = Comparison(self)
+        self.comparison = CompareProcess(self)
         self.buttons = {
             "replay": button("&Replay", self._replay),
             "compare": button("&Compare with the model", lambda: self.comparison.start([folder])),
@@ -67,19 +75,12 @@ class Debrief(QWidget):
         problems = [str(error)] * (error is not None) + summary["warnings"]
         self.warnings = label("", "caution", wrap=True)
         charts = card("", Overview(recording, with_ghost=has_ghost), margin=8)
-        body = row(charts, _details(summary), spacing=10)
-        body.setStretch(0, 1)
-        actions = row(self.message, *self.buttons.values())
-        actions.setStretch(0, 1)
-        tiles = _tiles(summary, _ghost_scores(recording) if has_ghost else None)
-        layout = column(
-            label("The flight is spoilt" if summary["spoilt"] else TITLES[summary["ended"]], "title"),
-            self.warnings,
-            row(*tiles, spacing=10),
-            spacing=10,
-        )
-        layout.addLayout(body, 1)
-        layout.addLayout(actions)
+        body = row(charts, _details(summary), spacing=10, stretch=[1])
+        actions = row(self.message, *self.buttons.values(), stretch=[1])
+        tiles = _tiles(summary, _ghost_scores(recording) if has_ghost else {})
+        title = label(_title(recording.ending, bool(summary["spoilt"])), "title")
+        parts = (title, self.warnings, row(*tiles, spacing=10), body, actions)
+        layout = column(*parts, spacing=10, stretch=[0, 0, 0, 1])
         fill(self, layout, 16)
         say(self.warnings, "\n".join(map(sentence, problems)))
         self.buttons["again"].setVisible(can_fly_again)
@@ -121,29 +122,28 @@ def _ghost_scores(recording: Recording) -> dict[str, Any]:
     )
 
 
-def _tiled_rows(scores: dict[str, Any], summary: dict[str, Any]) -> dict[str, str]:
-    if scores["rms_error_deg"] is None:
-        return {}
-    return dict(score_rows({name: scores.get(name) for name in TILED}, Units(**summary["units"])))
+def _title(ending: Ending, is_spoilt: bool) -> str:
+    if ending.is_lost:
+        return f"The aircraft was lost: the flight {ending.words}"
+    return "The flight is spoilt" if is_spoilt else f"The flight {ending.words}"
 
 
-def _tiles(summary: dict[str, Any], ghost: dict[str, Any] | None) -> list[QFrame]:
-    ghosts = _tiled_rows(ghost, summary) if ghost else {}
-    tiles = []
-    for name, text in _tiled_rows(summary, summary).items():
-        figure, _, unit = text.removesuffix(" of the time").partition(" ")
-        unit_label = label(unit, "muted")
-        unit_label.setAlignment(Qt.AlignmentFlag.AlignBottom)
-        unit_label.setContentsMargins(0, 0, 0, 3)
-        beside = [label(f"ghost {ghosts[name].partition(' ')[0]}", "ghost")] if name in ghosts else []
-        tiles.append(
-            card(name, row(label(figure, "figure"), unit_label, None, spacing=6), *beside, spacing=2)
-        )
+def _tiles(summary: dict[str, Any], ghost: dict[str, Any]) -> list[QFrame]:
+    units, tiles = Units(**summary["units"]), []
+    for name in (name for name in TILED if summary.get(name) is not None):
+        score = SCORES[name]
+        text = percent if score.is_share else number
+        unit = label("" if score.is_share else score.unit_in(units), "muted")
+        unit.setAlignment(Qt.AlignmentFlag.AlignBottom)
+        unit.setContentsMargins(0, 0, 0, 3)
+        figure = row(label(text(summary[name]), "figure"), unit, None, spacing=6)
+        beside = [] if ghost.get(name) is None else [label(f"ghost {text(ghost[name])}", "ghost")]
+        tiles.append(card(score.label_in(units), figure, *beside, spacing=2))
     return tiles
 
 
 def _details(summary: dict[str, Any]) -> QWidget:
-    form, scored = QFormLayout(), _tiled_rows(summary, summary)
+    form, scored = QFormLayout(), [SCORES[name].label_in(Units(**summary["units"])) for name in TILED]
     form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
     form.setVerticalSpacing(1)
     for name, text in summary_rows(summary):
@@ -158,3 +158,77 @@ def _details(summary: dict[str, Any]) -> QWidget:
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setFixedWidth(350)
     return area
+
+
+class Overview(ChartStack):
+    """Charts of a whole recorded flight."""
+
+    def __init__(self, recording: Recording, *, with_ghost: bool) -> None:
+        super().__init__()
+        self._recording = recording
+        charts = _charts(recording, with_ghost)
+        recording.signals.load(signal for *_, traces in charts for *_, signal in traces)
+        for index, (role, (name, unit), traces) in enumerate(charts):
+            keys = [(key, ink, False) for key, ink, _ in reversed(traces)]
+            plot = self.add_plot(3 if role == "output" else 2)
+            self.set_heading(index, name, unit, keys)
+            low = high = 0.0
+            for _, ink, signal in traces:
+                times_s, values = self._decimated(recording[signal])
+                curve = pg.PlotCurveItem(
+                    times_s, values, pen=pg.mkPen(ink, width=1.4), antialias=True, connect="finite"
+                )
+                curve.setSegmentedLineMode("on")  # as one wide path, an oscillating stick takes seconds
+                plot.addItem(curve)
+                low, high = np.nanmin(values, initial=low), np.nanmax(values, initial=high)
+            plot.setXRange(0, max(recording.ticks, 1) / recording.scenario.rate_hz, padding=0)
+            span, headroom = (high - low) or 1.0, 0.2 if index == 0 else 0.14  # for the events' names
+            scale_plot(plot, low - 0.14 * span, high + headroom * span, 150 if role == "output" else 90)
+            plot.getAxis("left").setGrid(110)
+            plot.getAxis("left").setZValue(-1000)  # under the traces
+            self._mark_events(plot, named=index == 0)
+        plot.showAxis("bottom")
+        plot.getAxis("bottom").setStyle(hideOverlappingLabels=True)
+        plot.getAxis("bottom").setLabel("time (s)")
+
+    def _decimated(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        ticks = math.ceil(len(values) / BINS)
+        if ticks > 2:
+            padded = np.pad(values, (0, -len(values) % ticks), mode="edge")
+            values, spacing = extremes(padded.reshape(1, -1, ticks))[0], ticks / 2
+        else:
+            spacing = 1.0
+        times_s = np.arange(len(values), dtype=float) * spacing / self._recording.scenario.rate_hz
+        return times_s, np.where(np.abs(values) < LARGEST_DRAWN, values, np.nan)
+
+    def _mark_events(self, plot: pg.PlotItem, *, named: bool) -> None:
+        marked = [event for event in self._recording.events if event["kind"] in MARKED_EVENTS]
+        for event in marked[:MOST_MARKS]:
+            style = {"color": theme.CAUTION, "position": 0.97 - 0.05 * MARKED_EVENTS.index(event["kind"])}
+            line = pg.InfiniteLine(
+                event["time_s"],
+                pen=pg.mkPen(theme.CAUTION, dash=[2, 3]),
+                label=event["kind"] if named else None,
+                labelOpts=style,
+            )
+            plot.addItem(line, ignoreBounds=True)
+
+
+def _charts(recording: Recording, with_ghost: bool) -> list[tuple[str, tuple[str, str], list[Curve]]]:
+    """Each chart's role, its name and unit, and its curves. With more axes there is room for fewer roles."""
+    axes, roles = recording.axes, ["output"]
+    if len(axes) <= 2:
+        roles.append("command")
+    if len(axes) == 1 and has_commanded_elevator(recording.scenario, axes, recording.signals):
+        roles.append("elevator")
+    charts = []
+    for role in roles:
+        for axis in axes:
+            curves = [("target", theme.TARGET, axis.reference)] if role == "output" else []
+            if role == "elevator":
+                curves.append(("commanded", theme.CAUTION, axis.commanded_elevator))
+            elif with_ghost:
+                curves.append(("ghost", theme.GHOST, getattr(axis, f"ghost_{role}")))
+            curves.append(("delivered" if role == "elevator" else "flown", theme.FLOWN, getattr(axis, role)))
+            charts.append((role, getattr(signal_labels(recording.scenario, axis), role), curves))
+    return charts

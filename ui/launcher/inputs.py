@@ -1,18 +1,19 @@
 """Who flies: the choice of input, with the chosen stick shown moving."""
 
-from PySide6.QtCore import QTimer
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QDialog, QSizePolicy, QWidget
 
 from devices.calibration import Calibration
+from devices.kinds import JOYSTICK, KEYBOARD, KIND_NAMES, find_kind
 from devices.monitor import StickMonitor
-from devices.stick import Stick, choose_stick, no_joystick_message
+from devices.stick import StickState, default_stick, no_joystick_message
 from rt_loop.errors import InputError
 from ui.cockpit.calibration import CalibrationPage, StickMeter
-from ui.cockpit.widgets import Choice, button, column, field_label, fill, label, row, say
+from ui.cockpit.widgets import Choice, button, column, field_label, fill, label, row, say, timer
 
 LOOK_EVERY_MS = 25
-OTHER_INPUTS = {"keyboard": "Keyboard", "mouse": "Mouse", "model": "Pilot model (simulated)"}
+OTHER_INPUTS = {name: find_kind(name).words.capitalize() for name in KIND_NAMES if name != JOYSTICK}
+OTHER_INPUTS["model"] = "Pilot model (simulated)"
 
 
 class InputChoice(QWidget):
@@ -31,21 +32,19 @@ class InputChoice(QWidget):
         self.choice.activated.connect(self._chosen)
         self.calibrate_button = button("Ca&librate…", self._calibrate)
         self.meter, self.note = StickMeter(), label("", "muted", wrap=True)
-        choice = row(field_label("&Input", self.choice), self.choice, self.calibrate_button)
-        choice.setStretch(1, 1)
+        choice = row(field_label("&Input", self.choice), self.choice, self.calibrate_button, stretch=[0, 1])
         fill(self, column(choice, self.meter, self.note, spacing=5), 0)
-        self._timer = QTimer(self, interval=LOOK_EVERY_MS)
-        self._timer.timeout.connect(self._look)
+        self._timer = timer(self, LOOK_EVERY_MS, self._look, start=False)
         self._list(())
 
     @property
-    def stick(self) -> Stick | None:
+    def stick(self) -> StickState | None:
         sticks = self.monitor.sticks if self.monitor else ()
         return next((each for each in sticks if each.selector == self.choice.currentData()), None)
 
     def input_and_device(self) -> tuple[str, str | None]:
         chosen = self.choice.currentData()
-        return (chosen, None) if chosen in OTHER_INPUTS else ("joystick", chosen)
+        return (chosen, None) if chosen in OTHER_INPUTS else (JOYSTICK, chosen)
 
     def set_inputs(self, count: int) -> None:
         self._inputs = count
@@ -73,23 +72,22 @@ class InputChoice(QWidget):
         if (stick := self.stick) and self._calibration:
             self.meter.show_commands(stick.position(self._calibration))
 
-    def _list(self, sticks: tuple[Stick, ...]) -> None:
+    def _list(self, sticks: tuple[StickState, ...]) -> None:
         self.choice.clear()
         for stick in sticks:
             self.choice.addItem(
                 f"{stick.index}: {stick.name}" if len(sticks) > 1 else stick.name, stick.selector
             )
-        likely = [stick for stick in sticks if stick.may_be_chosen]
-        best = choose_stick(likely, None, self._inputs) if likely else None
-        for other in likely:
-            if best and other is not best and self._inputs > 1:  # such as pedals, for the last input
+        best = default_stick(sticks, self._inputs)
+        for other in sticks:
+            if best and other is not best and other.may_be_chosen and self._inputs > 1:  # such as pedals
                 selectors = [best.selector] * (self._inputs - 1) + [other.selector]
                 self.choice.addItem(f"{best.name}, and {other.name} for the last input", ",".join(selectors))
         for name, text in OTHER_INPUTS.items():
             self.choice.addItem(text, name)
         place = self.choice.findData(self._wanted)
         if place < 0:
-            place = self.choice.findData(best.selector if best else "keyboard")
+            place = self.choice.findData(best.selector if best else KEYBOARD)
         self.choice.setCurrentIndex(place)
         self._describe()
 

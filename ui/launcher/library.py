@@ -2,19 +2,23 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QObject, QProcess, Qt, QUrl, Signal
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from logs.create import DEFAULT_PARENT
 from logs.format import HEADER_FILE, read_header
 from rt_loop.errors import InputError
-from ui.cockpit.playback import MOST_OVERLAID
+from rt_loop.scoring.endings import Ending
+from rt_loop.system.outputs import unused_name
+from ui.cockpit.application import start_beside
 from ui.cockpit.signals import clock_text
-from ui.cockpit.widgets import button, column, fill, label, row
-from ui.launcher.comparison import Comparison
+from ui.cockpit.track import MOST_OVERLAID
+from ui.cockpit.widgets import button, column, fill, label, row, sentence
 
 COLUMNS = ("When", "Scenario", "Input", "Participant", "Flown")
 MOST_LISTED = 500
@@ -37,7 +41,7 @@ class Library(QWidget):
         self.table.itemSelectionChanged.connect(self._enable_buttons)
         self.table.itemActivated.connect(lambda item: self.open_asked.emit(Path(item.data(0, FOLDER))))
         self.message = label("", "muted", wrap=True)
-        self.comparison = Comparison(self)
+        self.comparison = CompareProcess(self)
         self.comparison.said.connect(self.message.setText)
         self.comparison.busy.connect(self._enable_buttons)
         self.buttons = {
@@ -106,7 +110,54 @@ def _cells(folder: Path) -> list[str]:
         length = "" if header.ticks is None else clock_text(header.ticks / header.scenario["rate_hz"])
     except (InputError, OSError, ValueError, KeyError, TypeError, ArithmeticError):
         return ["", f"{folder.name:.24}", "", "", "unreadable"]
-    ended = "" if header.ended == "finished" else header.ended or "cut off"
+    ended = "" if header.ended == Ending.FINISHED.ended else header.ended or Ending.CUT_OFF.ended
     kind = "script" if header.source.get("scripted") else header.source.get("kind")
     texts = (header.scenario.get("name"), kind, header.participant)
     return [when, *(f"{text or ''!s:.24}" for text in texts), f"{length} {ended}".strip()]
+
+
+class CompareProcess(QObject):
+    """Runs `pilotloop compare` and opens its report, while the window stays alive."""
+
+    said = Signal(str)  # progress, where the report is, or why there is none
+    busy = Signal(bool)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._report = Path()
+        self._process = QProcess(self)
+        self._process.setStandardOutputFile(QProcess.nullDevice())
+        self._process.finished.connect(self._finished)
+
+    @property
+    def running(self) -> bool:
+        return self._process.state() != QProcess.ProcessState.NotRunning
+
+    def start(self, folders: Sequence[Path]) -> None:
+        """One recording is compared with the model, and several with each other."""
+        if self.running:
+            return
+        paths = [folder.resolve() for folder in folders]
+        self._report = unused_name(paths[0].with_name(f"{paths[0].name}_compare.html"))
+        start_beside(self._process, "ui", "compare", *map(str, paths), "--report", str(self._report))
+        self.said.emit("Comparing with the pilot model…" if len(paths) == 1 else "Comparing the flights…")
+        self.busy.emit(True)
+
+    def cancel(self) -> None:
+        if self.running:
+            self._process.blockSignals(True)
+            self._process.kill()
+            self._process.waitForFinished()
+            self._process.blockSignals(False)
+            self.said.emit("")
+            self.busy.emit(False)
+
+    def _finished(self, exit_code: int, status: QProcess.ExitStatus) -> None:
+        if exit_code == 0 and status == QProcess.ExitStatus.NormalExit:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(self._report))
+            self.said.emit(f"The report is {self._report.name}, beside the recording.")
+        else:
+            output = bytes(self._process.readAllStandardError().data()).decode(errors="replace")
+            cause = output.rpartition("error: ")[2].strip()[-600:]
+            self.said.emit(sentence(cause or "the comparison ended without a report"))
+        self.busy.emit(False)

@@ -67,8 +67,7 @@ class ScenarioForm(QWidget):
                 column(label(FIELDS[key][0], "muted"), field, spacing=2), *divmod(index, FIELDS_PER_ROW)
             )
         self.fields[FAILURE_TIME].textChanged.connect(self._enable_fields)
-        choice = row(self.choice, button("File…", self._browse))
-        choice.setStretch(0, 1)
+        choice = row(self.choice, button("File…", self._browse), stretch=[1])
         fill(self, column(choice, self.description, grid, spacing=6), 0)
         self._show_chosen()
 
@@ -113,7 +112,7 @@ class ScenarioForm(QWidget):
         except PilotloopError as error:
             self.description.setText("This scenario cannot be flown.")
             self._fill({}, keep=())
-            self.refused.emit(sentence(str(error)))
+            self.refused.emit(str(error))
         else:
             self.refused.emit("")
 

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QFrame, QLineEdit, QScrol
 from logs.recording import read_recording
 from rt_loop.errors import PilotloopError
 from ui.cockpit.application import application, monitor_names, run_until, show_window
-from ui.cockpit.options import CockpitOptions, DisplayMode, View
+from ui.cockpit.options import CockpitOptions, CockpitView, DisplayMode
 from ui.cockpit.replay import ReplayWindow
 from ui.cockpit.widgets import (
     Choice,
@@ -34,7 +34,11 @@ from ui.launcher.scenario_form import ScenarioForm
 from ui.live.request import FlightRequest
 
 SIZE = QSize(1200, 720)
-VIEWS = {View.EXPERIMENTER: "Experimenter's", View.PARTICIPANT: "Participant's", View.BOTH: "Both windows"}
+VIEWS = {
+    CockpitView.EXPERIMENTER: "Experimenter's",
+    CockpitView.PARTICIPANT: "Participant's",
+    CockpitView.BOTH: "Both windows",
+}
 MODES = {DisplayMode.PURSUIT: "Pursuit", DisplayMode.COMPENSATORY: "Compensatory"}
 TAGLINE = "Fly a Boeing 747 under adaptive control, beside a model of the pilot"
 
@@ -86,7 +90,7 @@ class Launcher(QWidget):
         if interrupted():
             return
         self.show()
-        self._complain(sentence(str(error or "")))
+        self._complain(error)
         if folder is not None:
             self.library.show_folder(folder)
             self.open_debrief(folder, error, just_flown=True)
@@ -104,7 +108,7 @@ class Launcher(QWidget):
                 tell(f"The report is {report}")
                 self.library.message.setText(f"The report on your pilot model is {report}")
         except PilotloopError as refusal:
-            problem = sentence(str(refusal))
+            problem = str(refusal)
         if not interrupted():
             self.show()
             self._complain(problem)
@@ -132,14 +136,14 @@ class Launcher(QWidget):
         scrolled.setWidget(settings)
         scrolled.setFrameShape(QFrame.Shape.NoFrame)
         scrolled.setMinimumWidth(490)
-        actions = row(self.fly_button, self.own_model_button)
-        actions.setStretch(0, 1)
-        body = row(column(scrolled, self.problem, actions, spacing=10), card("Recordings", self.library))
-        body.setSpacing(12)
-        body.setStretch(0, 9)
-        body.setStretch(1, 11)
-        header = row(label("pilotloop", "title"), cut_label(TAGLINE, "muted"), spacing=16)
-        header.setStretch(1, 1)
+        actions = row(self.fly_button, self.own_model_button, stretch=[1])
+        body = row(
+            column(scrolled, self.problem, actions, spacing=10),
+            card("Recordings", self.library),
+            spacing=12,
+            stretch=[9, 11],
+        )
+        header = row(label("pilotloop", "title"), cut_label(TAGLINE, "muted"), spacing=16, stretch=[0, 1])
         fill(self, column(header, body, spacing=10), 14)
 
     def _list_monitors(self) -> None:
@@ -148,8 +152,8 @@ class Launcher(QWidget):
         self.monitor.addItems(monitor_names())
         self.monitor.setCurrentIndex(chosen if 0 <= chosen < len(QApplication.screens()) else 0)
 
-    def _complain(self, message: str) -> None:
-        say(self.problem, message)
+    def _complain(self, problem: object) -> None:
+        say(self.problem, sentence(str(problem or "")))
 
     def _ask_for_own_model(self) -> None:
         self.own_model_asked = True
@@ -158,7 +162,7 @@ class Launcher(QWidget):
         try:
             scenario = self.form.scenario()
         except PilotloopError as error:
-            self._complain(sentence(str(error)))
+            self._complain(error)
             return
         participant = self.participant.text().strip() or None
         view, mode = list(VIEWS)[self.view.currentIndex()], list(MODES)[self.mode.currentIndex()]

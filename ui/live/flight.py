@@ -11,19 +11,20 @@ from time import perf_counter_ns
 from typing import Any
 
 from logs.create import create_recording, discard_unflown
-from logs.tables import Selection
 from rt_loop.errors import InputError, PilotloopError
-from rt_loop.flight.closed_loop import closed_loop
+from rt_loop.flight.closed_loop import closed_loop as build_closed_loop
 from rt_loop.flight.events import Event
 from rt_loop.live.ring import Ring, RingShape, State, Word
-from rt_loop.live.source import PERSONS_SOURCES, device_name
+from rt_loop.live.source import device_name
+from rt_loop.scoring.endings import Ending
 from rt_loop.signals import FloatArray
 from rt_loop.system.children import start_child
+from ui.console import warn
 from ui.flightgear.link import sending_flight
-from ui.keep_screen_on import keep_screen_on
 from ui.live.frames import FrameMeter
 from ui.live.request import NAMED_INPUTS, FlightRequest, require_live_rate
 from ui.live.stick_file import load_recorded_stick
+from ui.screen import keep_screen_on
 
 # The disk may stall this long before the flight has to pause.
 RING_S = 30.0
@@ -39,13 +40,12 @@ class LiveFlight:
     def __init__(self, request: FlightRequest) -> None:
         scenario = request.scenario
         require_live_rate(scenario)
-        plan, stick = closed_loop(scenario), None
-        self.request, self.columns = request, plan.columns
-        self.input_warnings: list[str] = []
+        closed_loop, stick = build_closed_loop(scenario), None
+        self.request, self.columns = request, closed_loop.columns
         source: dict[str, Any] = {"kind": request.input}
         if request.input not in NAMED_INPUTS:
-            selection = request.input_selection or Selection()
-            stick, source, self.input_warnings = load_recorded_stick(request.input, scenario, selection)
+            stick, source, warnings = load_recorded_stick(request.input, scenario, request.input_selection)
+            warn(warnings)
         self.folder = create_recording(
             scenario,
             request.out,
@@ -55,7 +55,8 @@ class LiveFlight:
             labels=request.labels,
         )
 
-        self._ring = Ring(RingShape(round(RING_S * scenario.rate_hz), len(plan.columns.names), plan.inputs))
+        ring_rows = round(RING_S * scenario.rate_hz)
+        self._ring = Ring(RingShape(ring_rows, len(self.columns.names), closed_loop.inputs))
         self._ring.words[Word.COCKPIT_DONE] = not request.windowed
         self.window_position = self._ring.window_position  # write −1 to 1 for each input; + is nose up
         self._events: list[Event] = []
@@ -68,10 +69,10 @@ class LiveFlight:
         self._posting = threading.Lock()
 
         self._while_flying = contextlib.ExitStack()
-        if request.windowed or request.input in PERSONS_SOURCES:
+        if request.windowed or request.kind:
             self._while_flying.enter_context(keep_screen_on())  # a joystick does not reset the idle timer
         if request.flightgear:
-            view = sending_flight(request.flightgear, scenario, plan.columns.names, self.read_rows)
+            view = sending_flight(request.flightgear, scenario, self.columns.names, self.read_rows)
             self._while_flying.enter_context(view)
 
         block = self._ring.block
@@ -85,7 +86,7 @@ class LiveFlight:
         self.recorder_process = self._start_recorder()
         # Without the selection, the loop's process need not load the readers of tables.
         orders = pickle.dumps(
-            (self._ring.shape, block.handle, replace(request, input_selection=None), plan, stick)
+            (self._ring.shape, block.handle, replace(request, input_selection=None), closed_loop, stick)
         )
         self._supervisor = threading.Thread(target=self._supervise, args=(orders,), daemon=True)
         self._supervisor.start()
@@ -106,7 +107,7 @@ class LiveFlight:
 
     @property
     def device(self) -> str | None:
-        """The name of the joystick in use, once it is open."""
+        """The name of the device in use, once it is open."""
         self._read_notes()
         return self._device
 
@@ -266,4 +267,4 @@ class LiveFlight:
         self._error = PilotloopError(
             f"cannot write to {self.folder}: {cause}. That ended the flight; what was written is kept"
         )
-        self._command(action="stop", ended="cut off", reason=cause)
+        self._command(action="stop", ended=Ending.CUT_OFF.ended, reason=cause)

@@ -15,7 +15,7 @@ from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.scenario.schema import Scenario
 from rt_loop.signals import FloatArray
-from ui.live.request import NAMED_INPUTS, stick_limit
+from ui.live.request import NAMED_INPUTS
 
 NOTICED_S = 1.0
 # Fewer rows are a list of steps, whose first may come late and whose last is meant to hold.
@@ -45,7 +45,7 @@ def load_recorded_stick(
             f"The time of {path} runs from {start_s:g} to {times_s[-1]:g} s, outside this flight of "
             f"{scenario.duration_s:g} s. So it is flown from its first row."
         )
-    limit = stick_limit(scenario)
+    limit = closed_loop(scenario).constants["stick_limit"]
     stick = RecordedStick(limit, times_s - start_s, commands, scenario.rate_hz)
     warnings += _misfits(path, times_s - start_s, np.abs(commands) > limit, start_s, scenario)
     name = path.resolve().name  # A path would hold the user's name.

@@ -1,14 +1,16 @@
-"""Follow a live flight in the terminal."""
+"""Follow a live flight in words: its events for any view, and its progress in the terminal."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+import numpy as np
 
+from rt_loop.flight.events import Event
 from rt_loop.live.ring import State
-from rt_loop.system.children import on_stop_signals
-from ui.live.event_text import event_text
+from rt_loop.system.children import noting_stop_signals
+from ui.console import COMPILING, progress_bar
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
@@ -18,31 +20,24 @@ PLAIN_LINES = 5
 
 
 def fly_in_terminal(request: FlightRequest) -> tuple[Path | None, LiveFlight]:
-    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    interrupted: list[bool] = []
-    with on_stop_signals(lambda: interrupted.append(True)):
+    with noting_stop_signals() as interrupted:
         flight = LiveFlight(request)
         try:
-            for warning in flight.input_warnings:
-                console.print(f"warning: {warning}")
-            _follow(flight, console, interrupted)
+            _follow(flight, interrupted)
         finally:
             flight.stop("interrupted")
             folder = flight.finish()
     return folder, flight
 
 
-def _follow(flight: LiveFlight, console: Console, interrupted: list[bool]) -> None:
+def _follow(flight: LiveFlight, interrupted: Callable[[], bool]) -> None:
     scenario, output = flight.request.scenario, flight.columns.axes[0].output
-    columns = (BarColumn(), TextColumn("{task.description}", markup=False))
     said_compiling, said_device, events_said, lines_said = False, False, 0, 0
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("starting", total=None)
-        while (state := flight.state) != State.ENDED and not interrupted:
+    with progress_bar() as progress:
+        console, bar = progress.console, progress.add_task("starting", total=None)
+        while (state := flight.state) != State.ENDED and not interrupted():
             if state == State.COMPILING and not said_compiling:
-                console.print(
-                    "Compiling the equations of this aircraft and pilot. Later flights will start sooner."
-                )
+                console.print(COMPILING)
                 said_compiling = True
             if flight.device and not said_device:
                 console.print(f"Flying with {flight.device}.")
@@ -59,3 +54,28 @@ def _follow(flight: LiveFlight, console: Console, interrupted: list[bool]) -> No
                     console.print(text)
                     lines_said += 1
             time.sleep(POLL_S)
+
+
+def event_text(event: Event) -> str:
+    match event:
+        case {"kind": "failure", "effectiveness": effectiveness}:
+            what = "Failure injected" if event.get("injected") else "Failure"
+            return f"{what}: effectiveness {_percentages(effectiveness)}"
+        case {"kind": "handover", "to": to}:
+            return f"Control to the {to}"
+        case {"kind": "pause", "cause": "operator"}:
+            return "Paused"
+        case {"kind": "focus_lost"}:
+            return "Another window came to the front"
+        case {"kind": "beyond_linear_range"}:
+            return "Beyond the linear range"
+    kind = event["kind"]
+    what = {"pause": "Paused", "resume": "Resumed", "stop": "Stopped"}.get(kind, kind.replace("_", " "))
+    detail = event.get("text") or event.get("reason")
+    return what.capitalize() + (f": {detail}" if detail else "")
+
+
+def _percentages(fractions: Any) -> str:
+    return ", ".join(
+        f"{each:.0%}" if isinstance(each, float | int) else "?" for each in np.ravel(fractions).tolist()
+    )

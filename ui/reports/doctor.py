@@ -16,16 +16,7 @@ from typing import Literal
 
 from ui.reports.description import Report, Section, Table, Verdict
 
-PACKAGES = (
-    "pilotloop",
-    "numpy",
-    "scipy",
-    "llvmlite",
-    "pyarrow",
-    "pygame-ce",
-    "PySide6-Essentials",
-    "pyqtgraph",
-)
+PACKAGES = "pilotloop numpy scipy numba llvmlite pyarrow pygame-ce PySide6-Essentials pyqtgraph"
 UNSEEN_LATENCIES = (
     "Software cannot see the delays in the stick, its USB link, the desktop or the monitor. They add to "
     "a person's measured delay. A photodiode or a high-speed camera can measure them."
@@ -99,7 +90,7 @@ def _facts() -> Iterator[tuple[str, str]]:
         "Python",
         platform.python_version() + (", in a virtual environment" * (sys.prefix != sys.base_prefix)),
     )
-    for package in PACKAGES:
+    for package in PACKAGES.split():
         try:
             yield package, metadata.version(package)
         except metadata.PackageNotFoundError:

@@ -19,6 +19,7 @@ from logs.study.analysis.trials import participant_rows
 from logs.study.load import load_study
 from logs.study.progress import read_participants
 from rt_loop.errors import PilotloopError
+from rt_loop.system.outputs import write_output
 from rt_loop.words import counted
 from ui.reports.description import Report
 from ui.reports.fit import fit_report
@@ -65,12 +66,9 @@ def find_model(study_file: Path, page: Path) -> dict[str, Any]:
     report, spoilt = fit_report(result), spoilt_notice(rows)
     report = replace(report, warnings=[*filter(None, [spoilt]), *report.warnings])
     best = {"pilot": _own_model(result).pilot, "description": "The pilot model that was found for one person"}
-    try:
-        page.with_name(MODEL_FILE).write_text(
-            result.scenario.model_copy(update=best).to_toml(), encoding="utf-8"
-        )
-    except OSError as error:
-        raise PilotloopError(f"cannot write in {page.parent}: {error.strerror}") from None
+    write_output(
+        page.with_name(MODEL_FILE), result.scenario.model_copy(update=best).to_toml(), overwrite=True
+    )
     write_page(report, page, overwrite=True)
     paragraphs = [*_paragraphs(result, report), *filter(None, [spoilt])]
     return {"title": TITLES[result.adaptation.shown], "paragraphs": paragraphs, "report": str(page)}

@@ -4,17 +4,23 @@ import math
 from collections.abc import Sequence
 from time import perf_counter
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QLayout, QPushButton, QScrollArea, QWidget
 
-from ui.cockpit.widgets import button, column, fill, label, row
+from rt_loop.flight.result import Flight
+from rt_loop.scenario.units import display_units
+from ui.cockpit.widgets import button, column, fill, label, row, timer
+from ui.reports.numbers import number, percent
 
 Key = Qt.Key
 CONFIRM_KEYS = (Key.Key_Return, Key.Key_Enter, Key.Key_Space)
 COLUMN_WIDTH = 980
 SCROLL_STEP = 60
 CLOCK_MS = 100
+# Our own thresholds, as shares of the run's time.
+MUCH_OSCILLATION = 0.1
+MUCH_SATURATION = 0.1
 
 
 class Page(QWidget):
@@ -36,8 +42,7 @@ class Page(QWidget):
         self._scroll.setWidget(content)
         middle.setMaximumWidth(COLUMN_WIDTH)
         fill(middle, column(self._scroll, row(label(keys, "muted"), None, *buttons), spacing=20), 0)
-        whole = row(None, middle, None)
-        whole.setStretch(1, 100)
+        whole = row(None, middle, None, stretch=[0, 100])
         fill(self, whole, 32)
 
     def action(self, text: str, outcome: object, role: str = "") -> QPushButton:
@@ -99,9 +104,7 @@ class BreakPage(MessagePage):
     def __init__(self, duration_s: float) -> None:
         super().__init__("Take a break", ["Let go of the controls, and rest your eyes and hands.", ""])
         self._over_at_s = perf_counter() + duration_s
-        self._timer = QTimer(self, interval=CLOCK_MS)
-        self._timer.timeout.connect(self._count)
-        self._timer.start()
+        self._timer = timer(self, CLOCK_MS, self._count)
         self._count()
 
     def _count(self) -> None:
@@ -112,3 +115,24 @@ class BreakPage(MessagePage):
             if left_s > 0
             else "Go on when you are ready."
         )
+
+
+def practice_feedback(flights: Sequence[Flight]) -> list[str]:
+    """Paragraphs about the last of `flights`, which are the practice runs so far.
+
+    Trials get no feedback: it would colour the ratings.
+    """
+    *earlier, scores = (flight.scores() for flight in flights)
+    if flights[-1].was_lost or scores["rms_error_deg"] is None:
+        return ["The aircraft went out of control. Try smaller and smoother movements."]
+    unit = display_units(flights[-1].scenario).output
+    lines = [f"Your typical error was {number(scores['rms_error_deg'], unit)}. Lower is better."]
+    if errors := [one["rms_error_deg"] for one in earlier if one["rms_error_deg"] is not None]:
+        lines.append(f"Your best before this run was {number(min(errors), unit)}.")
+    if scores["oscillation_fraction"] > MUCH_OSCILLATION:
+        share = percent(scores["oscillation_fraction"])
+        lines.append(f"You swung the stick widely to and fro for {share} of the time. Try smaller movements.")
+    elif scores["saturated_fraction"] > MUCH_SATURATION:
+        share = percent(scores["saturated_fraction"])
+        lines.append(f"The stick was at its limit for {share} of the time. Try smaller, earlier movements.")
+    return lines

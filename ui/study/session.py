@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from PySide6.QtGui import QKeySequence, QShortcut
 
-from devices.monitor import StickMonitor
-from devices.stick import Stick
+from devices.kinds import JOYSTICK, find_kind
+from devices.monitor import StickMonitor, list_sticks
+from devices.stick import StickState, choose_sticks
 from logs.recording import read_recording
 from logs.study.load import paragraphs
 from logs.study.order import Trial, trial_scenario
@@ -19,15 +21,36 @@ from rt_loop.words import counted
 from ui.cockpit.application import application, find_monitor, show_window
 from ui.cockpit.calibration import CalibrationPage
 from ui.cockpit.live_view import ParticipantView
-from ui.cockpit.options import CockpitOptions, DisplayMode, View
+from ui.cockpit.options import CockpitOptions, CockpitView, DisplayMode
 from ui.cockpit.widgets import sentence
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
-from ui.study.controls import Controls, choose_controls
-from ui.study.feedback import practice_feedback
 from ui.study.forms import RatingForm, ask_consent, ask_demographics
-from ui.study.pages import BreakPage, LeavePage, MessagePage
+from ui.study.pages import BreakPage, LeavePage, MessagePage, practice_feedback
 from ui.study.window import LeftStudy, StudyWindow
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What a participant flies a study with."""
+
+    input: str  # the name of a kind of device
+    sticks: dict[StickState, list[int]]  # each with the aircraft's inputs that it gives
+    other_device: str | None  # `--device`, for any kind but a joystick
+
+    def device(self, inputs: int) -> str | None:
+        """As `--device` names it, for a flight with this many inputs. They stay the same all sitting."""
+        selectors = {index: stick.selector for stick, given in self.sticks.items() for index in given}
+        used = [selectors[index] for index in range(inputs) if index in selectors]
+        return ",".join(used if len(set(used)) > 1 else used[:1]) or self.other_device
+
+
+def choose_controls(input_name: str, device: str | None, inputs: int) -> Controls:
+    """Raises `PilotloopError` if the stick is not there."""
+    if input_name == JOYSTICK:
+        return Controls(input_name, choose_sticks(list_sticks(), device, inputs), None)
+    find_kind(input_name)
+    return Controls(input_name, {}, device)
 
 
 def run_session(sitting: Sitting, input_name: str, device: str | None, monitor: int | None) -> None:
@@ -105,11 +128,11 @@ class Session:
         self._window.place.setText("")
         self._tell(
             "Welcome back" if self._progress.attempts else "Welcome",
-            f"You have {ahead} to fly, with the {self._controls.input}.",
+            f"You have {ahead} to fly, with the {find_kind(self._controls.input).words}.",
             "You may stop at any time: press Esc. Space pauses a run, but please do that only if you must.",
         )
 
-    def _calibrate(self, stick: Stick, inputs: int) -> None:
+    def _calibrate(self, stick: StickState, inputs: int) -> None:
         """In every sitting: a stick's rest drifts, and the last calibration was another hand's."""
         with StickMonitor() as monitor:
             page, saved = CalibrationPage(monitor, stick, inputs, for_participant=True), []
@@ -178,7 +201,9 @@ class Session:
                 raise error
 
     def _record(self, attempt: Attempt) -> PilotloopError | None:
-        options = CockpitOptions(View.PARTICIPANT, DisplayMode(self._settings.display), full_screen=True)
+        options = CockpitOptions(
+            CockpitView.PARTICIPANT, DisplayMode(self._settings.display), full_screen=True
+        )
         scenario = trial_scenario(self._study, attempt.trial)
         request = FlightRequest(
             scenario,

@@ -77,6 +77,7 @@ def ended(process):
     return process.returncode, out, err
 
 
+@pytest.mark.slow
 def test_with_no_joystick_fly_offers_the_keyboard_and_real_keys_fly(desktop):
     process = desktop("fly", "--json", "--full-screen", "--set", "duration_s=600")
     wait_for_focus("pilotloop: no joystick")
@@ -102,6 +103,7 @@ def test_with_no_joystick_fly_offers_the_keyboard_and_real_keys_fly(desktop):
     assert summary["display"]["frames"] > 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_flight_from_the_launcher_leaves_a_whole_recording(desktop):
     process = desktop()
     wait_for_focus("pilotloop")
@@ -122,12 +124,14 @@ def test_a_model_flight_starts_by_itself_and_ends_in_the_debrief(desktop):
     assert "Finished as planned." in out
 
 
+@pytest.mark.slow
 def test_a_monitor_that_is_not_there_is_refused():
     with pytest.raises(InputError, match="there is no monitor 9"):
         fly_in_window(FlightRequest(load_scenario()), CockpitOptions(monitor=9), lambda: False)
     assert not list(Path("recordings").iterdir())
 
 
+@pytest.mark.slow
 def test_with_no_screen_pilotloop_flies_the_model_in_the_terminal(no_screen):
     done = run()
     assert "There is no screen" in done.stderr
@@ -136,6 +140,7 @@ def test_with_no_screen_pilotloop_flies_the_model_in_the_terminal(no_screen):
     assert str(newest_flight().path) in done.stdout
 
 
+@pytest.mark.slow
 def test_with_no_screen_fly_keeps_the_duration_asked_for_and_refuses_the_keyboard(no_screen):
     assert run_json("fly", "--set", "duration_s=0.1")["ticks"] == 20
     assert "no screen" in run("fly", "--input", "keyboard", expect=2).stderr
@@ -148,6 +153,7 @@ def test_a_display_that_does_not_answer_is_no_screen(no_screen, monkeypatch):
     assert screen.why_no_screen() == "the display nonsense does not answer"
 
 
+@pytest.mark.slow
 def test_a_library_that_will_not_load_gets_its_install_line(desktop, monkeypatch, tmp_path):
     for name in ("libxcb-icccm.so.4", "libxcb-shape.so.0"):
         (tmp_path / name).touch()
@@ -159,6 +165,7 @@ def test_a_library_that_will_not_load_gets_its_install_line(desktop, monkeypatch
     assert "sudo pacman -S xcb-util-wm libxcb\n" in err
 
 
+@pytest.mark.slow
 def test_each_window_goes_to_its_own_monitor(monkeypatch):
     screens = [
         {"name": name, "x": x, "width": 1600, "height": 900} for name, x in (("left", 0), ("right", 1600))
@@ -167,13 +174,13 @@ def test_each_window_goes_to_its_own_monitor(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen:configfile=screens.json")
     script = """
 from rt_loop import load_scenario
-from ui.cockpit.options import CockpitOptions, View
+from ui.cockpit.options import CockpitOptions, CockpitView
 from ui.cockpit.windows import open_views
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
 flight = LiveFlight(FlightRequest(load_scenario(), "keyboard", windowed=True))
-for view in open_views(flight, CockpitOptions(View.BOTH, monitor=2, full_screen=True)):
+for view in open_views(flight, CockpitOptions(CockpitView.BOTH, monitor=2, full_screen=True)):
     print(type(view).__name__, view.screen().name(), view.width())
 flight.finish()
 """

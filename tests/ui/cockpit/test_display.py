@@ -12,7 +12,7 @@ from ui.cockpit import theme
 from ui.cockpit.options import DisplayMode
 from ui.cockpit.primary import PrimaryDisplay
 from ui.cockpit.signals import Instant, Signals
-from ui.cockpit.track import MOST_POINTS, WINDOW_S, Envelope
+from ui.cockpit.track import MOST_POINTS, WINDOW_S, Extremes
 
 
 def six_inputs():
@@ -143,7 +143,7 @@ def test_the_envelope_keeps_every_peak_however_the_rows_come(rate_hz):
     signal = random.standard_normal((1, 50 * rate_hz + 3))
     spike = 42 * rate_hz + 1
     signal[0, spike] = 99
-    at_once, in_pieces = Envelope(1, rate_hz), Envelope(1, rate_hz)
+    at_once, in_pieces = Extremes(1, rate_hz), Extremes(1, rate_hz)
     at_once.add(0, signal)
     cuts = [0, *np.sort(random.integers(0, signal.size, 300)).tolist(), signal.size]
     for first, end in pairwise(cuts):

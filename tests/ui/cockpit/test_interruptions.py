@@ -16,12 +16,12 @@ from rt_loop.live.ring import State
 from support.windows import title
 from ui.cockpit.application import show_window
 from ui.cockpit.live_view import ParticipantView
-from ui.cockpit.options import CockpitOptions, View
+from ui.cockpit.options import CockpitOptions, CockpitView
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
 Key = Qt.Key
-PARTICIPANT = CockpitOptions(View.PARTICIPANT)
+PARTICIPANT = CockpitOptions(CockpitView.PARTICIPANT)
 
 
 def pauses(flight, cause):
@@ -33,6 +33,7 @@ def starting_commands(recording):
     return recording["command_deg_s"][[tick for tick in ticks if tick < recording.ticks]]
 
 
+@pytest.mark.slow
 def test_losing_the_focus_the_window_or_the_frames_pauses_and_spoils(cockpit, until, qtbot):
     flight, view = cockpit("keyboard", options=PARTICIPANT)
     for key in (Key.Key_H, Key.Key_F, Key.Key_M, Key.Key_Space):  # while it starts
@@ -91,6 +92,7 @@ def test_nobody_takes_off_with_a_window_that_was_never_shown(until, qtbot):
         flight.finish()
 
 
+@pytest.mark.slow
 def test_the_mouse_starts_from_neutral_wherever_it_is_and_has_one_gain(cockpit, until, qtbot, monkeypatch):
     monkeypatch.setattr(QCursor, "setPos", lambda *_: None)  # as on Wayland
     flight, view = cockpit("mouse", None, {"display.mouse_travel_px": 100}, PARTICIPANT, countdown_s=0.1)
@@ -127,6 +129,7 @@ def test_the_mouse_starts_from_neutral_wherever_it_is_and_has_one_gain(cockpit, 
     assert summary["presentation"]["gain_px_per_deg"] == [14]
 
 
+@pytest.mark.slow
 def test_a_joystick_is_named_must_be_let_go_and_flies_without_the_focus(cockpit, until, qtbot, sticks):
     stick = sticks.plug("Warthog")
     flight, view = cockpit("joystick", options=PARTICIPANT, scripted=True)
@@ -152,12 +155,13 @@ def test_a_joystick_is_named_must_be_let_go_and_flies_without_the_focus(cockpit,
     assert any("covered the display" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_both_windows_share_a_monitor_and_the_keys_and_the_screen_stays_on(
     cockpit, until, qtbot, monkeypatch
 ):
     screen_kept_on = MagicMock()
     monkeypatch.setattr("ui.live.flight.keep_screen_on", lambda: screen_kept_on)
-    options = CockpitOptions(View.BOTH, full_screen=True)
+    options = CockpitOptions(CockpitView.BOTH, full_screen=True)
     flight, pilots, second = cockpit("keyboard", None, {"display.photodiode": "marker"}, options)
     until(lambda: title(pilots) == "Press Space to start")
     assert not pilots.frameGeometry().intersects(second.frameGeometry())

@@ -17,12 +17,12 @@ from support.virtual_stick import VirtualSticks
 from support.windows import title
 from ui.cockpit.application import show_window
 from ui.cockpit.live_view import ParticipantView
-from ui.cockpit.options import CockpitOptions, View
+from ui.cockpit.options import CockpitOptions, CockpitView
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 
 Key, LEFT = Qt.Key, Qt.MouseButton.LeftButton
-PARTICIPANT = CockpitOptions(View.PARTICIPANT)
+PARTICIPANT = CockpitOptions(CockpitView.PARTICIPANT)
 
 
 def deliberate(recording):
@@ -71,6 +71,7 @@ def test_a_flight_by_keys_is_drawn_recorded_and_verified(cockpit, until, qtbot):
     assert view.dashboard.scores.cells["RMS error"][0].text() == f"{scores[0]:.2f}"
 
 
+@pytest.mark.slow
 def test_auto_repeat_is_ignored_and_keys_are_released_with_the_focus(cockpit, until, qtbot):
     flight, view = cockpit("keyboard", "two-input", options=PARTICIPANT)
     until(view.hasFocus)
@@ -88,6 +89,7 @@ def test_auto_repeat_is_ignored_and_keys_are_released_with_the_focus(cockpit, un
     assert flight.window_position.tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_the_mouse_starts_and_flies_two_inputs(cockpit, until, qtbot):
     flight, view = cockpit("mouse", "two-input")
     until(lambda: title(view) == "Click or press Space to start")
@@ -108,12 +110,13 @@ def test_the_mouse_starts_and_flies_two_inputs(cockpit, until, qtbot):
     assert recording["pitch_command_deg_s"].max() == 10
 
 
+@pytest.mark.slow
 def test_a_joystick_must_move_before_take_off_and_unplugging_pauses(
     cockpit, until, qtbot, tmp_path, monkeypatch
 ):
     stick = VirtualSticks(tmp_path, monkeypatch).plug()
     save_calibration(list_sticks()[0].guid, Calibration(buttons={0: "pause"}))
-    flight, view, second = cockpit("joystick", options=CockpitOptions(View.BOTH), countdown_s=1.0)
+    flight, view, second = cockpit("joystick", options=CockpitOptions(CockpitView.BOTH), countdown_s=1.0)
     until(lambda: title(view) == "Check the stick")
     assert not second.buttons["go"].isEnabled()
     qtbot.keyClick(view, Key.Key_Space)
@@ -143,6 +146,7 @@ def test_a_joystick_must_move_before_take_off_and_unplugging_pauses(
     assert (summary["complete"], summary["reason"]) == (True, "the window was closed")
 
 
+@pytest.mark.slow
 def test_a_locked_participant_sees_no_name_and_cannot_change_the_flight(cockpit, until, qtbot):
     overrides = {"name": "secret", "duration_s": 0.5}
     flight, view = cockpit("keyboard", None, overrides, PARTICIPANT, locked=True, countdown_s=1.0)
@@ -165,6 +169,7 @@ def test_a_locked_participant_sees_no_name_and_cannot_change_the_flight(cockpit,
     assert not np.any(recording["model_share"])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGSTOP")
 def test_a_model_flight_starts_and_goes_on_after_a_stall_by_itself(until, qtbot):
     flight = LiveFlight(FlightRequest(load_scenario(), "model", windowed=True))

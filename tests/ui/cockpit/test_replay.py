@@ -14,9 +14,9 @@ from rt_loop.flight.load import load_scenario
 from support.flights import DIVERGING
 from support.in_process import run
 from ui.cockpit.application import show_window
-from ui.cockpit.gains import gain_symbols
-from ui.cockpit.playback import Playback
 from ui.cockpit.replay import ReplayWindow
+from ui.cockpit.signals import gain_symbols
+from ui.cockpit.track import Playback
 
 Key = Qt.Key
 
@@ -81,6 +81,7 @@ def test_scores_and_traces_are_right_after_any_seek():
         assert values[track.place["elevator_deg"]].max() == shown.max()
 
 
+@pytest.mark.slow
 def test_two_flights_of_different_rate_length_and_pilot_share_a_clock(replay):
     first = recorded("a", None, {"duration_s": 8, "pilot.model": "crossover"})
     second = recorded("b", "sines", {"duration_s": 4, "rate_hz": 500})

@@ -5,9 +5,8 @@ from PySide6.QtWidgets import QApplication
 
 from logs.study.ratings import STANDARD
 from logs.study.schema import Demographic
-from ui.study.forms import RatingForm, ask_consent, ask_demographics
+from ui.study.forms import QuestionPage, RatingForm, ask_consent, ask_demographics
 from ui.study.pages import BreakPage
-from ui.study.questions import QuestionPage
 
 KEYS = {
     "<": Qt.Key.Key_Backspace,

@@ -19,6 +19,8 @@ from support.in_process import run_json
 from support.studies import CONDITIONS, DATA, fly_next, sit, write_study
 from support.study_window import Participant
 
+pytestmark = pytest.mark.slow
+
 P01 = ("study.toml", "--participant", "P01")
 
 

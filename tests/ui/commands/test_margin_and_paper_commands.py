@@ -7,6 +7,7 @@ from rt_loop.assessment.paper import finding_holds, paper_study
 from support.in_process import run, run_json
 
 
+@pytest.mark.slow
 def test_margin_states_its_criterion_and_where_the_bounds_come_from():
     coarse = ["--max-delay", 1, "--resolution", 0.1, "--scale", 1, "--scale", 10]
     said = run("margin", *coarse, "--plot", "m.svg", "--report", "m.html").stdout
@@ -25,6 +26,7 @@ def test_margin_states_its_criterion_and_where_the_bounds_come_from():
     assert run_json("margin", *coarse, "--max-error", "inf")["margin_s"] == 0.5
 
 
+@pytest.mark.slow
 def test_paper_shows_the_finding():
     found = run_json("paper", "--report", "paper.html")
     assert found["finding_holds"]

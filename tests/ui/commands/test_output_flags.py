@@ -69,14 +69,8 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_work(command):
     assert "are both" in refused(command, "--report", "p.png", "--plot", "p.png")
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        pytest.param(name, marks=[] if name == "sweep" else pytest.mark.slow)
-        for name in DRAWING
-        if name != "study analyse"
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [name for name in DRAWING if name != "study analyse"])
 def test_every_output_is_written_and_replaced_only_if_asked(command):
     if "flight" in DRAWING[command]:
         logs.save(rt_loop.simulate("sines"), "flight")

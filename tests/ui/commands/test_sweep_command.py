@@ -60,6 +60,7 @@ def start_long_sweep():
     return process, process.children()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 def test_signals_and_killed_processes_change_no_byte_and_leave_no_worker():
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):

@@ -14,9 +14,9 @@ from logs.offline import record_simulation
 from rt_loop.flight.load import load_scenario
 from rt_loop.live.ring import State
 from rt_loop.scenario.read import builtin_scenarios
+from rt_loop.scoring.scores import SCORES
 from support.extras import flyable_scenarios
 from support.flights import DIVERGING
-from support.virtual_stick import VirtualSticks
 from ui.cockpit import windowed_flight
 from ui.cockpit.application import show_window
 from ui.cockpit.live_view import LiveView
@@ -25,11 +25,6 @@ from ui.launcher.window import Launcher
 from ui.reports.numbers import number
 
 Key, LEFT = Qt.Key, Qt.MouseButton.LeftButton
-
-
-@pytest.fixture
-def sticks(tmp_path, monkeypatch):
-    return VirtualSticks(tmp_path, monkeypatch)
 
 
 @pytest.fixture
@@ -52,6 +47,7 @@ def click_row(qtbot, table, index, modifier=Qt.KeyboardModifier.NoModifier):
     )
 
 
+@pytest.mark.slow
 def test_from_the_form_through_a_flight_to_the_debrief(launcher, until, qtbot, monkeypatch):
     monkeypatch.setattr(windowed_flight, "PERSON_COUNTDOWN_S", 0.1)
     until(lambda: "No joystick was found" in launcher.inputs.note.text())
@@ -93,7 +89,9 @@ def test_from_the_form_through_a_flight_to_the_debrief(launcher, until, qtbot, m
     )
     assert (shown["view"], shown["display"]) == ("participant", "compensatory")
     texts = [label.text() for label in debrief.findChildren(QLabel)]
-    assert {"Flight complete", "a person, by keyboard (<P7>)", "RMS ELEVATOR RATE"} <= set(texts)
+    assert {"The flight finished as planned", "a person, by keyboard (<P7>)", "RMS ELEVATOR RATE"} <= set(
+        texts
+    )
     assert number(recording.scores()["rms_error_deg"]) in texts
     qtbot.mouseClick(debrief.buttons["again"], LEFT)
     assert launcher.order[0].scenario == scenario
@@ -167,6 +165,7 @@ def test_find_my_pilot_model_opens_the_study_or_says_why_not(launcher, qtbot):
     assert seen == [None]
 
 
+@pytest.mark.slow
 def test_a_stick_is_chosen_seen_to_move_and_calibrated(launcher, sticks, until, qtbot, monkeypatch):
     monkeypatch.setattr(guide, "STILL_S", 0.3)
     inputs = launcher.inputs
@@ -216,6 +215,7 @@ class Browser(QObject):
         self.opened = Path(url.toLocalFile())
 
 
+@pytest.mark.slow
 def test_past_recordings_are_opened_replayed_and_compared(launcher, until, qtbot):
     library, table = launcher.library, launcher.library.table
     for delay_s in (0.2, 0.3):
@@ -255,6 +255,7 @@ def test_the_debrief_of_a_diverged_flight_says_so_and_has_no_scores(qtbot, until
     assert "RMS ERROR" not in [label.text() for label in debrief.findChildren(QLabel)]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process's file size")
 def test_a_disk_that_fills_ends_the_flight_and_the_debrief_says_so(cockpit, until, qtbot):
     flight, view = cockpit("model")
@@ -267,3 +268,14 @@ def test_a_disk_that_fills_ends_the_flight_and_the_debrief_says_so(cockpit, unti
     assert debrief.warnings.text().startswith("Cannot write to")
     assert debrief.summary["ticks"] > 0
     assert not debrief.summary["complete"]
+
+
+def test_a_flight_that_ran_away_is_shown_as_lost(qtbot, until):
+    unstable = {"duration_s": 20, "aircraft.transfer_function": "1/1,-0.5,0", "pilot.model": "crossover"}
+    folder = record_simulation(load_scenario("sines", unstable | {"stick.limit_deg_s": 0.01}), None)
+    debrief = Debrief(folder)
+    qtbot.addWidget(debrief)
+    texts = [label.text() for label in debrief.findChildren(QLabel)]
+    assert debrief.summary["ended"] == "finished"
+    assert "The aircraft was lost: the flight ran away" in texts
+    assert texts.count(SCORES["rms_error_deg"].label.upper()) == 1

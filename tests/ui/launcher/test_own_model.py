@@ -10,10 +10,10 @@ from rt_loop import load_scenario
 from rt_loop.errors import InputError
 from support.studies import DATA, fly_next, sit, write_study
 from ui.study import own_model_process
-from ui.study.own_model import find_own_model
-from ui.study.verdict_page import VerdictPage
+from ui.study.own_model import VerdictPage, find_own_model
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_rivals")
 def test_an_adapting_pilot_gets_a_verdict_a_model_that_flies_and_a_report(monkeypatch, capsys):
     text = ready_study("short").replace("rate_hz = 100", "rate_hz = 25")
@@ -30,6 +30,7 @@ def test_an_adapting_pilot_gets_a_verdict_a_model_that_flies_and_a_report(monkey
     assert "<svg" in Path(found["report"]).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_too_few_sound_trials_get_the_reason_and_no_report(qtbot):
     with sit(write_study()) as sitting:
         fly_next(sitting)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from devices.kinds import Kind, keyboard
 from rt_loop.live.source import Notice
 from rt_loop.signals import FloatArray
 
@@ -32,3 +33,12 @@ class Mouse:
     def close(self) -> None:
         """Let go of the shared array without reading it: its memory may be gone already."""
         self._position = np.zeros(len(self._limit))
+
+
+KIND = Kind(
+    "mouse",
+    lambda wiring: Mouse(wiring.limit, wiring.window_position),
+    "Draw the mouse back to raise {}.",
+    ways=("back and forward", "right and left", *keyboard.KIND.ways[2:]),
+    from_window="pointer",
+)
