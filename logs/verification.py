@@ -118,38 +118,31 @@ def _first_difference(flight: Recording, closed_loop: ClosedLoop) -> dict[str, A
         return {"message": f"the column {missing[0]} is missing"}
     if flight.ticks > flight.scenario.ticks:
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
-    with Stepper(closed_loop, BLOCK_TICKS, with_twin=True) as stepper:
-        return _fly_again(flight, closed_loop, stepper, names, unchecked)
-
-
-def _fly_again(
-    flight: Recording, closed_loop: ClosedLoop, stepper: Stepper, names: list[str], unchecked: list[int]
-) -> dict[str, Any] | None:
     given = [column for group in INPUT_GROUPS for column in closed_loop.columns.groups[group]]
     forcing = Forcing(flight.scenario_as_flown, closed_loop.inputs)
+    with Stepper(closed_loop, BLOCK_TICKS, with_twin=True) as stepper:
+        for recorded in _blocks(flight, names):
+            first, count = stepper.tick, len(recorded)
+            planned = np.empty((count, stepper.forcing.shape[1]))
+            forcing.fill(first, planned)
+            stepper.inputs[:count] = recorded[:, given]
+            off_plan = ~np.isclose(stepper.forcing[:count], planned, PORTABLE_TOLERANCE, PORTABLE_TOLERANCE)
+            stepper.forcing[:count][off_plan] = planned[off_plan]
 
-    for recorded in _blocks(flight, names):
-        first, count = stepper.tick, len(recorded)
-        planned = np.empty((count, stepper.forcing.shape[1]))
-        forcing.fill(first, planned)
-        stepper.inputs[:count] = recorded[:, given]
-        off_plan = ~np.isclose(stepper.forcing[:count], planned, PORTABLE_TOLERANCE, PORTABLE_TOLERANCE)
-        stepper.forcing[:count][off_plan] = planned[off_plan]
-
-        recomputed = np.empty(recorded.shape)
-        flown = stepper.advance(recomputed)
-        recomputed[:, unchecked] = recorded[:, unchecked]
-        differs = (recomputed != recorded) & ~(np.isnan(recomputed) & np.isnan(recorded))
-        if differs[:flown].any():
-            row, column = np.argwhere(differs)[0].tolist()
-            tick, name = first + row, names[column]
-            where = f"{name} differs first at tick {tick} ({tick / flight.scenario.rate_hz:g} s)"
-            values = f"recorded {recorded.item(row, column)!r}, recomputed {recomputed.item(row, column)!r}"
-            return {"message": f"{where}: {values}", "tick": tick, "column": name}
-        if flown < count:
-            why = stepper.end.reason
-            what = f"ends at tick {stepper.tick}: {why}" if why else f"diverges at tick {stepper.tick}"
-            return {"message": f"the recomputed flight {what}", "tick": stepper.tick}
+            again = np.empty(recorded.shape)
+            flown = stepper.advance(again)
+            again[:, unchecked] = recorded[:, unchecked]
+            differs = (again != recorded) & ~(np.isnan(again) & np.isnan(recorded))
+            if differs[:flown].any():
+                row, column = np.argwhere(differs)[0].tolist()
+                tick, name = first + row, names[column]
+                where = f"{name} differs first at tick {tick} ({tick / flight.scenario.rate_hz:g} s)"
+                values = f"recorded {recorded.item(row, column)!r}, recomputed {again.item(row, column)!r}"
+                return {"message": f"{where}: {values}", "tick": tick, "column": name}
+            if flown < count:
+                why = stepper.end.reason
+                what = f"ends at tick {stepper.tick}: {why}" if why else f"diverges at tick {stepper.tick}"
+                return {"message": f"the recomputed flight {what}", "tick": stepper.tick}
     return None
 
 

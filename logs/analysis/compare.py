@@ -135,7 +135,8 @@ def compare(
             warnings.append(f"the model {ending.words}, so its scores are those of a lost flight")
         elif ending.is_lost:
             warnings.append(f"the model {ending.words} after {model.duration_s:.2f} s, so it has no scores")
-    warnings += _elevator_warnings(flights)
+    unstored = [one for one in flights if not isinstance(one.flight, Recording)]  # `info` warns of the rest
+    warnings += [f"{one.label}: {text}" for one in unstored if (text := elevator_warning(one.flight))]
 
     span_s = _common_span_s(flights, warnings)
     for other in flights[1:]:
@@ -157,12 +158,6 @@ def compare(
         adaptation=adaptation_of(flights[:1]),
         vaf_frozen=_pairing(flights[0], twin, counted[0], spans[:1]).whole.vaf_command if twin else None,
     )
-
-
-def _elevator_warnings(flights: list[AnalysedFlight]) -> list[str]:
-    """A recording's own warnings have this one already."""
-    flown = [one for one in flights if not isinstance(one.flight, Recording)]
-    return [f"{one.label}: {text}" for one in flown if (text := elevator_warning(one.flight))]
 
 
 def _common_span_s(flights: list[AnalysedFlight], warnings: list[str]) -> float:

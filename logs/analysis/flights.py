@@ -241,6 +241,3 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     """Where each run of true values starts and stops."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-open_subjects = open_flights

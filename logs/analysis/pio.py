@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from itertools import groupby
 from typing import Any
 
@@ -28,6 +28,11 @@ class PioThresholds:
     stick_deg_s: float = 10.0
     phase_lag_deg: float = 40.0
     cycles: float = 2.0  # the answer to a single step can pass the other tests for a cycle
+
+    def are_met_by(self, cycle: "Episode") -> bool:
+        """A cycle is found by its swing of the pitch rate, so that test is already passed."""
+        in_band = self.lowest_rad_s <= cycle.frequency_rad_s <= self.highest_rad_s
+        return in_band and cycle.stick_deg_s >= self.stick_deg_s and cycle.phase_lag_deg >= self.phase_lag_deg
 
 
 @dataclass(frozen=True)
@@ -70,39 +75,19 @@ def pio_episodes(analysed: AnalysedFlight, counted: Mask, thresholds: PioThresho
         for start, stop in stretches(counted):
             turns = [start + turn for turn in turning_points(rate[start:stop], thresholds.pitch_rate_deg_s)]
             # A cycle begins at every turn, so neighbours overlap by half.
-            cycles = [
-                _cycle(stick, rate, first, last, analysed.rate_hz)
-                for first, last in zip(turns, turns[2:], strict=False)
-            ]
-            for passing, group in groupby(cycles, lambda cycle: _passes(cycle, thresholds)):
-                run = np.array(list(group))
+            spans = zip(turns, turns[2:], strict=False)
+            cycles = [_cycle(number, stick, rate, slice(*span), analysed.rate_hz) for span in spans]
+            for passing, (*run,) in groupby(cycles, thresholds.are_met_by):
                 if passing and (len(run) + 1) / 2 >= thresholds.cycles:
-                    medians = np.median(run[:, 2:], axis=0).tolist()
-                    episodes.append(Episode(number, float(run[0, 0]), float(run[-1, 1]), *medians))
+                    medians = np.median([astuple(cycle)[3:] for cycle in run], axis=0).tolist()
+                    episodes.append(Episode(number, run[0].start_s, run[-1].end_s, *medians))
     return sorted(episodes, key=lambda episode: episode.start_s)
 
 
-def _cycle(stick: FloatArray, rate: FloatArray, first: int, last: int, rate_hz: float) -> tuple[float, ...]:
-    """The fields of an `Episode` after its axis."""
-    stick, rate = stick[first:last], rate[first:last]
+def _cycle(axis: int, stick: FloatArray, rate: FloatArray, ticks: slice, rate_hz: float) -> Episode:
+    stick, rate = stick[ticks], rate[ticks]
     # A saturated stick has no one peak, so the lag is that between the fundamentals.
     wave = np.exp(-2j * np.pi * np.arange(len(rate)) / len(rate))
-    lag_deg = np.degrees(np.angle((stick @ wave) * np.conj(rate @ wave)))
-    frequency_rad_s = 2 * np.pi * rate_hz / len(rate)
-    return (
-        first / rate_hz,
-        last / rate_hz,
-        frequency_rad_s,
-        np.ptp(rate),
-        np.ptp(stick),
-        (lag_deg + 90) % 360 - 90,
-    )
-
-
-def _passes(cycle: tuple[float, ...], thresholds: PioThresholds) -> bool:
-    _, _, frequency_rad_s, _, stick_deg_s, lag_deg = cycle
-    return bool(
-        thresholds.lowest_rad_s <= frequency_rad_s <= thresholds.highest_rad_s
-        and stick_deg_s >= thresholds.stick_deg_s
-        and lag_deg >= thresholds.phase_lag_deg
-    )
+    lag_deg = (np.degrees(np.angle((stick @ wave) * np.conj(rate @ wave))) + 90) % 360 - 90
+    span_s, frequency_rad_s = (ticks.start / rate_hz, ticks.stop / rate_hz), 2 * np.pi * rate_hz / len(rate)
+    return Episode(axis, *span_s, frequency_rad_s, np.ptp(rate), np.ptp(stick), lag_deg)

@@ -62,6 +62,7 @@ def test_a_recording_is_plain_arrow_and_json(flight):
     assert json.loads((folder / "events.jsonl").read_text())["tick"] == 800
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(-50, 50), min_size=1, max_size=60),
     st.integers(1, 70),
@@ -77,6 +78,7 @@ def test_the_round_trip_keeps_every_bit(stick, rows_per_batch, model, name):
         assert logs.verify(recording)["ok"]
 
 
+@pytest.mark.slow
 def test_a_recording_cut_at_any_byte_gives_its_whole_rows_or_a_clear_error():
     flight = simulate({"duration_s": 0.03}, stick=np.arange(6.0))
     signals = write_rows(flight, "cut", rows_per_batch=2) / "signals.arrows"
@@ -102,6 +104,7 @@ def test_a_recording_cut_at_any_byte_gives_its_whole_rows_or_a_clear_error():
         assert not logs.verify("cut")["ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flight.json", "events.jsonl", "signals.arrows"])
 def test_any_damage_to_a_file_is_an_error_or_fails_verify(name):
     flight = simulate({"duration_s": 0.05, "failures": [{"time_s": 0.02}]}, stick=np.arange(10.0))
@@ -221,6 +224,7 @@ def test_exports_hold_every_bit_and_overwrite_nothing(flight):
         logs.export(recording, "out.xlsx")
 
 
+@pytest.mark.slow
 def test_a_recording_or_its_export_flies_again_as_a_stick():
     original = logs.save(simulate("two-input"), "original")
     logs.export(original, "original.csv")
@@ -230,6 +234,7 @@ def test_a_recording_or_its_export_flies_again_as_a_stick():
         assert again.flown_by == "file"
 
 
+@pytest.mark.slow
 def test_no_recording_is_overwritten(flight):
     folders = {create_recording(flight.scenario, None, live=False, source={}) for _ in range(5)}
     assert len(folders) == 5
@@ -248,7 +253,9 @@ def test_a_place_that_cannot_hold_the_flight_is_refused_beforehand(flight, monke
     assert not Path("full").exists()
 
 
-@pytest.mark.parametrize("command", [["simulate"], ["fly", "--headless"]])
+@pytest.mark.parametrize(
+    "command", [["simulate"], pytest.param(["fly", "--headless"], marks=pytest.mark.slow)]
+)
 def test_a_diverging_flight_stops_with_a_message_and_a_readable_recording(command):
     Path("diverging.toml").write_text(load_scenario(DIVERGING).to_toml())
     done = run(*command, "diverging.toml", "--out", "flight", "--json", expect=1)

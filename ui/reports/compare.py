@@ -4,32 +4,28 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import cycle
 
-from logs.analysis.compare import Comparison
+from logs.analysis.compare import Comparison, Match
 from logs.analysis.flights import FLOWN_BY
+from logs.analysis.metrics import SpanScores
 from logs.analysis.pio import degrees_in
-from rt_loop.scoring.recovery import RECOVERY_CRITERION
-from rt_loop.scoring.scores import SCORES
+from rt_loop.scenario.units import Units, labelled
+from rt_loop.scoring.recovery import RECOVERY_CRITERION, Recovery
+from rt_loop.scoring.scores import FLIGHT_SCORES, SCORES
+from ui.reports import judgement
 from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
-from ui.reports.compare_tables import episode_table, labels, notes, shown, stretch_tables, who_flew
-from ui.reports.description import Block, Details, Plot, Report, Section, Text, Verdict
+from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.figures import PALETTE
-from ui.reports.judgement import (
-    EFFECTIVE_DELAY,
-    Tone,
-    accounts_for,
-    against_ceiling,
-    sentences,
-    shared_limits,
-)
+from ui.reports.judgement import Tone, accounts_for, sentences, shown
 from ui.reports.numbers import estimate_text, number, percent
 
 DETAIL_S = 20.0
+Rows = list[list[str]]
 
 
 def compare_report(result: Comparison) -> Report:
-    flights, (first, *others) = [flight.analysed for flight in result.flights], labels(result)
-    scores: list[Block] = [*stretch_tables(result)]
+    flights, (first, *others) = [flight.analysed for flight in result.flights], _labels(result)
+    scores: list[Block] = [*_stretch_tables(result)]
     if any(flight.recoveries for flight in result.flights):
         scores.append(Details(lambda: [Text(f"{RECOVERY_CRITERION} This criterion is ours.")]))
     has_failure = any(one.failure_s > 0 for one in result.flights[0].recoveries)
@@ -38,7 +34,7 @@ def compare_report(result: Comparison) -> Report:
         f"{first}, flown by {FLOWN_BY[flights[0].flight.flown_by]}, against {', '.join(others)}",
         _verdict(result),
         [
-            Section("Flights", [who_flew(result)]),
+            Section("Flights", [_who_flew(result)]),
             Section("Traces", list(_trace_plots(result))),
             Section("Scores", scores),
             Section(f"Adaptation in {first}", adaptation_blocks(result.adaptation) if has_failure else []),
@@ -47,8 +43,8 @@ def compare_report(result: Comparison) -> Report:
                 "Frequency response", [Details(lambda: bode_blocks(flights, result.flights[0].whole.end_s))]
             ),
         ],
-        sentences(result.warnings, labels(result)),
-        sentences(_limits(result), labels(result)),
+        sentences(result.warnings, _labels(result)),
+        sentences(_limits(result), _labels(result)),
     )
 
 
@@ -61,17 +57,21 @@ def _verdict(result: Comparison) -> Verdict:
         (f"VAF of {result.units.output_name}", shown(result.vaf_pitch)),
         (SCORES["rms_error_deg"].heading(result.units), errors),
     ]
-    name, vaf = labels(result)[0], result.vaf_command
+    name, vaf = _labels(result)[0], result.vaf_command
     if vaf is None:
         return Verdict(
             f"The sticks cannot be matched, because {result.pairings[0].whole.reason}.", "poor", numbers
         )
     tone: Tone = "neutral"
     if result.pilot:
-        judged, tone = against_ceiling(vaf, result.ceiling)
-        parts = [f"The {result.pilot.model} model {accounts_for(vaf)} in {name}.", judged, *_learning(result)]
+        judged, tone = judgement.against_ceiling(vaf, result.ceiling)
+        parts = [
+            f"The {result.pilot.model} model {accounts_for(vaf)} in {name}.",
+            judged,
+            *_learning(result),
+        ]
     else:
-        parts = [f"{labels(result)[1]} {accounts_for(vaf)} in {name}.", *_like_a_repeat(result)]
+        parts = [f"{_labels(result)[1]} {accounts_for(vaf)} in {name}.", *_like_a_repeat(result)]
     if is_qualified := result.warnings or result.pairings[0].differences:
         parts.append("Read the warnings and limits before you quote these numbers.")
     is_contradicted = result.vaf_frozen is not None and result.adaptation.shown is False
@@ -101,14 +101,14 @@ def _like_a_repeat(result: Comparison) -> Iterator[str]:
 
 def _limits(result: Comparison) -> Iterator[str]:
     flights = [flight.analysed for flight in result.flights]
-    yield from shared_limits(flights, result.ceiling if result.pilot else None)
-    yield from notes(result)
+    yield from judgement.shared_limits(flights, result.ceiling if result.pilot else None)
+    yield from _notes(result)
     if result.pilot:
         yield (
             "If the model was fitted to this flight, its VAF here is no test of it: fit gives a held-out one."
         )
         if result.pilot.delay_s and not result.pilot.neuromuscular_rad_s:
-            yield EFFECTIVE_DELAY
+            yield judgement.EFFECTIVE_DELAY
         if result.flights[0].whole.reaction_time_s is not None:
             yield (
                 "The reaction time is not the model's delay. It is read off the stick after each step, and "
@@ -119,6 +119,113 @@ def _limits(result: Comparison) -> Iterator[str]:
         f"Judge by the command. The VAF of {result.units.output_name} is high for any two pilots who track "
         "well."
     )
+
+
+def _labels(result: Comparison) -> list[str]:
+    return [flight.analysed.label for flight in result.flights]
+
+
+def _who_flew(result: Comparison) -> Table:
+    rows = [
+        [flight.analysed.label, f"flown by {FLOWN_BY[flight.analysed.flight.flown_by]}"]
+        for flight in result.flights
+    ]
+    if result.pilot:
+        rows[-1][1] = f"{judgement.pilot_text(result.pilot)}; from {result.pilot_source}"
+    return Table([], rows, text_columns=2)
+
+
+def _stretch_tables(result: Comparison) -> list[Table]:
+    """For the whole flight, then for each stretch between failures. Each flight has a column."""
+    flights, pairings, units = result.flights, result.pairings, result.units
+    whole = _rows([flight.whole for flight in flights], [pairing.whole for pairing in pairings], units)
+    for index in range(len(pairings[0].axes) if len(pairings[0].axes) > 1 else 0):
+        whole += _vaf_rows([pairing.axes[index] for pairing in pairings], units, f", input {index + 1}")
+    tables = [(f"Whole, {flights[0].whole.end_s:g} s", whole)]
+    for index, segment in enumerate(flights[0].segments):
+        scores = [flight.segments[index] for flight in flights]
+        rows = _rows(scores, [pairing.segments[index] for pairing in pairings], units)
+        recoveries = [_recovery_at(flight.recoveries, segment) for flight in flights]
+        if any(recoveries):
+            rows.append([SCORES["recovery_s"].heading(units), *map(_recovery_text, recoveries)])
+        when = "After failure" if index or any(recoveries) else "Before failure"
+        tables.append((f"{when}, {segment.start_s:g} to {segment.end_s:g} s", rows))
+    return [Table([title, *_labels(result)], rows) for title, rows in tables]
+
+
+def _rows(scores: list[SpanScores], matches: list[Match], units: Units) -> Rows:
+    """A score that no flight has is left out, and so is the elevator of a run that was imported."""
+    rows, degrees = _vaf_rows(matches, units), degrees_in(units.output)
+    for name in FLIGHT_SCORES:
+        score, values = SCORES[name], [getattr(one, name) for one in scores]
+        is_imported = score.needs == "elevator" and values[0] is None and not scores[0].reason
+        if is_imported or all(value is None for value in values):
+            continue
+        title, text = (score.label_in(units), percent) if score.is_share else (score.heading(units), number)
+        rows.append([title, *(text(value, missing="none") for value in values)])
+        if name == "rms_error_deg" and degrees not in (None, 1):
+            rows.append(
+                [score.heading(Units()), *(number(one and one * degrees, missing="none") for one in values)]
+            )
+    return rows
+
+
+def _vaf_rows(matches: list[Match], units: Units, suffix: str = "") -> Rows:
+    return [
+        [f"VAF of {title}{suffix}", "", *(shown(getattr(match, name)) for match in matches)]
+        for name, title in (("vaf_command", "command"), ("vaf_pitch", units.output_name))
+    ]
+
+
+def _recovery_at(recoveries: list[Recovery], segment: SpanScores) -> Recovery | None:
+    return next((one for one in recoveries if segment.start_s <= one.failure_s < segment.end_s), None)
+
+
+def _recovery_text(recovery: Recovery | None) -> str:
+    if recovery is None:
+        return "no failure"
+    return "not recovered" if recovery.recovered is False else shown(recovery.time_s, ".1f")
+
+
+def _episode_table(result: Comparison) -> Table:
+    rows = [
+        [
+            flight.analysed.label + (f", input {one.axis}" if len(flight.analysed.flight.axes) > 1 else ""),
+            f"{one.start_s:.1f} to {one.end_s:.1f}",
+            *map(number, (one.frequency_rad_s, one.pitch_rate_deg_s, one.stick_deg_s, one.phase_lag_deg)),
+        ]
+        for flight in result.flights
+        for one in flight.pio_episodes
+    ]
+    unit = "deg/s" if degrees_in(result.units.command) else ""
+    swings = labelled(f"{result.units.output_name} rate", unit), labelled("stick", unit)
+    return Table(["PIO in", "time (s)", "frequency (rad/s)", *swings, "lag (deg)"], rows)
+
+
+def _notes(result: Comparison) -> list[str]:
+    """How the conditions differ, and why a number is missing."""
+    first = result.flights[0].analysed.label
+    found = [
+        f"the conditions differ. In {first}, {text}"
+        for pairing in result.pairings
+        for text in pairing.differences
+    ]
+    for pairing in result.pairings:
+        if pairing.whole.reason:
+            found.append(f"a VAF of {pairing.label} is missing, because {pairing.whole.reason}")
+    for flight in result.flights:
+        if flight.whole.reaction_time_reason:
+            found.append(
+                f"there is no reaction time for {flight.analysed.label}, because "
+                f"{flight.whole.reaction_time_reason}"
+            )
+        found += [
+            f"{flight.analysed.label} has no recovery time for the failure at {one.failure_s:g} s, because "
+            f"{one.reason}"
+            for one in flight.recoveries
+            if one.reason
+        ]
+    return list(dict.fromkeys(found))
 
 
 def _trace_plots(result: Comparison) -> Iterator[Block]:
@@ -142,7 +249,7 @@ def _trace_plots(result: Comparison) -> Iterator[Block]:
 
 
 def _pio_blocks(result: Comparison) -> list[Block]:
-    ours, table = result.pio_thresholds, episode_table(result)
+    ours, table = result.pio_thresholds, _episode_table(result)
     unit = "deg/s" if degrees_in(result.units.command) else "of the plant's own units"
     method = (
         f"We count a pilot-induced oscillation (PIO) where four things hold for {ours.cycles:g} cycles or "

@@ -1,27 +1,34 @@
 """The result of `fit`, described for the terminal and the page."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit
+from logs.analysis.fit.problem import Stretch
 from logs.analysis.fit.result import DELAY, Rival, Twins
-from logs.analysis.flights import AnalysedFlight
+from logs.analysis.flights import AnalysedFlight, stretches
+from rt_loop.scenario.schema import Pilot
 from rt_loop.scenario.units import display_units
 from rt_loop.scoring.endings import Ending
 from rt_loop.words import listed
+from ui.reports import judgement
 from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
-from ui.reports.compare_tables import key_name, pilot_text, shown
+from ui.reports.compare_figures import bode_blocks, numbered, period_s, traces_figure
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
-from ui.reports.fit_figures import frequency_blocks, ranking_figure, trace_plots
-from ui.reports.judgement import (
-    EFFECTIVE_DELAY,
-    Tone,
-    accounts_for,
-    against_ceiling,
-    sentences,
-    shared_limits,
-)
+from ui.reports.figures import BLUE, GREEN, GREY, VERMILION, add_legend, new_figure
+from ui.reports.judgement import Tone, accounts_for, sentences, shown
 from ui.reports.numbers import estimate_text, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_FLIGHTS_DRAWN = 4
 
 
 def fit_report(result: Fit) -> Report:
@@ -36,8 +43,8 @@ def fit_report(result: Fit) -> Report:
             Section(f"The {result.pilot.model} model's values", [_estimates(result), _summary(result)]),
             Section("Ranking of the models", _ranking_blocks(result)),
             Section("Adaptation", _adaptation_blocks(result)),
-            Section("Traces", [Details(lambda: trace_plots(result, flights))]),
-            Section("Frequency response", [Details(lambda: frequency_blocks(result, flights))]),
+            Section("Traces", [Details(lambda: _trace_plots(result, flights))]),
+            Section("Frequency response", [Details(lambda: _frequency_blocks(result, flights))]),
         ],
         sentences(result.warnings, names),
         sentences(_limits(result, flights), names),
@@ -59,7 +66,7 @@ def _verdict(result: Fit) -> Verdict:
     if vaf is None:
         return Verdict("The fit could not be validated. The warnings say why.", "poor", numbers)
 
-    judged, tone = against_ceiling(vaf, result.ceiling)
+    judged, tone = judgement.against_ceiling(vaf, result.ceiling)
     parts = [
         _winner(result),
         f"On data that it was not fitted to, the {name} model {accounts_for(vaf)}.",
@@ -177,7 +184,7 @@ def _summary(result: Fit) -> Table:
         ["VAF, held out", held_out],
         ["Held out", result.data.method],
         ["RMS stick not explained", number(result.fitted.residual_rms_deg_s, units.command)],
-        ["Flies as", pilot_text(result.pilot)],
+        ["Flies as", judgement.pilot_text(result.pilot)],
     ]
     return Table([], rows, text_columns=2)
 
@@ -200,7 +207,9 @@ def _ranking_blocks(result: Fit) -> list[Block]:
         "lacks. These values are from the training data alone, and have no intervals."
     )
     return [
-        Plot("ranking", lambda: ranking_figure(result), "VAF of the command. A bar below zero is not drawn."),
+        Plot(
+            "ranking", lambda: _ranking_figure(result), "VAF of the command. A bar below zero is not drawn."
+        ),
         Table(["model", "against the first", "held-out VAF", "training VAF"], rows, caption, text_columns=2),
         Table(["model", "fitted values"], values, why_they_differ, text_columns=2),
     ]
@@ -213,7 +222,9 @@ def _standing(rival: Rival) -> str:
 
 
 def _values(rival: Rival) -> str:
-    return ", ".join(f"{key_name(key, rival.pilot)} {number(one)}" for key, one in rival.parameters.items())
+    return ", ".join(
+        f"{judgement.key_name(key, rival.pilot)} {number(one)}" for key, one in rival.parameters.items()
+    )
 
 
 def _adaptation_blocks(result: Fit) -> list[Block]:
@@ -223,7 +234,7 @@ def _adaptation_blocks(result: Fit) -> list[Block]:
 
 
 def _limits(result: Fit, flights: list[AnalysedFlight]) -> Iterator[str]:
-    yield from shared_limits(flights, result.ceiling)
+    yield from judgement.shared_limits(flights, result.ceiling)
     if result.data.refits:
         yield (
             "The model's values come from all the data. The ranking and the held-out VAF come from a "
@@ -236,9 +247,66 @@ def _limits(result: Fit, flights: list[AnalysedFlight]) -> Iterator[str]:
     if not result.refined and result.pilot.model in ("adaptive", "delay-free"):
         yield "Remnant drives this model's learning, which can bias its weights and learning rates."
     if DELAY in result.estimates or len(result.ranking) > 1:
-        yield EFFECTIVE_DELAY
+        yield judgement.EFFECTIVE_DELAY
     yield (
         "The intervals allow for remnant and for the other models that were tried, but not for every kind "
         "of pilot."
     )
     yield from adaptation_limits(result.adaptation)
+
+
+def _ranking_figure(result: Fit) -> Figure:
+    figure, (axes,) = new_figure(height_in=0.9 + 0.36 * len(result.ranking))
+    places = range(len(result.ranking))
+    held_out = [max(rival.held_out.vaf_command or 0, 0) for rival in result.ranking]
+    training = [max(rival.training.vaf_command or 0, 0) for rival in result.ranking]
+    axes.barh(places, held_out, 0.6, color=BLUE, label="held out")
+    axes.plot(training, places, "D", color=GREY, mec="white", ms=6, label="training", clip_on=False)
+    if ceiling := result.ceiling:
+        axes.axvspan(ceiling.low, ceiling.high, color=VERMILION, alpha=0.12, lw=0, zorder=0)
+        axes.axvline(
+            ceiling.vaf, color=VERMILION, lw=1.5, label="ceiling of the held-out data", clip_on=False
+        )
+    axes.set_yticks(places, [rival.model for rival in result.ranking])
+    axes.set(xlim=(0, 1), xlabel="VAF")
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    add_legend(axes)
+    return figure
+
+
+def _models(result: Fit, analysed: AnalysedFlight) -> list[AnalysedFlight]:
+    """The chosen model and the best, as validated, so that what is marked as held out really was."""
+    pilots: dict[str, Pilot] = {result.pilot.model: result.pilot}
+    for rival in result.ranking:
+        if rival.model == (result.pilot.model if result.data.refits else None) or (
+            rival.model == result.best_model and rival.model not in pilots
+        ):
+            pilots[rival.model] = rival.pilot
+    whole = Stretch(analysed, np.ones_like(analysed.own))
+    return [whole.model(pilot, f"{name} model") for name, pilot in pilots.items()]
+
+
+def _trace_plots(result: Fit, flights: list[AnalysedFlight]) -> Iterator[Plot | Text]:
+    drawn = flights[:MOST_FLIGHTS_DRAWN]
+    for index, analysed in enumerate(drawn):
+        shades = [
+            (start / analysed.rate_hz, stop / analysed.rate_hz, "held out", GREEN)
+            for stretch in result.data.held_out
+            if stretch.analysed is analysed
+            for start, stop in stretches(stretch.used)
+        ]
+        overlaid, inputs = [analysed, *_models(result, analysed)], len(analysed.flight.axes)
+        for axis in range(inputs):
+            draw = partial(traces_figure, overlaid, axis, (0, analysed.duration_s), shades)
+            caption = (
+                f"{analysed.label}{f', input {axis + 1}' * (inputs > 1)}. A model flies the task by itself."
+            )
+            yield Plot(numbered(numbered("traces", index, len(drawn)), axis, inputs), draw, caption)
+    if len(flights) > len(drawn):
+        yield Text("The other flights are not drawn. To draw one, give it to pilotloop compare --pilot.")
+
+
+def _frequency_blocks(result: Fit, flights: list[AnalysedFlight]) -> list[Plot | Text]:
+    analysed = next((one for one in flights if period_s(one)), flights[0])
+    return bode_blocks([analysed, *_models(result, analysed)], analysed.duration_s)

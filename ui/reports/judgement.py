@@ -1,12 +1,14 @@
-"""How `compare` and `fit` judge a VAF, and the sentences that their reports share."""
+"""How `compare` and `fit` judge a VAF, and the words that their reports share."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from logs.analysis.ceiling import FAIR_SHARE, GOOD_SHARE, Ceiling
 from logs.analysis.flights import MAY_BE_A_PERSON, AnalysedFlight
+from rt_loop.pilots import PILOTS
+from rt_loop.scenario.schema import Pilot
 from rt_loop.tasks import Square
-from ui.reports.numbers import percent
+from ui.reports.numbers import number, percent
 
 Tone = Literal["good", "caution", "poor", "neutral"]
 
@@ -70,3 +72,31 @@ def sentences(texts: Iterable[str], names: Iterable[str]) -> list[str]:
         (text if text.startswith(verbatim) else text[0].upper() + text[1:]).rstrip(".") + "."
         for text in texts
     ]
+
+
+def shown(value: float | None, digits: str = ".3f") -> str:
+    return "none" if value is None else f"{value:z{digits}}"
+
+
+def key_name(key: str, pilot: Pilot) -> str:
+    """Without `pilot.`. A delay is called effective unless the pilot has a limb beside it."""
+    name = key.removeprefix("pilot.")
+    has_limb = pilot.neuromuscular_rad_s or any("neuromuscular" in own for own in _own_keys(pilot))
+    return f"effective {name}" if name == "delay_s" and not has_limb else name
+
+
+def _own_keys(pilot: Pilot) -> tuple[str, ...]:
+    model = PILOTS.get(pilot.model)  # a recording may name a plug-in that is not loaded
+    return (*model.keys, *model.instead_of_zero) if model else ("delay_s",)
+
+
+def pilot_text(pilot: Pilot) -> str:
+    """The model, its delay, and whatever else that it uses and that is not the default."""
+    keys = [*_own_keys(pilot), "neuromuscular_rad_s", "neuromuscular_damping", "remnant_rms_deg_s"]
+    values, default = {key: getattr(pilot, key, None) for key in keys}, Pilot()
+    changed = [
+        f"{key_name(key, pilot)} {number(value) if isinstance(value, float) else value}"
+        for key, value in values.items()
+        if key == "delay_s" or value != getattr(default, key, None)
+    ]
+    return ", ".join([f"the {pilot.model} model", *changed])

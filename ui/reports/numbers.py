@@ -46,12 +46,6 @@ def estimate_text(estimate: Estimate | None, unit: str = "", *, missing: str = "
     return f"{number(estimate.value, unit, digits=digits)} ({interval(*ends, digits=digits)})"
 
 
-def with_interval(value: float | None, low: float | None, high: float | None, unit: str = "") -> str:
-    if value is None or low is None or high is None:
-        return number(value, unit)
-    return estimate_text(Estimate(value, low, high), unit)
-
-
 def interval(low: float, high: float, unit: str = "", *, digits: int = 3) -> str:
     digits = digits_apart(low, high, least=digits)
     return f"{number(low, digits=digits)} to {number(high, unit, digits=digits)}"

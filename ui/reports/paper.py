@@ -9,10 +9,10 @@ from rt_loop.assessment.paper import study_results
 from rt_loop.assessment.realism import HAND_RAD_S, elevator_warning, hand_warning
 from rt_loop.flight.result import Flight
 from rt_loop.scenario.units import display_units
+from rt_loop.scoring.scores import SCORE_NAMES, SCORES
 from ui.reports.description import Block, Plot, Report, Section, Table, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, new_figure
 from ui.reports.numbers import number, percent
-from ui.reports.summary import score_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,10 +36,8 @@ def paper_report(studies: Studies) -> Report:
     results = {rule: study_results(flights) for rule, flights in studies.items()}
     titled = {f"{name}, {rule}": flights[name] for rule, flights in studies.items() for name in flights}
     scores = [results[rule][name] for rule, flights in studies.items() for name in flights]
-    labels = {
-        "gamma_x": "Adaptation rate γ_x",
-        **score_labels(display_units(next(iter(titled.values())).scenario)),
-    }
+    units = display_units(next(iter(titled.values())).scenario)
+    labels = {"gamma_x": "Adaptation rate γ_x"} | {name: SCORES[name].heading(units) for name in SCORE_NAMES}
     labels["quick_stick_power_fraction"] = f"Stick power above {HAND_RAD_S:g} rad/s (share)"
     rows = [
         [label, *(number(one[name], missing="diverged") for one in scores)] for name, label in labels.items()

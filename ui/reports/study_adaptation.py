@@ -6,7 +6,6 @@ from functools import partial
 from logs.analysis.adaptation import Adaptation
 from logs.study.analysis.adaptation import GroupAdaptation, usual_reason
 from logs.study.analysis.analysis import StudyResult
-from rt_loop.estimate import Estimate
 from rt_loop.words import counted, listed
 from ui.reports.description import Block, Plot, Table, Verdict
 from ui.reports.study_figures import adaptation_figure
@@ -100,8 +99,9 @@ def _table(result: StudyResult, group: GroupAdaptation) -> Table:
 
 
 def _changes(one: Adaptation) -> list[str]:
-    found = (one.gain_ratio, one.lead_deg, one.time_constant_s)
-    return [cell(Estimate(*each)) if each and one.p is not None else NONE for each in found]
+    return [
+        cell(None if one.p is None else each) for each in (one.gain_ratio, one.lead_deg, one.time_constant_s)
+    ]
 
 
 def _twin_blocks(result: StudyResult) -> Iterator[Block]:

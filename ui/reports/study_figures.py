@@ -10,7 +10,7 @@ import numpy as np
 
 from logs.study.analysis.adaptation import GroupAdaptation
 from logs.study.analysis.analysis import StudyResult
-from logs.study.analysis.traces import ROLES, GroupTraces
+from logs.study.analysis.models import ROLES, GroupTraces
 from logs.study.analysis.trials import participant_means
 from logs.study.ratings import rating_ranges
 from rt_loop.estimate import Estimate

@@ -5,7 +5,7 @@ from typing import Any
 
 from rt_loop.scenario.units import Units
 from rt_loop.scoring.endings import Ending
-from rt_loop.scoring.scores import SCORE_NAMES, SCORES
+from rt_loop.scoring.scores import SCORES
 from ui.reports.imported import source_rows
 from ui.reports.numbers import number, percent
 
@@ -52,11 +52,6 @@ def score_rows(scores: Mapping[str, Any], units: Units | None = None) -> list[tu
         for name, one in SCORES.items()
         if (value := scores.get(name)) is not None
     ]
-
-
-def score_labels(units: Units) -> dict[str, str]:
-    """Of the scores that every flight has, for the heading of a table or the axis of a plot."""
-    return {name: SCORES[name].heading(units) for name in SCORE_NAMES}
 
 
 def timing_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

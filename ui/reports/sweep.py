@@ -11,11 +11,11 @@ from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 from rt_loop.offline.sweeps.result import CLEAR_LEAD, OUTCOMES, Sweep
 from rt_loop.scenario.units import Units, display_units
-from rt_loop.scoring.scores import SCORE_NAMES
+from rt_loop.scoring.scores import SCORE_NAMES, SCORES
 from rt_loop.words import suggest
 from ui.reports.description import Plot, Report, Section, Table, Verdict
 from ui.reports.numbers import interval, number, percent
-from ui.reports.summary import score_labels, score_rows
+from ui.reports.summary import score_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ def sweep_report(result: Sweep, summary: Mapping[str, Any], drawn: Sequence[str]
     def draw() -> Figure:
         from ui.reports.sweep_figures import sweep_figure
 
-        return sweep_figure(result, {name: score_labels(units)[name] for name in drawn})
+        return sweep_figure(result, {name: SCORES[name].heading(units) for name in drawn})
 
     counts = [
         (kind.replace("_", " "), f"{summary[kind]:,}", MEANINGS[kind]) for kind in OUTCOMES if summary[kind]

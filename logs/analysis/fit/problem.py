@@ -81,7 +81,7 @@ class Stretch:
         return closed_loop(self._from_rest.model_copy(update={"pilot": pilot}))
 
     @cached_property
-    def loop_key(self) -> str:
+    def design_key(self) -> str:
         """Equal for stretches in which a pilot makes the same `closed_loop`."""
         changes = any(failure.changes_dynamics for failure in self._from_rest.failures)
         kept = {"rate_hz", "aircraft", "stick", "controller", *["failures"] * changes}
@@ -159,7 +159,7 @@ class Problem:
         for stretch in self.stretches:
             if (task := self.task_of(stretch)) not in known:
                 known[task] = self.commands(
-                    stretch, [made[stretch.loop_key] for made in closed_loops if made]
+                    stretch, [made[stretch.design_key] for made in closed_loops if made]
                 )
             flown = iter(known[task])
             commands = [next(flown) if made else stretch.stick[:, :0] for made in closed_loops]
@@ -183,12 +183,10 @@ class Problem:
         return [part.reshape(len(stretch.stick), -1) for part, stretch in parts]
 
     def _closed_loops(self, point: FloatArray) -> dict[str, ClosedLoop]:
-        """By `Stretch.loop_key`. Empty if these values make no pilot, which counts as diverging at once."""
+        """By `Stretch.design_key`. Empty if these values make no pilot, which counts as diverging at once."""
+        distinct = {one.design_key: one for one in self.stretches}
         try:
             pilot = self.space.pilot(point)
-            return {
-                key: one.closed_loop(pilot)
-                for key, one in {one.loop_key: one for one in self.stretches}.items()
-            }
+            return {key: one.closed_loop(pilot) for key, one in distinct.items()}
         except InputError:
             return {}

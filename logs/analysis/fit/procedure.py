@@ -7,18 +7,8 @@ from typing import Any
 
 from logs.analysis.adaptation.measure import adaptation_of
 from logs.analysis.ceiling import FAIR_SHARE, ceiling
-from logs.analysis.fit.parameters import (
-    NOISE_KEYS,
-    Free,
-    Space,
-    default_forms,
-    make_space,
-    parse_free,
-    rival_forms,
-    stem,
-    uses,
-    with_limb,
-)
+from logs.analysis.fit import parameters
+from logs.analysis.fit.parameters import Space, make_space
 from logs.analysis.fit.problem import Stretch
 from logs.analysis.fit.result import DELAY, Fit, Vafs
 from logs.analysis.fit.rivals import rank, score, twins
@@ -73,12 +63,19 @@ def fit(
 
     settings, stretches = _settings(model, overrides), [*data.fitted, *data.held_out]
     scenario = _starting_scenario(stretches, settings)
-    chosen, ranges = scenario.pilot.model, parse_free([free] if isinstance(free, str) else free or ()) or None
-    forms = [ranges] if ranges else default_forms(chosen, settings)
+    chosen = scenario.pilot.model
+    ranges = parameters.parse_free([free] if isinstance(free, str) else free or ()) or None
+    forms = [ranges] if ranges else parameters.default_forms(chosen, settings)
     entries = [[make_space(scenario, form) for form in forms]]
     for rival in _rivals(rivals, chosen) if data.held_out else ():
-        entries += _entry(rival, rival_forms(rival, chosen, ranges, settings), stretches, settings, warnings)
-    fullest = make_space(scenario, with_limb(chosen, forms[-1], settings))
+        own = {name: value for name, value in settings.items() if parameters.uses(rival, name)}
+        try:
+            start = _starting_scenario(stretches, own | {"model": rival})
+            rival_forms = parameters.rival_forms(rival, chosen, ranges, settings)
+            entries.append([make_space(start, form) for form in rival_forms])
+        except InputError as error:
+            warnings.append(f"the {rival} model is left out of the ranking, as it cannot fly here: {error}")
+    fullest = make_space(scenario, parameters.with_limb(chosen, forms[-1], settings))
 
     with one_blas_thread():
         solution, trained = _contest(entries, fullest, data, refine, progress or (lambda done, total: None))
@@ -157,11 +154,11 @@ def _settings(model: str | None, overrides: Mapping[str, Any] | None) -> dict[st
     """The user's pilot keys, by their names within [pilot]."""
     settings = {key.removeprefix("pilot."): value for key, value in flatten(overrides or {}).items()}
     for name in settings:
-        if stem(name) in Scenario.model_fields:
+        if parameters.stem(name) in Scenario.model_fields:
             raise InputError(
                 f"--set {name}: a fit keeps the conditions of each flight, so set only pilot keys"
             )
-        if stem(name) in NOISE_KEYS:
+        if parameters.stem(name) in parameters.NOISE_KEYS:
             raise InputError(
                 f"--set pilot.{name}: a fit flies its models without remnant. Set it when you fly the result"
             )
@@ -185,19 +182,6 @@ def _rivals(asked: bool | Sequence[str], chosen: str) -> list[str]:
     return [name for name in dict.fromkeys(names) if name != chosen]
 
 
-def _entry(
-    rival: str, forms: list[Free], stretches: list[Stretch], settings: dict[str, Any], warnings: list[str]
-) -> list[list[Space]]:
-    """The rival's forms, or nothing if it cannot fly these flights."""
-    try:
-        own = {name: value for name, value in settings.items() if uses(rival, name)}
-        scenario = _starting_scenario(stretches, own | {"model": rival})
-        return [[make_space(scenario, form) for form in forms]]
-    except InputError as error:
-        warnings.append(f"the {rival} model is left out of the ranking, because it cannot fly here: {error}")
-        return []
-
-
 def _warnings(result: Fit, opened: list[AnalysedFlight]) -> Iterator[str]:
     vaf = result.held_out.vaf_command
     if not result.data.held_out:
@@ -208,10 +192,7 @@ def _warnings(result: Fit, opened: list[AnalysedFlight]) -> Iterator[str]:
     elif result.held_out.ran_away:
         yield f"the fitted {result.pilot.model} model ran away on the held-out data, so it lost that flight"
     elif vaf is None:
-        yield (
-            "there is no held-out VAF: the model diverged on the held-out data, or the stick never moves "
-            "there"
-        )
+        yield "there is no VAF of the held-out data: the model diverged there, or the stick never moves"
     elif result.ceiling and not result.refined and vaf < FAIR_SHARE * result.ceiling.low:
         yield (
             f"the {result.pilot.model} model misses much of what could be predicted of this stick, so its "

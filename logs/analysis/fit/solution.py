@@ -89,9 +89,9 @@ def _holding_fullest(
     if len(largest.space.parameters) < len(space.parameters):
         largest = widen(largest.values, problem)
     places = [place for place, parameter in enumerate(space.parameters) if parameter.key in estimates]
-    found = profile(problem, [descend(problem, largest.best.point)], places)
+    intervals, _ = profile(problem, [descend(problem, largest.best.point)], places)
     widened = dict(estimates)
-    for place, ends in zip(places, found.ends, strict=True):
+    for place, ends in zip(places, intervals, strict=True):
         parameter = space.parameters[place]
         widened[parameter.key] = estimates[parameter.key].holding(*map(parameter.value, np.clip(ends, 0, 1)))
     return widened
@@ -123,9 +123,8 @@ def delay_before_failure(solution: Solution, data: Split) -> FittedValue | None:
         return None
     ends = search(problem, [solution.trained.best.point])
     place = [parameter.key for parameter in problem.space.parameters].index(DELAY)
-    return _estimate(
-        problem.space.parameters[place], ends[0].point[place], *profile(problem, ends, [place]).ends[0]
-    )
+    (interval,), _ = profile(problem, ends, [place])
+    return _estimate(problem.space.parameters[place], ends[0].point[place], *interval)
 
 
 def _distrust(problem: Problem, best: Candidate) -> str | None:
@@ -143,25 +142,24 @@ def _oscillates(stretch: Stretch) -> bool:
 
 
 def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list[tuple[float, float]]]:
-    found = profile(problem, ends)
-    if evidence(problem, found.best, ends[0]) > CRITICAL / 4:  # the profile met a deeper valley
-        ends = [descend(problem, found.best.point), *ends]
-        found = profile(problem, ends)
-    return ends[0], found.ends
+    intervals, met = profile(problem, ends)
+    if evidence(problem, met, ends[0]) > CRITICAL / 4:  # the profile met a deeper valley
+        ends = [descend(problem, met.point), *ends]
+        intervals, _ = profile(problem, ends)
+    return ends[0], intervals
 
 
-def _estimate(parameter: Parameter, unit: float, low: float, high: float) -> FittedValue:
+def _estimate(parameter: Parameter, share: float, low: float, high: float) -> FittedValue:
     low, high = np.clip([low, high], 0, 1).tolist()
     ends = parameter.value(low), parameter.value(high)
     # On a log scale, an interval that reaches an end of the range has no end at all.
     is_open = parameter.is_logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
     return FittedValue(
-        value=parameter.value(unit),
-        low=ends[0],
-        high=ends[1],
+        parameter.value(share),
+        *ends,
         searched=(parameter.low, parameter.high),
         undetermined=is_open or parameter.share(ends[1]) - parameter.share(ends[0]) >= TOO_WIDE,
-        on_bound=bool(min(unit, 1 - unit) <= ON_BOUND),
+        on_bound=bool(min(share, 1 - share) <= ON_BOUND),
     )
 
 

@@ -7,14 +7,13 @@ linear model that is the usual sandwich interval; it also holds in the notch tha
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import stdtrit
 
 from logs.analysis.fit.problem import Problem
-from logs.analysis.fit.search import Candidate, descend, evaluate, linearise
+from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, linearise
 from rt_loop.signals import FloatArray
 
 # Student's t at about 20 degrees of freedom, which a minute or two of flight gives the scatter.
@@ -32,14 +31,6 @@ PROFILE_STEPS = 4
 FINEST = 1e-4
 # A nudge this small changes the stick of a chaotic loop by more than this share of the residual.
 NUDGE, CHAOTIC_SHARE = 1e-7, 0.05
-
-
-@dataclass(frozen=True)
-class Profile:
-    """The ends of each interval in the unit cube, and the best point that was met on the way."""
-
-    ends: list[tuple[float, float]]
-    best: Candidate
 
 
 def scatter(problem: Problem, residual: FloatArray, change: FloatArray) -> float:
@@ -90,10 +81,12 @@ def is_chaotic(problem: Problem, best: Candidate) -> bool:
     return bool(change > CHAOTIC_SHARE**2 * max(best.cost, 1e-3 * problem.power))
 
 
-def profile(problem: Problem, ends: list[Candidate], places: Sequence[int] | None = None) -> Profile:
-    """The intervals around `ends[0]`, of the parameters at `places` or of all.
+def profile(
+    problem: Problem, ends: list[Candidate], places: Sequence[int] | None = None
+) -> tuple[list[tuple[float, float]], Candidate]:
+    """The intervals around `ends[0]`, of the parameters at `places` or of all, and the best point met.
 
-    They also hold any other end of the search that is not ruled out.
+    The intervals also hold any other end of the search that is not ruled out.
     """
     best = ends[0]
     jacobian = linearise(problem, best.point, list(range(len(best.point))))[1]
@@ -111,7 +104,7 @@ def profile(problem: Problem, ends: list[Candidate], places: Sequence[int] | Non
         low, high = (_end(problem, best, index, side * valley, guess or 0.1, met) for side in (-1, 1))
         others = [point[index] for point in plausible]
         intervals.append((min(low, *others), max(high, *others)))
-    return Profile(intervals, min(met, key=lambda candidate: candidate.cost))
+    return intervals, cheapest(met)
 
 
 def _end(

@@ -7,33 +7,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from logs.study.analysis import doubts, trials
 from logs.study.analysis.adaptation import GroupAdaptation, group_adaptation, participant_adaptation
 from logs.study.analysis.comparisons import Contrast, Equivalence, compare_conditions, compare_model
-from logs.study.analysis.doubts import (
-    design_warnings,
-    model_warnings,
-    order_counts,
-    spoilt_notice,
-    trial_warnings,
-)
 from logs.study.analysis.models import (
+    GroupTraces,
     ParticipantModel,
     Standing,
     Twins,
     compare_twins,
     fit_participant,
+    group_traces,
     rank_models,
 )
 from logs.study.analysis.statistics import Sample, describe, plain
-from logs.study.analysis.traces import GroupTraces, group_traces
-from logs.study.analysis.trials import (
-    FLAGS,
-    Row,
-    excluding_flags,
-    participant_means,
-    participant_rows,
-    value_columns,
-)
+from logs.study.analysis.trials import FLAGS, Row, excluding_flags, participant_means, participant_rows
 from logs.study.load import Study, StudyLike, load_study
 from logs.study.progress import Progress, read_participants
 from logs.study.versions import version_name
@@ -72,11 +60,11 @@ class StudyResult:
 
     @property
     def spoilt_notice(self) -> str | None:
-        return spoilt_notice(self.rows)
+        return doubts.spoilt_notice(self.rows)
 
     @property
     def is_balanced(self) -> bool:
-        return len(set(order_counts(self.study, self.rows))) == 1
+        return len(set(doubts.order_counts(self.study, self.rows))) == 1
 
     @property
     def version(self) -> str:
@@ -101,9 +89,9 @@ class StudyResult:
     @cached_property
     def warnings(self) -> list[str]:
         return [
-            *trial_warnings(self.rows),
-            *design_warnings(self.study, self.participants, self.rows),
-            *model_warnings(self.models, self.ranking),
+            *doubts.trial_warnings(self.rows),
+            *doubts.design_warnings(self.study, self.participants, self.rows),
+            *doubts.model_warnings(self.models, self.ranking),
         ]
 
     def group(self, condition: str, measure: str) -> Sample:
@@ -116,8 +104,7 @@ class StudyResult:
 
     def table(self) -> list[dict[str, Any]]:
         """A row for each attempt, as `pandas.DataFrame` takes it."""
-        columns = value_columns(self.study, self.rows)
-        return [row.cells(columns) for row in self.rows]
+        return trials.table(self.study, self.rows)
 
     def write_table(self, path: str | Path, *, overwrite: bool = False) -> None:
         _write(path, self.table(), overwrite)

@@ -1,29 +1,36 @@
-"""Fit a model to each participant, fly it on their other trials, and rank the rivals over the group."""
+"""Fit a model to each participant, fly it beside them, and rank the rivals over the group."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.stats import rankdata
 
 from logs.analysis.fit import fit
 from logs.analysis.fit.result import FittedValue, Rival, Vafs, plain_estimates
 from logs.analysis.fit.rivals import SMALLEST_GAP
-from logs.analysis.flights import fly_model
+from logs.analysis.flights import averaged, fly_model
 from logs.analysis.metrics import flight_metrics
 from logs.analysis.vaf import pooled_vaf
 from logs.study.analysis.comparisons import paired_differences
 from logs.study.analysis.statistics import Sample, describe, holm, paired_test
 from logs.study.analysis.trials import Row
+from logs.study.load import Study, has_seed
 from logs.study.schema import Analysis
 from rt_loop.errors import PilotloopError
 from rt_loop.flight.closed_loop import with_pilot_resolved
+from rt_loop.flight.columns import Axis
 from rt_loop.flight.result import Flight
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.schema import Pilot
+from rt_loop.signals import FloatArray
+
+TRACE_RATE_HZ = 20.0
+ROLES = ("reference", "output", "command")
 
 
 @dataclass(frozen=True)
@@ -151,12 +158,12 @@ def _truth(flights: Sequence[Flight]) -> dict[str, Any]:
     return {key: value for key, value in steady.items() if isinstance(value, str | int | float)}
 
 
-def model_flight(flight: Flight, pilot: Pilot) -> Flight:
+def _model_flight(flight: Flight, pilot: Pilot) -> Flight:
     return fly_model(flight.scenario_as_flown.model_copy(update={"pilot": pilot})).flight
 
 
 def _model_values(flight: Flight, pilot: Pilot, scores: list[str]) -> dict[str, float | None]:
-    model = model_flight(flight, pilot)
+    model = _model_flight(flight, pilot)
     if model.was_lost:
         return {}
     own = flight_metrics(model).columns()
@@ -213,3 +220,54 @@ def rank_models(models: list[ParticipantModel], alpha: float) -> list[Standing]:
         )
         for place, name in enumerate(names)
     ]
+
+
+@dataclass(frozen=True)
+class GroupTraces:
+    """`people` and `models` are pilots × ROLES × axes × samples."""
+
+    condition: str
+    axes: list[Axis]
+    failures_s: list[float]
+    people: FloatArray
+    models: FloatArray | None
+    own_models: bool  # each participant's own, on a trial held out from its fit; else the unfitted default
+
+    @property
+    def time_s(self) -> FloatArray:
+        return (np.arange(self.people.shape[-1], dtype=float) + 0.5) / TRACE_RATE_HZ
+
+
+def group_traces(study: Study, data: Path, rows: list[Row], pilots: dict[str, Pilot]) -> list[GroupTraces]:
+    found = []
+    for condition, scenario in study.scenarios.items():
+        whole = [row for row in rows if row.has_flight and row.condition == condition]
+        held_out = [row for row in whole if row.model_role == "held out"]
+        by_target: dict[int, dict[str, Row]] = defaultdict(dict)
+        for row in held_out or whole:
+            by_target[row.task_seed if has_seed(scenario) else 0].setdefault(row.participant, row)
+        if not by_target:
+            continue
+        people, models = [], []
+        for code, row in max(by_target.values(), key=len).items():  # by head count, never by how it looks
+            flight = row.open(data)
+            people.append(_thinned(flight))
+            model = _model_flight(
+                flight, pilots[code] if held_out else scenario.default_pilot(study.settings.analysis.model)
+            )
+            if not model.was_lost:
+                models.append(_thinned(model))
+        failures_s = [
+            failure.time_s for failure in flight.scenario.failures if failure.time_s < scenario.duration_s
+        ]
+        stacked = np.array(models) if models else None
+        found.append(
+            GroupTraces(condition, flight.axes, failures_s, np.array(people), stacked, bool(held_out))
+        )
+    return found
+
+
+def _thinned(flight: Flight) -> FloatArray:
+    return np.array(
+        [averaged(flight.stacked(role), flight.scenario.rate_hz, TRACE_RATE_HZ) for role in ROLES]
+    )

@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -15,7 +15,7 @@ from logs.analysis.metrics import SCORE_COLUMNS, flight_metrics
 from logs.study.analysis.adaptation import changes, failing_conditions, measure_condition
 from logs.study.analysis.comparisons import paired_differences
 from logs.study.analysis.statistics import paired_test, t_test_power
-from logs.study.analysis.trials import Row, participant_means
+from logs.study.analysis.trials import Row, participant_means, trial_row
 from logs.study.codes import Code, simulated_code
 from logs.study.dry_run import MOST_PARTICIPANTS, simulated_scenario
 from logs.study.load import Study, StudyLike, load_study
@@ -106,14 +106,11 @@ def study_power(
 
 
 def check_power_sizes(participants: int, pilots: int) -> None:
-    if not 1 <= participants <= MOST_PARTICIPANTS:
-        raise InputError(
-            f"the power is estimated for 1 to {MOST_PARTICIPANTS} participants, not {participants}"
-        )
-    if not FEWEST_PILOTS <= pilots <= MOST_PARTICIPANTS:
-        raise InputError(
-            f"the power is estimated from {FEWEST_PILOTS} to {MOST_PARTICIPANTS} pilots, not {pilots}"
-        )
+    for count, fewest, what in ((participants, 1, "participants"), (pilots, FEWEST_PILOTS, "pilots")):
+        if not fewest <= count <= MOST_PARTICIPANTS:
+            raise InputError(
+                f"the power is estimated with {fewest} to {MOST_PARTICIPANTS} {what}, not {count}"
+            )
 
 
 def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
@@ -122,8 +119,7 @@ def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
     for trial in schedule(study, code):
         if not trial.practice:
             flight = simulate(simulated_scenario(study, code, trial, seed))
-            row = Row(code.text, 0, trial.number, 1, trial.condition, trial.repetition, trial.task_seed)
-            row.included = True
+            row = replace(trial_row(study, code, trial), included=True)
             if flight.was_lost:
                 row.flags.add("lost")
             elif is_compared:
@@ -139,7 +135,7 @@ def _between_conditions(study: Study, rows: list[Row], participants: int) -> Ite
             differences = paired_differences(*(participant_means(rows, name, measure) for name in pair))
             # Holm's first step, in a family that has the ratings too once people fly.
             alpha = analysis.alpha / (len(analysis.measures) * len(pairs))
-            yield _power(study, measure, pair, list(differences.values()), participants, alpha)
+            yield _power(study, measure, [*pair], list(differences.values()), participants, alpha)
 
 
 def _of_adaptation(
@@ -156,16 +152,11 @@ def _of_adaptation(
 
 
 def _power(
-    study: Study,
-    measure: str,
-    conditions: Sequence[str],
-    values: list[float],
-    participants: int,
-    alpha: float,
+    study: Study, measure: str, conditions: list[str], values: list[float], participants: int, alpha: float
 ) -> OneTest:
     effect = paired_test(values, INTERVAL_ALPHA).effect_size
     if effect is None or len(values) < FEWEST_PILOTS:
-        return OneTest(math.nan, measure=measure, conditions=list(conditions))
+        return OneTest(math.nan, measure=measure, conditions=conditions)
     # Hedges's correction: a sample's dz overstates the true one.
     dz = round(effect.value, 9) * (1 - 3 / (4 * len(values) - 5))
     least, most = max(effect.low, -effect.high, 0.0), max(effect.high, -effect.low)
@@ -176,7 +167,7 @@ def _power(
     return OneTest(
         *(t_test_power(size, participants, alpha) for size in (dz, least, most)),
         measure=measure,
-        conditions=list(conditions),
+        conditions=conditions,
         effect_size_dz=dz,
         power_at_half_effect=t_test_power(dz / 2, participants, alpha),
         participants_needed=counts[enough] if enough < len(counts) else None,

@@ -1,11 +1,12 @@
 """A row for each attempt at a trial, with all that is wrong with it. None is ever dropped."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from logs.analysis.metrics import SCORE_COLUMNS, flight_metrics
 from logs.recording import Recording, read_recording
+from logs.study.codes import Code
 from logs.study.load import Study, as_experienced
 from logs.study.order import Trial, order_of, schedule, trial_scenario
 from logs.study.progress import Attempt, Progress, trial_ending
@@ -70,20 +71,20 @@ class Row:
         """It counts, and was flown to its end under control."""
         return self.included and "lost" not in self.flags
 
-    def cells(self, value_columns: list[str]) -> dict[str, Any]:
-        not_columns = ("flags", "values", "elevator_warning")
-        own = {name: value for name, value in vars(self).items() if name not in not_columns}
-        flags = {flag: flag in self.flags for flag in FLAGS}
-        return own | flags | {column: self.values.get(column) for column in value_columns}
-
     def open(self, data: Path) -> Recording:
         return read_recording(data / str(self.recording))
 
 
-def value_columns(study: Study, rows: list[Row]) -> list[str]:
-    """Also those of a questionnaire that the study no longer has."""
-    stored = [column for row in rows for column in row.values]
-    return list(dict.fromkeys([*SCORE_COLUMNS, *rating_ranges(study.settings), *stored]))
+def table(study: Study, rows: list[Row]) -> list[dict[str, Any]]:
+    """It also has the columns of a questionnaire that the study no longer has."""
+    columns = [*SCORE_COLUMNS, *rating_ranges(study.settings), *(name for row in rows for name in row.values)]
+    empty, not_columns = dict.fromkeys(columns), ("flags", "values", "elevator_warning")
+    return [
+        {name: value for name, value in vars(row).items() if name not in not_columns}
+        | {flag: flag in row.flags for flag in FLAGS}
+        | (empty | row.values)
+        for row in rows
+    ]
 
 
 def excluding_flags(study: Study) -> list[str]:
@@ -95,33 +96,27 @@ def excluding_flags(study: Study) -> list[str]:
 def participant_rows(study: Study, progress: Progress) -> list[Row]:
     """In the order flown, then the trials that have yet to be."""
     rows = [_flown_row(study, progress, attempt) for attempt in progress.attempts]
-    code, order = progress.code.text, order_of(study, progress.code)
     for trial in schedule(study, progress.code):
         if not trial.practice and not progress.attempts_at(trial):
-            row = Row(code, order, trial.number, None, trial.condition, trial.repetition, trial.task_seed)
-            row.flags, row.note = {"missing"}, "not flown"
-            rows.append(row)
+            rows.append(replace(trial_row(study, progress.code, trial), flags={"missing"}, note="not flown"))
     for row in rows:
         row.flags |= {"simulated"} if progress.simulated else set()
         row.included = row.flags.isdisjoint(excluding_flags(study))
     return rows
 
 
+def trial_row(study: Study, code: Code, trial: Trial, attempt: int | None = None) -> Row:
+    order = order_of(study, code)
+    return Row(code.text, order, trial.number, attempt, trial.condition, trial.repetition, trial.task_seed)
+
+
 def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
-    trial, code = attempt.trial, progress.code.text
-    row = Row(
-        participant=code,
-        order=order_of(study, progress.code),
-        trial=trial.number,
-        attempt=attempt.number,
-        condition=trial.condition,
-        repetition=trial.repetition,
-        task_seed=trial.task_seed,
-        input=attempt.input,
-        started_utc=attempt.started_utc,
-        version=attempt.version,
-        recording=f"{code}/{attempt.recording}",
-        values=dict(with_totals(attempt.answers)),
+    trial = attempt.trial
+    row = trial_row(study, progress.code, trial, attempt.number)
+    row.input, row.started_utc, row.version = attempt.input, attempt.started_utc, attempt.version
+    row.recording, row.values = (
+        f"{progress.code.text}/{attempt.recording}",
+        dict(with_totals(attempt.answers)),
     )
     known = {
         "practice": trial.practice,

@@ -18,7 +18,9 @@ def as_json(result):
     return json.loads(json.dumps(result.to_dict(), allow_nan=False))
 
 
-@pytest.mark.parametrize("task", ["random-steps", "turbulence", "two-input"])
+@pytest.mark.parametrize(
+    "task", ["random-steps", "turbulence", pytest.param("two-input", marks=pytest.mark.slow)]
+)
 def test_a_model_flight_matches_its_own_model(task):
     result = as_json(compare(simulate(task, {"pilot.delay_s": 0.22})))
     assert (result["vaf_command"], result["vaf_pitch"]) == (1, 1)
@@ -101,6 +103,7 @@ def test_different_rates_meet_at_the_lower(rates_hz):
     assert len(result.pairings[0].segments) == 2
 
 
+@pytest.mark.slow
 def test_a_cut_off_recording_is_compared_as_far_as_it_goes(tmp_path):
     whole, cut = (save(simulate("random-steps"), tmp_path / name).path for name in ("whole", "cut"))
     signals = cut / "signals.arrows"
@@ -159,6 +162,7 @@ def test_what_cannot_be_compared_is_refused():
         compare(handed_over(None, SHORT, (0, 20), np.cos), simulate(None, {"duration_s": 10}))
 
 
+@pytest.mark.slow
 def test_a_plant_in_radians_has_the_pio_of_the_same_plant_in_degrees():
     def flown(unit, per_degree):
         aircraft = {

@@ -40,6 +40,7 @@ def whole_stretch(flight):
     return Stretch(analysed, analysed.own)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "remnant", "delay_s"),
     [
@@ -63,6 +64,7 @@ def test_the_delay_is_recovered_from_the_stick(task, remnant, delay_s):
     assert result.refined == (remnant == "in the loop")
 
 
+@pytest.mark.slow
 def test_three_keys_are_recovered_with_remnant_in_the_loop():
     truth = {"delay_s": 0.237, "lqr_q": 5.0, "gamma_2": 2.5}
     flight = known_by_its_stick(None, truth, "in the loop", conditions=SHORT)
@@ -80,12 +82,14 @@ def test_an_element_of_a_list_is_fitted_and_the_rest_keep_the_papers_values():
     assert result.pilot.gamma_phi1 == pytest.approx([0.01, 0.001, 0.05, 0.01], rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_delay_is_found_in_the_papers_oscillating_flight():
     flight = known_by_its_stick("paper-slow", {"delay_s": 0.27}, conditions={"duration_s": 30})
     assert flight.scores()["oscillation_fraction"] > 0.1
     assert fit(flight, rivals=False).parameters[DELAY] == pytest.approx(0.27, abs=0.001)
 
 
+@pytest.mark.slow
 def test_nothing_stored_of_the_pilot_reaches_the_fit():
     stick = simulate(None, SHORT | {"pilot.delay_s": 0.2, "pilot.remnant_rms_deg_s": 0.4})["command_deg_s"]
     stored = {"model": "precision", "delay_s": 0.6, "lqr_q": 20, "remnant_rms_deg_s": 2, "seed": 5}
@@ -99,6 +103,7 @@ def test_nothing_stored_of_the_pilot_reaches_the_fit():
     assert one.to_toml() == other.to_toml()
 
 
+@pytest.mark.slow
 def test_the_held_out_stretch_does_not_reach_the_training():
     flight = known_by_its_stick(None, {"delay_s": 0.2}, conditions=SHORT)
     spoilt = with_columns(flight, command_deg_s=np.where(flight["time_s"] < 15, flight["command_deg_s"], 0.1))
@@ -109,6 +114,7 @@ def test_the_held_out_stretch_does_not_reach_the_training():
     assert other.held_out.vaf_command < 0.2
 
 
+@pytest.mark.slow
 def test_given_flights_are_held_out_and_the_true_model_ranks_first():
     truth = {"model": "crossover", "delay_s": 0.22, "crossover_rad_s": 1.5, "lead_s": 1.0}
     training, held_out = (
@@ -148,6 +154,7 @@ def test_what_the_model_flew_is_not_fitted():
     assert result.fitted.vaf_command > 0.999
 
 
+@pytest.mark.slow
 def test_what_the_data_cannot_tell_is_flagged():
     flight = known_by_its_stick("sines", {"delay_s": 0.2}, "added", conditions={"duration_s": 15})
     # The design depends only on the weights' ratio, and γ_3 acts only while the stick is saturated.
@@ -158,12 +165,14 @@ def test_what_the_data_cannot_tell_is_flagged():
     assert DELAY in idle["on_bound"]
 
 
+@pytest.mark.slow
 def test_a_stick_that_ignores_the_task_determines_nothing():
     result = fit(simulate(None, SHORT, stick=np.sin(np.arange(4800) / 37)), "delay_s", rivals=False)
     assert result.estimates[DELAY].undetermined
     assert not result.refined
 
 
+@pytest.mark.slow
 def test_a_model_that_is_wrong_is_not_refined():
     flight = known_by_its_stick("sines", {"delay_s": 0.2, "neuromuscular_rad_s": 25}, "in the loop")
     result = fit(flight, "delay_s", rivals=False)
@@ -230,6 +239,7 @@ def test_a_bad_request_is_refused(options, message):
         fit(simulate(None, {"duration_s": 5}), **options)
 
 
+@pytest.mark.slow
 def test_flights_that_cannot_be_fitted_are_refused():
     flight = simulate(None, {"duration_s": 5})
     with pytest.raises(InputError, match="given twice"):
@@ -242,6 +252,7 @@ def test_flights_that_cannot_be_fitted_are_refused():
     assert "same stick trace" in fit([flight, simulate(flight.scenario)], rivals=False).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_real_person_is_predicted_as_well_as_by_a_separate_fit(human_data):
     import_runs(human_data / "delft-yaw" / "ae2224I_measurement_data_subj2_C2.mat", "runs")
     runs = [f"runs/run-{number}" for number in range(1, 6)]
@@ -255,6 +266,7 @@ def test_a_real_person_is_predicted_as_well_as_by_a_separate_fit(human_data):
     assert delay.low < 0.305 < delay.value
 
 
+@pytest.mark.slow
 def test_a_run_cut_from_mid_flight_is_run_in_whatever_its_units():
     settings = {"duration_s": 40, "rate_hz": 100, "stick.limit_deg_s": 100, "pilot.delay_s": 0.17}
     task = {"window_s": 20, "cycles": [2, 3, 5, 7, 11], "amplitudes_deg": [1, 1, 0.5, 0.3, 0.1]}
@@ -291,6 +303,7 @@ def test_a_plug_in_pilot_is_fitted_by_its_own_keys(monkeypatch):
     assert result.parameters == pytest.approx({DELAY: 0.15, "pilot.push": -2.5}, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_spoilt_flight_is_left_out_unless_it_is_asked_for(monkeypatch):
     flights = [save(simulate(None, {"duration_s": 8, "pilot.delay_s": one}), f"{one}") for one in (0.2, 0.4)]
     monkeypatch.setattr(
@@ -302,6 +315,7 @@ def test_a_spoilt_flight_is_left_out_unless_it_is_asked_for(monkeypatch):
     assert len(fit(flights, "delay_s", rivals=False, refine=False, keep_spoilt=True).data.fitted) == 2
 
 
+@pytest.mark.slow
 def test_few_large_steps_give_a_wider_scatter_than_their_sum_of_squares():
     problem = Problem(Space({}, []), [whole_stretch(simulate("sines"))])
     change = np.zeros(4500)

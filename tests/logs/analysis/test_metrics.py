@@ -109,6 +109,7 @@ def test_a_bad_threshold_is_refused(threshold):
         flight_metrics("never opened", pio=threshold)
 
 
+@pytest.mark.slow
 def test_the_papers_slow_adaptation_oscillates_and_never_recovers():
     fast, slow = (flight_metrics(simulate(name)) for name in ("paper-fast", "paper-slow"))
     assert (fast.whole.oscillation_fraction, fast.pio_episodes) == (0, [])

@@ -18,6 +18,7 @@ from support.studies import CONDITIONS, DATA, fly_next, record, sit, write_study
 PROGRESS = DATA / "P01" / "progress.jsonl"
 
 
+@pytest.mark.slow
 def test_a_progress_file_cut_anywhere_opens_and_can_be_added_to():
     study = write_study(ratings=["pio"])
     with sit(study) as sitting:
@@ -79,6 +80,7 @@ def test_a_flight_that_never_took_off_is_no_attempt():
     assert (attempt.number, attempt.trial) == (1, unflown.trial)
 
 
+@pytest.mark.slow
 def test_a_second_runner_is_refused_until_the_first_is_killed():
     study = write_study()
     hold = (
@@ -149,6 +151,7 @@ def test_damage_is_named(old, new, message):
         read_participants(DATA)
 
 
+@pytest.mark.slow
 def test_a_dry_run_is_varied_reproducible_marked_and_unrated():
     study = write_study(ratings=["pio"], repetitions=1)
     folders = [dry_run(study, 2, seed=seed, data=name) for name, seed in (("a", 0), ("b", 0), ("c", 1))]
@@ -163,6 +166,7 @@ def test_a_dry_run_is_varied_reproducible_marked_and_unrated():
     assert not any(attempt.asks or attempt.answers for attempt in read_participants(folders[0])[0].attempts)
 
 
+@pytest.mark.slow
 def test_another_dry_run_replaces_the_last_only_when_asked():
     folder = dry_run(write_study(repetitions=1), 2)
     for study, count, seed in (

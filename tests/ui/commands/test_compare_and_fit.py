@@ -8,6 +8,7 @@ from rt_loop import simulate
 from support.in_process import run, run_json
 
 
+@pytest.mark.slow
 def test_from_a_stick_table_to_a_fitted_model_that_matches_it():
     flown = simulate(None, {"duration_s": 16, "pilot.delay_s": 0.2137})
     table = np.column_stack([flown["time_s"], flown["command_deg_s"]])

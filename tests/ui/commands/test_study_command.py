@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import pytest
+
 from logs.study.load import load_study
 from support.in_process import run, run_json
 from support.studies import fly_next, sit, write_study
@@ -25,6 +27,7 @@ def test_redo_shows_in_the_status_and_a_change_fails_the_check():
     assert "repetitions was 2 and is now 3" in run("study", "status", "study.toml", expect=1).stdout
 
 
+@pytest.mark.slow
 def test_a_dry_run_says_that_it_is_one_and_results_are_not_overwritten():
     write_study(repetitions=1)
     assert "SIMULATED" in run("study", "dry-run", "study.toml", "--participants", 1).stdout

@@ -24,6 +24,7 @@ def test_it_is_sound_and_leaves_time_for_the_rest(name, most_minutes):
     assert (status["warnings"], status["flying_s"] / 60 <= most_minutes) == ([], True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "shown", "words"),
     [("adaptive", True, "adapted to the failure"), ("frozen", False, "adapted little or not at all")],

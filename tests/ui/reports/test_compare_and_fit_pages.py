@@ -1,3 +1,5 @@
+import pytest
+
 from logs import save
 from logs.analysis.compare import compare
 from logs.analysis.fit import fit
@@ -19,6 +21,7 @@ def plots(report):
     return [block.name for block in blocks if isinstance(block, Plot)]
 
 
+@pytest.mark.slow
 def test_a_noisy_pilot_is_judged_against_the_ceiling_and_a_name_stays_text():
     flight = save(simulate("integrator", {"pilot.remnant_rms_deg_s": 1.3}), "a&lt; $x_1$")
     result = compare(flight)
@@ -42,6 +45,7 @@ def test_a_page_is_made_for_a_divergence_a_handover_and_two_inputs():
     ]
 
 
+@pytest.mark.slow
 def test_a_pilot_who_cannot_adapt_is_told_so_however_well_the_adaptive_model_matches():
     flights = [flown_by_stand_in(StandIn(), seed, duration_s=60, failure_s=28) for seed in (1, 2)]
     result = fit(flights, rivals=["frozen"], refine=False)

@@ -52,10 +52,11 @@ def test_a_map_has_each_score_in_its_cell_and_hatches_the_oscillating_ones():
     [
         ({"aircraft.A_p.0.0": "-1,15"}, None, ["steady", "diverged"]),
         ({"aircraft.A_p.0.0": "-1,15", "pilot.model": "adaptive,frozen"}, None, ["diverged"]),
-        (
+        pytest.param(
             {"aircraft.A_p.0.0": "choice:-1,15", "pilot.delay_s": "normal:0:0.1"},
             20,
             ["steady", "diverged", "cannot fly"],
+            marks=pytest.mark.slow,
         ),
         ({"pilot.delay_s": "0.1,0.2", "pilot.seed": "1,2"}, None, ["diverged"]),
     ],
@@ -67,6 +68,7 @@ def test_runs_without_scores_are_marked_in_every_kind_of_figure(vary, runs, mark
     assert all(key in Path("map.svg").read_text(encoding="utf-8") for key in vary)
 
 
+@pytest.mark.slow
 def test_only_the_same_plot_is_replaced_unasked():
     one, other = (sweep(None, {"pilot.delay_s": [0.1, delay]}, {"duration_s": 2}) for delay in (0.2, 0.3))
     save_plot(sweep_figure(one), Path("map.pdf"), overwrite=False)
@@ -94,6 +96,7 @@ def test_a_run_is_called_best_only_on_a_clear_lead_over_the_same_task():
     assert "some were easier" in said(sweep(None, {"task.amplitude_deg": [1, 2]}))
 
 
+@pytest.mark.slow
 def test_a_plant_in_radians_is_never_labelled_in_degrees():
     result = sweep(RADIANS, {"pilot.delay_s": [0.1, 0.2]})
     margin = margin_report(delay_margin(RADIANS, max_delay_s=0.2, resolution_s=0.1, scales=[1]))

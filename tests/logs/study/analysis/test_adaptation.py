@@ -3,18 +3,19 @@ import json
 import numpy as np
 import pytest
 
-from logs.analysis.adaptation import Adaptation, Measured
+from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit.result import Rival, Vafs
 from logs.study.analysis.adaptation import group_adaptation
 from logs.study.analysis.models import ParticipantModel, compare_twins
+from rt_loop.estimate import Estimate
 from rt_loop.scenario.schema import Pilot
 from support.studies import write_study
 
 
 def person(gain_ratio, shown, p=0.01):
-    gain = Measured(gain_ratio, 0.9 * gain_ratio, 1.1 * gain_ratio)
+    gain = Estimate(gain_ratio, 0.9 * gain_ratio, 1.1 * gain_ratio)
     return Adaptation(
-        shown, "", p=p, gain_ratio=gain, lead_deg=Measured(gain_ratio, -9, 9), trivial_change=0.06
+        shown, "", p=p, gain_ratio=gain, lead_deg=Estimate(gain_ratio, -9, 9), trivial_change=0.06
     )
 
 

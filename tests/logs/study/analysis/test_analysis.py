@@ -28,6 +28,7 @@ def row(code, condition, role=None, **values):
     return Row(code, 1, 1, 1, condition, 1, 0, included=True, model_role=role, values=values)
 
 
+@pytest.mark.slow
 def test_twelve_pilots_show_a_planted_effect_and_none_between_identical_conditions():
     conditions = [CONDITIONS[0], CONDITIONS[0] | {"name": "twin"}, CONDITIONS[1]]
     study = write_study(set=QUICK, conditions=conditions, repetitions=3, targets="matched")
@@ -48,6 +49,7 @@ def test_twelve_pilots_show_a_planted_effect_and_none_between_identical_conditio
     assert planted.result.p == pytest.approx(stats.ttest_rel(means.sluggish, means.brisk).pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_rivals")
 def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
     study = write_study(
@@ -74,6 +76,7 @@ def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
     assert page.count("SIMULATED: pilot models, not people") == page.count("<svg") == 3
 
 
+@pytest.mark.slow
 def test_every_attempt_has_a_row_with_its_flags():
     study = write_study(45, repetitions=4, ratings=["pio"], practice={"runs": 1})
     with sit(study) as sitting:
@@ -130,6 +133,7 @@ def test_spoilt_trials_are_left_out_by_default_and_the_verdict_says_so(keep, fat
     assert "not flown again: trial 2 of P01" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_elevator_is_scored_and_an_unreal_one_is_named():
     keys = {"duration_s": 12, "rate_hz": 50}
     study = write_study(

@@ -19,6 +19,7 @@ def test_power_is_the_share_of_samples_in_which_the_test_finds_the_effect():
     assert t_test_power(0.9, 6, 0.02) == pytest.approx(found, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_true_mean_on_the_margin_is_seldom_called_beyond_it():
     samples = np.random.default_rng(2).normal(0.5, 1, (1000, 8))
     assert 0.03 < np.mean([beyond_margin_p(describe(one, 0.05), 0.5) < 0.05 for one in samples]) < 0.07
@@ -27,6 +28,7 @@ def test_a_true_mean_on_the_margin_is_seldom_called_beyond_it():
     )
 
 
+@pytest.mark.slow
 def test_a_planted_effect_has_power_and_identical_conditions_have_none():
     study = write_study(
         set={"duration_s": 20, "rate_hz": 50, "aircraft.model": "b747-unstable"},
