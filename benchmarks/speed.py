@@ -3,14 +3,13 @@
     python benchmarks/speed.py [--repeats N] [--runs N] [--without-python-control]
 
 The sweeps and plain numba fly `airliner` at its own 200 Hz, and must agree. `simulate` and python-control fly
-tests/reference/square-fast.toml, and must agree with its trace. All are then timed in turns, and each one's
-best time counts. Compiling is left out. It exits with 1 if a target is missed.
+tests/reference/square-fast.toml, and must agree with its trace. All are then timed in turns, and the median
+of the rounds' ratios counts. Compiling is left out. It exits with 1 if a target is missed.
 """
 
 import argparse
 import csv
 import itertools
-import math
 import os
 import sys
 import tempfile
@@ -107,7 +106,7 @@ def checked_contenders(with_python_control: bool, runs: int) -> dict[str, Conten
     for overrides in ({}, SINES):
         check_airliner(overrides)
     fly_plainly = plain_numba.posed(AIRLINER)
-    contenders = {"plain numba": lambda: sum(len(fly_plainly()) for _ in range(runs // 8)), **sweeps(runs)}
+    contenders = {"plain numba": lambda: sum(len(fly_plainly()) for _ in range(runs // 4)), **sweeps(runs)}
     if with_python_control:
         from peers import python_control
 
@@ -119,34 +118,35 @@ def checked_contenders(with_python_control: bool, runs: int) -> dict[str, Conten
     return contenders
 
 
-def best_ns_per_tick(contenders: dict[str, Contender], repeats: int) -> dict[str, float]:
-    best = dict.fromkeys(contenders, math.inf)
+def ns_per_tick(contenders: dict[str, Contender], repeats: int) -> dict[str, list[float]]:
+    """A figure for each round."""
+    found: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(repeats):
         for name, contender in contenders.items():
             start_ns = time.perf_counter_ns()
             ticks = contender()
-            best[name] = min(best[name], (time.perf_counter_ns() - start_ns) / ticks)
-    return best
+            found[name].append((time.perf_counter_ns() - start_ns) / ticks)
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time pilotloop beside plain numba and python-control.")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=9)
     parser.add_argument("--runs", type=int, default=1024, help="of each sweep")
     parser.add_argument("--without-python-control", action="store_true", help="it takes the longest")
     options = parser.parse_args()
 
-    best = best_ns_per_tick(
+    times_ns = ns_per_tick(
         checked_contenders(not options.without_python_control, options.runs), options.repeats
     )
-    print(*(f"{name:<40}{ns:>12,.1f} ns a tick" for name, ns in best.items()), sep="\n")
+    print(*(f"{name:<40}{np.median(ns):>12,.1f} ns a tick" for name, ns in times_ns.items()), sep="\n")
     misses = 0
     for ours, peer, target in TARGETS:
-        if ours in best:
-            ratio = best[peer] / best[ours]
+        if ours in times_ns:
+            least, ratio, most = np.percentile(np.divide(times_ns[peer], times_ns[ours]), [0, 50, 100])
             misses += (is_missed := ratio < (target or 0))
-            verdict = f" (target {target}: {'MISSED' if is_missed else 'met'})" if target else ""
-            print(f"{ours} against {peer}: {ratio:,.2f} times{verdict}")
+            verdict = f"; target {target}: {'MISSED' if is_missed else 'met'}" if target else ""
+            print(f"{ours} against {peer}: {ratio:,.2f} times ({least:,.2f} to {most:,.2f}{verdict})")
     sys.exit(misses > 0)
 
 

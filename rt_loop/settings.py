@@ -11,6 +11,8 @@ from rt_loop.errors import InputError
 from rt_loop.limits import MAX_DELAY_S, MAX_MAGNITUDE
 from rt_loop.signals import FloatArray
 
+_NESTED = (list, dict)
+
 
 class Settings(BaseModel):
     """One table of a scenario. A key that it does not know is an error."""
@@ -32,7 +34,9 @@ def as_tuples(value: Any) -> Any:
     """A key's value in a form that a cache can hold. `each`, `matrix` and `weight` take it as a list."""
     if isinstance(value, dict):
         value = [*map(list, value.items())]
-    return tuple(map(as_tuples, value)) if isinstance(value, list) else value
+    if not isinstance(value, list):
+        return value
+    return tuple([as_tuples(item) if isinstance(item, _NESTED) else item for item in value])
 
 
 def _number(value: Any) -> Any:

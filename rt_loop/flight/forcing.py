@@ -63,11 +63,16 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     """Raise `InputError` if a list does not fit the number of axes, or a user's task cannot be flown."""
     if is_plugin(type(scenario.task)):
         _check_users_task(scenario.task, axes, scenario.duration_s)
-    scenario.task.target(axes, 1.0)
+    _check_lists(scenario.task, axes)
     for index, failure in enumerate(scenario.failures):
         each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
     each(scenario.pilot.remnant_rms_deg_s, axes, "pilot.remnant_rms_deg_s")
     each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")
+
+
+@lru_cache(maxsize=1)  # the runs of a sweep mostly share their task
+def _check_lists(task: Task, axes: int) -> None:
+    task.target(axes, 1.0)
 
 
 def _check_users_task(task: Task, axes: int, duration_s: float) -> None:

@@ -190,8 +190,13 @@ def _forcing(
     recipe: WaveformRecipe, axes: int, rate_hz: float, ticks: int, first: int, count: int
 ) -> FloatArray:
     """Axes × `count` ticks. Past the run's own `ticks` it stays at its last value."""
-    times_s = np.arange(first, first + count, dtype=float).clip(max=ticks - 1) / rate_hz
-    return np.array(np.broadcast_to(_waveform(recipe)(times_s), (count, axes)).T, dtype=float, order="C")
+    values = _waveform(recipe)(_times_s(rate_hz, ticks, first, count).copy())
+    return np.require(values.reshape(count, axes).T, float, ["C_CONTIGUOUS", "WRITEABLE"])
+
+
+@lru_cache(maxsize=4)
+def _times_s(rate_hz: float, ticks: int, first: int, count: int) -> FloatArray:
+    return np.arange(first, first + count, dtype=float).clip(max=ticks - 1) / rate_hz
 
 
 @lru_cache(maxsize=4 * AVX512_LANES)

@@ -7,7 +7,6 @@ With `exact` Φ̂_2 is constant over each of N intervals, and y_h is integrated 
 The adaptive laws take one Euler step in a tick, and e_Δ is stepped exactly.
 """
 
-from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -19,7 +18,6 @@ from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, state
 from rt_loop.limits import MAX_NODES
 from rt_loop.linear.state_space import exponential, over_one_tick
 from rt_loop.pilots.base import Pilot, View
-from rt_loop.pilots.crossover_model import over_a_tick
 from rt_loop.pilots.design import Design
 from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Bounds, Each, Margin, NotNegative, Weight, Whole, each
 from rt_loop.signals import FloatArray, Signal
@@ -57,7 +55,8 @@ class Adaptive(Pilot):
         plant, tick_s = design.plant, 1 / design.rate_hz
         n, m, N, tau = plant.n, plant.m, keys.nodes, keys.delay_s
         self.L_r, self.theta_r, self.y_o, self.tick_s = design.L_r, design.theta_r, design.y_o, tick_s
-        self.L_r_inverse, self.P_2_B_p, self.A_m_tick, self.B_p_tick = _constants(design)
+        self.L_r_inverse, self.P_2_B_p = np.linalg.inv(design.L_r), design.P_2 @ plant.B_p
+        self.A_m_tick, _, self.B_p_tick = design.over_a_tick
         self.gamma_2, self.gamma_3, self.gamma_phi1, self.gamma_phi2 = learning_rates(keys, plant).values()
         self.command_scale, self.state_scale = plant.command_scale, plant.state_scale
         self.G = recorded(*(f"predicted_{command}" for command in plant.commands))
@@ -173,18 +172,6 @@ def learning_rates(keys: Adaptive.Keys, plant: Plant) -> dict[str, Any]:
         "gamma_phi1": each(gamma_phi1, plant.n, "pilot.gamma_phi1", "state"),
         "gamma_phi2": keys.gamma_phi2,
     }
-
-
-@lru_cache(maxsize=256)
-def _constants(design: Design) -> tuple[Any, ...]:
-    B_p = design.plant.B_p
-    A_m_tick = over_a_tick(design)[0]
-    return (
-        np.linalg.inv(design.L_r),
-        design.P_2 @ B_p,
-        A_m_tick,
-        over_one_tick(design.A_m, B_p, design.rate_hz)[1],
-    )
 
 
 def _ideal_Phi_2(design: Design, tau: float, intervals: int) -> FloatArray:

@@ -12,7 +12,7 @@ from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, inverse_static_gain
 from rt_loop.errors import InputError
-from rt_loop.linear.state_space import LinearSystem, is_stable, lqr
+from rt_loop.linear.state_space import LinearSystem, is_stable, lqr, over_one_tick
 from rt_loop.settings import as_tuples, weight
 from rt_loop.signals import FloatArray
 
@@ -39,6 +39,12 @@ class Design:
     @cached_property
     def P_2(self) -> FloatArray:
         return scipy.linalg.solve_continuous_lyapunov(self.A_m.T, -self.Q_2)
+
+    @cached_property
+    def over_a_tick(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """A_m, B_m and B_p for the exact step of one tick."""
+        A_m_tick, B_p_tick = over_one_tick(self.A_m, self.plant.B_p, self.rate_hz)
+        return A_m_tick, B_p_tick @ self.L_r @ self.theta_r, B_p_tick
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,10 +63,10 @@ class Sines(Task):
         def sines(times_s: FloatArray) -> FloatArray:
             times = np.asarray(times_s, dtype=float).tobytes()
             waves = _unit_waves(tuple(cycles), self.window_s, self.fade_in_s, times)
-            total = np.zeros((len(weights), len(times_s)))
+            total, term = np.zeros((2, len(weights), len(times_s)))
             # One by one, since the order of a matrix product's sums depends on the number of times.
             for weight, wave in zip(weights.T[:, :, None], waves, strict=True):
-                total += weight * wave
+                total += np.multiply(weight, wave, out=term)
             return total.T
 
         return sines
