@@ -15,12 +15,12 @@ import numpy as np
 from logs.analysis.adaptation import measure_adaptation
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.stand_in import StandIn
+from support.simulated_pilot import SimulatedPilot
 
 KINDS = {
-    "linear": StandIn(),
-    "also sees the output": StandIn(lead_s=0.05, damping=0.25),
-    "dead zone, intermittent": StandIn(gain=1.9, dead_zone=0.1, glance_s=0.08, remnant=2.3),
+    "linear": SimulatedPilot(),
+    "also sees the output": SimulatedPilot(lead_s=0.05, damping=0.25),
+    "dead zone, intermittent": SimulatedPilot(gain=1.9, dead_zone=0.1, glance_s=0.08, remnant=2.3),
 }
 
 

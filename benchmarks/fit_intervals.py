@@ -15,10 +15,10 @@ import numpy as np
 from logs import fit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.analysed import flown_by_stand_in
-from support.stand_in import StandIn
+from support.analysed import flown_by_simulated_pilot
+from support.simulated_pilot import SimulatedPilot
 
-PILOT = StandIn(gain=1.4, dead_zone=0.15, glance_s=0.2, remnant=1.0)
+PILOT = SimulatedPilot(gain=1.4, dead_zone=0.15, glance_s=0.2, remnant=1.0)
 # The limb is ruled out, so that no interval is widened to hold another form.
 MODEL = {
     "model": "frozen",
@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("--task", choices=["steps", "sines"], default="steps")
     options = parser.parse_args()
     task = {"duration_s": 60, "failure_s": None, "disturbed": False, "steps": options.task == "steps"}
-    flights = (flown_by_stand_in(PILOT, seed, **task) for seed in range(1, options.flights + 1))
+    flights = (flown_by_simulated_pilot(PILOT, seed, **task) for seed in range(1, options.flights + 1))
     delays = [fit(flight, "delay_s", **MODEL).estimates["pilot.delay_s"] for flight in flights]
     values_s = [delay.value for delay in delays]
     held = sum(delay.low <= np.mean(values_s) <= delay.high for delay in delays)

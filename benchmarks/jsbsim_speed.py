@@ -17,7 +17,7 @@ from unittest import mock
 
 import numpy as np
 
-from devices.keyboard import Keyboard
+from devices.kinds.keyboard import Keyboard
 from rt_loop import load_scenario, simulate
 from rt_loop.aircraft.jsbsim.airframe import MOTION, FlightCondition, trimmed
 from rt_loop.flight.closed_loop import closed_loop

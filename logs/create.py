@@ -16,7 +16,7 @@ from logs.writer import signal_schema, write_header
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.plugins.loading import source_of
-from rt_loop.scenario.registry import keys_for, users_blocks
+from rt_loop.scenario.registry import keys_for, name_in, users_blocks
 from rt_loop.scenario.schema import Scenario
 from rt_loop.system.files import sync_folder
 
@@ -114,9 +114,9 @@ def _require_space(folder: Path, needed_bytes: float) -> None:
 def _plugins(scenario: Scenario) -> dict[str, dict[str, Any]]:
     described = {}
     for role, block in users_blocks(scenario).items():
-        table = getattr(scenario, role)
-        keys = keys_for(block, role, table).model_dump(mode="json", exclude_none=True)
-        described[role] = {"name": table.model, "keys": keys, **source_of(block)}
+        own = scenario.task if role == "task" else keys_for(block, role, getattr(scenario, role))
+        keys = own.model_dump(mode="json", exclude_none=True)
+        described[role] = {"name": name_in(scenario, role), "keys": keys, **source_of(block)}
     return described
 
 

@@ -11,7 +11,6 @@ from logs.format import EVENTS_FILE, HEADER_FILE, SIGNALS_FILE, Header, checksum
 from logs.streams import SignalStream, read_events
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
-from rt_loop.live.source import PERSONS_SOURCES
 from rt_loop.scenario.read import parse_scenario
 from rt_loop.signals import FloatArray
 
@@ -152,6 +151,6 @@ def _flown_by(header: Header, model_share: FloatArray) -> str:
         return IMPORTED
     if (model_share == 1).all() and (kind == "model" or model_share.size):
         return "model"
-    if kind != "model" and kind not in PERSONS_SOURCES:
+    if kind in (None, "file", "recorded"):  # all other kinds but the model are devices
         return "file"
     return "mixed" if kind == "model" or model_share.any() else "person"

@@ -54,7 +54,7 @@ def _ghost(analysed: AnalysedFlight, label: str) -> AnalysedFlight:
     for axis in flight.axes:
         for role in ("output", "response", "command", "elevator"):
             signals[getattr(axis, role)] = flight[getattr(axis, f"ghost_{role}")]
-        signals[axis.reference] = flight[axis.reference]
+        signals |= {name: flight[name] for name in (axis.reference, axis.disturbance)}
         signals[axis.error] = flight[axis.reference] - signals[axis.output]
     ticks = int(np.isfinite(list(signals.values())).all(axis=0).sum())
     signals = {name: signal[:ticks] for name, signal in signals.items()}

@@ -6,9 +6,6 @@ from typing import Any, Literal, Protocol
 
 from rt_loop.signals import FloatArray
 
-# `logs.recording` alone reads this. `devices.kinds` has the kinds.
-PERSONS_SOURCES = ("joystick", "keyboard", "mouse")
-
 Action = Literal["handover", "failure", "marker", "pause", "stop"]
 
 

@@ -58,6 +58,7 @@ def test_a_new_kind_flies_and_is_recorded_and_verified(lever):
     found = run_json("fly", "--input", "lever", "--headless", "--set", "duration_s=0.2", "--out", "flight")
     assert (found["input"], found["device"]) == ("lever", "the lab's lever")
     assert set(logs.read_recording("flight")["command_deg_s"]) == {2.5}
+    assert logs.read_recording("flight").flown_by == "person"
     assert logs.verify("flight")["ok"]
 
 

@@ -66,8 +66,9 @@ def test_a_task_flies_live_and_on_workers_and_its_recording_opens_without_it():
     cli.run("verify", "live", "--plugin", "chirp.py")
     assert "--plugin FILE.py" in cli.run("verify", "live", expect=2).stderr
     assert cli.run_json("info", "live")["ended"] == "finished"
-    cli.run("export", "live", "--out", "live.csv")
-    cli.run("compare", "live")
+    cli.run("export", "live", "live.csv")
+    assert "--plugin FILE.py" in cli.run("compare", "live", expect=2).stderr
+    cli.run("compare", "live", "--plugin", "chirp.py")
     swept = cli.run_json("sweep", *own, "--vary", "task.size_deg=0.5:1:1500", "--jobs", "2", "--out", "t.csv")
     assert (swept["steady"], swept["warnings"]) == (1500, [])
 

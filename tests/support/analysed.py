@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rt_loop import simulate
-from support.stand_in import POLE_RAD_S
+from support.simulated_pilot import POLE_RAD_S
 
 
 def with_columns(flight, flown_by=None, **columns):
@@ -20,7 +20,7 @@ def handed_over(task, settings, lent_s, model_stick):
     return with_columns(flight, "mixed", command_deg_s=stick, model_share=lent.astype(float))
 
 
-def flown_by_stand_in(pilot, seed, **task):
+def flown_by_simulated_pilot(pilot, seed, **task):
     """Its stick is played through the same plant here, which gives the same flight."""
     track = pilot.fly(seed, **task)
     failure = {"time_s": track.failure_s, "effectiveness": task.get("effectiveness", 0.5)}

@@ -3,6 +3,5 @@
 from logs.analysis.adaptation.measure import adaptation, measure_adaptation
 from logs.analysis.adaptation.result import Adaptation
 from logs.analysis.adaptation.tracks import Track
-from rt_loop.estimate import Estimate as Measured
 
-__all__ = ["Adaptation", "Measured", "Track", "adaptation", "measure_adaptation"]
+__all__ = ["Adaptation", "Track", "adaptation", "measure_adaptation"]

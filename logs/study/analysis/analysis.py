@@ -11,10 +11,10 @@ from logs.study.analysis import doubts, trials
 from logs.study.analysis.adaptation import GroupAdaptation, group_adaptation, participant_adaptation
 from logs.study.analysis.comparisons import Contrast, Equivalence, compare_conditions, compare_model
 from logs.study.analysis.models import (
+    FittedPair,
     GroupTraces,
     ParticipantModel,
     Standing,
-    Twins,
     compare_twins,
     fit_participant,
     group_traces,
@@ -40,7 +40,7 @@ class StudyResult:
     ranking: list[Standing]
     equivalence: list[Equivalence]
     adaptation: list[GroupAdaptation] = field(default_factory=list)  # for each condition with a failure
-    twins: Twins | None = None  # None unless the adaptive model and its frozen twin were both fitted
+    twins: FittedPair | None = None  # None unless the adaptive model and its frozen twin were both fitted
 
     @property
     def simulated(self) -> bool:

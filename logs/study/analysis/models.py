@@ -90,7 +90,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Twins:
+class FittedPair:
     """The adaptive model against its frozen twin, in held-out VAF of the stick. One planned test."""
 
     vaf_gained: dict[str, float]  # by participant
@@ -173,7 +173,7 @@ def _model_values(flight: Flight, pilot: Pilot, scores: list[str]) -> dict[str, 
     return values
 
 
-def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
+def compare_twins(models: list[ParticipantModel], alpha: float) -> FittedPair | None:
     vafs = {one.participant: one.rival_vafs for one in models}
     pairs = {
         code: (own["adaptive"], own["frozen"])
@@ -189,7 +189,7 @@ def compare_twins(models: list[ParticipantModel], alpha: float) -> Twins | None:
     # Leaving out those on whom a model failed worst must not win it the contest.
     if wins is not None and any(pair[0 if wins else 1] is None for pair in pairs.values()):
         wins = None
-    return Twins(gained, test.difference, test.p, wins, [code for code in pairs if code not in gained])
+    return FittedPair(gained, test.difference, test.p, wins, [code for code in pairs if code not in gained])
 
 
 def rank_models(models: list[ParticipantModel], alpha: float) -> list[Standing]:

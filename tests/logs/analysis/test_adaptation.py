@@ -6,7 +6,7 @@ import pytest
 
 from logs.analysis.adaptation import adaptation, measure_adaptation
 from rt_loop import simulate
-from support.stand_in import StandIn
+from support.simulated_pilot import SimulatedPilot
 
 SLOW = pytest.mark.slow
 FELT = {
@@ -28,7 +28,7 @@ def holds(found, truth):
 
 
 def test_a_rise_in_gain_is_found_with_its_size_and_its_speed():
-    found = measured(StandIn(gain_ratio=1.7), flights=4)
+    found = measured(SimulatedPilot(gain_ratio=1.7), flights=4)
     assert found.shown
     assert holds(found.gain_ratio, 1.7)
     assert found.gain_ratio.low > 1.4
@@ -42,7 +42,7 @@ def test_a_rise_in_gain_is_found_with_its_size_and_its_speed():
 
 @pytest.mark.slow
 def test_added_lead_is_found():
-    found, truth = measured(StandIn(added_lead_s=0.4)), (1 + 0.6 * 2j) / (1 + 0.2 * 2j)
+    found, truth = measured(SimulatedPilot(added_lead_s=0.4)), (1 + 0.6 * 2j) / (1 + 0.2 * 2j)
     assert found.shown
     assert holds(found.lead_deg, np.degrees(np.angle(truth)))
     assert found.lead_deg.low > 15
@@ -52,9 +52,9 @@ def test_added_lead_is_found():
 @pytest.mark.parametrize(
     "pilot",
     [
-        StandIn(),
-        pytest.param(StandIn(lead_s=0, damping=0.3), marks=SLOW),
-        pytest.param(StandIn(remnant=0), marks=SLOW),
+        SimulatedPilot(),
+        pytest.param(SimulatedPilot(lead_s=0, damping=0.3), marks=SLOW),
+        pytest.param(SimulatedPilot(remnant=0), marks=SLOW),
     ],
 )
 def test_a_pilot_who_does_not_change_is_told_so(pilot):
@@ -65,8 +65,8 @@ def test_a_pilot_who_does_not_change_is_told_so(pilot):
 
 @pytest.mark.slow
 def test_a_target_alone_can_show_adaptation_and_is_not_fooled_by_a_pilot_who_sees_more_than_the_error():
-    assert measured(StandIn(gain_ratio=2), disturbed=False).shown
-    assert not measured(StandIn(lead_s=0, damping=0.8), disturbed=False).shown
+    assert measured(SimulatedPilot(gain_ratio=2), disturbed=False).shown
+    assert not measured(SimulatedPilot(lead_s=0, damping=0.8), disturbed=False).shown
 
 
 @pytest.mark.slow
@@ -78,7 +78,7 @@ def test_the_adaptive_model_adapts_and_its_frozen_twin_does_not():
 
 def test_flights_that_cannot_tell_say_why_and_what_to_fly():
     hidden = simulate("sines", {"task.disturbance_gain": 1, "failures.0.effectiveness": 0.6})
-    track = StandIn().fly(0)
+    track = SimulatedPilot().fly(0)
     for found, cause in [
         (adaptation(hidden), "controller hides"),
         (adaptation(simulate("sines", {"duration_s": 5})), "Nothing fails"),

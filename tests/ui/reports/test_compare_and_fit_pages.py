@@ -4,9 +4,9 @@ from logs import save
 from logs.analysis.compare import compare
 from logs.analysis.fit import fit
 from rt_loop import simulate
-from support.analysed import flown_by_stand_in, handed_over
+from support.analysed import flown_by_simulated_pilot, handed_over
 from support.flights import DIVERGING
-from support.stand_in import StandIn
+from support.simulated_pilot import SimulatedPilot
 from ui.reports.compare import compare_report
 from ui.reports.description import Details, Plot
 from ui.reports.fit import fit_report
@@ -47,7 +47,9 @@ def test_a_page_is_made_for_a_divergence_a_handover_and_two_inputs():
 
 @pytest.mark.slow
 def test_a_pilot_who_cannot_adapt_is_told_so_however_well_the_adaptive_model_matches():
-    flights = [flown_by_stand_in(StandIn(), seed, duration_s=60, failure_s=28) for seed in (1, 2)]
+    flights = [
+        flown_by_simulated_pilot(SimulatedPilot(), seed, duration_s=60, failure_s=28) for seed in (1, 2)
+    ]
     result = fit(flights, rivals=["frozen"], refine=False)
     report = fit_report(result)
     assert result.to_dict()["adaptation_shown"] is False

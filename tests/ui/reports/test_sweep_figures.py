@@ -7,9 +7,9 @@ from rt_loop import InputError
 from rt_loop.assessment.margin import delay_margin
 from rt_loop.offline.sweeps.run import sweep
 from support.flights import DIVERGING
+from ui.reports.figures import save_plot
 from ui.reports.margin import margin_report
 from ui.reports.page import page_html
-from ui.reports.plot_file import save_plot
 from ui.reports.sweep import sweep_report
 from ui.reports.terminal import terminal_text
 

@@ -14,7 +14,7 @@ DISTURBANCE = [2, 5, 11, 17, 23, 37, 47, 71, 101, 137], [0.3, 0.3, *[0.25] * 6, 
 
 
 @dataclass(frozen=True)
-class StandIn:
+class SimulatedPilot:
     """With these values, remnant is about a quarter of the stick's power."""
 
     gain: float = 1.7
