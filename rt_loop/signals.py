@@ -32,3 +32,14 @@ def held(change_times_s: FloatArray, values: FloatArray, before: float = 0.0) ->
         return levels.repeat(np.diff([0, *times_s.searchsorted(starts_s), len(times_s)]), axis=0)
 
     return waveform
+
+
+def sigmoid(x: Signal) -> Signal:
+    """1 / (1 + e^(−x)) to 12 digits, in plain arithmetic, which gives the same bits on every computer."""
+    small = np.clip(x, -40.0, 40.0) * (-1 / 1024)
+    power = 1.0
+    for order in range(8, 0, -1):
+        power = 1.0 + small * power * (1 / order)
+    for _ in range(10):
+        power = power * power
+    return 1 / (1 + power)

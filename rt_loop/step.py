@@ -22,6 +22,7 @@ from rt_loop.kernel.integrator import Integrator, States
 from rt_loop.kernel.lanes import NotCompilable, signals
 from rt_loop.kernel.traced_block import checked_rates, memory_of, returned
 from rt_loop.pilots.base import Pilot, View
+from rt_loop.pilots.trained import Trained
 from rt_loop.signals import FloatArray, Signal
 
 # Raised whenever a correction changes a flight. A recording is verified with the revision that flew it.
@@ -131,6 +132,8 @@ class Step:
             u_c = returned(controller.control, seen, (self._wanted.axes,))
         delta = self._elevator.begin_tick(u_c)
         output, response = aircraft.apply(delta)
+        if isinstance(self._pilot, Trained):
+            self._pilot.feel(stick.command, self._elevator.shortfall(u_c, 1 / stick.rate_hz))
         substeps = self._plan(
             tick, Applied(**vars(seen), u_c=u_c, elevator=delta), output * stick.output_scale
         )

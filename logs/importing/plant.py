@@ -10,6 +10,7 @@ from logs.analysis.frequency.disturbance import Entry, find_entry
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.run import TrackingRun
 from logs.importing.plant_fit import PlantFit, Spectra
+from rt_loop.aircraft.keys import for_each_axis
 from rt_loop.errors import InputError
 from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.scenario.schema import Scenario
@@ -114,7 +115,7 @@ def _regimes(runs: Sequence[TrackingRun], stated: Scenario, text: str) -> Iterat
         long_enough = [one for one in stretches if one.shape[1] * step_s >= SHORTEST_CHECKED_S]
         yield Regime(start_s, PlantFit(gain * transfer.numerator, transfer.denominator), long_enough, step_s)
         if failure is not None:
-            text, start_s = failure.transfer_function or text, failure.time_s
+            text, start_s = for_each_axis(failure.transfer_function or text, 1)[0], failure.time_s
             gain = float(np.ravel(failure.effectiveness)[0])
 
 

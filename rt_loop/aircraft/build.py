@@ -7,18 +7,21 @@ import numpy as np
 import scipy
 
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
-from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys
+from rt_loop.aircraft.keys import JSBSIM_DEFAULTS, PlantKeys, for_each_axis
 from rt_loop.aircraft.named import NAMED
 from rt_loop.aircraft.plant import SENSED_RAD_S, Plant, derivative_unit_rad_s
 from rt_loop.errors import InputError
 from rt_loop.limits import MAX_INPUTS, MAX_STATES
-from rt_loop.linear.transfer_function import parse_transfer_function
+from rt_loop.linear.transfer_function import TransferFunction, parse_transfer_function
 from rt_loop.settings import each, matrix
 from rt_loop.signals import FloatArray
 from rt_loop.words import suggest
 
 # The values of `aircraft.model` that are not a named aircraft.
 OTHER_MODELS = ("custom", "jsbsim")
+# The names that the axes of transfer functions borrow, in the order of a stick's: fore and aft comes first.
+AXIS_NAMES = [("pitch", "elevator"), ("roll", "aileron"), ("yaw", "rudder")]
+AXIS_NAMES += [(f"axis_{number}", f"input_{number}") for number in range(4, MAX_INPUTS + 1)]
 
 
 def build_plant(settings: PlantKeys) -> Plant:
@@ -95,36 +98,41 @@ def _from_transfer_function(settings: PlantKeys) -> Plant:
         raise InputError(
             f"aircraft.{others[0]} cannot be given with aircraft.transfer_function; keep one of them"
         )
-    transfer = parse_transfer_function(settings.transfer_function or "")
-    system = transfer.realise(derivative_unit_rad_s(transfer))
-    A, B, C = system.A, system.B, system.C.T
-    if system.D.any():
-        A, B, C = (
-            scipy.linalg.block_diag(A, -SENSED_RAD_S),
-            np.vstack([B, SENSED_RAD_S * system.D]),
-            np.vstack([C, 1.0]),
-        )
-    one = np.ones(1)
+    transfers = list(map(parse_transfer_function, for_each_axis(settings.transfer_function or "")))
+    A, B, C = (scipy.linalg.block_diag(*parts) for parts in zip(*map(_sensed, transfers), strict=True))
+    (n, m), ones = B.shape, np.ones(B.shape[1])
+    if n > MAX_STATES:
+        raise InputError(f"aircraft.transfer_function has {n} poles in all, past the limit of {MAX_STATES}")
+    axes, surfaces = zip(*AXIS_NAMES[:m], strict=True)
     return Plant(
         A_p=A,
         A_n=A,
         B_p=B,
         C_1=A.T @ C,
         C_2=C,
-        states=_names(None, len(A), "states"),
-        inputs=["elevator_deg"],
-        commands=["command_deg_s"],
-        responses=["pitch_rate_deg_s"],
-        outputs=["pitch_deg"],
-        state_scale=np.ones(len(A)),
-        input_scale=one,
-        command_scale=one,
-        output_scale=one,
-        short_period=list(range(len(A))),
+        states=_names(None, n, "states"),
+        inputs=[f"{surface}_deg" for surface in surfaces],
+        commands=[f"{axis}_command_deg_s" for axis in axes] if m > 1 else ["command_deg_s"],
+        responses=[f"{axis}_rate_deg_s" for axis in axes],
+        outputs=[f"{axis}_deg" for axis in axes],
+        state_scale=np.ones(n),
+        input_scale=ones,
+        command_scale=ones,
+        output_scale=ones,
+        short_period=list(range(n)),
         linear_range=settings.linear_range_deg,
-        has_short_columns=True,
-        transfer_function=transfer,
+        has_short_columns=m == 1,
+        transfer_function=transfers,
     )
+
+
+def _sensed(transfer: TransferFunction) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A, B and C of one axis, with a state for what passes straight through."""
+    system = transfer.realise(derivative_unit_rad_s(transfer))
+    if not system.D.any():
+        return system.A, system.B, system.C.T
+    A = scipy.linalg.block_diag(system.A, -SENSED_RAD_S)
+    return A, np.vstack([system.B, SENSED_RAD_S * system.D]), np.vstack([system.C.T, 1.0])
 
 
 def _sizes(settings: PlantKeys) -> tuple[int, int]:

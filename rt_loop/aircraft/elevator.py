@@ -57,6 +57,12 @@ class Elevator(Block):
         limit = self.elevator_rate_limit
         return {"delta": np.clip(self.bandwidth_rad_s * (self._in_travel(u_c) - self.delta), -limit, limit)}
 
+    def shortfall(self, u_c: Signal, tick_s: Signal) -> Signal:
+        """What the limits take from u_c in this tick. One without limits would move alike on the rest."""
+        if self.has_lag:
+            return self.delta + self.rates(u_c)["delta"] / self.bandwidth_rad_s - u_c
+        return self.deliver(u_c, tick_s) - u_c
+
     def fastest_squared(self) -> Signal:
         return self.bandwidth_rad_s**2 if self.has_lag else 0.0
 

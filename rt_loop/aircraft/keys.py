@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from rt_loop.limits import MAX_INPUTS
 from rt_loop.linear.transfer_function import checked_text
 from rt_loop.settings import FRACTION, POSITIVE, Each, Matrix, NotNegative, Number, Positive, Rows, Settings
 
@@ -18,9 +19,22 @@ def _signal_names(names: list[str]) -> list[str]:
     return names
 
 
+def _transfer_texts(value: Any) -> str | list[str]:
+    """A list has one for each axis. A list of numbers may be meant as coefficients, and is refused."""
+    if not (isinstance(value, list) and value and all(isinstance(text, str) for text in value)):
+        return checked_text(value)
+    if len(value) > MAX_INPUTS:
+        raise ValueError(f"has {len(value)} axes, past the limit of {MAX_INPUTS}")
+    return checked_text(value[0]) if len(value) == 1 else list(map(checked_text, value))
+
+
+def for_each_axis(texts: str | list[str], axes: int = 1) -> list[str]:
+    return texts if isinstance(texts, list) else [texts] * axes
+
+
 Names = Annotated[list[str], AfterValidator(_signal_names)]
 Effectiveness = Annotated[Each, FRACTION]
-TransferText = Annotated[str, BeforeValidator(checked_text)]
+TransferText = Annotated[str | list[str], BeforeValidator(_transfer_texts)]
 
 # The keys of JSBSim's aircraft alone. The condition is that of the paper's 747.
 JSBSIM_DEFAULTS = {"name": "B747", "altitude_ft": 40_000.0, "mach": 0.8, "designed_on": "linearisation"}
@@ -61,6 +75,9 @@ class Failure(Settings):
     effectiveness: Effectiveness = 0.6
     transfer_function: TransferText | None = None
     A_p: Matrix | None = None
+    rate_per_s: NotNegative = 0.0  # of a sigmoid that is centred on `time_s`. 0 is a step
+    # What a changing transfer function keeps: the output's derivatives, or the states of its observer form.
+    keeps: Literal["derivatives", "observer-form"] = "derivatives"
 
     @model_validator(mode="before")
     @classmethod

@@ -40,7 +40,7 @@ class Plant:
     short_period: list[int]
     linear_range: float | None
     has_short_columns: bool = False  # `error_deg`, and not `error_pitch_deg`
-    transfer_function: TransferFunction | None = None
+    transfer_function: list[TransferFunction] | None = None  # one for each axis
     # Facts that its matrices do not tell; see `NamedAircraft`.
     airspeed_ft_s: float | None = None
     real_elevator: RealElevator | None = None

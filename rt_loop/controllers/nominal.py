@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rt_loop.aircraft.dynamics import Phases
+from rt_loop.aircraft.phases import Phases
 from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, state
@@ -44,7 +44,7 @@ class Nominal:
                 raise InputError("controller.L_r is singular; give an invertible matrix")
             return L_r
         if plant.transfer_function is not None:
-            return np.eye(1)
+            return np.eye(plant.m)
         # Pitch rate has a zero at the origin, so the 747's L_r comes from its short-period states alone.
         kept = plant.short_period
         return inverse_static_gain(

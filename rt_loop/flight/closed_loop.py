@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from rt_loop.aircraft.build import build_plant
-from rt_loop.aircraft.dynamics import StateSpace, TransferDynamics, phases
+from rt_loop.aircraft.dynamics import StateSpace, TransferDynamics
 from rt_loop.aircraft.elevator import Elevator, ElevatorKeys
 from rt_loop.aircraft.jsbsim.blocks import ElevatorWithStops, Predictor
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
+from rt_loop.aircraft.phases import phases
 from rt_loop.aircraft.plant import Plant
 from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
@@ -140,7 +141,7 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     stick = _stick(scenario.stick, plant, rate_hz)["stick"]
     # A pilot of two functions is shown the whole scenario. No other is designed on its own noise.
     shown = scenario if issubclass(model, Functions) else scenario.pilot.model_copy(update=_WITHOUT_NOISE)
-    pilot = _pilot(model, edition(model), shown, inner_loop(controller, nominal), stick, revision)
+    pilot = _pilot(model, edition(model), shown, inner_loop(controller, nominal), scenario.stick, revision)
     design = pilot.pop("design")
     least_rad_s = _unbounded_mode_rad_s(controller, pilot["pilot"], nominal)
     blocks = {"stick": stick, **pilot, "controller": controller}
@@ -185,14 +186,14 @@ def _stick(table: Any, plant: Plant, rate_hz: float) -> dict[str, Block]:
 
 @_made_once
 def _pilot(
-    model: Any, _edition: int, shown: Any, inner: InnerLoop, stick: StickBlock, revision: int
+    model: Any, _edition: int, shown: Any, inner: InnerLoop, stick: Any, revision: int
 ) -> dict[str, Any]:
     is_whole = isinstance(shown, Scenario)
     keys = resolved_pilot(shown.pilot if is_whole else shown, inner.flown)
     # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
-    design = design_pilot(
-        inner, np.nextafter(stick.stick_limit / stick.command_scale, np.inf), keys, revision
-    )
+    plant = inner.nominal.plant
+    y_o = np.nextafter(each(stick.limit_deg_s, plant.m, "stick.limit_deg_s") / plant.command_scale, np.inf)
+    design = design_pilot(inner, y_o, keys, stick.transport_delay_s, revision)
     own = shown.model_copy(update={"pilot": keys}) if is_whole else keys_for(model, "pilot", keys)
     made = {"crossover_model": CrossoverModel(design, keys.delay_s), "pilot": model(own, design)}
     return {"design": design} | made | ({"limb": Limb(keys, design)} if keys.neuromuscular_rad_s else {})

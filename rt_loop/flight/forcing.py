@@ -12,7 +12,7 @@ from rt_loop.errors import InputError
 from rt_loop.plugins.loading import is_plugin
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import as_tuples, each
-from rt_loop.signals import FloatArray, Waveform, held
+from rt_loop.signals import TIME_SLACK_S, FloatArray, Waveform, sigmoid
 from rt_loop.tasks import Task
 from rt_loop.user_code import blaming_the_user
 
@@ -127,10 +127,19 @@ def _zeros(axes: int) -> Waveform:
 
 
 def _effectiveness(failures: Sequence[Failure], axes: int) -> Waveform:
-    times_s = np.array([failure.time_s for failure in failures])
     values = [
         each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
         for index, failure in enumerate(failures)
     ]
-    order = np.argsort(times_s, kind="stable")
-    return held(times_s[order], np.reshape(values, (-1, axes))[order], before=1.0)
+    in_order = sorted(zip(failures, values, strict=True), key=lambda pair: pair[0].time_s)
+
+    def waveform(times_s: FloatArray) -> FloatArray:
+        found = np.ones((len(times_s), axes))
+        for failure, value in in_order:
+            if failure.rate_per_s:
+                found += sigmoid(failure.rate_per_s * (times_s[:, None] - failure.time_s)) * (value - found)
+            else:
+                found[times_s.searchsorted(failure.time_s - TIME_SLACK_S) :] = value
+        return found
+
+    return waveform

@@ -24,6 +24,7 @@ class Milestones:
         rate_hz = self._scenario.rate_hz
         found = [
             event("failure", tick, rate_hz, effectiveness=failure.effectiveness, injected=False)
+            | ({"rate_per_s": failure.rate_per_s} if failure.rate_per_s else {})
             for failure in self._scenario.failures
             if first_tick <= (tick := first_tick_at(failure.time_s, rate_hz)) < first_tick + len(rows)
         ]

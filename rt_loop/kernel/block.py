@@ -113,7 +113,7 @@ class Layout:
     def described(self) -> str | None:
         """All that its traced text depends on, beside our sources. None if it has a user's code."""
         is_ours = getattr(sys.modules.get(self.kind.__module__), self.kind.__name__, None) is self.kind
-        plain = all(isinstance(switch, int | str) for switch in self.switches.values())
+        plain = all(isinstance(switch, int | str | None) for switch in self.switches.values())
         return repr(vars(self)) if is_ours and plain and self.kind.__module__.startswith("rt_loop.") else None
 
 

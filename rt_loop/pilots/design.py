@@ -1,6 +1,6 @@
 """What a pilot model is designed on: the loop that it flies, and the paper's crossover-reference model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -35,6 +35,10 @@ class Design:
     A_m: FloatArray
     B_m: FloatArray
     Q_2: FloatArray
+    # `flown`, and what it becomes after each change of dynamics if the controller hides nothing. Each has
+    # further inputs after the command, for what the elevator's limits take from u_c.
+    loops: list[LinearSystem]
+    transport_delay_s: float
 
     @cached_property
     def P_2(self) -> FloatArray:
@@ -51,6 +55,7 @@ class Design:
 class InnerLoop:
     nominal: Nominal
     flown: LinearSystem
+    loops: list[LinearSystem]
     A_r: FloatArray
     L_r: FloatArray
 
@@ -65,14 +70,30 @@ def inner_loop(controller: Controller, nominal: Nominal) -> InnerLoop:
 def _reference_model(nominal: Nominal) -> InnerLoop:
     plant = nominal.plant
     flown = LinearSystem(nominal.A_r, plant.B_p @ nominal.L_r, plant.C_2.T, np.zeros((plant.m, plant.m)))
-    return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
+    gains = np.hstack([-nominal.L_x, nominal.L_r, np.zeros((plant.m, plant.m))])
+    law = LinearSystem(np.zeros((0, 0)), gains[:0], gains[:, :0], gains)
+    first = replace(flown, B=np.hstack([flown.B, plant.B_p]), D=np.zeros((plant.m, 2 * plant.m)))
+    return InnerLoop(nominal, flown, [first, *_loops(law, nominal)[1:]], nominal.A_r, nominal.L_r)
+
+
+def _loops(law: LinearSystem, nominal: Nominal) -> list[LinearSystem]:
+    """At take-off, and after each change of dynamics."""
+    loops, m = [], nominal.plant.m
+    for system in nominal.phases.systems:
+        found = linear_loop(law, system, nominal.phases.sensed, nominal.elevator_rad_s)
+        closed, cut = found.closed, found.cut
+        loops.append(
+            replace(closed, B=np.hstack([closed.B, cut.B[:, m:]]), D=np.hstack([closed.D, cut.D[:m, m:]]))
+        )
+    return loops
 
 
 @lru_cache(maxsize=256)
 def _as_at_take_off(controller: Controller, nominal: Nominal) -> InnerLoop:
-    plant, phases, law = nominal.plant, nominal.phases, law_at_take_off(controller, nominal)
+    plant, law = nominal.plant, law_at_take_off(controller, nominal)
     n, m = plant.n, plant.m
-    flown = linear_loop(law, phases.systems[0], phases.sensed, nominal.elevator_rad_s).closed
+    loops = _loops(law, nominal)
+    flown = replace(loops[0], B=loops[0].B[:, :m], D=loops[0].D[:, :m])
     if np.linalg.matrix_rank(flown.response(0.17 + 1j), tol=1e-12) < m:
         return _reference_model(nominal)  # its gains start at zero, so it does not answer the stick yet
     # The paper's pilot sees no state but x_p, so the controller's own are taken as settled.
@@ -82,22 +103,28 @@ def _as_at_take_off(controller: Controller, nominal: Nominal) -> InnerLoop:
     A, B = ideal.A[:n, :n], ideal.B[:n]
     if len(law.A):
         if not is_stable(ideal.A[n:, n:]):  # an integrator never settles, but works toward the nominal loop
-            return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
+            return InnerLoop(nominal, flown, loops, nominal.A_r, nominal.L_r)
         settled = ideal.A[:n, n:] @ np.linalg.inv(ideal.A[n:, n:])
         A, B = A - settled @ ideal.A[n:, :n], B - settled @ ideal.B[n:]
     L_r = np.linalg.pinv(plant.B_p) @ B
     if np.linalg.matrix_rank(L_r) < m:  # it passes no steady command on
-        return InnerLoop(nominal, flown, nominal.A_r, nominal.L_r)
-    return InnerLoop(nominal, flown, A, L_r)
+        return InnerLoop(nominal, flown, loops, nominal.A_r, nominal.L_r)
+    return InnerLoop(nominal, flown, loops, A, L_r)
 
 
-def design_pilot(inner: InnerLoop, y_o: FloatArray, keys: Any, revision: int) -> Design:
+def design_pilot(
+    inner: InnerLoop, y_o: FloatArray, keys: Any, transport_delay_s: float, revision: int
+) -> Design:
     """`keys` is the table [pilot]."""
-    return _design(inner, tuple(y_o), *as_tuples([keys.lqr_q, keys.lqr_r, keys.q2]), revision)
+    return _design(
+        inner, tuple(y_o), *as_tuples([keys.lqr_q, keys.lqr_r, keys.q2]), transport_delay_s, revision
+    )
 
 
 @lru_cache(maxsize=256)  # a sweep asks for the same design thousands of times
-def _design(inner: InnerLoop, y_o: tuple, lqr_q: Any, lqr_r: Any, q2: Any, revision: int) -> Design:
+def _design(
+    inner: InnerLoop, y_o: tuple, lqr_q: Any, lqr_r: Any, q2: Any, transport_delay_s: float, revision: int
+) -> Design:
     plant, A_r = inner.nominal.plant, inner.A_r
     B_r = plant.B_p @ inner.L_r
 
@@ -123,4 +150,5 @@ def _design(inner: InnerLoop, y_o: tuple, lqr_q: Any, lqr_r: Any, q2: Any, revis
     return Design(
         *(plant, inner.nominal.rate_hz, revision, np.array(y_o), inner.flown),
         *(A_r, inner.L_r, B_r, theta_x, theta_r, A_m, B_r @ theta_r, weight(q2, plant.n, "pilot.q2")),
+        *(inner.loops, transport_delay_s),
     )

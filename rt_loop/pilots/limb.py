@@ -1,5 +1,7 @@
 """The neuromuscular lag between any pilot's intent and the stick: ω² / (s² + 2ζωs + ω²)."""
 
+from typing import Any
+
 import numpy as np
 
 from rt_loop.kernel.block import Block, state
@@ -24,6 +26,6 @@ class Limb(Block):
         return 0.5 * (before[0] + after[0])
 
 
-def response(keys: Pilot.Keys, s: complex) -> complex:
+def response(keys: Pilot.Keys, s: Any) -> Any:
     omega, zeta = keys.neuromuscular_rad_s, keys.neuromuscular_damping
     return omega**2 / (s**2 + 2 * zeta * omega * s + omega**2) if omega else 1.0

@@ -102,7 +102,12 @@ class TrackingProblem:
 
 @lru_cache(maxsize=256)
 def _tracking_task(flown: LinearSystem, axis: int, bandwidth_rad_s: float) -> TrackingProblem:
-    A = scipy.linalg.block_diag([[-bandwidth_rad_s, 0.0], [1.0, -bandwidth_rad_s / SLOWER_LAG]], flown.A)
+    # The states of an uncoupled axis stay at rest. They decay here, or their integrator has no design.
+    moved = flown.B[:, axis] != 0
+    for _ in flown.A:
+        moved |= flown.A[:, moved].any(axis=1)
+    own = np.where(moved[:, None], flown.A, -np.eye(len(moved)))
+    A = scipy.linalg.block_diag([[-bandwidth_rad_s, 0.0], [1.0, -bandwidth_rad_s / SLOWER_LAG]], own)
     B, C = np.vstack([np.zeros((2, 1)), flown.B[:, [axis]]]), np.hstack([[[0.0, 1.0]], -flown.C[[axis]]])
     W = np.zeros_like(A)
     W[0, 0] = 1.0  # the gains do not depend on the target's size

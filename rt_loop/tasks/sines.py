@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rt_loop.limits import MAX_SINES
-from rt_loop.settings import NotNegative, Number, Numbers, Whole
+from rt_loop.settings import NotNegative, Number, Numbers, Rows, Whole, matrix
 from rt_loop.signals import FloatArray, Waveform
 from rt_loop.tasks.task import Task
 
@@ -27,6 +27,9 @@ class Sines(Task):
     disturbance_gain: NotNegative = 0.0
     fade_in_s: NotNegative = 4.0
     seed: Whole = 0
+    phases_rad: Rows | None = (
+        None  # of the target, in place of the seed's: a row for all axes, or one for each
+    )
 
     @model_validator(mode="after")
     def _check_lists(self) -> Self:
@@ -57,6 +60,9 @@ class Sines(Task):
         if gain == 0:
             return super().disturbance(axes)
         phases_rad = 2 * np.pi * np.random.default_rng([self.seed, stream]).random((axes, len(cycles)))
+        if stream == 0 and self.phases_rad is not None:
+            rows = self.phases_rad if np.ndim(self.phases_rad) == 2 else [self.phases_rad] * axes
+            phases_rad = matrix(rows, phases_rad.shape, "task.phases_rad", "axes × sines")
         # sin(ωt + φ) = cos φ sin ωt + sin φ cos ωt, so that a new seed needs no new sines.
         weights = np.hstack([gain * np.array(amplitudes) * part(phases_rad) for part in (np.cos, np.sin)])
 

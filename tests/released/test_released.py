@@ -77,11 +77,18 @@ def test_every_flag_is_still_there(release, today):
         assert set(flags) <= set(today["flags"][command]), command
 
 
+def without_new_keys(now, released):
+    """A list of tables, as `failures` is, may have gained keys in each."""
+    if isinstance(released, list) and isinstance(now, list) and len(now) == len(released):
+        return list(map(without_new_keys, now, released))
+    return {key: now.get(key) for key in released} if isinstance(released, dict) and now else now
+
+
 @pytest.mark.parametrize("group", ["scenarios", "tasks", "blocks"])
 def test_every_key_keeps_its_default(release, today, group):
     for name, keys in stored(release, "interface").get(group, {}).items():
         kept = {key: value for key, value in keys.items() if key != "description"}
-        assert {key: today[group][name].get(key) for key in kept} == kept, name
+        assert {key: without_new_keys(today[group][name].get(key), kept[key]) for key in kept} == kept, name
 
 
 def test_every_export_takes_the_same_arguments(release, today):

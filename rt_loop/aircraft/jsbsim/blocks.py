@@ -6,7 +6,7 @@ from operator import call
 
 import numpy as np
 
-from rt_loop.aircraft.dynamics import Phases, StateSpace
+from rt_loop.aircraft.dynamics import StateSpace
 from rt_loop.aircraft.elevator import Elevator, ElevatorKeys
 from rt_loop.aircraft.jsbsim.airframe import (
     AIR_DATA,
@@ -20,6 +20,7 @@ from rt_loop.aircraft.jsbsim.airframe import (
 from rt_loop.aircraft.jsbsim.files import import_jsbsim
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.jsbsim.survey import CRAD_PER_RAD
+from rt_loop.aircraft.phases import Phases
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import recorded, state
 from rt_loop.kernel.machine import Machine
