@@ -57,6 +57,13 @@ class Live(Settings):
     injected_effectiveness: Effectiveness = 0.6
 
 
+class Contest(Settings):
+    """How the scenario's pilot did against the other models in `fit`. No flight depends on it."""
+
+    lost_to: str | None = None  # the model that ranked first, if this one was clearly worse
+    best_pilots: list[Pilot] = Field(default_factory=list)  # the first and its equals, but for this one
+
+
 class Scenario(Settings):
     """All that defines a flight but the stick. Make one with `load_scenario`."""
 
@@ -72,6 +79,7 @@ class Scenario(Settings):
     failures: list[Failure] = Field(default_factory=list)
     live: Live = Live()
     display: Display = Display()
+    contest: Contest | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -10,7 +10,7 @@ from logs.analysis.ceiling import Ceiling
 from logs.analysis.fit.split import Split
 from logs.analysis.flights import FLOWN_BY
 from rt_loop.estimate import Estimate
-from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.scenario.schema import Contest, Pilot, Scenario
 
 DELAY = "pilot.delay_s"
 
@@ -105,6 +105,16 @@ class Fit:
         return first.model if len(self.ranking) > 1 and first.held_out.vaf_command is not None else None
 
     @property
+    def leaders(self) -> list[Rival]:
+        """The first model, and those that are not clearly worse."""
+        return [self.ranking[0], *(one for one in self.ranking if one.clearly_worse is False)]
+
+    @property
+    def lost_to(self) -> str | None:
+        """The first model, if the fitted one is clearly worse."""
+        return None if any(one.model == self.pilot.model for one in self.leaders) else self.best_model
+
+    @property
     def delay_is_effective(self) -> bool:
         """Whether the delay also holds the lag of the arm, because no limb was separated from it."""
         limb = self.estimates.get("pilot.neuromuscular_rad_s")
@@ -129,7 +139,11 @@ class Fit:
         description = (
             f"The {self.pilot.model} pilot model with {', '.join(self.estimates)} fitted to {self.origin}"
         )
-        return flown.model_copy(update={"name": "fitted", "description": description, "pilot": self.pilot})
+        others = [one.pilot for one in self.leaders if one.model != self.pilot.model]
+        contest = Contest(lost_to=self.lost_to, best_pilots=others) if self.best_model else None
+        return flown.model_copy(
+            update={"name": "fitted", "description": description, "pilot": self.pilot, "contest": contest}
+        )
 
     def to_toml(self) -> str:
         """A scenario file that flies the fitted pilot. It takes its name from the file's."""

@@ -136,6 +136,11 @@ def test_given_flights_are_held_out_and_the_true_model_ranks_first():
     measured = held_out["command_deg_s"]
     assert result.held_out.vaf_command == pytest.approx(1 - np.var(measured - modelled) / np.var(measured))
     json.dumps(result.to_dict(), allow_nan=False)
+    written = load_scenario(tomllib.loads(result.to_toml()))
+    assert (written.pilot.model, written.contest.lost_to) == ("adaptive", "crossover")
+    (winner,) = written.contest.best_pilots
+    flown = simulate(held_out.scenario.model_copy(update={"pilot": winner}))["command_deg_s"]
+    assert np.var(measured - flown) < 0.01 * np.var(measured)
 
 
 def test_several_flights_and_inputs_are_fitted_together():
