@@ -10,7 +10,7 @@ from logs.analysis.frequency.disturbance import Entry, find_entry
 from logs.analysis.frequency.plant import PlantEquation
 from logs.analysis.frequency.run import TrackingRun
 from logs.importing.plant_fit import PlantFit, Spectra
-from rt_loop.aircraft.keys import for_each_axis
+from rt_loop.aircraft.keys import Failure, for_each_axis
 from rt_loop.errors import InputError
 from rt_loop.linear.transfer_function import parse_transfer_function
 from rt_loop.scenario.schema import Scenario
@@ -24,6 +24,7 @@ LEAST_DELAY_S = 0.015  # A shorter one is put down to the logger's timing, or ta
 SHORTEST_CHECKED_S = 3.0
 SHORTEST_ESTIMATED_S = 8.0
 SETTLING_S = 0.5  # Left out on each side of a change, whose time is seldom known to a sample.
+NEARLY_DONE = 0.99  # The share of a gradual change after which it counts as over.
 USUAL_ENTRIES = (Entry(), Entry("input", -1), Entry("output"), Entry("output", -1))
 
 
@@ -106,17 +107,22 @@ def _least_explained(misfits: list[float]) -> float | None:
 
 
 def _regimes(runs: Sequence[TrackingRun], stated: Scenario, text: str) -> Iterator[Regime]:
-    step_s, gain, start_s = runs[0].step_s, 1.0, None
+    step_s, gain, start_s, low_s = runs[0].step_s, 1.0, None, -np.inf
     for failure in (*sorted(stated.failures, key=lambda failure: failure.time_s), None):
         transfer = parse_transfer_function(text)
-        low_s = -np.inf if start_s is None else start_s + SETTLING_S
-        high_s = np.inf if failure is None else failure.time_s - SETTLING_S
+        high_s = np.inf if failure is None else failure.time_s - _half_length_s(failure)
         stretches = [stretch for run in runs for stretch in _measured(run, low_s, high_s)]
         long_enough = [one for one in stretches if one.shape[1] * step_s >= SHORTEST_CHECKED_S]
         yield Regime(start_s, PlantFit(gain * transfer.numerator, transfer.denominator), long_enough, step_s)
         if failure is not None:
             text, start_s = for_each_axis(failure.transfer_function or text, 1)[0], failure.time_s
-            gain = float(np.ravel(failure.effectiveness)[0])
+            gain, low_s = float(np.ravel(failure.effectiveness)[0]), start_s + _half_length_s(failure)
+
+
+def _half_length_s(failure: Failure) -> float:
+    """How long before and after its time a change is under way."""
+    gradual_s = np.log(NEARLY_DONE / (1 - NEARLY_DONE)) / failure.rate_per_s if failure.rate_per_s else 0.0
+    return max(gradual_s, SETTLING_S)
 
 
 def _rows(run: TrackingRun) -> FloatArray:

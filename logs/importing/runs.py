@@ -21,7 +21,8 @@ from logs.tables import Selection
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.linear.transfer_function import parse_plant
-from rt_loop.scenario.overrides import flatten
+from rt_loop.scenario.overrides import apply_overrides, flatten
+from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.system.outputs import require_writable
 from rt_loop.tasks.sampled import Sampled
@@ -100,7 +101,8 @@ def _stated(plant: str | None, keys: Mapping[str, Any]) -> Scenario:
             "and the plant from --plant."
         )
     base = {"aircraft": {"transfer_function": plant or "1/1,0"}, "stick": {"limit_deg_s": NO_STICK_LIMIT}}
-    stated = load_scenario(base, keys)
+    apply_overrides(base, keys)
+    stated = parse_scenario(base)  # Whether it can fly is asked later, of the real plant.
     if any(failure.A_p is not None for failure in stated.failures):
         raise InputError(
             "An imported plant is a transfer function, so state its change with failures.N.transfer_function."

@@ -23,6 +23,8 @@ from rt_loop.settings import NOT_NEGATIVE, POSITIVE, Bounds, Each, Margin, NotNe
 from rt_loop.signals import FloatArray, Signal
 
 USUAL_GAMMA_PHI1 = 0.01
+USUAL_PHI_BOUNDS = [-10.0, 10.0]
+ROOM_TO_LEARN = 3.0
 
 _DESIGN = ("lqr_q", "lqr_r")
 _RATES = ("gamma_2", "gamma_3", "gamma_phi1", "gamma_phi2")
@@ -47,8 +49,8 @@ class Adaptive(Pilot):
         gamma_phi2: NotNegative = 0.1
         lambda_2_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
         lambda_3_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
-        phi1_bounds: Bounds = [-10.0, 10.0]
-        phi2_bounds: Bounds = [-10.0, 10.0]
+        phi1_bounds: Bounds = USUAL_PHI_BOUNDS
+        phi2_bounds: Bounds = USUAL_PHI_BOUNDS
         projection_margin: Margin = 0.05
 
     def __init__(self, keys: Keys, design: Design) -> None:
@@ -63,7 +65,12 @@ class Adaptive(Pilot):
         self.e_y = recorded(*(f"augmented_error_{name}" for name in plant.states))
 
         def bounded(initial: FloatArray, key: str) -> tuple[Any, FloatArray]:
-            bounds = projection_bounds(getattr(keys, key), keys.projection_margin, initial, f"pilot.{key}")
+            given, largest = getattr(keys, key), float(np.abs(initial).max())
+            if (
+                given == USUAL_PHI_BOUNDS and largest > given[1]
+            ):  # they suit the 747's units, not every plant's
+                given = [-ROOM_TO_LEARN * largest, ROOM_TO_LEARN * largest]
+            bounds = projection_bounds(given, keys.projection_margin, initial, f"pilot.{key}")
             return adaptive_gain(initial, bounds), bounds
 
         self.lambda_2, self.lambda_2_bounds = bounded(np.ones(m), "lambda_2_bounds")

@@ -139,6 +139,11 @@ def test_a_failure_is_found_if_unstated_and_checked_if_stated():
     assert "From 25 s on, the stated plant" in warnings(imported(columns, "wrong", overrides=wrong))
 
 
+def test_a_plant_that_does_not_suit_the_default_pilots_bounds_is_imported():
+    recording = imported(lab_run("0.02/1,0,0"), plant="0.02/1,0,0", overrides={"pilot.lqr_q": 3000})
+    assert np.abs(recording.header.constants["pilot.Phi_1"]).max() > 10
+
+
 @pytest.mark.slow
 def test_a_stick_against_its_stop_is_noticed():
     stick = np.clip(noise(0)[: len(T)], -1.5, 1.5)
