@@ -10,14 +10,14 @@ from logs.format import HEADER_FILE
 from logs.recording import CLOCK_COLUMNS, Recording, RecordingLike, read_recording
 from logs.summary import flight_warnings
 from rt_loop.controllers.sampled.hold import Hold
-from rt_loop.errors import InputError
+from rt_loop.errors import InputError, PluginMissing
 from rt_loop.flight.closed_loop import ClosedLoop, closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.flight.stepper import Stepper
 from rt_loop.plugins.loading import source_of
-from rt_loop.scenario.registry import users_blocks
+from rt_loop.scenario.registry import YIELDING_NAMES, name_in, users_blocks
 from rt_loop.signals import FloatArray
-from rt_loop.step import EQUATIONS_REVISION, INPUT_GROUPS
+from rt_loop.step import EQUATIONS_REVISION
 
 BLOCK_TICKS = 500
 # Sines and designed gains differ in their last bits from one computer to the next. They are checked against
@@ -91,6 +91,12 @@ def _as_recorded(flight: Recording) -> tuple[ClosedLoop, dict[str, Any] | None]:
         raise InputError(
             f"{flight.path} was flown with the equations of a later pilotloop; upgrade to verify it"
         )
+    for role in sorted(flight.header.plugins.keys() - users_blocks(flight.scenario).keys()):
+        if name_in(flight.scenario, role) in YIELDING_NAMES:
+            raise PluginMissing(
+                f"{flight.path} was flown with a {role} of your own that has the name of a built-in one; "
+                "load its file with --plugin FILE.py"
+            )
     today, constants = closed_loop(flight.scenario, revision), {}
     for name, designed in today.constants.items():
         stored_name = name.split(".", 1)[-1] if revision == 1 else name  # which did not name the block
@@ -118,7 +124,7 @@ def _first_difference(flight: Recording, closed_loop: ClosedLoop) -> dict[str, A
         return {"message": f"the column {missing[0]} is missing"}
     if flight.ticks > flight.scenario.ticks:
         return {"message": f"it has {flight.ticks} rows, and its scenario only {flight.scenario.ticks}"}
-    given = [column for group in INPUT_GROUPS for column in closed_loop.columns.groups[group]]
+    given = [column for group, _ in closed_loop.wanted.inputs for column in closed_loop.columns.groups[group]]
     forcing = Forcing(flight.scenario_as_flown, closed_loop.inputs)
     with Stepper(closed_loop, BLOCK_TICKS, with_twin=True) as stepper:
         for recorded in _blocks(flight, names):

@@ -2,7 +2,7 @@
 
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.controllers.projection import dead_zone_of, past_dead_zone, project, projection_bounds
 from rt_loop.controllers.sampled.hold import SampledController
 from rt_loop.kernel.block import adaptive_gain, delay_line, recorded, sparse, state
 from rt_loop.kernel.lanes import array
@@ -23,7 +23,9 @@ __all__ = [
     "View",
     "adaptive_gain",
     "array",
+    "dead_zone_of",
     "delay_line",
+    "past_dead_zone",
     "project",
     "projection_bounds",
     "recorded",

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ import numpy as np
 from rt_loop.aircraft.dynamics import StateSpace
 from rt_loop.aircraft.elevator import Elevator
 from rt_loop.aircraft.plant import Plant
-from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.aircraft.sensors import Sensors
+from rt_loop.controllers.base import Applied, Controller, Limited, Measured
 from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.kernel.block import Block, delay_line, state
 from rt_loop.kernel.integrator import Integrator, States
@@ -28,18 +30,12 @@ from rt_loop.signals import FloatArray, Signal
 # Raised whenever a correction changes a flight. A recording is verified with the revision that flew it.
 # 2: McRuer's pilots take their sign from the plant alone, and saturate at the stick and not before the limb.
 EQUATIONS_REVISION = 2
-# The step's inputs in order, each with a column per axis but the last. A batch has only the first four.
+# The step's inputs in order. A flight has only those of `WORLD_GROUPS` that it uses, and a batch no stick.
 FORCING_GROUPS = ("reference", "disturbance", "remnant", "effectiveness")
-INPUT_GROUPS = (*FORCING_GROUPS, "stick_raw", "stick", "model_share")
+WORLD_GROUPS = ("bias", "gust", "noise")
+STICK_GROUPS = ("stick_raw", "stick", "model_share")
 # A state this large, in the plant's own units, has diverged.
 LARGEST_STATE = 1e6
-
-
-def input_slices(axes: int) -> dict[str, slice]:
-    """Where each group stands in a row of the step's inputs."""
-    slices = {group: slice(index * axes, (index + 1) * axes) for index, group in enumerate(INPUT_GROUPS)}
-    last = slices["model_share"].start
-    return slices | {"model_share": slice(last, last + 1)}
 
 
 class StickBlock(Block):
@@ -64,6 +60,15 @@ class Wanted:
     axes: int
     columns: tuple[tuple[str, tuple[int, ...]], ...]
     with_stick: bool
+    inputs: tuple[tuple[str, int], ...]  # each group, with its number of columns
+
+    @property
+    def input_slices(self) -> dict[str, slice]:
+        """Where each group stands in a row of the step's inputs."""
+        stops = accumulate(width for _, width in self.inputs)
+        return {
+            group: slice(stop - width, stop) for (group, width), stop in zip(self.inputs, stops, strict=True)
+        }
 
 
 class Step:
@@ -76,12 +81,15 @@ class Step:
         self._controller: Controller = blocks["controller"]
         self._elevator: Elevator = blocks["elevator"]
         self._aircraft: StateSpace = blocks["aircraft"]
+        self._sensors: Sensors | None = blocks.get("sensors")
         self._integrator: Integrator = blocks["integrator"]
 
     def first_half(self, tick: Signal, read: Callable[[int], Signal]) -> dict[int, Signal]:
         """The pilot or the person decides the command."""
         given, stick, aircraft = self._inputs(read), self._stick, self._aircraft
-        aircraft.begin_tick(tick, given["effectiveness"])
+        aircraft.begin_tick(tick, given)
+        if self._sensors:
+            self._sensors.begin_tick(aircraft.x_p, given.get("noise"))
         share = given["model_share"][0] if self._wanted.with_stick else None
         stick.reference = given["reference"]
         stick.target = r = given["reference"] * stick.per_output_scale
@@ -134,9 +142,7 @@ class Step:
         output, response = aircraft.apply(delta)
         if isinstance(self._pilot, Trained):
             self._pilot.feel(stick.command, self._elevator.shortfall(u_c, 1 / stick.rate_hz))
-        substeps = self._plan(
-            tick, Applied(**vars(seen), u_c=u_c, elevator=delta), output * stick.output_scale
-        )
+        substeps = self._plan(tick, self._applied(seen, u_c, delta), output * stick.output_scale)
 
         flown = {
             "output": output * stick.output_scale,
@@ -145,7 +151,7 @@ class Step:
             "elevator": delta * stick.input_scale,
         }
         row = {
-            "x_p": seen.x_p * stick.state_scale,
+            "x_p": aircraft.x_p * stick.state_scale,
             **flown,
             "error": stick.reference - flown["output"],
         }
@@ -158,6 +164,7 @@ class Step:
             row |= {f"ghost_{name}": value for name, value in flown.items()}
             row |= {"time": seen.time_s, "commanded_elevator": u_c * stick.input_scale, "clock": np.zeros(3)}
             row |= gains | self._noted("controller") | self._model_following(seen)
+            row |= {"sensors.sensed": seen.x_p * stick.state_scale}
         return self._placed(row), substeps
 
     def substep(self, tick: Signal, number: Signal) -> None:
@@ -171,27 +178,30 @@ class Step:
     def _slopes(self, tick: Signal, start_s: Signal, states: States, since_s: Signal) -> States:
         """The derivatives at `states`, `since_s` into the sub-step that begins `start_s` into the tick."""
         aircraft, elevator, controller, pilot = self._aircraft, self._elevator, self._controller, self._pilot
+        sensors = self._sensors
         with ExitStack() as stack:
-            for memory in map(memory_of, (aircraft, elevator, controller, pilot)):
+            for memory in map(memory_of, filter(None, (aircraft, elevator, controller, pilot, sensors))):
                 stack.enter_context(memory.at_stage(states.get(memory, {})))
             seen, r = self._measured(tick, start_s + since_s), self._stick.target
             u_c = returned(controller.control, seen, (self._wanted.axes,))
             delta = elevator.deliver(u_c, since_s)
+            x_p, output = aircraft.x_p, aircraft.x_p @ aircraft.C_2 if sensors else seen.output
             return {
                 memory_of(aircraft): aircraft.rates(delta),
                 memory_of(elevator): elevator.rates(u_c),
-                memory_of(controller): checked_rates(
-                    controller, Applied(**vars(seen), u_c=u_c, elevator=delta)
-                ),
-                memory_of(pilot): checked_rates(
-                    pilot, View(r, seen.output, r - seen.output, seen.x_p, seen.time_s)
-                ),
-            }
+                memory_of(controller): checked_rates(controller, self._applied(seen, u_c, delta)),
+                memory_of(pilot): checked_rates(pilot, View(r, output, r - output, x_p, seen.time_s)),
+            } | ({memory_of(sensors): sensors.rates(x_p, start_s + since_s)} if sensors else {})
 
     def _measured(self, tick: Signal, since_s: Signal) -> Measured:
         aircraft, x_p = self._aircraft, self._aircraft.x_p
         time_s = tick / self._stick.rate_hz + since_s
+        x_p = self._sensors.read(x_p, since_s) if self._sensors else x_p
         return Measured(x_p, x_p @ aircraft.C_2, x_p @ aircraft.C_1, self._stick.command, time_s)
+
+    def _applied(self, seen: Measured, u_c: Signal, delta: Signal) -> Applied:
+        shortfall = self._elevator.shortfall(u_c, 1 / self._stick.rate_hz)
+        return Limited(**vars(seen), u_c=u_c, elevator=delta, shortfall=shortfall)
 
     def _plan(self, tick: Signal, seen: Applied, output: Signal) -> Signal:
         fastest = self._controller.fastest_squared(seen)
@@ -205,23 +215,24 @@ class Step:
         corners = self._controller.corners_squared(seen)
         if self._integrator.measures:
             corners = corners + self._integrator.probe(partial(self._slopes, tick, 0.0))
-        return self._integrator.plan(fastest + self._elevator.fastest_squared(), corners, is_bounded)
+        lags = self._elevator.fastest_squared()
+        if self._sensors and self._sensors.is_filtered:
+            lags = np.maximum(lags, self._sensors.filter_rad_s**2)
+        return self._integrator.plan(fastest + lags, corners, is_bounded)
 
     def _model_following(self, seen: Measured) -> dict[str, Signal]:
         if "reference_model" not in self._blocks:
             return {}
         x_r = self._controller.reference_state()
         x_r = self._blocks["reference_model"].step(seen.command) if x_r is None else x_r
-        e_1 = (seen.x_p - x_r) @ self._aircraft.C_1 * self._stick.command_scale
+        e_1 = (self._aircraft.x_p - x_r) @ self._aircraft.C_1 * self._stick.command_scale
         return {"x_r": x_r * self._stick.state_scale, "e_1": e_1}
 
     def _inputs(self, read: Callable[[int], Signal]) -> dict[str, Signal]:
-        places = input_slices(self._wanted.axes)
         return {
-            group: signals(
-                np.array([read(column) for column in range(places[group].start, places[group].stop)])
-            )
-            for group in (INPUT_GROUPS if self._wanted.with_stick else FORCING_GROUPS)
+            group: signals(np.array([read(column) for column in range(place.start, place.stop)]))
+            for group, place in self._wanted.input_slices.items()
+            if self._wanted.with_stick or group not in STICK_GROUPS
         }
 
     def _gains(self, role: str) -> dict[str, Signal]:

@@ -12,6 +12,7 @@ import pytest
 
 import logs
 import rt_loop
+from rt_loop.aircraft.sensors import SensorKeys
 from rt_loop.scenario.display import Display
 from rt_loop.scenario.registry import CATALOGUES
 from rt_loop.scenario.schema import Aircraft, Controller, Failure, Live, Pilot, Scenario, Stick
@@ -58,7 +59,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_scenario_key_is_documented():
     tables = {"aircraft": Aircraft, "stick": Stick, "controller": Controller, "pilot": Pilot, "live": Live}
-    tables["display"] = Display
+    tables |= {"display": Display, "sensors": SensorKeys}
     keys = [
         f"{name}.{key}"
         for name, table in (tables | {"failures.N": Failure}).items()

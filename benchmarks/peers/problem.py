@@ -8,7 +8,7 @@ from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.forcing import Forcing
 from rt_loop.scenario.schema import Scenario
 from rt_loop.signals import FloatArray
-from rt_loop.step import FORCING_GROUPS, input_slices
+from rt_loop.step import FORCING_GROUPS
 
 
 class Gains(NamedTuple):
@@ -60,7 +60,7 @@ def pose(scenario: Scenario) -> Problem:
     axes = designed.inputs
     rows = np.empty((scenario.ticks, len(FORCING_GROUPS) * axes))
     Forcing(scenario, axes).fill(0, rows)
-    place = input_slices(axes)
+    place = closed_loop(scenario).wanted.input_slices
     return Problem(
         gains,
         round(gains.node_weight_s * scenario.rate_hz),

@@ -89,6 +89,7 @@ def _from_matrices(settings: PlantKeys) -> Plant:
         output_scale=output_scale,
         short_period=[states.index(name) for name in settings.short_period_states or states],
         linear_range=settings.linear_range_deg,
+        airspeed_ft_s=settings.airspeed_ft_s,
     )
 
 

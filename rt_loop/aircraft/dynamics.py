@@ -1,7 +1,11 @@
-"""The paper's equation 1 in flight: ẋ_p = A_p x_p + B_p Λ δ. A failure changes Λ, the dynamics or both."""
+"""The paper's equation 1 in flight: ẋ_p = A_p x_p + B_p Λ δ. A failure changes Λ or the dynamics.
+
+Beyond the paper, a failure may add a bias to Λδ, and a gust may move the air.
+"""
 
 import numpy as np
 
+from rt_loop.aircraft.gust import state_per_gust
 from rt_loop.aircraft.phases import Phases, in_force, share_of
 from rt_loop.aircraft.plant import Plant
 from rt_loop.kernel.block import Block, sparse, state
@@ -13,7 +17,7 @@ class StateSpace(Block):
 
     x_p: Signal
 
-    def __init__(self, plant: Plant, flown: Phases) -> None:
+    def __init__(self, plant: Plant, flown: Phases, is_biased: bool, is_gusty: bool) -> None:
         self.C_1, self.C_2 = sparse(plant.C_1), sparse(plant.C_2)
         self.Lambda = state(np.ones(plant.m))
         self.fastest_rad_s = max(system.fastest_rad_s for system in flown.systems)
@@ -25,18 +29,32 @@ class StateSpace(Block):
         if flown.rates_per_tick.any():
             self.rates_per_tick = flown.rates_per_tick
         self.A_p = (state if self.changes else sparse)(flown.systems[0].A)
+        self.is_biased, self.is_gusty = is_biased, is_gusty
+        if is_biased:
+            self.bias, self.per_input_scale = state(np.zeros(plant.m)), 1 / plant.input_scale
+        if is_gusty:
+            self.gust_ft_s, self.per_gust = state(np.zeros(1)), sparse(state_per_gust(plant))
         self._declare_rest(plant, flown)
 
     def _declare_rest(self, plant: Plant, flown: Phases) -> None:
         self.B_p, self.x_p = sparse(plant.B_flown), state(np.zeros(plant.n))
 
-    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
-        self.Lambda = effectiveness
+    def begin_tick(self, tick: Signal, given: dict[str, Signal]) -> None:
+        """`given` has the step's inputs by their groups."""
+        self.Lambda = given["effectiveness"]
+        if self.is_biased:
+            self.bias = given["bias"] * self.per_input_scale
+        if self.is_gusty:
+            self.gust_ft_s = given["gust"]
         if self.changes:
             self.A_p = in_force(self.each_A, self._shares(tick))
 
     def rates(self, delta: Signal) -> dict[str, Signal]:
-        return {"x_p": self.A_p @ self.x_p + self.B_p @ (self.Lambda * delta)}
+        in_the_air = self.x_p - self.per_gust * self.gust_ft_s if self.is_gusty else self.x_p
+        return {"x_p": self.A_p @ in_the_air + self.B_p @ self.felt(delta)}
+
+    def felt(self, delta: Signal) -> Signal:
+        return self.Lambda * delta + self.bias if self.is_biased else self.Lambda * delta
 
     def output(self) -> Signal:
         """What a pilot sees before this tick's command acts."""
@@ -76,8 +94,8 @@ class TransferDynamics(StateSpace):
     def x_p(self) -> Signal:  # type: ignore[override]
         return self.sensed @ self.z
 
-    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
-        super().begin_tick(tick, effectiveness)
+    def begin_tick(self, tick: Signal, given: dict[str, Signal]) -> None:
+        super().begin_tick(tick, given)
         if not self.changes:
             return
         output, shares = self.output(), self._shares(tick)
@@ -112,13 +130,13 @@ class TransferDynamics(StateSpace):
         self.z = np.array(moved)
 
     def rates(self, delta: Signal) -> dict[str, Signal]:
-        return {"z": self.A_p @ self.z + self.B_p @ (self.Lambda * delta)}
+        return {"z": self.A_p @ self.z + self.B_p @ self.felt(delta)}
 
     def output(self) -> Signal:
         return self._by_axis(self.z)[:, 0] + self.D * self.input
 
     def apply(self, delta: Signal) -> tuple[Signal, Signal]:
-        self.input = self.Lambda * delta
+        self.input = self.felt(delta)
         z_dot = self._by_axis(self.rates(delta)["z"])
         return self.output(), z_dot[:, 0] + z_dot[:, -1] if self.passes_through else z_dot[:, 0]
 

@@ -1,5 +1,6 @@
 """The keys that say which plant is flown, and those of a failure."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -55,6 +56,7 @@ class PlantKeys(Settings):
     input_scale: Annotated[Each, POSITIVE] | None = None
     short_period_states: Names | None = None
     linear_range_deg: Positive | None = None
+    airspeed_ft_s: Positive | None = None
     name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None  # one is 737
     altitude_ft: Annotated[Number, Field(ge=100, le=100_000)] | None = None
     mach: Annotated[Number, Field(ge=0.01, le=5)] | None = None
@@ -75,15 +77,16 @@ class Failure(Settings):
     effectiveness: Effectiveness = 0.6
     transfer_function: TransferText | None = None
     A_p: Matrix | None = None
+    bias_deg: Each = 0.0  # the aircraft feels Λδ + this
     rate_per_s: NotNegative = 0.0  # of a sigmoid that is centred on `time_s`. 0 is a step
     # What a changing transfer function keeps: the output's derivatives, or the states of its observer form.
     keeps: Literal["derivatives", "observer-form"] = "derivatives"
 
     @model_validator(mode="before")
     @classmethod
-    def _new_dynamics_are_fully_effective(cls, table: Any) -> Any:
+    def _another_kind_of_failure_is_fully_effective(cls, table: Any) -> Any:
         if isinstance(table, dict) and any(
-            table.get(key) is not None for key in ("transfer_function", "A_p")
+            table.get(key) for key in ("transfer_function", "A_p", "bias_deg")
         ):
             return {"effectiveness": 1.0, **table}
         return table
@@ -91,3 +94,16 @@ class Failure(Settings):
     @property
     def changes_dynamics(self) -> bool:
         return self.transfer_function is not None or self.A_p is not None
+
+    @property
+    def is_biased(self) -> bool:
+        return any(self.bias_deg) if isinstance(self.bias_deg, list) else self.bias_deg != 0
+
+
+def with_injected(failures: Sequence[Failure], injected: Sequence[Failure]) -> list[Failure]:
+    """A failure that is injected in flight changes the effectiveness alone, so it takes over any bias."""
+    every = list(failures)
+    for one in injected:
+        earlier = sorted((other for other in every if other.time_s <= one.time_s), key=lambda it: it.time_s)
+        every.append(one.model_copy(update={"bias_deg": earlier[-1].bias_deg}) if earlier else one)
+    return every

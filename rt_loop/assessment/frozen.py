@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rt_loop.controllers.linearised import linear_law, linear_loop
+from rt_loop.controllers.linearised import linear_law, linear_loop, through_sensors
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
 from rt_loop.linear.state_space import LinearSystem
@@ -47,7 +47,9 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
     aircraft = LinearSystem(whole.A, whole.B * effectiveness, whole.C, whole.D * effectiveness)
     with blaming_the_user():
         law = linear_law(controller, nominal, gains, tick / scenario.rate_hz)
-    linear = linear_loop(law, aircraft, nominal.phases.sensed, nominal.elevator_rad_s)
+    linear = linear_loop(
+        through_sensors(law, nominal, 6), aircraft, nominal.phases.sensed, nominal.elevator_rad_s
+    )
     command, deflection, output = plant.command_scale, plant.input_scale, plant.output_scale
     return FrozenLoop(
         linear.closed.scaled(command, output),

@@ -26,6 +26,11 @@ class Applied(Measured):
     elevator: Signal  # δ, what the elevator made of it
 
 
+@dataclass(frozen=True)
+class Limited(Applied):
+    shortfall: Signal  # what the elevator's limits take from u_c; its lag takes nothing
+
+
 class Controller(Block):
     """Declare constants and states in `__init__`, and give `control`. The other methods are optional."""
 

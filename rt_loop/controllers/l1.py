@@ -6,6 +6,7 @@ u_c = −L_x x_p + u. With x̃ = x̂ − x_p and s = x̃ᵀ P_1 B_p:
     dω̂/dt = Γ Proj(ω̂, −u ∘ s),  dθ̂/dt = Γ Proj(θ̂, −s x_pᵀ),  dσ̂/dt = Γ Proj(σ̂, −s)
     du/dt = −k (ω̂ ∘ u + θ̂ x_p + σ̂ − L_r y_h)               so the filter is C(s) = ωk / (s + ωk)
 
+With a dead zone, s is taken only of the part of each state's x̃ that lies beyond it.
 All that it imports is in `rt_loop.blocks`. With another `name` and `@register`, a copy is a plug-in.
 """
 
@@ -16,7 +17,7 @@ from pydantic import Field
 
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.controllers.projection import dead_zone_of, past_dead_zone, project, projection_bounds
 from rt_loop.kernel.block import adaptive_gain, sparse, state
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
@@ -37,6 +38,7 @@ class L1(Controller):
         projection_margin: float = 0.05
         reference_feedback_rad_s: float = 0.0
         hedging: bool = False
+        dead_zone: Annotated[float, Field(ge=0)] | list[Annotated[float, Field(ge=0)]] = 0.0
 
     def __init__(self, keys: Keys, nominal: Nominal) -> None:
         n, m, B_p = nominal.plant.n, nominal.plant.m, nominal.plant.B_p
@@ -53,6 +55,9 @@ class L1(Controller):
             keys.reference_feedback_rad_s,
         )
         self.hedges, self.learns_theta = keys.hedging, keys.theta_limit > 0
+        self.has_dead_zone = bool(np.any(keys.dead_zone))
+        if self.has_dead_zone:
+            self.adaptation_dead_zone = dead_zone_of(keys.dead_zone, nominal.plant)
 
         def within(limit: float, key: str) -> Any:
             return projection_bounds(
@@ -75,7 +80,9 @@ class L1(Controller):
 
     def rates(self, seen: Applied) -> dict[str, Any]:
         x_p, x_tilde = seen.x_p, self.x_hat - seen.x_p
-        s = x_tilde @ self.P_1_B_p
+        s = (
+            past_dead_zone(x_tilde, self.adaptation_dead_zone) if self.has_dead_zone else x_tilde
+        ) @ self.P_1_B_p
         acting = self.u + seen.elevator - seen.u_c if self.hedges else self.u
         unknown = self.theta @ x_p + self.sigma if self.learns_theta else self.sigma
         rates = {

@@ -1,5 +1,6 @@
 """Any controller's loop for small signals about rest, with its adaptive gains held at given values."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rt_loop.controllers.base import Applied, Controller, Measured
+from rt_loop.controllers.base import Controller, Limited, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.sampled.hold import Hold
 from rt_loop.errors import InputError
@@ -16,6 +17,7 @@ from rt_loop.kernel.lanes import NotCompilable
 from rt_loop.kernel.trace import HIDDEN_MEMORY
 from rt_loop.kernel.traced_block import checked_rates, memory_of, returned, traced_block
 from rt_loop.linear.state_space import NUDGE, LinearSystem, slopes_at_zero
+from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
 from rt_loop.user_code import blaming_the_user
 
@@ -63,6 +65,35 @@ def linear_loop(
     return LinearLoop(closed_to(slice(m)), closed_to(slice(m, None)), opened, LinearSystem(A, B, C, D))
 
 
+def through_sensors(law: LinearSystem, nominal: Nominal, delay_order: int = 2) -> LinearSystem:
+    """`law` behind the sensors' filter and their delay, which is Padé's approximation of this order."""
+    if not (nominal.sensor_delay_s or nominal.sensor_filter_rad_s):
+        return law
+    n, one = nominal.plant.n, _sensor(nominal.sensor_delay_s, nominal.sensor_filter_rad_s, delay_order)
+    read = np.flatnonzero(np.vstack([law.B, law.D])[:, :n].any(axis=0))
+    picked, each = np.eye(law.B.shape[1])[read], np.eye(len(read))
+    A, B, C = np.kron(each, one.A), np.kron(each, one.B) @ picked, picked.T @ np.kron(each, one.C)
+    D = np.eye(law.B.shape[1]) + (one.D.item() - 1) * picked.T @ picked
+    return LinearSystem(
+        np.block([[law.A, law.B @ C], [np.zeros((len(A), len(law.A))), A]]),
+        np.vstack([law.B @ D, B]),
+        np.hstack([law.C, law.D @ C]),
+        law.D @ D,
+    )
+
+
+def _sensor(delay_s: float, filter_rad_s: float, order: int) -> LinearSystem:
+    numerator, denominator = np.ones(1), np.ones(1)
+    if delay_s:
+        powers = np.arange(order, -1, -1)
+        terms = np.array([math.comb(order, power) / math.perm(2 * order, power) for power in powers])
+        numerator, denominator = terms * (-delay_s) ** powers, terms * delay_s**powers
+    if filter_rad_s:
+        denominator = np.convolve(denominator, [1 / filter_rad_s, 1])
+    transfer = TransferFunction(numerator / denominator[0], denominator / denominator[0])
+    return transfer.realise(max(transfer.fastest_rad_s, 1.0))
+
+
 class _Law:
     """A controller's equations on plain numbers: from its moving states, x_p, the command and δ."""
 
@@ -71,6 +102,8 @@ class _Law:
     ) -> None:
         self._layout, self._nominal, self._time_s = controller.declared.layout, nominal, time_s
         self._at_rest, self._values = controller.declared.numbers | dict(gains), dict[str, Any]()
+        if (name := "adaptation_dead_zone") in self._at_rest:  # the loop must be stable beyond it too
+            self._at_rest[name] = 0 * self._at_rest[name]
         self._moving = [name for name in self._layout.states if name not in self._layout.slow_gains]
         self._block = traced_block(self._layout, self._values)
         self.names = [name for name in self._moving for _ in range(self._at_rest[name].size)]
@@ -93,7 +126,9 @@ class _Law:
         values.update({name: at_rest[name] for name in self._layout.slow_gains})
         with memory_of(self._block).at_stage({}):
             u_c = returned(self._block.control, seen, (plant.m,))
-            rates = checked_rates(self._block, Applied(**vars(seen), u_c=u_c, elevator=delta))
+            rates = checked_rates(
+                self._block, Limited(**vars(seen), u_c=u_c, elevator=delta, shortfall=0 * u_c)
+            )
         sampled = {name: (values[name] - before[name]) * self._nominal.rate_hz for name in self._moving}
         return np.concatenate([*(rates.get(name, sampled[name]) for name in self._moving), u_c], axis=None)
 

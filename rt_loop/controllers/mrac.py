@@ -1,4 +1,4 @@
-"""The model reference adaptive controller of the paper's section 3, and three ways to make it robust.
+"""The model reference adaptive controller of the paper's section 3, and four ways to make it robust.
 
 With e = x_p − x_r and s = eᵀ P_1 B_p, and the numbers of the paper's equations:
 
@@ -6,6 +6,8 @@ With e = x_p − x_r and s = eᵀ P_1 B_p, and the numbers of the paper's equati
     (4)    ẋ_r = A_r x_r + B_p L_r y_h + ℓ e + B_p diag(λ̂_Δ)(δ − u_c)   ℓ: reference feedback; λ̂_Δ: hedging
     (10a)  dK̂_xᵀ/dt = γ_x x_p s − σ (K̂_x − K̂_x(0))ᵀ                     σ: leakage
     (10b)  dλ̂/dt = γ_λ Proj(λ̂, −L_r y_h ∘ s),  dλ̂_Δ/dt = γ_λ Proj(λ̂_Δ, (δ − u_c) ∘ s)
+
+With a dead zone, s is taken only of the part of each state's error that lies beyond it.
 """
 
 from typing import Annotated
@@ -16,34 +18,51 @@ from pydantic import StrictBool
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.mrac_stiffness import MracStiffness
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.projection import project, projection_bounds
+from rt_loop.controllers.projection import dead_zone_of, past_dead_zone, project, projection_bounds
 from rt_loop.kernel.block import adaptive_gain, sparse, state
-from rt_loop.settings import POSITIVE, Bounds, Each, Margin, NotNegative, Rows, Weight, each, matrix
+from rt_loop.settings import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Bounds,
+    Each,
+    Margin,
+    NotNegative,
+    Rows,
+    Weight,
+    each,
+    matrix,
+)
 from rt_loop.signals import Signal
+
+
+class StandingKeys(Controller.Keys):
+    """Every table [controller] has these, so a plug-in's keys must agree with them. Add no more here."""
+
+    gamma_x: NotNegative = 1.0
+    gamma_lambda: NotNegative = 1.0
+    q1: Weight = 0.001
+    initial_K_x: Rows | None = None
+    initial_lambda: Each = 1.0
+    lambda_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
+    projection_margin: Margin = 0.05
+    reference_feedback_rad_s: NotNegative = 0.0
+    leakage_per_s: NotNegative = 0.0
+    hedging: StrictBool = False
 
 
 class Mrac(MracStiffness):
     name = "mrac"
     follows_reference_model = True
 
-    class Keys(Controller.Keys):
-        gamma_x: NotNegative = 1.0
-        gamma_lambda: NotNegative = 1.0
-        q1: Weight = 0.001
-        initial_K_x: Rows | None = None
-        initial_lambda: Each = 1.0
-        lambda_bounds: Annotated[Bounds, POSITIVE] = [0.1, 10.0]
-        projection_margin: Margin = 0.05
-        reference_feedback_rad_s: NotNegative = 0.0
-        leakage_per_s: NotNegative = 0.0
-        hedging: StrictBool = False
+    class Keys(StandingKeys):
+        dead_zone: Annotated[Each, NOT_NEGATIVE] = 0.0
+        starts_at_L_x: StrictBool = False
 
     def __init__(self, keys: Keys, nominal: Nominal) -> None:
         plant, P_1 = nominal.plant, nominal.lyapunov(keys.q1)
         n, m = plant.n, plant.m
-        K_x = matrix(
-            keys.initial_K_x or np.zeros((m, n)), (m, n), "controller.initial_K_x", "inputs × states"
-        )
+        unless_given = nominal.L_x if keys.starts_at_L_x else np.zeros((m, n))
+        K_x = matrix(keys.initial_K_x or unless_given, (m, n), "controller.initial_K_x", "inputs × states")
         lambda_1 = each(keys.initial_lambda, m, "controller.initial_lambda")
         bounds = projection_bounds(
             keys.lambda_bounds, keys.projection_margin, lambda_1, "controller.lambda_bounds"
@@ -56,7 +75,9 @@ class Mrac(MracStiffness):
         self.K_x, self.lambda_1 = adaptive_gain(K_x), adaptive_gain(lambda_1, bounds, name="lambda")
 
         self.has_feedback, self.leaks = keys.reference_feedback_rad_s > 0, keys.leakage_per_s > 0
-        self.hedges = keys.hedging
+        self.hedges, self.has_dead_zone = keys.hedging, bool(np.any(keys.dead_zone))
+        if self.has_dead_zone:
+            self.adaptation_dead_zone = dead_zone_of(keys.dead_zone, plant)
         if self.has_feedback:
             self.feedback_rad_s = keys.reference_feedback_rad_s
         if self.leaks:
@@ -78,7 +99,7 @@ class Mrac(MracStiffness):
     def rates(self, seen: Applied) -> dict[str, Signal]:
         x_p, x_r, L_r_y, bounds = seen.x_p, self.x_r, self.L_r_y, self.lambda_1_bounds
         e = x_p - x_r
-        s = e @ self.P_1_B_p
+        s = (past_dead_zone(e, self.adaptation_dead_zone) if self.has_dead_zone else e) @ self.P_1_B_p
         rates = {
             "K_x": np.outer(self.gamma_x * s, x_p),
             "lambda_1": self.gamma_lambda * project(self.lambda_1, -L_r_y * s, bounds),

@@ -6,6 +6,7 @@ import numpy as np
 
 from rt_loop.controllers.base import Applied, Controller
 from rt_loop.controllers.nominal import Nominal
+from rt_loop.controllers.projection import past_dead_zone
 from rt_loop.kernel.integrator import RAD_PER_SUBSTEP
 from rt_loop.kernel.lanes import where
 from rt_loop.signals import FloatArray, Signal
@@ -25,7 +26,9 @@ class MracStiffness(Controller):
     P_1_B_p: Signal
     gamma_lambda: Signal
     lambda_1_bounds: Signal
+    adaptation_dead_zone: Signal
     hedges: bool
+    has_dead_zone: bool
 
     def _declare_stiffness(self, keys: Any, nominal: Nominal, P_1: FloatArray) -> None:
         B_p, tick_s, bounds = nominal.plant.B_p, 1 / nominal.rate_hz, self.lambda_1_bounds
@@ -71,4 +74,5 @@ class MracStiffness(Controller):
         return where((gains - reach < inner_low) | (gains + reach > inner_high), rad_s * rad_s, 0.0).sum()
 
     def _s(self, seen: Applied) -> Signal:
-        return (seen.x_p - self.x_r) @ self.P_1_B_p
+        e = seen.x_p - self.x_r
+        return (past_dead_zone(e, self.adaptation_dead_zone) if self.has_dead_zone else e) @ self.P_1_B_p

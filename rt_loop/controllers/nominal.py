@@ -26,6 +26,8 @@ class Nominal:
     L_x: FloatArray
     given_L_r: Any
     elevator_rad_s: float  # its bandwidth, or 0 if it has no lag
+    sensor_delay_s: float = 0.0
+    sensor_filter_rad_s: float = 0.0  # 0 if there is none
 
     @cached_property
     def A_r(self) -> FloatArray:
@@ -90,13 +92,11 @@ class Nominal:
 
 
 @lru_cache(maxsize=256)
-def nominal_loop(
-    plant: Plant, phases: Phases, rate_hz: float, elevator_rad_s: float, L_x: Any, L_r: Any
-) -> Nominal:
-    """The gains are the scenario's, `as_tuples`."""
+def nominal_loop(plant: Plant, phases: Phases, rate_hz: float, L_x: Any, L_r: Any, *lags: float) -> Nominal:
+    """The gains are the scenario's, `as_tuples`. The `lags` are the elevator's and the sensors'."""
     shape = plant.m, plant.n
     L_x = matrix(L_x or np.zeros(shape), shape, "controller.L_x", "inputs × states")
-    return Nominal(plant, phases, rate_hz, L_x, L_r, elevator_rad_s)
+    return Nominal(plant, phases, rate_hz, L_x, L_r, *lags)
 
 
 def _stabilising_example(plant: Plant) -> str:

@@ -1,11 +1,13 @@
-"""The element-wise projection operator, which keeps an adaptive gain within its bounds."""
+"""What keeps adaptive gains from drifting: the element-wise projection operator, and the dead zone."""
 
 from functools import reduce
 
 import numpy as np
 
+from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
 from rt_loop.kernel.lanes import only_if_any, where
+from rt_loop.settings import each
 from rt_loop.signals import FloatArray, Signal
 
 
@@ -20,6 +22,16 @@ def projection_bounds(bounds: list[float], margin: float, initial: FloatArray, k
             f"{key} must hold the gain's initial values, {initial.min():.4g} to {initial.max():.4g}; widen it"
         )
     return np.array([low, high, low + margin, high - margin, 1 / ((high - low - margin) * margin)])
+
+
+def dead_zone_of(given: float | list[float], plant: Plant) -> FloatArray:
+    """From recorded units, as the sensors' noise has them, to those of the matrices."""
+    return each(given, plant.n, "controller.dead_zone", "state") / plant.state_scale
+
+
+def past_dead_zone(error: Signal, dead_zone: Signal) -> Signal:
+    """It has no jump, so an adaptive law does not chatter at the edge."""
+    return error - np.clip(error, -dead_zone, dead_zone)
 
 
 def project(theta: Signal, Y: Signal, bounds: Signal) -> Signal:

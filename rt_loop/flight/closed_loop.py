@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rt_loop.aircraft.jsbsim.blocks import ElevatorWithStops, Predictor
 from rt_loop.aircraft.jsbsim.plant import JsbsimPlant
 from rt_loop.aircraft.phases import phases
 from rt_loop.aircraft.plant import Plant
+from rt_loop.aircraft.sensors import Sensors
 from rt_loop.controllers.base import Controller
 from rt_loop.controllers.linearised import law_at_take_off, linear_loop
 from rt_loop.controllers.nominal import Nominal, ReferenceModel, nominal_loop
@@ -35,12 +36,21 @@ from rt_loop.scenario.registry import block_named, keys_for, resolved_pilot
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import as_tuples, each
 from rt_loop.signals import FloatArray
-from rt_loop.step import EQUATIONS_REVISION, Step, StickBlock, Wanted
+from rt_loop.step import (
+    EQUATIONS_REVISION,
+    FORCING_GROUPS,
+    STICK_GROUPS,
+    WORLD_GROUPS,
+    Step,
+    StickBlock,
+    Wanted,
+)
 from rt_loop.user_code import blaming_the_user, is_built_in
 
 # The signals that a batch keeps, each with one trace per axis.
 BATCH_GROUPS = ("error", "output", "response", "command", "elevator")
 SAMPLED_GROUPS = ("command", "error")
+_WITHOUT_GUSTS = {"gust_rms_ft_s": 0.0, "gust_seed": 0}
 _WITHOUT_NOISE = {"remnant_rms_deg_s": 0.0, "remnant_bandwidth_rad_s": 10.0, "seed": 0}
 
 
@@ -57,6 +67,10 @@ class ClosedLoop:
     @property
     def inputs(self) -> int:
         return self.design.plant.m
+
+    @property
+    def wanted(self) -> Wanted:
+        return cast(Wanted, self.structure.options)
 
     @property
     def is_sampled(self) -> bool:
@@ -82,9 +96,8 @@ class ClosedLoop:
             (group, tuple(range(index * axes, (index + 1) * axes))) for index, group in enumerate(groups)
         )
         is_tallied = "tally" in self.blocks
-        return replace(
-            self.structure, options=Wanted(axes, columns, False), by_lane=not is_tallied, thinned=is_tallied
-        )
+        wanted = replace(self.wanted, columns=columns, with_stick=False)
+        return replace(self.structure, options=wanted, by_lane=not is_tallied, thinned=is_tallied)
 
     def with_block(self, role: str, block: Block) -> "ClosedLoop":
         """One more block, which has no delay lines."""
@@ -135,7 +148,9 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     rate_hz, aircraft, table = scenario.rate_hz, scenario.aircraft, scenario.controller
     plant = build_plant(aircraft)
     flown, gains = phases(plant, scenario.failures, rate_hz), as_tuples([table.L_x, table.L_r])
-    nominal = nominal_loop(plant, flown, rate_hz, aircraft.elevator_bandwidth_rad_s, *gains)
+    sensors = scenario.sensors
+    lags = aircraft.elevator_bandwidth_rad_s, sensors.delay_s, sensors.filter_rad_s
+    nominal = nominal_loop(plant, flown, rate_hz, *gains, *lags)
     law, model = block_named("controller", table.model), block_named("pilot", scenario.pilot.model)
     controller = _controller(law, edition(law), table, nominal)["controller"]
     stick = _stick(scenario.stick, plant, rate_hz)["stick"]
@@ -145,7 +160,9 @@ def _make_blocks(scenario: Scenario, revision: int) -> tuple[dict[str, Block], N
     design = pilot.pop("design")
     least_rad_s = _unbounded_mode_rad_s(controller, pilot["pilot"], nominal)
     blocks = {"stick": stick, **pilot, "controller": controller}
-    return blocks | _surroundings(aircraft, nominal, least_rad_s), nominal, design
+    world = any(one.is_biased for one in scenario.failures), aircraft.gust_rms_ft_s > 0, sensors.is_noisy
+    elevator = aircraft.model_copy(update=_WITHOUT_GUSTS) if world[1] else aircraft
+    return blocks | _surroundings(elevator, nominal, least_rad_s, *world), nominal, design
 
 
 def _made_once(make: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
@@ -200,14 +217,26 @@ def _pilot(
 
 
 @_made_once
-def _surroundings(keys: ElevatorKeys, nominal: Nominal, least_rad_s: float | None) -> dict[str, Block]:
+def _surroundings(
+    keys: ElevatorKeys,
+    nominal: Nominal,
+    least_rad_s: float | None,
+    is_biased: bool,
+    is_gusty: bool,
+    is_noisy: bool,
+) -> dict[str, Block]:
     plant, flown, rate_hz = nominal.plant, nominal.phases, nominal.rate_hz
     made: dict[str, Block]
     if isinstance(plant, JsbsimPlant):
-        made = {"elevator": ElevatorWithStops(keys, plant), "aircraft": Predictor(plant, flown, rate_hz)}
+        aircraft = Predictor(plant, flown, is_biased, is_gusty, rate_hz)
+        made = {"elevator": ElevatorWithStops(keys, plant), "aircraft": aircraft}
     else:
         dynamics = StateSpace if plant.transfer_function is None else TransferDynamics
-        made = {"elevator": Elevator(keys, plant), "aircraft": dynamics(plant, flown)}
+        made = {"elevator": Elevator(keys, plant), "aircraft": dynamics(plant, flown, is_biased, is_gusty)}
+    if is_noisy or nominal.sensor_delay_s or nominal.sensor_filter_rad_s:
+        made["sensors"] = Sensors(
+            plant, rate_hz, nominal.sensor_delay_s, nominal.sensor_filter_rad_s, is_noisy
+        )
     made["integrator"] = Integrator(rate_hz, least_rad_s)
     return made | ({"reference_model": ReferenceModel(nominal)} if nominal.has_reference_model else {})
 
@@ -241,7 +270,9 @@ def _require_finite(block: Block) -> None:
 def _lay_out(plant: Any, layouts: tuple[tuple[str, Layout], ...]) -> tuple[Columns, Structure]:
     columns = name_columns(plant, dict(layouts))
     groups = tuple((group, tuple(places)) for group, places in columns.groups.items())
-    structure = Structure(Step, layouts, Wanted(plant.m, groups, with_stick=True))
+    given = [group for group in (*FORCING_GROUPS, *WORLD_GROUPS, *STICK_GROUPS) if group in columns.groups]
+    inputs = tuple((group, len(columns.groups[group])) for group in given)
+    structure = Structure(Step, layouts, Wanted(plant.m, groups, True, inputs))
     if not all(is_built_in(layout.kind) for _, layout in layouts):
         with blaming_the_user():  # a mistake in a user's equations is told before anything starts
             require_no_hidden_memory(structure)

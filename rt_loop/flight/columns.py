@@ -55,6 +55,8 @@ def name_columns(plant: Plant, layouts: Mapping[str, Layout]) -> Columns:
         return {f"{role}.{name}": list(names) for name, names in layouts[role].columns.items()}
 
     axes, has_reference = [_axis(plant, index) for index in range(plant.m)], "reference_model" in layouts
+    aircraft = layouts["aircraft"].switches
+    is_noisy = "sensors" in layouts and layouts["sensors"].switches["is_noisy"]
     named = {"time": ["time_s"]}
     named |= {role: [getattr(axis, role) for axis in axes] for role in vars(axes[0])}
     named |= {
@@ -68,6 +70,10 @@ def name_columns(plant: Plant, layouts: Mapping[str, Layout]) -> Columns:
         "clock": ["wall_time_s", "lateness_us", "work_us"],
         "commanded_elevator": [axis.commanded_elevator for axis in axes],
         **declared_by("aircraft"),
+        **(declared_by("sensors") if "sensors" in layouts else {}),
+        "bias": [f"bias_{name}" for name in plant.inputs if aircraft["is_biased"]],
+        "gust": ["gust_ft_s"] * aircraft["is_gusty"],
+        "noise": [f"noise_{state}" for state in plant.states if is_noisy],
     }
     every_name = [name for group in named.values() for name in group]
     _require_distinct(every_name, plant)

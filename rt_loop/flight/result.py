@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rt_loop.aircraft.keys import with_injected
 from rt_loop.errors import PluginMissing
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
@@ -40,7 +41,7 @@ class Flight:
     @property
     def scenario_as_flown(self) -> Scenario:
         """The scenario together with the failures that were injected during the flight."""
-        failures = [*self.scenario.failures, *injected_failures(self.events)]
+        failures = with_injected(self.scenario.failures, injected_failures(self.events))
         return self.scenario.model_copy(update={"failures": failures})
 
     @property

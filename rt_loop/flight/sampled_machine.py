@@ -28,9 +28,9 @@ class SampledMachine:
         self.join, self.input_starts = machine.join, machine.input_starts
         self.end: End | None = None
         plant, hold = closed_loop.nominal.plant, closed_loop.blocks["controller"]
-        self._aircraft = (
-            JsbsimFlight(plant, self._rate_hz, machine) if isinstance(plant, JsbsimPlant) else None
-        )
+        self._aircraft = None
+        if isinstance(plant, JsbsimPlant):
+            self._aircraft = JsbsimFlight(plant, self._rate_hz, machine, "gust" in closed_loop.columns.groups)
         self.controller: Instance | None = None
         if isinstance(hold, Hold) and use != "rehearsal":
             self.controller = Instance(hold.recipe)

@@ -10,7 +10,6 @@ from rt_loop.flight.sampled_machine import SampledMachine, Use
 from rt_loop.kernel.machine import Machine
 from rt_loop.scoring.endings import End, Ending
 from rt_loop.signals import FloatArray
-from rt_loop.step import input_slices
 
 
 class Stepper:
@@ -25,11 +24,11 @@ class Stepper:
         def machine() -> Machine | SampledMachine:
             return SampledMachine(closed_loop, use) if closed_loop.is_sampled else Machine([closed_loop])
 
-        self.place = input_slices(closed_loop.inputs)
+        self.place = closed_loop.wanted.input_slices
         # The twin reads the same table, but takes the model's share from a last column of ones.
         self._table = np.zeros((most_ticks, self.place["model_share"].stop + 1))
         self.inputs, self._table[:, -1] = self._table[:, :-1], 1.0
-        self.forcing = self.inputs[:, : self.place["effectiveness"].stop]
+        self.forcing = self.inputs[:, : self.place["stick_raw"].start]
         self.width = len(closed_loop.columns.names)
         self._aircraft = machine()
         self._twin = machine() if with_twin else None

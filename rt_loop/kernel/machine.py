@@ -18,7 +18,7 @@ from rt_loop.signals import FloatArray
 
 # Offline, this many ticks are flown in a call: enough to hide its cost, few enough to stay in the cache.
 BLOCK_TICKS = 8192
-MOST_INPUT_COLUMNS = 64
+MOST_INPUT_COLUMNS = 80
 _COLUMNS = np.arange(MOST_INPUT_COLUMNS)[:, None]
 
 

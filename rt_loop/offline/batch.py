@@ -169,14 +169,12 @@ def _fly(
     """Into `rows`. The last run also fills any spare lanes."""
     spare, axes, rate_hz = lanes - len(scenarios), closed_loops[0].inputs, scenarios[0].rate_hz
     machine = Machine(closed_loops + closed_loops[-1:] * spare, may_lockstep=may_lockstep)
-    recipes = [(forcing_recipes(one, axes), one.ticks) for one in scenarios + scenarios[-1:] * spare]
+    recipes = [(forcing_recipes(one, axes).values(), one.ticks) for one in scenarios + scenarios[-1:] * spare]
     origin, longest = np.zeros((1, 1)), max(scenario.ticks for scenario in scenarios)
     machine.join(origin, rows, row_of_tick)
     for first in range(0, longest, INPUT_BLOCK_TICKS):
         count = min(INPUT_BLOCK_TICKS, longest - first)
-        blocks = [
-            [_forcing(one, axes, rate_hz, ticks, first, count) for one in own] for own, ticks in recipes
-        ]
+        blocks = [[_forcing(one, rate_hz, ticks, first, count) for one in own] for own, ticks in recipes]
         # The kernel reads each signal where it lies, by its distance from `origin`.
         places = np.array([[address(axis) for block in own for axis in block] for own in blocks])
         machine.input_starts[: places.shape[1]] = (places.T - address(origin)) // 8
@@ -186,12 +184,10 @@ def _fly(
 
 
 @lru_cache(maxsize=128)  # runs often share their forcing, also from one batch to the next
-def _forcing(
-    recipe: WaveformRecipe, axes: int, rate_hz: float, ticks: int, first: int, count: int
-) -> FloatArray:
-    """Axes × `count` ticks. Past the run's own `ticks` it stays at its last value."""
+def _forcing(recipe: WaveformRecipe, rate_hz: float, ticks: int, first: int, count: int) -> FloatArray:
+    """Columns × `count` ticks. Past the run's own `ticks` it stays at its last value."""
     values = _waveform(recipe)(_times_s(rate_hz, ticks, first, count).copy())
-    return np.require(values.reshape(count, axes).T, float, ["C_CONTIGUOUS", "WRITEABLE"])
+    return np.require(values.reshape(count, recipe.columns).T, float, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,7 @@ import scipy
 
 from rt_loop.aircraft.plant import Plant
 from rt_loop.controllers.base import Controller
-from rt_loop.controllers.linearised import law_at_take_off, linear_loop
+from rt_loop.controllers.linearised import law_at_take_off, linear_loop, through_sensors
 from rt_loop.controllers.nominal import Nominal, inverse_static_gain
 from rt_loop.errors import InputError
 from rt_loop.linear.state_space import LinearSystem, is_stable, lqr, over_one_tick
@@ -80,7 +80,9 @@ def _loops(law: LinearSystem, nominal: Nominal) -> list[LinearSystem]:
     """At take-off, and after each change of dynamics."""
     loops, m = [], nominal.plant.m
     for system in nominal.phases.systems:
-        found = linear_loop(law, system, nominal.phases.sensed, nominal.elevator_rad_s)
+        found = linear_loop(
+            through_sensors(law, nominal), system, nominal.phases.sensed, nominal.elevator_rad_s
+        )
         closed, cut = found.closed, found.cut
         loops.append(
             replace(closed, B=np.hstack([closed.B, cut.B[:, m:]]), D=np.hstack([closed.D, cut.D[:m, m:]]))

@@ -20,7 +20,7 @@ from rt_loop.errors import InputError
 from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.fmu import controller_for
 from rt_loop.plugins.shipping import send_by_value
-from rt_loop.scenario.registry import REGISTRY, naming_key, registered_as, require_own_keys
+from rt_loop.scenario.registry import REGISTRY, YIELDING_NAMES, naming_key, registered_as, require_own_keys
 from rt_loop.tasks import Task
 from rt_loop.tasks.task import kind_of
 from rt_loop.user_code import (
@@ -64,7 +64,7 @@ def register(block: BlockClass) -> BlockClass:
         example = f'name = "my-{role}"'
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,39}", name)):
         raise InputError(f"{block.__name__} needs a name for {naming_key(role)}, such as {example}")
-    if name in REGISTRY[role] and is_built_in(REGISTRY[role][name]):
+    if name in REGISTRY[role] and is_built_in(REGISTRY[role][name]) and name not in YIELDING_NAMES:
         raise InputError(f"{name} is a built-in {role}; give {block.__name__} another name")
     require_own_keys(role, block)
     _require_spelt_methods(block)

@@ -18,6 +18,8 @@ from rt_loop.words import suggest
 CATALOGUES: dict[str, dict[str, Any]] = {"controller": CONTROLLERS, "pilot": PILOTS}
 REGISTRY: dict[str, dict[str, Any]] = CATALOGUES | {"task": TASKS}
 _TABLES: dict[str, Any] = {"controller": Controller, "pilot": Pilot}
+# These built-in blocks came after a release in which a plug-in could have their names, so a plug-in wins.
+YIELDING_NAMES = ("classical", "trained")
 # By role and name, the blocks that some scenario has named in this process.
 EVER_NAMED: set[tuple[str, str]] = set()
 

@@ -6,8 +6,10 @@ import tomli_w
 from pydantic import ConfigDict, Field, SerializeAsAny, model_validator
 
 from rt_loop.aircraft.elevator import ElevatorKeys
+from rt_loop.aircraft.gust import GustKeys
 from rt_loop.aircraft.keys import Effectiveness, Failure, PlantKeys
-from rt_loop.controllers.mrac import Mrac
+from rt_loop.aircraft.sensors import SensorKeys
+from rt_loop.controllers.mrac import StandingKeys
 from rt_loop.limits import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
 from rt_loop.pilots.adaptive import Adaptive
 from rt_loop.pilots.mcruer import Precision
@@ -21,7 +23,7 @@ _WITH_OTHER_BLOCKS_KEYS = ConfigDict(extra="allow", validate_default=False)
 _UNSET_EQUALISER: dict[str, Any] = {"lead_s": None, "lag_s": None}
 
 
-class Aircraft(ElevatorKeys, PlantKeys):
+class Aircraft(GustKeys, ElevatorKeys, PlantKeys):
     pass
 
 
@@ -34,7 +36,7 @@ class _Named(Settings):
     model: str
 
 
-class Controller(Mrac.Keys, _Named):
+class Controller(StandingKeys, _Named):
     model_config = _WITH_OTHER_BLOCKS_KEYS
 
     model: str = "mrac"
@@ -72,6 +74,7 @@ class Scenario(Settings):
     duration_s: Annotated[Number, Field(gt=0, le=MAX_DURATION_S)] = 60.0
     rate_hz: Annotated[Number, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 200.0
     aircraft: Aircraft = Aircraft()
+    sensors: SensorKeys = SensorKeys()
     stick: Stick = Stick()
     controller: Controller = Controller()
     pilot: Pilot = Pilot()

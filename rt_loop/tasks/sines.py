@@ -50,6 +50,10 @@ class Sines(Task):
     def target(self, axes: int, duration_s: float) -> Waveform:
         return self._sum(self.cycles, self.amplitudes_deg, self.target_gain, axes, stream=0)
 
+    @property
+    def is_disturbed(self) -> bool:
+        return self.disturbance_gain > 0 or type(self).disturbance is not Sines.disturbance
+
     def disturbance(self, axes: int) -> Waveform:
         amplitudes = self.disturbance_amplitudes_deg_s
         return self._sum(self.disturbance_cycles, amplitudes, self.disturbance_gain, axes, stream=1)

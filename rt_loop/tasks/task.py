@@ -24,6 +24,11 @@ class Task(Settings):
         """What is added to the command on its way to the controller, in the command's unit."""
         return lambda times_s: np.zeros((len(times_s), axes))
 
+    @property
+    def is_disturbed(self) -> bool:
+        """False only where `disturbance` is known to be zero."""
+        return type(self).disturbance is not Task.disturbance
+
 
 def kind_of(task: Any) -> Any:
     """The name of a class of tasks, or None if it has none."""

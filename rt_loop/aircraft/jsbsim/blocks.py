@@ -40,21 +40,23 @@ def steps_in_a_tick(rate_hz: float) -> int:
 class Predictor(StateSpace):
     """The linearisation, reset to JSBSim in every tick: a continuous controller needs x_p in between."""
 
-    def __init__(self, plant: JsbsimPlant, flown: Phases, rate_hz: float) -> None:
+    def __init__(
+        self, plant: JsbsimPlant, flown: Phases, is_biased: bool, is_gusty: bool, rate_hz: float
+    ) -> None:
         if len(flown.change_ticks):
             raise InputError(
                 "a failure cannot give A_p to one of JSBSim's aircraft, which has equations of its own; "
                 "give the failure an effectiveness"
             )
-        super().__init__(plant, flown)
+        super().__init__(plant, flown, is_biased, is_gusty)
         self.trim, self.to_states = plant.survey.motion, plant.survey.to_states
         self.step_s = 1 / (rate_hz * steps_in_a_tick(rate_hz))
         self.readings = state(np.zeros(len(READINGS)))
         self.swept = state(np.zeros(1))  # the integral of Λδ over the tick
         self.air_data = recorded(*AIR_DATA, "attitude_deg")
 
-    def begin_tick(self, tick: Signal, effectiveness: Signal) -> None:
-        super().begin_tick(tick, effectiveness)
+    def begin_tick(self, tick: Signal, given: dict[str, Signal]) -> None:
+        super().begin_tick(tick, given)
         motion, rates, air_data = np.split(self.readings, [len(MOTION), 2 * len(MOTION)])
         # A step of JSBSim first moves the aircraft and then works out the forces, so its state has not felt
         # the newest elevator yet. That delay would set an adaptive law ringing, and its rates undo it.
@@ -63,7 +65,7 @@ class Predictor(StateSpace):
         self.air_data = np.append(air_data, motion[3] * math.degrees(1))
 
     def rates(self, delta: Signal) -> dict[str, Signal]:
-        return super().rates(delta) | {"swept": self.Lambda * delta}
+        return super().rates(delta) | {"swept": self.felt(delta)}
 
 
 class ElevatorWithStops(Elevator):
@@ -82,7 +84,7 @@ class ElevatorWithStops(Elevator):
 class JsbsimFlight:
     """One run's own JSBSim, joined to the `Predictor` of its machine."""
 
-    def __init__(self, plant: JsbsimPlant, rate_hz: float, machine: Machine) -> None:
+    def __init__(self, plant: JsbsimPlant, rate_hz: float, machine: Machine, is_gusty: bool) -> None:
         self._steps = range(steps_in_a_tick(rate_hz))
         self._fdm = fdm = trimmed(plant.condition, 1 / (rate_hz * len(self._steps)))
         self._trim_rad, self._rad_per_swept = fdm["fcs/elevator-pos-rad"], rate_hz / CRAD_PER_RAD
@@ -92,6 +94,8 @@ class JsbsimFlight:
         self._readings, self._swept = (
             machine.view("aircraft", name)[:, 0].data for name in ("readings", "swept")
         )
+        self._gust = machine.view("aircraft", "gust_ft_s")[:, 0].data if is_gusty else None
+        self._blow = node(fdm, "atmosphere/gust-down-fps").set_double_value
         at_trim = (
             *plant.survey.motion,
             *[0.0] * len(MOTION_RATES),
@@ -105,6 +109,8 @@ class JsbsimFlight:
         if not math.isfinite(rad):
             return self._diverge()
         self._deflect(rad)
+        if self._gust is not None:
+            self._blow(self._gust[0])
         try:
             for _ in self._steps:
                 self._run()
