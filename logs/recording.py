@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,6 +75,11 @@ class Recording(Flight):
 
 
 RecordingLike = Recording | str | os.PathLike[str]
+
+
+def axis_sources(source: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The `columns`, `units` and `plant` of each axis of an imported run."""
+    return source.get("axes", [source])
 
 
 def is_recording(path: Path) -> bool:

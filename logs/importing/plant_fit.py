@@ -26,7 +26,11 @@ WEIGHT_CORNER_RAD_S = 4.0
 MOST_POLES = 4
 LONGEST_DELAY_S = 0.5
 MOST_UNSTABLE_RAD_S = 10.0  # Nobody can hold a plant that diverges faster.
-CLOSE_ENOUGH = 3e-5  # Like every misfit here, a share of the weighted output's power.
+# Each misfit is a share of the output's motion. A gain that is 10% off leaves 0.01.
+CLOSE_ENOUGH = 3e-5
+GOOD_MISFIT = 0.002
+FAIR_MISFIT = 0.01
+POOR_MISFIT = 0.1
 WORTH_A_PARAMETER = 0.6  # What one more parameter must bring the misfit down to.
 BY_MISFIT = attrgetter("misfit")
 
@@ -95,8 +99,10 @@ class Spectra:
         )
         return self.scored(changed(found.x))
 
-    def estimate(self, entry: Entry, delay_s: float | None, *, free_entry: bool) -> PlantFit:
-        """The simplest plant that fits about as well as any. Without `delay_s` the delay is fitted too."""
+    def estimate(
+        self, entry: Entry, delay_s: float | None, order: int | None, *, free_entry: bool
+    ) -> PlantFit:
+        """The simplest plant that fits about as well as any. The delay and order are found unless given."""
         best = PlantFit(np.ones(1), np.ones(1))
         best_count = 0
         for count in range(1, 2 * MOST_POLES + 1):
@@ -104,11 +110,9 @@ class Spectra:
                 break
             # A plant of too low an order takes its missing lag for a delay, so that is not the only guess.
             guesses_s = {0.0, best.delay_s * (best.delay_s > self.step_s)} if delay_s is None else {delay_s}
-            fits = []
+            shapes, fits = [one for one in _shapes(count) if order in (None, one[1] + one[2])], []
             for guess_s in guesses_s:
-                starts = sorted(
-                    (self._linear_fit(*shape, entry, guess_s) for shape in _shapes(count)), key=BY_MISFIT
-                )
+                starts = sorted((self._linear_fit(*shape, entry, guess_s) for shape in shapes), key=BY_MISFIT)
                 fits += [
                     self.polished(start, plant=True, delay=delay_s is None, entry=free_entry)
                     for start in starts[: 4 if count <= 3 else 2]

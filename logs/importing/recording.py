@@ -1,6 +1,6 @@
 """Write an imported run as a recording, and check what can be checked of one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from logs.analysis.frequency.run import TrackingRun
 from logs.create import create_recording
 from logs.importing.plant import share_explained
-from logs.recording import CLOCK_COLUMNS, Recording, read_recording
+from logs.recording import CLOCK_COLUMNS, Recording, axis_sources, read_recording
 from logs.summary import flight_warnings
 from logs.writer import RecordingWriter
 from rt_loop.flight.closed_loop import closed_loop
@@ -24,6 +24,7 @@ NO_STICK_LIMIT = 1e9
 SCENARIO_FILE = "scenario.toml"
 RUN_IN_S = 8.0
 STICK_MARGIN = 1.25
+_RECORDED = ("target", "output", "stick", "disturbance")
 NOT_CHECKED = (
     "It was imported and not flown here, so it cannot be recomputed bit for bit. Nothing here can tell who "
     "flew it, whether its timing held, or whether the original file was right."
@@ -31,28 +32,33 @@ NOT_CHECKED = (
 
 
 def write_recording(
-    out: Path, run: TrackingRun, scenario: Scenario, source: Mapping[str, Any], participant: str | None
+    out: Path,
+    axes: Sequence[TrackingRun],
+    scenario: Scenario,
+    source: Mapping[str, Any],
+    participant: str | None,
 ) -> Recording:
     """What the file does not hold, such as the states, the gains and the model's twin, is NaN."""
-    columns, signals = closed_loop(scenario).columns, run.signals()
+    columns = closed_loop(scenario).columns
+    signals = {name: np.column_stack([axis.signals()[name] for axis in axes]) for name in _RECORDED}
     stick, output = signals["stick"], signals["output"]
     flyable = _to_fly_again(scenario, stick)
     known: dict[str, FloatArray | float] = {
-        "time": np.arange(len(stick)) / scenario.rate_hz,
+        "time": np.arange(len(stick))[:, None] / scenario.rate_hz,
         "reference": signals["target"],
         "output": output,
         "error": signals["target"] - output,
-        "response": np.gradient(output) * scenario.rate_hz,
+        "response": np.gradient(output, axis=0) * scenario.rate_hz,
         "disturbance": signals["disturbance"],
-        "effectiveness": _planned(scenario, len(stick))["effectiveness"],
-        "stick_raw": stick / np.ravel(flyable.stick.limit_deg_s)[0],
+        "effectiveness": _planned(scenario, *stick.shape)["effectiveness"],
+        "stick_raw": stick / np.ravel(flyable.stick.limit_deg_s),
         **dict.fromkeys(["stick", "command"], stick),
         **dict.fromkeys(["elevator", "commanded_elevator"], stick + signals["disturbance"]),
         **dict.fromkeys(["remnant", "model_share"], 0.0),
     }
     rows = np.full((len(stick), len(columns.names)), np.nan)
     for group, values in known.items():
-        rows[:, columns.groups[group][0]] = values
+        rows[:, columns.groups[group]] = values
     rows[:, [columns.names.index(name) for name in CLOCK_COLUMNS]] = 0.0
     events = [event for event in Milestones(scenario, columns).find(0, rows) if event["kind"] == "failure"]
     folder = create_recording(scenario, out, live=False, source=source, participant=participant)
@@ -70,7 +76,8 @@ def _to_fly_again(scenario: Scenario, stick: FloatArray) -> Scenario:
     run_in_s = RUN_IN_S if task.starts_in_flight else 0.0
     limit = scenario.stick.limit_deg_s
     if limit == NO_STICK_LIMIT:
-        limit = float(f"{STICK_MARGIN * np.abs(stick).max():.2g}")
+        limits = [float(f"{STICK_MARGIN * peak:.2g}") for peak in np.abs(stick).max(axis=0)]
+        limit = limits if len(limits) > 1 else limits[0]
     changes = {
         "duration_s": round(scenario.duration_s + run_in_s, 9),
         "rate_hz": Scenario().rate_hz,
@@ -81,10 +88,11 @@ def _to_fly_again(scenario: Scenario, stick: FloatArray) -> Scenario:
     return scenario.model_copy(update=changes)
 
 
-def _planned(scenario: Scenario, ticks: int) -> dict[str, FloatArray]:
-    rows = np.empty((ticks, len(FORCING_GROUPS)))
-    Forcing(scenario, 1).fill(0, rows)
-    return dict(zip(FORCING_GROUPS, rows.T, strict=True))
+def _planned(scenario: Scenario, ticks: int, axes: int) -> dict[str, FloatArray]:
+    """Each signal has a column for each axis."""
+    rows = np.empty((ticks, len(FORCING_GROUPS) * axes))
+    Forcing(scenario, axes).fill(0, rows)
+    return dict(zip(FORCING_GROUPS, np.hsplit(rows, len(FORCING_GROUPS)), strict=True))
 
 
 def verify_imported(flight: Recording) -> dict[str, Any]:
@@ -94,13 +102,13 @@ def verify_imported(flight: Recording) -> dict[str, Any]:
         "Its checksum holds, so nothing was changed after the import.",
         "Its target and disturbance are those of its scenario, and its error is target − output.",
     ]
-    if problem is None and flight.header.source.get("plant", {}).get("explained") is not None:
-        axis = flight.axes[0]
-        output, stick, added = (flight[name] for name in (axis.output, axis.command, axis.disturbance))
-        run = TrackingRun(flight["time_s"], output=output, stick=stick, disturbance=added)
-        explained = share_explained(run, flight.scenario)
+    if problem is None:
+        explained = min((one for one in _shares_explained(flight) if one is not None), default=None)
     if explained is not None:
-        checked.append(f"Its plant, driven by its stick, explains {explained:.1%} of the output's motion.")
+        where = " on the axis where that is least" * (len(flight.axes) > 1)
+        checked.append(
+            f"Its plant, driven by its stick, explains {explained:.1%} of the output's motion{where}."
+        )
     ok = problem is None and not flight.altered
     return {
         "ok": ok,
@@ -117,8 +125,18 @@ def verify_imported(flight: Recording) -> dict[str, Any]:
     }
 
 
+def _shares_explained(flight: Recording) -> Iterator[float | None]:
+    for index, (axis, source) in enumerate(
+        zip(flight.axes, axis_sources(flight.header.source), strict=False)
+    ):
+        if source.get("plant", {}).get("explained") is not None:
+            output, stick, added = (flight[name] for name in (axis.output, axis.command, axis.disturbance))
+            run = TrackingRun(flight["time_s"], output=output, stick=stick, disturbance=added)
+            yield share_explained(run, flight.scenario, index)
+
+
 def _inconsistency(flight: Recording) -> str | None:
-    scenario, axis = flight.scenario, flight.axes[0]
+    scenario = flight.scenario
     if flight.altered:
         return "it was changed or damaged after the import, for its checksum does not hold"
     if not isinstance(scenario.task, Sampled) or scenario.aircraft.transfer_function is None:
@@ -126,12 +144,11 @@ def _inconsistency(flight: Recording) -> str | None:
     if not flight.complete or flight.ticks != scenario.ticks:
         return "the import did not finish. Import the file again"
     every = max(round(scenario.rate_hz / scenario.task.sample_rate_hz), 1)  # A long task is thinned.
-    planned = _planned(scenario, flight.ticks)
-    expected = {
-        axis.reference: planned["reference"],
-        axis.disturbance: planned["disturbance"],
-        axis.error: flight[axis.reference] - flight[axis.output],
-    }
+    planned, expected = _planned(scenario, flight.ticks, len(flight.axes)), {}
+    for index, axis in enumerate(flight.axes):
+        expected[axis.reference] = planned["reference"][:, index]
+        expected[axis.disturbance] = planned["disturbance"][:, index]
+        expected[axis.error] = flight[axis.reference] - flight[axis.output]
     for name, values in expected.items():
         if not np.abs(flight[name] - values)[::every].max() <= 1e-6 * np.abs(values).max():
             return f"{name} does not follow from the scenario and the other signals"

@@ -1,8 +1,7 @@
 """`import`: from a table's runs to recordings."""
 
-import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from logs.analysis.frequency.disturbance import Entry
-from logs.analysis.frequency.load import selected_runs
 from logs.analysis.frequency.measurement import prepared
 from logs.analysis.frequency.run import TrackingRun, moves
-from logs.importing.plant import SettledPlant, settle_plant
+from logs.importing.axes import on_one_clock, plants_of_axes, read_axes
+from logs.importing.plant import LEAST_DELAY_S, SettledPlant, failures_of_axis, settle_plant
 from logs.importing.recording import NO_STICK_LIMIT, write_recording
-from logs.importing.task import at_rate, common_rate_hz, sampled_task
-from logs.recording import IMPORTED, Recording, is_recording
-from logs.tables import Selection
+from logs.importing.source import described_file, described_run
+from logs.importing.task import common_rate_hz, sampled_task
+from logs.recording import Recording, is_recording
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.linear.transfer_function import parse_plant
@@ -30,7 +29,6 @@ from rt_loop.tasks.sampled import Sampled
 LONGEST_STEP_S = 0.25  # A longer one is a gap.
 GAPS_ALLOWED = 0.1
 AT_REST = {"output": 0.01, "stick": 0.1}  # Shares of each signal's spread.
-AT_STOP_SHARE = 0.01
 _FROM_THE_FILE = ("task", "duration_s", "rate_hz", "aircraft.model")
 
 
@@ -38,7 +36,7 @@ def import_runs(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    plant: str | None = None,
+    plant: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     participant: str | None = None,
     **columns: Any,
@@ -47,8 +45,9 @@ def import_runs(
 
     `plant` is "NUM/DEN"; without it the plant is estimated. `overrides` states scenario keys, such as a
     failure at its time in the file. The other keywords are those of `read_run`, but for `axis`.
+    For several axes, give each signal a list of columns, and `plant` one text for all or a list.
     """
-    file, out, selection, keys = Path(file), Path(out), Selection(**columns), flatten(overrides or {})
+    file, out, keys = Path(file), Path(out), flatten(overrides or {})
     if is_recording(file):
         raise InputError(
             f"{file} is a folder or a recording. Import takes a table; a recording needs no import."
@@ -56,58 +55,90 @@ def import_runs(
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is not an empty folder, and nothing is overwritten. Give --out a new one.")
     require_writable(out, "--out", is_folder=True)
-    plant = _given_plant(plant, keys)
-    stated = _stated(plant, keys)
-    runs = [_without_long_gaps(prepared(run)) for run in selected_runs(file, selection)]
-    rate_hz, is_pointer = common_rate_hz(runs), runs[0].stick is None
-    runs = [_with_every_signal(at_rate(run, rate_hz), plant) for run in runs]
-    if is_pointer:
-        settled = SettledPlant(plant or "1/1", plant is not None)
-    else:
-        settled = settle_plant(runs, stated, plant is not None, "stick.transport_delay_s" in keys)
-    runs = [_disturbed_at_the_input(run, settled) for run in runs]
-    in_flight = not all(map(_starts_at_rest, runs))  # One file's runs were all cut in the same way.
-    tasks = [sampled_task(run, rate_hz, starts_in_flight=in_flight) for run in runs]
-    scenarios = [
-        _scenario(file, run, task, stated, settled, keys) for run, task in zip(runs, tasks, strict=True)
+    given = _given_plant(plant, keys)
+    stated, read = _stated(keys), read_axes(file, columns)
+    plants = plants_of_axes(given, len(read))
+    read = [[_without_long_gaps(prepared(run)) for run in runs] for runs in read]
+    rate_hz = common_rate_hz([run for runs in read for run in runs])
+    by_axis = list(zip(*(on_one_clock(axes, rate_hz) for axes in zip(*read, strict=True)), strict=True))
+    completed = [
+        [_with_every_signal(run, own) for run in runs] for runs, own in zip(by_axis, plants, strict=True)
     ]
-    shared = _described_source(file, settled)
+    pointers = [runs[0].stick is None for runs in by_axis]
+    settled = _settled(completed, pointers, plants, stated, "stick.transport_delay_s" in keys)
+    runs = [list(map(_disturbed_at_the_input, axes, settled)) for axes in zip(*completed, strict=True)]
+    # One file's runs were all cut in the same way.
+    in_flight = not all(_starts_at_rest(axis) for axes in runs for axis in axes)
+    scenarios = [
+        _scenario(
+            file, axes[0], sampled_task(axes, rate_hz, starts_in_flight=in_flight), stated, settled, keys
+        )
+        for axes in runs
+    ]
+    shared = described_file(file)
     return [
         write_recording(
             out if len(runs) == 1 else out / f"run-{number}",
-            run,
+            axes,
             scenario,
-            shared | _described_run(file, run, scenario, settled) | {"run": selection.run or number},
+            shared | described_run(file, axes, scenario, settled) | {"run": columns.get("run") or number},
             participant,
         )
-        for number, (run, scenario) in enumerate(zip(runs, scenarios, strict=True), start=1)
+        for number, (axes, scenario) in enumerate(zip(runs, scenarios, strict=True), start=1)
     ]
 
 
-def _given_plant(plant: str | None, keys: dict[str, Any]) -> str | None:
+def _given_plant(plant: str | Sequence[str] | None, keys: dict[str, Any]) -> str | Sequence[str] | None:
     if (as_key := keys.pop("aircraft.transfer_function", None)) is not None and plant is not None:
         raise InputError("The plant is given twice, by --plant and by aircraft.transfer_function. Keep one.")
-    if plant is None and as_key is None:
-        return None
-    parse_plant(text := str(as_key if plant is None else plant))
-    return text
+    return as_key if plant is None else plant
 
 
-def _stated(plant: str | None, keys: Mapping[str, Any]) -> Scenario:
-    """What the user says of the flight, checked before any work is done."""
+def _stated(keys: Mapping[str, Any]) -> Scenario:
+    """What the user says of the flight, with a stand-in for the plant. Whether it can fly is asked later."""
     if key := next((key for key in keys if key.startswith(_FROM_THE_FILE)), None):
         raise InputError(
             f"{key} cannot be set: the task, its length and rate come from the file, "
             "and the plant from --plant."
         )
-    base = {"aircraft": {"transfer_function": plant or "1/1,0"}, "stick": {"limit_deg_s": NO_STICK_LIMIT}}
-    apply_overrides(base, keys)
-    stated = parse_scenario(base)  # Whether it can fly is asked later, of the real plant.
+    table = {"aircraft": {"transfer_function": "1/1,0"}, "stick": {"limit_deg_s": NO_STICK_LIMIT}}
+    apply_overrides(table, keys)
+    stated = parse_scenario(table)
     if any(failure.A_p is not None for failure in stated.failures):
         raise InputError(
             "An imported plant is a transfer function, so state its change with failures.N.transfer_function."
         )
     return stated
+
+
+def _settled(
+    by_axis: list[list[TrackingRun]],
+    pointers: list[bool],
+    plants: list[str | None],
+    stated: Scenario,
+    delay_is_given: bool,
+) -> list[SettledPlant]:
+    """The plant of each axis. Our loop has one delay for all."""
+
+    def settle(index: int, delay_s: float | None) -> SettledPlant:
+        if pointers[index]:
+            return SettledPlant(plants[index] or "1/1", plants[index] is not None)
+        failures = failures_of_axis(stated.failures, index, len(plants))
+        return settle_plant(by_axis[index], plants[index], failures, delay_s)
+
+    stated_s = stated.stick.transport_delay_s if delay_is_given else None
+    settled = [settle(index, stated_s) for index in range(len(plants))]
+    least_s = min(one.delay_s for one in settled)
+    for index, own in enumerate(settled):
+        if own.delay_s > least_s:
+            again = settle(index, least_s)
+            warning = (
+                f"Its plant has a delay of {own.delay_s:g} s, but all axes of a recording share one, which "
+                f"is {least_s:g} s here. Import this axis alone to keep its own."
+            )
+            matters = own.delay_s - least_s >= LEAST_DELAY_S
+            settled[index] = replace(again, warnings=(*[warning] * matters, *again.warnings))
+    return settled
 
 
 def _without_long_gaps(run: TrackingRun) -> TrackingRun:
@@ -164,7 +195,12 @@ def _disturbed_at_the_input(run: TrackingRun, plant: SettledPlant) -> TrackingRu
 
 
 def _scenario(
-    file: Path, run: TrackingRun, task: Sampled, stated: Scenario, plant: SettledPlant, keys: dict[str, Any]
+    file: Path,
+    run: TrackingRun,
+    task: Sampled,
+    stated: Scenario,
+    plants: list[SettledPlant],
+    keys: dict[str, Any],
 ) -> Scenario:
     start_s, rate_hz = float(run.time_s[0]), float(f"{1 / run.step_s:.9g}")
     if late := [failure.time_s for failure in stated.failures if failure.time_s >= run.end_s]:
@@ -180,8 +216,9 @@ def _scenario(
     }
     for failure in table["failures"]:
         failure["time_s"] = max(round(failure["time_s"] - start_s, 9), 0.0)
+    texts = [plant.text for plant in plants]
     return load_scenario(
-        table, {"aircraft.transfer_function": plant.text, "stick.transport_delay_s": plant.delay_s}
+        table, {"aircraft.transfer_function": texts, "stick.transport_delay_s": plants[0].delay_s}
     )
 
 
@@ -191,47 +228,3 @@ def _starts_at_rest(run: TrackingRun) -> bool:
     return all(
         np.abs(signals[name][:2]).max() <= share * signals[name].std() for name, share in AT_REST.items()
     )
-
-
-def _described_source(file: Path, plant: SettledPlant) -> dict[str, Any]:
-    digest = None
-    if file.is_file():  # A pipe cannot be read twice.
-        with file.open("rb") as content:
-            digest = hashlib.file_digest(content, "sha256").hexdigest()
-    described = {"transfer_function": plant.text, "given": plant.is_given, "delay_s": plant.delay_s}
-    return {
-        "kind": IMPORTED,
-        "file": file.name,
-        "sha256": digest,
-        "plant": described | {"explained": plant.explained},
-    }
-
-
-def _described_run(file: Path, run: TrackingRun, scenario: Scenario, plant: SettledPlant) -> dict[str, Any]:
-    def unplaced(texts: list[str]) -> list[str]:
-        return [text.replace(str(file), file.name) for text in texts]  # A path would hold the user's name.
-
-    start_s = float(run.time_s[0])
-    shifted = [f"The recording's time 0 is the file's {start_s:g} s."] * (abs(start_s) >= run.step_s)
-    return {
-        "columns": run.columns,
-        "units": run.units,
-        "from_s": start_s,
-        "notes": unplaced([*run.notes, *shifted]),
-        "warnings": unplaced([*run.doubts, *run.warnings, *plant.warnings, *_about_the_limit(run, scenario)]),
-    }
-
-
-def _about_the_limit(run: TrackingRun, scenario: Scenario) -> Iterator[str]:
-    size, limit = np.abs(run.signals()["stick"]), float(np.ravel(scenario.stick.limit_deg_s)[0])
-    peak = float(size.max())
-    if peak > 1.001 * limit:
-        yield (
-            f"The stick reaches {peak:.4g}, beyond the stated limit of {limit:g}. It is recorded as "
-            "measured, but a model cannot follow it there. Check stick.limit_deg_s."
-        )
-    elif limit == NO_STICK_LIMIT and (share := np.mean(size >= peak * (1 - 1e-6))) > AT_STOP_SHARE:
-        yield (
-            f"The stick rests at ±{peak:.4g} for {share:.0%} of the run, as if against its stop. If so, "
-            f"import again with --set stick.limit_deg_s={peak:.4g}, so that models meet the same limit."
-        )

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from logs.tables import Selection, read_table
 from logs.tables.names import USUAL_NAMES, choose_columns
 from logs.tables.runs import table_runs
 from rt_loop.errors import InputError
-from rt_loop.limits import MIN_RATE_HZ
+from rt_loop.limits import MAX_INPUTS, MIN_RATE_HZ
+from rt_loop.signals import FloatArray
 from rt_loop.tasks.sampled import Sampled
 
 MOST_SAMPLES = 100_000  # Two such signals still fit in a scenario file.
@@ -38,7 +40,11 @@ def read_task(path: str | os.PathLike[str], selection: Selection) -> tuple[Sampl
     run = tracking_run(found)
     rate_hz = common_rate_hz([run])
     run = at_rate(run, rate_hz)
-    return sampled_task(run, rate_hz, starts_in_flight=False), run.duration_s, [*found.notes, *found.warnings]
+    return (
+        sampled_task([run], rate_hz, starts_in_flight=False),
+        run.duration_s,
+        [*found.notes, *found.warnings],
+    )
 
 
 def common_rate_hz(runs: Sequence[TrackingRun]) -> float:
@@ -71,25 +77,37 @@ def _is_even(run: TrackingRun, rate_hz: float) -> bool:
     return bool(np.ptp((run.time_s - run.time_s[0]) * rate_hz - np.arange(len(run.time_s))) < 0.2)
 
 
-def sampled_task(run: TrackingRun, rate_hz: float, *, starts_in_flight: bool) -> Sampled:
-    every = -(-len(run.time_s) // MOST_SAMPLES)
+def sampled_task(axes: Sequence[TrackingRun], rate_hz: float, *, starts_in_flight: bool) -> Sampled:
+    """`axes` are those of one run, on one clock."""
+    run, most = axes[0], MOST_SAMPLES // len(axes)
+    every = -(-len(run.time_s) // most)
     if every > 1 and rate_hz / every < SLOWEST_THINNED_HZ:
         raise InputError(
             f"{run.name} lasts {run.duration_s:.0f} s, and a task holds about "
-            f"{MOST_SAMPLES / SLOWEST_THINNED_HZ:.0f} s at most. Choose a part with --from and --until."
+            f"{most / SLOWEST_THINNED_HZ:.0f} s at most. Choose a part with --from and --until."
         )
-    target, disturbance = (
-        " ".join(f"{value:.10g}" for value in values[::every]) if values is not None and values.any() else ""
-        for values in (run.target, run.disturbance)
-    )
-    task = Sampled(
-        sample_rate_hz=rate_hz / every, target_samples_deg=target, disturbance_samples_deg_s=disturbance
-    )
-    period_s = _period_s(task, len(run.time_s[::every]))
-    return task.model_copy(update={"period_s": period_s, "starts_in_flight": starts_in_flight})
+
+    def text(values: FloatArray | None) -> str:
+        return (
+            " ".join(f"{one:.10g}" for one in values[::every]) if values is not None and values.any() else ""
+        )
+
+    def task(targets: Any, disturbances: Any, **keys: Any) -> Sampled:
+        return Sampled(
+            sample_rate_hz=rate_hz / every,
+            target_samples_deg=targets,
+            disturbance_samples_deg_s=disturbances,
+            **keys,
+        )
+
+    texts = [(text(axis.target), text(axis.disturbance)) for axis in axes]
+    periods_s = {_period_s(task(*own), len(run.time_s[::every])) for own in texts}
+    signals = (list(each) if len(set(each)) > 1 else each[0] for each in zip(*texts, strict=True))
+    period_s = periods_s.pop() if len(periods_s) == 1 else 0.0
+    return task(*signals, period_s=period_s, starts_in_flight=starts_in_flight)
 
 
-@lru_cache(maxsize=1)  # The runs of one file mostly share their task.
+@lru_cache(maxsize=MAX_INPUTS)  # The runs of one file mostly share their task.
 def _period_s(task: Sampled, count: int) -> float:
     time_s = np.arange(count) / task.sample_rate_hz
     target, disturbance = (signal(time_s)[:, 0] for signal in (task.target(1, 0), task.disturbance(1)))

@@ -1,11 +1,13 @@
 """A target and a disturbance given sample by sample, such as those of a published experiment."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from rt_loop.errors import InputError
 from rt_loop.limits import MAX_MAGNITUDE
 from rt_loop.settings import NotNegative, Positive
 from rt_loop.signals import FloatArray, Waveform
@@ -35,11 +37,18 @@ def _as_text(samples: Any) -> str:
     return text
 
 
-Samples = Annotated[str, BeforeValidator(_as_text), Field(repr=False)]
+def _as_texts(samples: Any) -> str | list[str]:
+    """A list of texts, or of lists, has one for each axis."""
+    if isinstance(samples, list) and len(samples) > 1 and all(isinstance(one, str | list) for one in samples):
+        return list(map(_as_text, samples))
+    return _as_text(samples)
+
+
+Samples = Annotated[str | list[str], BeforeValidator(_as_texts), Field(repr=False)]
 
 
 class Sampled(Task):
-    """Straight lines join the samples. Every axis gets the same signal."""
+    """Straight lines join the samples. Each signal is the same for all axes, or has samples for each."""
 
     kind: Literal["sampled"] = "sampled"
     sample_rate_hz: Positive = 100.0
@@ -53,12 +62,23 @@ class Sampled(Task):
         return self.model_copy(update={"run_in_s": float(run_in_s)})
 
     def target(self, axes: int, duration_s: float) -> Waveform:
-        return self._signal(_numbers(self.target_samples_deg), axes)
+        self.disturbance(axes)  # so that a scenario's check finds a wrong number of either
+        return self._on_each_axis("target_samples_deg", axes)
 
     def disturbance(self, axes: int) -> Waveform:
-        return self._signal(_numbers(self.disturbance_samples_deg_s), axes)
+        return self._on_each_axis("disturbance_samples_deg_s", axes)
 
-    def _signal(self, samples: FloatArray, axes: int) -> Waveform:
+    def _on_each_axis(self, key: str, axes: int) -> Waveform:
+        texts = [given] * axes if isinstance(given := getattr(self, key), str) else given
+        if len(texts) != axes:
+            raise InputError(
+                f"task.{key} has samples for {len(texts)} axes, and the aircraft has {axes}; "
+                "give one list for all, or one for each"
+            )
+        signals = [self._signal(_numbers(text)) for text in texts]
+        return lambda times_s: np.column_stack([signal(times_s) for signal in signals])
+
+    def _signal(self, samples: FloatArray) -> Callable[[FloatArray], FloatArray]:
         # Counted in samples, so that a tick that falls on a sample gets exactly its value.
         period = round(self.period_s * self.sample_rate_hz, 6)
         places = np.arange(len(samples), dtype=float)
@@ -76,6 +96,6 @@ class Sampled(Task):
             if fade_s:
                 faded = np.clip(times_s / fade_s, 0, 1)
                 values *= faded * faded * (3 - 2 * faded)
-            return np.repeat(values[:, None], axes, axis=1)
+            return values
 
         return signal

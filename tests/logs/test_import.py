@@ -1,10 +1,11 @@
 """`import`, on runs whose output comes from SciPy's solver and not from ours."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import integrate, signal, special
 from scipy.io import loadmat, savemat
 
 import logs
@@ -216,4 +217,121 @@ def test_the_delft_runs(human_data):
     assert response(recording.scenario.aircraft.transfer_function) == pytest.approx(
         response("64/1,15.3,0"), rel=0.06
     )
+    assert (recording.scenario.task.period_s, warnings(recording)) == (81.92, "")
+
+
+def changing_run(rate_per_s, keeps):
+    """From 20/(s(s + 4)) to 8/(s(s + 0.5)) at 22 s."""
+    stick = noise(0)[: len(T)]
+
+    def rates(time_s, state):
+        share = special.expit((rate_per_s or 1e4) * (time_s - 22))
+        pushed, damping = (20 - 12 * share) * np.interp(time_s, T, stick), 4 - 3.5 * share
+        if keeps == "observer-form":
+            return [state[1] - damping * state[0], pushed]
+        return [state[1], pushed - damping * state[1]]
+
+    output = integrate.solve_ivp(rates, T[[0, -1]], [1, 4], t_eval=T, max_step=0.02).y[0]
+    return {"time": T, "target": output + 0.1 * stick, "output": output, "stick": stick}
+
+
+def change(**keys):
+    return {"failures": [{"time_s": 22, "transfer_function": "8/(s(s+0.5))", **keys}]}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keeps", ["derivatives", "observer-form"])
+def test_a_gradual_change_passes_in_either_form_and_the_better_form_is_named(keeps):
+    recording = imported(changing_run(0.8, keeps), overrides=change(rate_per_s=0.8))
+    assert response(recording.scenario.aircraft.transfer_function) == pytest.approx(
+        response("20/1,4,0"), rel=0.02
+    )
+    assert (warnings(recording), recording.scenario.failures[0].keeps) == ("", "derivatives")
+    assert ("keeps=observer-form" in str(recording.header.source["notes"])) == (keeps == "observer-form")
+    assert logs.verify(recording)["plant_explains"] > 0.999
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("true", "stated"), [(0.8, {}), (0, {"rate_per_s": 0.8, "time_s": 20})])
+def test_a_change_at_the_wrong_rate_or_time_is_warned_of_with_the_right_ones(true, stated):
+    said = warnings(imported(changing_run(true, "derivatives"), overrides=change(**stated)))
+    time_s, rate_per_s = map(float, re.search(r"time_s=(\S+) and rate_per_s=(\S+)", said).groups())
+    assert (time_s, rate_per_s) == (pytest.approx(22, abs=0.3), pytest.approx(true, abs=0.1))
+
+
+def two_axes(**roll):
+    runs = {"pitch": lab_run("2/1,0", seed=1), "roll": lab_run("4/1,2,0", seed=2, **roll)}
+    return {"time": T} | {
+        f"{axis}_{name}": values
+        for axis, run in runs.items()
+        for name, values in run.items()
+        if name != "time"
+    }
+
+
+BOTH = {name: [f"pitch_{name}", f"roll_{name}"] for name in ("target", "output", "stick")}
+
+
+@pytest.mark.slow
+def test_two_axes_each_keep_their_signals_plant_and_task():
+    columns = two_axes(at_input=1)
+    np.savez("lab.npz", **columns)
+    done = run(
+        *("import", "lab.npz", "--out", "out", "--target", "pitch_target,roll_target"),
+        *("--output", "pitch_output", "--output", "roll_output", "--stick", "pitch_stick, roll_stick"),
+        *("--disturbance", "none,roll_disturbance", "--plant", "2/1,0", "--plant", "estimate"),
+    )
+    assert "Plant of roll" in done.stdout
+    recording = logs.read_recording("out")
+    pitch, roll = recording.scenario.aircraft.transfer_function
+    assert (pitch, response(roll)) == ("2/1,0", pytest.approx(response("4/1,2,0"), rel=0.02))
+    for role, name in (("reference", "target"), ("output", "output"), ("command", "stick")):
+        np.testing.assert_array_equal(recording.stacked(role), [columns[one] for one in BOTH[name]])
+    task = recording.scenario.task
+    np.testing.assert_allclose(task.target(2, 40)(T).T, recording.stacked("reference"), rtol=1e-9)
+    np.testing.assert_allclose(task.disturbance(2)(T).T, [0 * T, columns["roll_disturbance"]], rtol=1e-9)
+    assert (warnings(recording), logs.verify(recording)["plant_explains"] > 0.999) == ("", True)
+    assert len(rt_loop.load_scenario("out/scenario.toml").stick.limit_deg_s) == 2
+
+
+@pytest.mark.slow
+def test_a_fault_of_one_axis_is_told_with_its_name_and_the_axes_stay_in_step():
+    columns = two_axes(delay=8)
+    columns["roll_output"][:100] = np.nan
+    recording = imported(columns, **BOTH)
+    assert "Roll: Its plant has a delay of 0.15 s" in warnings(recording)
+    assert "Pitch:" not in warnings(recording)
+    np.testing.assert_allclose(recording.stacked("command"), [columns[one][100:] for one in BOTH["stick"]])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"stick": "pitch_stick"}, "--stick names 1 column, but another option names 2"),
+        ({"stick": "pitch_stick,pitch_stick"}, "Two axes would have the column 'pitch_stick'"),
+        ({"stick": "pitch_stick,aileron"}, "no column 'aileron'"),
+        ({name: columns[::-1] for name, columns in BOTH.items()}, "these columns in the order roll, pitch"),
+        ({"plant": ["1/s"] * 3}, "3 plants, but the columns name 2 axes"),
+        ({"overrides": change(transfer_function=["1/s"] * 3)}, "has 3 axes, and the columns name 2"),
+    ],
+)
+def test_axes_that_do_not_match_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        imported(two_axes(), **BOTH | options)
+    assert not Path("out").exists()
+
+
+def test_a_comma_in_a_columns_name_does_not_make_two_axes():
+    columns = lab_run("2/1,0")
+    columns["stick, raw"] = columns.pop("stick")
+    assert len(imported(columns, stick="stick, raw", plant="2/s").axes) == 1
+
+
+@pytest.mark.slow
+def test_zaals_gradual_change_in_both_axes(human_data):
+    failure = {"time_s": 50, "rate_per_s": 0.5, "transfer_function": "20.9/(s(s+0.167))"}
+    path = human_data / "zaal-2016" / "pilot-2_C5.mat"
+    (recording,) = logs.import_runs(path, "out", run=1, overrides={"failures": [failure]}, **BOTH)
+    for plant in recording.scenario.aircraft.transfer_function:
+        assert response(plant) == pytest.approx(response("66/1,5.2,0"), rel=0.02)
     assert (recording.scenario.task.period_s, warnings(recording)) == (81.92, "")

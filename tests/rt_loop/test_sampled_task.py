@@ -33,3 +33,15 @@ def test_a_run_in_starts_from_zero_and_leads_into_the_first_sample():
 def test_samples_that_are_not_numbers_are_refused(samples):
     with pytest.raises(InputError, match=r"task.target_samples_deg.*--task FILE"):
         task(target_samples_deg=samples)
+
+
+def test_each_axis_may_have_its_own_samples():
+    table = {
+        "aircraft": {"transfer_function": ["1/s", "2/s"]},
+        "task": {"target_samples_deg": [[1, 2], "5 7"]},
+    }
+    assert load_scenario(table).task.target(2, 60)(np.array([0.005])).tolist() == [[1.5, 6]]
+    with pytest.raises(
+        InputError, match="disturbance_samples_deg_s has samples for 3 axes, and the aircraft has 2"
+    ):
+        load_scenario(table, {"task.disturbance_samples_deg_s": ["1", "2", "3"]})

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ui.commands.common import JsonOption, OverwriteOption, ParticipantOption, SetOption, commands, option
-from ui.commands.table_options import RunColumns
+from ui.commands.table_options import AxesColumns
 from ui.console import print_json, print_result, print_table, table_text, warn
 
 RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A recording's folder.")]
@@ -78,10 +78,11 @@ def import_(
     ],
     out: Annotated[Path, option("DIR", "A new or empty folder. Several runs go to DIR/run-1 and so on.")],
     plant: Annotated[
-        str | None, option("NUM/DEN", "Stick to output; 1/1,0 is 1/s. Default: estimated from the data.")
+        list[str] | None,
+        option("NUM/DEN", "Stick to output; 1/1,0 is 1/s. Repeat it for each axis. Default: estimated."),
     ] = None,
     *,
-    columns: RunColumns,
+    columns: AxesColumns,
     participant: ParticipantOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
@@ -89,6 +90,8 @@ def import_(
     """Make recordings of another lab's runs, for compare, fit, identify and replay.
 
     State a failure with --set, as in --set failures.0.time_s=50 --set failures.0.effectiveness=0.4.
+
+    For several axes name a column for each, as in --output pitch,roll --stick elevator,aileron.
     """
     import logs
     from rt_loop.scenario.overrides import parse_overrides
@@ -96,7 +99,7 @@ def import_(
 
     keys = parse_overrides(overrides)
     recordings = logs.import_runs(
-        file, out, plant=plant, overrides=keys, participant=participant, **asdict(columns)
+        file, out, plant=plant or None, overrides=keys, participant=participant, **asdict(columns)
     )
     summaries = [logs.info(recording) for recording in recordings]
     warnings = _each_once([summary["warnings"] for summary in summaries])

@@ -64,3 +64,20 @@ class RunColumns(StickColumns):
     output: Annotated[str | None, option("COLUMN", "What is controlled, such as pitch or a cursor.")] = None
     error: Annotated[str | None, option("COLUMN", "Target minus output.")] = None
     disturbance: Annotated[str | None, option("COLUMN", "At the plant's input or output.")] = None
+
+
+@dataclass(frozen=True)
+class AxesColumns(Rows):
+    """For several axes, each is repeated or has commas between its columns."""
+
+    stick: Annotated[
+        list[str] | None, option("COLUMN,...", "The pilot's control, without the disturbance.")
+    ] = None
+    target: Annotated[
+        list[str] | None, option("COLUMN,...", "Any two of target, output and error will do.")
+    ] = None
+    output: Annotated[
+        list[str] | None, option("COLUMN,...", "What is controlled, such as pitch or a cursor.")
+    ] = None
+    error: Annotated[list[str] | None, option("COLUMN,...", "Target minus output.")] = None
+    disturbance: Annotated[list[str] | None, option("COLUMN,...", "At the plant's input or output.")] = None

@@ -1,7 +1,7 @@
 """Tracking runs from tables or from our recordings."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from scipy import signal
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.run import TrackingRun
 from logs.format import HEADER_FILE
-from logs.recording import Recording, RecordingLike, is_recording, read_recording
+from logs.recording import Recording, RecordingLike, axis_sources, is_recording, read_recording
 from logs.summary import info
 from logs.tables import Selection, read_table
 from logs.tables.names import USUAL_NAMES, choose_columns
@@ -99,8 +99,13 @@ def _runs_of(path: RecordingLike, selection: Selection, axis: int) -> list[Track
         return [_recorded(folder, selection, axis) for folder in folders or [path]]
     if axis != 1:
         raise InputError(f"--axis is for recordings. For the table {path}, name that axis's columns instead.")
-    table = read_table(path)
-    columns = choose_columns(table, selection.named(), USUAL_NAMES, _lacking, selection.rate_hz is not None)
+    return runs_in_table(read_table(path), selection)
+
+
+def runs_in_table(table: DataTable, selection: Selection, absent: Collection[str] = ()) -> list[TrackingRun]:
+    """No column is looked for as one of the signals in `absent`."""
+    usual = {role: names for role, names in USUAL_NAMES.items() if role not in absent}
+    columns = choose_columns(table, selection.named(), usual, _lacking, selection.rate_hz is not None)
     return [tracking_run(run) for run in table_runs(table, columns, selection)]
 
 
@@ -166,7 +171,7 @@ def _sentence(warning: str) -> str:
 
 def _units(recording: Recording, axis: int) -> dict[str, str]:
     if recording.flown_by == "imported":
-        return recording.header.source.get("units", {})
+        return axis_sources(recording.header.source)[axis - 1].get("units", {})
     units = display_units(recording.scenario, axis - 1)
     of_output = dict.fromkeys(("target", "output", "error"), units.output)
     return of_output | dict.fromkeys(("stick", "disturbance"), units.command)
