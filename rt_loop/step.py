@@ -77,7 +77,7 @@ class Step:
     def __init__(self, blocks: dict[str, Any], wanted: Wanted) -> None:
         self._blocks, self._wanted, self._columns = blocks, wanted, dict(wanted.columns)
         self._stick: StickBlock = blocks["stick"]
-        self._pilot: Pilot = blocks["pilot"]
+        self._pilot: Pilot = blocks.get("pilot")  # type: ignore[assignment]  # hands off, there is none
         self._controller: Controller = blocks["controller"]
         self._elevator: Elevator = blocks["elevator"]
         self._aircraft: StateSpace = blocks["aircraft"]
@@ -90,9 +90,23 @@ class Step:
         aircraft.begin_tick(tick, given)
         if self._sensors:
             self._sensors.begin_tick(aircraft.x_p, given.get("noise"))
-        share = given["model_share"][0] if self._wanted.with_stick else None
         stick.reference = given["reference"]
-        stick.target = r = given["reference"] * stick.per_output_scale
+        stick.target = given["reference"] * stick.per_output_scale
+        command, decided = self._decide(tick, given) if self._pilot else (np.zeros(self._wanted.axes), {})
+        stick.held = command
+        arrived = stick.transport(command) if stick.is_delayed else command
+        stick.command = (arrived + given["disturbance"]) * stick.per_command_scale
+        if isinstance(self._controller, Hold):
+            elevator = self._elevator
+            self._controller.offer(self._measured(tick, 0.0), None if elevator.is_ideal else elevator.delta)
+        if not self._wanted.with_stick:
+            return {}
+        return self._placed(given | decided | self._noted("pilot") | self._noted("aircraft"))
+
+    def _decide(self, tick: Signal, given: dict[str, Signal]) -> tuple[Signal, dict[str, Signal]]:
+        """The command, and what is recorded of the pilot model."""
+        stick, aircraft, r = self._stick, self._aircraft, self._stick.target
+        share = given["model_share"][0] if self._wanted.with_stick else None
         x_m, output, gains = self._blocks["crossover_model"].step(r), aircraft.output(), self._gains("pilot")
         seen = View(
             r,
@@ -115,20 +129,11 @@ class Step:
             # A model that only watches may overflow, and must not take a person's flight with it.
             blend = np.where(share > 0, blend, given["stick"])
             command = np.clip(np.where(share >= 1, model_command, blend), -limit, limit)
-        stick.held = command
-        arrived = stick.transport(command) if stick.is_delayed else command
-        stick.command = (arrived + given["disturbance"]) * stick.per_command_scale
-        if isinstance(self._controller, Hold):
-            elevator = self._elevator
-            self._controller.offer(self._measured(tick, 0.0), None if elevator.is_ideal else elevator.delta)
-        decided = {
+        return command, gains | {
             "model_command": model_command,
             "x_m": x_m * stick.state_scale,
             "crossover_output": x_m @ aircraft.C_2 * stick.output_scale,
         }
-        if share is None:
-            return {}
-        return self._placed(given | decided | gains | self._noted("pilot") | self._noted("aircraft"))
 
     def second_half(self, tick: Signal) -> tuple[dict[int, Signal], Signal]:
         """The controller answers. Gives the tick's row, and the number of sub-steps that it needs."""
@@ -157,7 +162,7 @@ class Step:
         }
         if "tally" in self._blocks:
             self._blocks["tally"].add_tick(
-                tick, row["error"], flown["output"], flown["command"], flown["elevator"]
+                tick, stick.reference, row["error"], flown["output"], flown["command"], flown["elevator"]
             )
         if self._wanted.with_stick:
             # Where the model flies alone it is its own ghost; otherwise the twin's step overwrites these.
@@ -186,12 +191,14 @@ class Step:
             u_c = returned(controller.control, seen, (self._wanted.axes,))
             delta = elevator.deliver(u_c, since_s)
             x_p, output = aircraft.x_p, aircraft.x_p @ aircraft.C_2 if sensors else seen.output
-            return {
+            rates = {
                 memory_of(aircraft): aircraft.rates(delta),
                 memory_of(elevator): elevator.rates(u_c),
                 memory_of(controller): checked_rates(controller, self._applied(seen, u_c, delta)),
-                memory_of(pilot): checked_rates(pilot, View(r, output, r - output, x_p, seen.time_s)),
-            } | ({memory_of(sensors): sensors.rates(x_p, start_s + since_s)} if sensors else {})
+            }
+            if pilot:
+                rates[memory_of(pilot)] = checked_rates(pilot, View(r, output, r - output, x_p, seen.time_s))
+            return rates | ({memory_of(sensors): sensors.rates(x_p, start_s + since_s)} if sensors else {})
 
     def _measured(self, tick: Signal, since_s: Signal) -> Measured:
         aircraft, x_p = self._aircraft, self._aircraft.x_p

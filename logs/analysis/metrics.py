@@ -107,7 +107,9 @@ def score_flight(
             return SpanScores(start_s, end_s, counted_s, reason, reaction_time_reason=reason)
         samples = slice(*(first_tick_at(time_s, WORKLOAD_RATE_HZ) for time_s in (start_s, end_s)))
         in_pio_s = sum(max(min(one.end_s, end_s) - max(one.start_s, start_s), 0) for one in episodes)
-        found = _pooled_scores(flown, parts) | _workload(flown, rate[:, samples][:, clean[samples]])
+        found = _pooled_scores(flown, parts, analysed.flight.hands_off.error) | _workload(
+            flown, rate[:, samples][:, clean[samples]]
+        )
         found["pio_fraction"] = min(in_pio_s / counted_s / len(flown.flight.axes), 1.0)
         found = {name: value for name, value in found.items() if SCORES[name].needs not in flown.lacks}
         found |= _reaction_time([one for one in steps if start_s <= one.step_s < end_s])
@@ -117,11 +119,16 @@ def score_flight(
     return FlightScores(analysed, whole, segments, _recoveries(flown, clean, span_s), episodes, steps)
 
 
-def _pooled_scores(analysed: AnalysedFlight, parts: list[slice]) -> dict[str, Any]:
+def _pooled_scores(analysed: AnalysedFlight, parts: list[slice], hands_off: FloatArray) -> dict[str, Any]:
     """The scores of `info`, taken in each unbroken part and pooled."""
     roles = [role for role in ("error", "output", "command", "elevator") if role not in analysed.lacks]
     traces, lengths = list(map(analysed.flight.stacked, roles)), [part.stop - part.start for part in parts]
-    each = [signal_scores(analysed.flight.scenario, *(trace[:, part] for trace in traces)) for part in parts]
+    each = [
+        signal_scores(
+            analysed.flight.scenario, *(trace[:, part] for trace in traces), hands_off=hands_off[:, part]
+        )
+        for part in parts
+    ]
     pool: dict[str, Any] = {
         "mean": lambda values: np.average(values, weights=lengths),
         "rms": lambda values: math.sqrt(np.average(np.square(values), weights=lengths)),

@@ -20,7 +20,7 @@ from rt_loop.flight.task_size import task_size
 from rt_loop.limits import MAX_DELAY_S
 from rt_loop.offline.batch import batch_scores
 from rt_loop.offline.simulation import simulate
-from rt_loop.offline.sweeps.chunk import Row
+from rt_loop.offline.sweeps.chunk import Row, row_by_axis
 from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.offline.sweeps.run import fly_runs
 from rt_loop.offline.workers import Progress, checked_jobs
@@ -28,7 +28,7 @@ from rt_loop.pilots.adaptive import learning_rates
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.units import display_units
-from rt_loop.scoring.endings import scored_ending
+from rt_loop.scoring.endings import ran_away
 
 DELAY = "pilot.delay_s"
 MAX_SCAN_RUNS = 10_001
@@ -43,15 +43,21 @@ class Criterion:
 
     max_oscillation_fraction: float
     max_rms_error_deg: float | None
-    task_size: float
+    task_size: float  # the largest of `task_sizes`
     unit: str
+    task_sizes: list[float]  # these two have an element for each axis
+    axis_units: list[str]
 
     def failure(self, row: Row) -> str | None:
         if row["problem"]:
             return row["problem"]
-        if scored_ending(row, self.task_size).is_lost:
-            peak = f"{row['peak_pitch_deg']:.4g} {self.unit}".rstrip()
-            return f"the output runs away, to {peak} on a task of size {self.task_size:.3g}"
+        by_axis = row_by_axis(row)
+        for axis in np.flatnonzero(
+            ran_away(by_axis["peak_output"], by_axis["rms_error"], np.array(self.task_sizes))
+        ):
+            peak = f"{by_axis['peak_output'][axis]:.4g} {self.axis_units[axis]}".rstrip()
+            output = "the output" + f" of axis {axis + 1}" * (len(self.task_sizes) > 1)
+            return f"{output} runs away, to {peak} on a task of size {self.task_sizes[axis]:.3g}"
         if row["oscillation_fraction"] > self.max_oscillation_fraction:
             return f"the stick oscillates {100 * row['oscillation_fraction']:.3g}% of the time"
         if self.max_rms_error_deg is not None and row["rms_error_deg"] > self.max_rms_error_deg:
@@ -148,7 +154,9 @@ def _criterion(
     if max_rms_error_deg is not None and not max_rms_error_deg > 0:
         raise InputError("--max-error must be above 0; give inf for no limit")
     max_error = None if max_rms_error_deg == math.inf else max_rms_error_deg
-    return Criterion(max_oscillation_fraction, max_error, task_size(scenario), display_units(scenario).output)
+    sizes, unit = task_size(scenario).tolist(), display_units(scenario).output
+    units = [display_units(scenario, axis).output for axis in range(len(sizes))]
+    return Criterion(max_oscillation_fraction, max_error, max(sizes), unit, sizes, units)
 
 
 def _with_scaled_rates(scenario: Scenario, scales: Sequence[float]) -> dict[float, Scenario]:

@@ -33,7 +33,7 @@ from rt_loop.pilots.functions import Functions
 from rt_loop.pilots.limb import Limb
 from rt_loop.plugins.shipping import by_value, edition
 from rt_loop.scenario.registry import block_named, keys_for, resolved_pilot
-from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.schema import Scenario, Stick
 from rt_loop.settings import as_tuples, each
 from rt_loop.signals import FloatArray
 from rt_loop.step import (
@@ -50,6 +50,7 @@ from rt_loop.user_code import blaming_the_user, is_built_in
 # The signals that a batch keeps, each with one trace per axis.
 BATCH_GROUPS = ("error", "output", "response", "command", "elevator")
 SAMPLED_GROUPS = ("command", "error")
+_PILOTS_ROLES = ("pilot", "crossover_model", "limb")
 _WITHOUT_GUSTS = {"gust_rms_ft_s": 0.0, "gust_seed": 0}
 _WITHOUT_NOISE = {"remnant_rms_deg_s": 0.0, "remnant_bandwidth_rad_s": 10.0, "seed": 0}
 
@@ -104,6 +105,14 @@ class ClosedLoop:
         structure = replace(self.structure, blocks=(*self.structure.blocks, (role, block.declared.layout)))
         constants = self.constants | _constants({role: block})
         return replace(self, blocks=self.blocks | {role: block}, constants=constants, structure=structure)
+
+    def without_pilot(self) -> "ClosedLoop":
+        """For a batch that flies hands off. Runs that differ only in the pilot get equal blocks."""
+        blocks = {role: block for role, block in self.blocks.items() if role not in _PILOTS_ROLES}
+        blocks |= _stick(Stick(), self.design.plant, self.design.rate_hz)
+        layouts = tuple([(role, block.declared.layout) for role, block in blocks.items()])
+        structure = replace(self.structure, blocks=layouts)
+        return replace(self, blocks=blocks, constants=_constants(blocks), structure=structure)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With a user's blocks by value, since the live loop's process does not load their files."""

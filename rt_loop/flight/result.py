@@ -11,11 +11,13 @@ from rt_loop.aircraft.keys import with_injected
 from rt_loop.errors import PluginMissing
 from rt_loop.flight.columns import Axis
 from rt_loop.flight.events import Event, injected_failures
+from rt_loop.flight.hands_off import HandsOff, fly_hands_off, moves_hands_off
 from rt_loop.flight.task_size import task_size
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import End, Ending, ran_away, stored_end
-from rt_loop.scoring.scores import no_scores, signal_scores
+from rt_loop.scoring.scores import ByAxis, no_scores, signal_scores_by_axis
 from rt_loop.signals import FloatArray
+from rt_loop.tasks.task import UnloadedTask
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,12 +57,12 @@ class Flight:
         if self.end.ending.is_lost or not self.ticks:
             return self.end.ending
         with np.errstate(over="ignore"):
-            peak, rms = np.abs(self.stacked("output")).max(), np.sqrt(np.mean(self.stacked("error") ** 2))
+            peak, rms = self._peaks("output"), np.sqrt(np.mean(self.stacked("error") ** 2, axis=1))
         try:
             size = task_size(self.scenario)
         except PluginMissing:  # a recording opens without its task's file, and holds what that asked for
-            size = np.abs(self.stacked("reference")).max() + np.abs(self.stacked("disturbance")).max()
-        return Ending.RAN_AWAY if ran_away(peak, rms, size) else self.end.ending
+            size = self._peaks("reference") + self._peaks("disturbance")
+        return Ending.RAN_AWAY if ran_away(peak, rms, size).any() else self.end.ending
 
     @property
     def was_lost(self) -> bool:
@@ -71,8 +73,30 @@ class Flight:
         """One of `Axis`'s signals, such as "command", with a row for each axis."""
         return np.array([self[getattr(axis, role)] for axis in self.axes])
 
+    @cached_property
+    def hands_off(self) -> HandsOff:
+        """The error in each of these ticks, had the stick been left alone."""
+        scenario = self.scenario_as_flown
+        # Only the recording tells whether a task that is not loaded had a disturbance.
+        is_calm = isinstance(scenario.task, UnloadedTask) and not self.stacked("disturbance").any()
+        if moves_hands_off(scenario, may_be_disturbed=not is_calm):
+            return fly_hands_off(scenario, len(self.axes), self.ticks)
+        return HandsOff(self.stacked("reference"))
+
     def scores(self) -> dict[str, Any]:
         """Tracking error, the stick's effort and oscillation, the elevator's work, as `info` gives them."""
+        return dict(self._scored[0])
+
+    def scores_by_axis(self) -> ByAxis:
+        """Those by which each axis is judged in its own units. It is empty if the flight has no scores."""
+        return dict(self._scored[1])
+
+    @cached_property
+    def _scored(self) -> tuple[dict[str, Any], ByAxis]:
         if self.ended == "diverged":
-            return no_scores(diverged=True)
-        return signal_scores(self.scenario, *map(self.stacked, ("error", "output", "command", "elevator")))
+            return no_scores(diverged=True), {}
+        signals = map(self.stacked, ("error", "output", "command", "elevator"))
+        return signal_scores_by_axis(self.scenario, *signals, hands_off=self.hands_off.error)
+
+    def _peaks(self, role: str) -> FloatArray:
+        return np.abs(self.stacked(role)).max(axis=1)

@@ -5,35 +5,38 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop
 from rt_loop.flight.forcing import WaveformRecipe, forcing_recipes
+from rt_loop.flight.hands_off import fly_hands_off, moves_hands_off
 from rt_loop.flight.load import load_variation
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
 from rt_loop.kernel.machine import Machine, address
 from rt_loop.linear.state_space import one_blas_thread
 from rt_loop.offline.simulation import simulate_blocks
+from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.shipping import Parcel, unpacked
 from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import simulated_end
-from rt_loop.scoring.scores import no_scores, scores, signal_scores
+from rt_loop.scoring.scores import ByAxis, no_scores, scores, signal_scores_by_axis
 from rt_loop.scoring.swings import sampled_ticks
-from rt_loop.scoring.tally import Tally, Totals
+from rt_loop.scoring.tally import SUMS, Tally, Totals
 from rt_loop.signals import FloatArray, Waveform
 
 LANES, AVX512_LANES = 4, 8
 # A usual flight's forcing is made in one piece.
 INPUT_BLOCK_TICKS = 24_000
+HANDS_OFF_FLIGHTS_KEPT = 512
 
 Traces = dict[str, FloatArray]  # groups of signals by their names, each with a row for each axis
 
@@ -42,6 +45,13 @@ class Scored(NamedTuple):
     scenario: Scenario | None  # None if it could not be designed
     scores: dict[str, Any]  # with "ticks", and with a "problem" where words must say why there are none
     samples: Traces  # `SAMPLED_GROUPS` at 50 Hz
+    # "rms_error", "hands_off_rms_error" (infinite where that loses the aircraft) and "peak_output".
+    # It is empty for a run without scores.
+    by_axis: ByAxis
+
+
+# For each hands-off flight, the sum of each axis's squared error. Runs that differ in the pilot share it.
+_hands_off_flown: dict[Hashable, FloatArray] = {}
 
 
 @cache
@@ -54,12 +64,12 @@ def fly_variations(
     parcel: Parcel | None,
     tables: Sequence[Mapping[str, Any]],
     variations: Sequence[Mapping[str, Any]],
-    lost_beyond: Sequence[float] | None = None,
+    lost_beyond: Sequence[ArrayLike] | None = None,
     *,
     may_lockstep: bool = True,
 ) -> list[Scored]:
     """The work of a core: each scenario's table in turn, with each of the `variations` of its keys."""
-    results, runs = list[Scored](), dict[int, tuple[Scenario, ClosedLoop, float]]()
+    results, runs = list[Scored](), dict[int, tuple[Scenario, ClosedLoop, ArrayLike]]()
     with unpacked(parcel), one_blas_thread():
         for base in map(parse_scenario, tables):
             for keys, beyond in zip(variations, lost_beyond or [math.inf] * len(variations), strict=True):
@@ -69,7 +79,7 @@ def fly_variations(
                 except InputError as error:
                     problem = " ".join(str(error).split())
                 results.append(
-                    Scored(None, {"ticks": 0, **no_scores(diverged=False), "problem": problem}, {})
+                    Scored(None, {"ticks": 0, **no_scores(diverged=False), "problem": problem}, {}, {})
                 )
     if runs:
         flown = batch_samples(*zip(*runs.values(), strict=True), may_lockstep=may_lockstep)
@@ -86,32 +96,35 @@ def batch_scores(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
 def batch_samples(
     scenarios: Sequence[Scenario],
     closed_loops: Sequence[ClosedLoop] | None = None,
-    lost_beyond: Sequence[float] | None = None,
+    lost_beyond: Sequence[ArrayLike] | None = None,
     *,
     may_lockstep: bool = True,
 ) -> list[Scored]:
-    """A run ends as diverged where its output passes its `lost_beyond`, and holds up the others no longer."""
+    """A run ends as diverged where an axis passes its `lost_beyond`, and holds up the others no longer."""
     limits, lanes, results = lost_beyond or [math.inf] * len(scenarios), score_lanes(), {}
-    tallied = list(map(_tallied, scenarios, closed_loops or map(closed_loop, scenarios), limits))
+    closed_loops = closed_loops or list(map(closed_loop, scenarios))
+    tallied = list(map(_tallied, scenarios, closed_loops, limits))
     for group in _groups(scenarios, tallied, lanes):
         own, first = [scenarios[index] for index in group], tallied[group[0]]
         if first.is_sampled:
             results[group[0]] = _scored_alone(own[0], first)
             continue
-        axes, rate_hz = first.inputs, own[0].rate_hz
-        row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in own), rate_hz)
-        rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
-        machine = _fly(own, [tallied[index] for index in group], lanes, rows, row_of_tick, may_lockstep)
-        samples = rows.T.take(row_of_sample, axis=1).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
-        totals = [machine.view("tally", name).reshape(-1, axes, lanes) for name in ("sums", "peaks")]
-        for lane, (index, scenario) in enumerate(zip(group, own, strict=True)):
-            ticks = min(int(machine.ticks_flown[lane]), scenario.ticks)
-            kept = samples[:, :, lane, : len(sampled_ticks(ticks, rate_hz))]
-            found = no_scores(diverged=True)
+        flown = _fly_tallied(own, [tallied[index] for index in group], may_lockstep)
+        # At once, while the forcing of these runs is still cached.
+        moved = {
+            index: (scenario, closed_loops[index])
+            for index, scenario, run in zip(group, own, flown, strict=True)
+            if run.ticks == scenario.ticks and moves_hands_off(scenario)
+        }
+        hands_off = dict(zip(moved, _hands_off_sums(list(moved.values())), strict=True))
+        for index, scenario, (ticks, sums, peaks, samples) in zip(group, own, flown, strict=True):
+            found, by_axis = no_scores(diverged=True), ByAxis()
+            if index in hands_off:
+                sums[SUMS.index("hands off²")] = hands_off[index]
             if ticks == scenario.ticks:
-                found = scores(Totals.of(scenario, ticks, *(part[..., lane] for part in totals), *kept))
-            signals = dict(zip(SAMPLED_GROUPS, kept, strict=True))
-            results[index] = Scored(scenario, {"ticks": ticks, **found}, signals)
+                found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, *samples))
+            signals = dict(zip(SAMPLED_GROUPS, samples, strict=True))
+            results[index] = Scored(scenario, {"ticks": ticks, **found}, signals, by_axis)
     return [results[index] for index in range(len(scenarios))]
 
 
@@ -144,8 +157,60 @@ def is_compiled(scenario: Scenario) -> bool:
     return is_cached(replace(tallied.structure_for(score_lanes()), lockstep=True), score_lanes())
 
 
-def _tallied(scenario: Scenario, designed: ClosedLoop, lost_beyond: float) -> ClosedLoop:
+def _tallied(scenario: Scenario, designed: ClosedLoop, lost_beyond: ArrayLike) -> ClosedLoop:
     return designed.with_block("tally", Tally(scenario, designed.inputs, lost_beyond))
+
+
+class _Tallied(NamedTuple):
+    ticks: int
+    sums: FloatArray
+    peaks: FloatArray
+    samples: FloatArray  # `SAMPLED_GROUPS` × axes × samples
+
+
+def _fly_tallied(scenarios: list[Scenario], tallied: list[ClosedLoop], may_lockstep: bool) -> list[_Tallied]:
+    """One of `_groups`."""
+    axes, rate_hz, lanes = tallied[0].inputs, scenarios[0].rate_hz, score_lanes()
+    row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in scenarios), rate_hz)
+    rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
+    machine = _fly(scenarios, tallied, lanes, rows, row_of_tick, may_lockstep)
+    samples = rows.T.take(row_of_sample, axis=1).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
+    sums, peaks = (machine.view("tally", name).reshape(-1, axes, lanes) for name in ("sums", "peaks"))
+    flown = [min(int(machine.ticks_flown[lane]), one.ticks) for lane, one in enumerate(scenarios)]
+    return [
+        _Tallied(
+            ticks,
+            sums[..., lane],
+            peaks[..., lane],
+            samples[:, :, lane, : len(sampled_ticks(ticks, rate_hz))],
+        )
+        for lane, ticks in enumerate(flown)
+    ]
+
+
+def _hands_off_sums(runs: list[tuple[Scenario, ClosedLoop]]) -> list[FloatArray]:
+    """For each run of one group, the sum of each axis's squared error with the stick left alone."""
+    if runs and type(cast(Pilot, runs[0][1].blocks["pilot"])).rates is not Pilot.rates:
+        # A pilot's own states take part in choosing the sub-steps, even while the pilot only watches.
+        errors = [fly_hands_off(scenario, loop.inputs, scenario.ticks).error for scenario, loop in runs]
+        return [np.cumsum(error * error, axis=1)[:, -1] for error in errors]
+    if len(_hands_off_flown) > HANDS_OFF_FLIGHTS_KEPT:
+        _hands_off_flown.clear()
+    keys, missing = [], {}
+    for scenario, designed in runs:
+        calm = scenario.pilot.model_copy(update={"remnant_rms_deg_s": 0.0})
+        alone, loop = scenario.model_copy(update={"pilot": calm}), designed.without_pilot()
+        keys.append((*loop.blocks.values(), *forcing_recipes(alone, loop.inputs).values(), alone.ticks))
+        if keys[-1] not in _hands_off_flown:
+            missing[keys[-1]] = alone, loop
+    if missing:
+        scenarios = [alone for alone, _ in missing.values()]
+        flown = _fly_tallied(scenarios, [_tallied(*run, math.inf) for run in missing.values()], True)
+        for key, scenario, run in zip(missing, scenarios, flown, strict=True):
+            _hands_off_flown[key] = np.where(
+                run.ticks < scenario.ticks, np.inf, run.sums[SUMS.index("error²")]
+            )
+    return [_hands_off_flown[key] for key in keys]
 
 
 def _groups(
@@ -219,13 +284,17 @@ def _fly_alone(scenario: Scenario, designed: ClosedLoop) -> tuple[Traces, str | 
 def _scored_alone(scenario: Scenario, designed: ClosedLoop) -> Scored:
     """A run that hit the ground or lost its controller counts as diverged, and "problem" says which."""
     traces, reason = _fly_alone(scenario, designed)
-    ticks, found = traces["error"].shape[1], no_scores(diverged=True)
+    (axes, ticks), found, by_axis = traces["error"].shape, no_scores(diverged=True), ByAxis()
     if ticks == scenario.ticks:
-        found = signal_scores(
-            scenario, *(traces[name] for name in ("error", "output", "command", "elevator"))
-        )
+        if moves_hands_off(scenario):
+            hands_off = fly_hands_off(scenario, axes, ticks).error
+        else:
+            target = forcing_recipes(scenario, axes)["reference"]
+            hands_off = _waveform(target)(np.arange(ticks) / scenario.rate_hz).T
+        signals = (traces[name] for name in ("error", "output", "command", "elevator"))
+        found, by_axis = signal_scores_by_axis(scenario, *signals, hands_off=hands_off)
     elif reason:
         found["problem"] = f"at {ticks / scenario.rate_hz:.2f} s {' '.join(reason.split())}"
     sampled = sampled_ticks(ticks, scenario.rate_hz)
     samples = {group: traces[group][:, sampled] for group in SAMPLED_GROUPS}
-    return Scored(scenario, {"ticks": ticks, **found}, samples)
+    return Scored(scenario, {"ticks": ticks, **found}, samples, by_axis)

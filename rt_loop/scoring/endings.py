@@ -4,6 +4,11 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from rt_loop.signals import FloatArray
+
 # The stick's limit turns most instability into a slow, wide swing or a drift. That neither overflows nor
 # counts as an oscillating stick, so it is measured against the size of the task.
 # A full reversal of the target that overshoots by 100%, and so never dies away, peaks at 3 times its size.
@@ -59,16 +64,20 @@ def simulated_end(events: Iterable[Mapping[str, Any]], *, is_whole: bool) -> End
     return End(Ending.FINISHED) if is_whole else stored_end(Ending.DIVERGED.ended, events)
 
 
-def scored_ending(scores: Mapping[str, Any], task_size: float) -> Ending:
-    """Of a run of a batch, which has no scores unless it was flown to its end."""
-    if scores["rms_error_deg"] is None:
+def scored_ending(by_axis: Mapping[str, FloatArray], task_size: FloatArray) -> Ending:
+    """Of a run of a batch, from its `by_axis`, which is empty unless it was flown to its end."""
+    if not by_axis:
         return Ending.DIVERGED
-    is_away = ran_away(scores["peak_pitch_deg"], scores["rms_error_deg"], task_size)
+    is_away = ran_away(by_axis["peak_output"], by_axis["rms_error"], task_size).any()
     return Ending.RAN_AWAY if is_away else Ending.FINISHED
 
 
-def ran_away(peak_output: float, rms_error: float, task_size: float) -> bool:
-    """Where nothing asks for any movement, there is nothing to run away from."""
-    return task_size > 0 and (
-        peak_output > PEAK_OVER_TASK * task_size or rms_error > ERROR_OVER_TASK * task_size
-    )
+def ran_away(peak_output: FloatArray, rms_error: FloatArray, task_size: FloatArray) -> NDArray[np.bool_]:
+    """For each axis. Where nothing asks for any movement, there is nothing to run away from."""
+    is_far = (peak_output > PEAK_OVER_TASK * task_size) | (rms_error > ERROR_OVER_TASK * task_size)
+    return is_far & (task_size > 0)
+
+
+def lost_beyond(task_size: FloatArray) -> FloatArray:
+    """For each axis, the output past which a batch need fly a run no further."""
+    return np.where(task_size > 0, PEAK_OVER_TASK * task_size, np.inf)

@@ -17,6 +17,7 @@ from rt_loop.scoring.tally import Tally, Totals
 from rt_loop.signals import FloatArray
 
 TIME_SHARE, FLIGHT_SHARE = "share of time", "share of flights"
+ByAxis = dict[str, FloatArray]  # each score has an element for each axis
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,9 @@ SCORES = {
         winner="is at an elevator limit less",
         needs="elevator",
     ),
+    "hands_off_rms_error_deg": Score(
+        "RMS error hands off", "{output}", lambda flown: flown.rms("hands off"), "rms"
+    ),
     # These need a flight's whole signals. `logs.flight_metrics` works them out.
     "duty_cycle": Score("Stick moving", TIME_SHARE, needs="stick limit"),
     "aggressiveness_deg_s2": Score("RMS stick rate", "{command_rate}"),
@@ -111,32 +115,69 @@ SCORES = {
 # Those that are computed of every flight, in the order of a sweep's columns. A new one goes after the others.
 SCORE_NAMES = tuple(name for name, score in SCORES.items() if score.compute)
 FLIGHT_SCORES = tuple(name for name, score in SCORES.items() if score.needs != "many flights")
+# The scores of each axis, and their names for all axes together.
+POOLED_AS = {
+    "rms_error": "rms_error_deg",
+    "hands_off_rms_error": "hands_off_rms_error_deg",
+    "peak_output": "peak_pitch_deg",
+}
 
 
 def signal_scores(
+    scenario: Scenario, *signals: FloatArray, hands_off: FloatArray | None = None
+) -> dict[str, Any]:
+    """Of any stretch of the error, the output, the command and the elevator, each with a row for each axis.
+
+    Without the elevator, or without the error of `hands_off`, the scores that need it are None.
+    """
+    return signal_scores_by_axis(scenario, *signals, hands_off=hands_off)[0]
+
+
+def signal_scores_by_axis(
     scenario: Scenario,
     error: FloatArray,
     output: FloatArray,
     command: FloatArray,
     elevator: FloatArray | None = None,
-) -> dict[str, Any]:
-    """Of any stretch of signals, each with a row for each axis. Without `elevator` its scores are None."""
+    *,
+    hands_off: FloatArray | None = None,
+) -> tuple[dict[str, Any], ByAxis]:
+    """`signal_scores`, and those of each axis."""
     ticks, tally = command.shape[1], Tally(scenario, len(command))
     if not ticks:
-        return no_scores(diverged=False)
-    sums, peaks = tally.sums_and_peaks(error, output, command, 0 * command if elevator is None else elevator)
+        return no_scores(diverged=False), {}
+    sums, peaks = tally.sums_and_peaks(
+        error,
+        output,
+        command,
+        0 * command if elevator is None else elevator,
+        np.full(error.shape, np.nan) if hands_off is None else hands_off,
+    )
     sampled = sampled_ticks(ticks, scenario.rate_hz)
-    found = scores(Totals.of(scenario, ticks, sums, peaks, command[:, sampled], error[:, sampled]))
-    return found | {
-        name: None for name in SCORE_NAMES if elevator is None and SCORES[name].needs == "elevator"
-    }
+    found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, command[:, sampled], error[:, sampled]))
+    lacking = [name for name in SCORE_NAMES if elevator is None and SCORES[name].needs == "elevator"]
+    return found | dict.fromkeys(lacking), by_axis
 
 
-def scores(flown: Totals) -> dict[str, Any]:
-    if not math.isfinite(sum(flown.means.values())):
-        return no_scores(diverged=False)
+def scores(flown: Totals) -> tuple[dict[str, Any], ByAxis]:
+    """Those of all axes together, and those by which each axis is judged in its own units."""
+    if not math.isfinite(sum(mean for name, mean in flown.means.items() if name != "hands off²")):
+        return no_scores(diverged=False), {}
     found = {name: float(score.compute(flown)) for name, score in SCORES.items() if score.compute}
-    return found | {"diverged": False}
+    by_axis = {
+        "rms_error": np.sqrt(flown.axis_means["error²"]),
+        "hands_off_rms_error": np.sqrt(flown.axis_means["hands off²"]),
+        "peak_output": flown.axis_peaks["output"],
+    }
+    known = {name: value if math.isfinite(value) else None for name, value in found.items()}
+    return known | {"diverged": False}, by_axis
+
+
+def plain_by_axis(by_axis: ByAxis) -> dict[str, list[float | None]]:
+    """For JSON, which has no infinity."""
+    return {
+        name: [one if math.isfinite(one) else None for one in axes.tolist()] for name, axes in by_axis.items()
+    }
 
 
 def no_scores(*, diverged: bool) -> dict[str, Any]:

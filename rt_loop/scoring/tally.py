@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rt_loop.kernel.block import Block, state
 from rt_loop.scenario.schema import Scenario
 from rt_loop.settings import each
 from rt_loop.signals import FloatArray, Signal
 
-SUMS = ("error²", "command²", "saturated", "move²", "limited")
+SUMS = ("error²", "command²", "saturated", "move²", "limited", "hands off²")
 PEAKS = ("output", "elevator")
 # A lagging elevator only ever nears its stop, so within this share of a limit it counts as at the limit.
 AT_ELEVATOR_LIMIT = 0.99
@@ -27,6 +28,8 @@ class Totals:
 
     means: dict[str, float]  # of each of `SUMS`, over all ticks and axes
     peaks: dict[str, float]
+    axis_means: dict[str, FloatArray]  # the same, with an element for each axis
+    axis_peaks: dict[str, FloatArray]
     stick: FloatArray
     error: FloatArray
     stick_limit: FloatArray
@@ -40,6 +43,8 @@ class Totals:
         return cls(
             {name: sum(axes) / (ticks * len(axes)) for name, axes in zip(SUMS, sums.tolist(), strict=True)},
             dict(zip(PEAKS, map(max, peaks.tolist()), strict=True)),
+            dict(zip(SUMS, sums / ticks, strict=True)),
+            dict(zip(PEAKS, peaks.copy(), strict=True)),
             stick,
             error,
             each(scenario.stick.limit_deg_s, len(stick), "stick.limit_deg_s"),
@@ -51,14 +56,14 @@ class Totals:
 
 
 class Tally(Block):
-    def __init__(self, scenario: Scenario, axes: int, lost_beyond: float = math.inf) -> None:
-        """A run ends as diverged once its output passes `lost_beyond`."""
+    def __init__(self, scenario: Scenario, axes: int, lost_beyond: ArrayLike = math.inf) -> None:
+        """A run ends as diverged once the output of any axis passes its `lost_beyond`."""
 
         def limit(key: str) -> FloatArray:
             given = each(getattr(scenario.aircraft, key), axes, f"aircraft.{key}")
             return np.where(given > 0, AT_ELEVATOR_LIMIT * given, 1e300)
 
-        self.ticks, self.lost_beyond = float(scenario.ticks), min(float(lost_beyond), 1e300)
+        self.ticks, self.lost_beyond = float(scenario.ticks), np.minimum(lost_beyond, np.full(axes, 1e300))
         self.saturated_from = each(scenario.stick.limit_deg_s, axes, "stick.limit_deg_s") * (1 - 1e-9)
         self.travel, self.longest_move = (
             limit("elevator_limit_deg"),
@@ -71,24 +76,35 @@ class Tally(Block):
         return np.bitwise_and.reduce(abs(output) <= self.lost_beyond)
 
     def add_tick(
-        self, tick: Signal, error: Signal, output: Signal, command: Signal, elevator: Signal
+        self, tick: Signal, target: Signal, error: Signal, output: Signal, command: Signal, elevator: Signal
     ) -> None:
+        """It takes the target for the error of hands off, as it is where nothing else moves the aircraft."""
         # A lane flies on past its own end until the longest of its batch is done.
         counts = tick < self.ticks
-        terms = self._terms(error, command, elevator, np.where(tick > 0, elevator - self.elevator, 0.0))
+        move = np.where(tick > 0, elevator - self.elevator, 0.0)
+        terms = self._terms(error, command, elevator, move, target)
         self.sums = np.where(counts, self.sums + np.array(terms), self.sums)
         self.peaks = np.where(counts, np.maximum(self.peaks, abs(np.vstack([output, elevator]))), self.peaks)
         self.elevator = elevator
 
     def sums_and_peaks(
-        self, error: FloatArray, output: FloatArray, command: FloatArray, elevator: FloatArray
+        self,
+        error: FloatArray,
+        output: FloatArray,
+        command: FloatArray,
+        elevator: FloatArray,
+        hands_off: FloatArray,
     ) -> tuple[FloatArray, FloatArray]:
         """Of whole signals, each with a row for each axis."""
         with np.errstate(over="ignore", invalid="ignore"):
-            terms = self._terms(error.T, command.T, elevator.T, np.diff(elevator, prepend=elevator[:, :1]).T)
+            move = np.diff(elevator, prepend=elevator[:, :1])
+            terms = self._terms(error.T, command.T, elevator.T, move.T, hands_off.T)
             sums = np.array([np.cumsum(term, axis=0, dtype=float)[-1] for term in terms])
         return sums, np.array([np.abs(signal).max(axis=1) for signal in (output, elevator)])
 
-    def _terms(self, error: Signal, command: Signal, elevator: Signal, move: Signal) -> list[Signal]:
+    def _terms(
+        self, error: Signal, command: Signal, elevator: Signal, move: Signal, hands_off: Signal
+    ) -> list[Signal]:
         limited = (abs(elevator) >= self.travel) | (abs(move) >= self.longest_move)
-        return [error * error, command * command, abs(command) >= self.saturated_from, move * move, limited]
+        saturated = abs(command) >= self.saturated_from
+        return [error * error, command * command, saturated, move * move, limited, hands_off * hands_off]

@@ -43,7 +43,7 @@ def test_signals_in_pieces_give_the_same_samples(monkeypatch):
         for rate_hz in (20, 50, 333)  # below the 50 Hz of the samples, at it, and at no multiple of it
         for duration_s in (7, 12)
     ]
-    for scenario, scores, samples in batch_samples(scenarios):
+    for scenario, scores, samples, _ in batch_samples(scenarios):
         flight = simulate(scenario)
         assert scores == {"ticks": flight.ticks, **flight.scores()}
         ticks = np.arange(50 * int(scenario.duration_s)) * int(scenario.rate_hz) // 50

@@ -10,7 +10,7 @@ from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
 from rt_loop.offline.batch import fly_variations, score_lanes
 from rt_loop.plugins.shipping import Parcel
 from rt_loop.scenario.schema import Scenario
-from rt_loop.scoring.endings import PEAK_OVER_TASK, scored_ending
+from rt_loop.scoring.endings import lost_beyond, scored_ending
 from rt_loop.scoring.recovery import Allowance
 from rt_loop.scoring.scores import SCORE_NAMES, SCORES
 from rt_loop.scoring.swings import STICK_SAMPLE_RATE_HZ, sampled_ticks
@@ -25,7 +25,7 @@ MEASURES = (*SHARES, *OF_A_FLIGHT, "recovery_s", TOLERANCE)
 RESULT = np.dtype([(name, float) for name in (*MEASURES, "flown_s")])
 
 # The keys that a flight changes, and the `task_size` by which it is judged to be lost.
-Case = tuple[Mapping[str, Any], float]
+Case = tuple[Mapping[str, Any], FloatArray]
 # Added between the stick and the controller, where no pilot model expects it.
 ADDED_DELAYS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)
 _KEY = "stick.transport_delay_s"
@@ -43,16 +43,16 @@ def fly_cases(
     variations, sizes = zip(*cases, strict=True)
     # Drawn delays are equal only by chance, which would not repay compiling a second kernel.
     is_drawn = any(key.endswith("delay_s") for keys in variations for key in keys)
-    lost_beyond = [PEAK_OVER_TASK * size or math.inf for size in sizes]
-    flown = fly_variations(parcel, tables, variations, lost_beyond, may_lockstep=not is_drawn)
+    limits = list(map(lost_beyond, sizes))
+    flown = fly_variations(parcel, tables, variations, limits, may_lockstep=not is_drawn)
     allowances: dict[tuple[int, float], Allowance | None] = {}
-    for place, (scenario, scores, signals) in zip(np.ndindex(results.shape), flown, strict=True):
+    for place, (scenario, scores, signals, by_axis) in zip(np.ndindex(results.shape), flown, strict=True):
         if scenario is None:
             problem = scores["problem"]
             continue
         result, size = results[place], sizes[place[1]]
         result["flown_s"] = scores["ticks"] / scenario.rate_hz
-        result["lost"] = is_lost = scored_ending(scores, size).is_lost
+        result["lost"] = is_lost = scored_ending(by_axis, size).is_lost
         if is_lost:
             continue
         result["oscillating"] = scores["oscillation_fraction"] > 0

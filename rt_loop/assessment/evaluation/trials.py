@@ -29,6 +29,7 @@ from rt_loop.offline.workers.local import WorkItem
 from rt_loop.plugins.shipping import pack
 from rt_loop.scenario.registry import users_blocks
 from rt_loop.scenario.schema import Scenario
+from rt_loop.signals import FloatArray
 
 TOLERANCE_DRAWS = 24
 # A chunk's draws are flown by this many controllers, which share the cost of their tasks and remnant.
@@ -53,7 +54,7 @@ class Trials:
         self._ticks = max(cost_in_ticks(one.scenario) for one in contenders)
         # Then nothing flies side by side.
         self._is_sampled = self._ticks > self._judge.ticks * SAMPLED_TICK_COST / 2
-        self._sizes: dict[str, float] = {}
+        self._sizes: dict[str, FloatArray] = {}
         self.done = self.total = 0  # flights; the caller plans the total
         self.problem = ""  # why the latest flight that could not be designed could not
 

@@ -16,9 +16,9 @@ from rt_loop.offline.workers.digests import results_digest
 from rt_loop.plugins.loading import source_of
 from rt_loop.plugins.shipping import Parcel
 from rt_loop.scenario.registry import naming_key, registered_as
-from rt_loop.scoring.scores import SCORE_NAMES
+from rt_loop.scoring.scores import POOLED_AS, SCORE_NAMES, ByAxis, plain_by_axis
 
-RESULT_NAMES = ("ticks", *SCORE_NAMES, "diverged", "problem")
+RESULT_NAMES = ("ticks", *SCORE_NAMES, "by_axis", "diverged", "problem")
 # About a quarter of a second's work: long beside handing it over, and little to lose to an interruption.
 TICKS_IN_A_CHUNK = 4_000_000
 # Whole vectors of runs, and few enough that their designs stay cached between checking and flying.
@@ -42,7 +42,9 @@ def chunks(plan: SweepPlan, first_run: int, size: int) -> Iterator[Chunk]:
 def fly_chunk(parcel: Parcel | None, table: Row, chunk: Chunk) -> list[Row]:
     """Each run's keys and `RESULT_NAMES`. Where the scores are None, "problem" says why."""
     rows = []
-    for values, (scenario, scores, _) in zip(chunk, fly_variations(parcel, [table], chunk), strict=True):
+    for values, (scenario, scores, _, by_axis) in zip(
+        chunk, fly_variations(parcel, [table], chunk), strict=True
+    ):
         problem = scores.get("problem")
         if scenario is None:
             problem = f"cannot fly: {problem}"
@@ -50,8 +52,22 @@ def fly_chunk(parcel: Parcel | None, table: Row, chunk: Chunk) -> list[Row]:
             problem = problem or f"diverged at {scores['ticks'] / scenario.rate_hz:.2f} s"
         elif scores["rms_error_deg"] is None:
             problem = "the scores overflow"
-        rows.append(values | scores | {"problem": problem})
+        row = scores | {"by_axis": _listed(by_axis), "problem": problem}
+        rows.append(values | {name: row[name] for name in RESULT_NAMES})
     return rows
+
+
+def _listed(by_axis: ByAxis) -> dict[str, list[float | None]] | None:
+    """A row needs them only if it has several axes."""
+    return plain_by_axis(by_axis) if len(by_axis.get("rms_error", ())) > 1 else None
+
+
+def row_by_axis(row: Row) -> ByAxis:
+    """A row's scores for each axis. A table of format 2 has only the pooled ones, which count as one axis."""
+    if row["rms_error_deg"] is None:
+        return {}
+    listed = row.get("by_axis") or {name: [row.get(pooled)] for name, pooled in POOLED_AS.items()}
+    return {name: np.array(values, dtype=float) for name, values in listed.items()}
 
 
 def plan_digest(plan: SweepPlan) -> str:

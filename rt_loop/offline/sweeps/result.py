@@ -10,11 +10,12 @@ from typing import Any
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.task_size import keys_that_set_task_size, task_size
-from rt_loop.offline.sweeps.chunk import Row
+from rt_loop.offline.sweeps.chunk import Row, row_by_axis
 from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.offline.sweeps.store import read_plan, read_rows
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import scored_ending
+from rt_loop.signals import FloatArray
 
 OUTCOMES = ("steady", "oscillating", "runaway", "diverged", "cannot_fly")
 # Our own rule: one flight with less than this share of lead in RMS error does not make a run the best.
@@ -43,7 +44,7 @@ class Sweep:
 
     def outcomes(self) -> Iterator[tuple[Row, str]]:
         """Each row with the worst of `OUTCOMES` that describes it."""
-        keys, sizes = keys_that_set_task_size(self.plan.base, list(self.plan.keys)), dict[str, float]()
+        keys, sizes = keys_that_set_task_size(self.plan.base, list(self.plan.keys)), dict[str, FloatArray]()
         for row in self.rows():
             if row["problem"]:
                 yield row, "diverged" if row["ticks"] or row["diverged"] else "cannot_fly"
@@ -52,7 +53,9 @@ class Sweep:
             if task not in sizes:
                 sizes = sizes if len(sizes) < MOST_SIZES_KEPT else {}
                 sizes[task] = task_size(self.scenario(row["run"]))
-            if scored_ending(row, sizes[task]).is_lost:
+            by_axis = row_by_axis(row)
+            size = sizes[task] if row.get("by_axis") else sizes[task].max(keepdims=True)
+            if scored_ending(by_axis, size).is_lost:
                 yield row, "runaway"
             else:
                 yield row, "oscillating" if row["oscillation_fraction"] > 0 else "steady"

@@ -1,8 +1,8 @@
 """A sweep on disk: a plain CSV that grows in run order, and beside it what is needed to go on with it.
 
 FILE.csv.sweep.json has `format`, `scenario` (resolved), `vary`, `runs`, `seed` and `equations` (a digest).
-In format 2 each row ends in `check`, the CRC-32 of the text before its last comma. Format 1 has no checks.
-The table's header says which scores it holds.
+Since format 2 each row ends in `check`, the CRC-32 of the text before its last comma. Format 1 has no checks.
+The table's header says which scores it holds. Format 3 adds `by_axis`, which is JSON or empty.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.scenario.overrides import flatten
 from rt_loop.system.files import sync_file
 
-FORMAT = 2
+FORMAT = 3
 # The results that every table has, however old.
 FIRST_NAMES = (
     *("ticks", "rms_error_deg", "peak_pitch_deg", "rms_command_deg_s", "stick_travel_deg_s"),
@@ -174,7 +174,7 @@ def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
 def _cell(value: Any) -> Any:
     if type(value) is bool:
         return "true" if value else "false"
-    return json.dumps(value) if isinstance(value, list) else value
+    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def _check(line: bytes) -> bytes:
@@ -215,12 +215,16 @@ def _whole_rows(file: IO[bytes], path: Path, stored: Stored) -> Iterator[tuple[R
 
 def _results(cells: dict[str, str]) -> Row:
     row: Row = {
-        name: None if cells["problem"] or (not cell and name not in FIRST_NAMES) else float(cell)
+        name: None if cells["problem"] or (not cell and name not in FIRST_NAMES) else _parsed(name, cell)
         for name, cell in cells.items()
         if name not in ("ticks", "diverged", "problem")
     }
     diverged = bool(["false", "true"].index(cells["diverged"]))
     return {"ticks": int(cells["ticks"]), **row, "diverged": diverged, "problem": cells["problem"] or None}
+
+
+def _parsed(name: str, cell: str) -> Any:
+    return json.loads(cell) if name == "by_axis" else float(cell)
 
 
 def _lock(file: IO[bytes], path: Path) -> None:
