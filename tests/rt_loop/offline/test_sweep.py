@@ -112,7 +112,7 @@ def swap_two_rows(text):
             "line 1,",
         ),
         (SIDE, lambda text: text[:40], "damaged"),
-        (SIDE, lambda text: text.replace('"format": 2', '"format": 3'), "newer pilotloop"),
+        (SIDE, lambda text: text.replace('"format": 3', '"format": 4'), "newer pilotloop"),
     ],
 )
 def test_files_that_were_changed_are_left_alone(path, spoil, said):
