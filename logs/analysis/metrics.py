@@ -21,7 +21,7 @@ from logs.analysis.flights import (
 from logs.analysis.pio import Episode, PioThresholds, pio_episodes, pio_thresholds
 from logs.analysis.reaction import Reaction, reactions
 from rt_loop.scoring.recovery import Allowance, Recovery, smoothed_rate, smoothing_reach
-from rt_loop.scoring.scores import FLIGHT_SCORES, SCORE_NAMES, SCORES, signal_scores
+from rt_loop.scoring.scores import FLIGHT_SCORES, SCORE_NAMES, SCORES, Demand, signal_scores
 from rt_loop.signals import FloatArray, first_tick_at
 
 # The stick's rate of movement is taken at this rate, so that it is alike at any loop rate.
@@ -107,7 +107,7 @@ def score_flight(
             return SpanScores(start_s, end_s, counted_s, reason, reaction_time_reason=reason)
         samples = slice(*(first_tick_at(time_s, WORKLOAD_RATE_HZ) for time_s in (start_s, end_s)))
         in_pio_s = sum(max(min(one.end_s, end_s) - max(one.start_s, start_s), 0) for one in episodes)
-        found = _pooled_scores(flown, parts, analysed.flight.hands_off.error) | _workload(
+        found = _pooled_scores(flown, parts, analysed.flight.demand()) | _workload(
             flown, rate[:, samples][:, clean[samples]]
         )
         found["pio_fraction"] = min(in_pio_s / counted_s / len(flown.flight.axes), 1.0)
@@ -119,13 +119,13 @@ def score_flight(
     return FlightScores(analysed, whole, segments, _recoveries(flown, clean, span_s), episodes, steps)
 
 
-def _pooled_scores(analysed: AnalysedFlight, parts: list[slice], hands_off: FloatArray) -> dict[str, Any]:
+def _pooled_scores(analysed: AnalysedFlight, parts: list[slice], demand: Demand) -> dict[str, Any]:
     """The scores of `info`, taken in each unbroken part and pooled."""
     roles = [role for role in ("error", "output", "command", "elevator") if role not in analysed.lacks]
     traces, lengths = list(map(analysed.flight.stacked, roles)), [part.stop - part.start for part in parts]
     each = [
         signal_scores(
-            analysed.flight.scenario, *(trace[:, part] for trace in traces), hands_off=hands_off[:, part]
+            analysed.flight.scenario, *(trace[:, part] for trace in traces), demand=demand.during(part)
         )
         for part in parts
     ]

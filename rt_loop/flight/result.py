@@ -15,9 +15,8 @@ from rt_loop.flight.hands_off import HandsOff, fly_hands_off, moves_hands_off
 from rt_loop.flight.task_size import task_size
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import End, Ending, ran_away, stored_end
-from rt_loop.scoring.scores import ByAxis, no_scores, signal_scores_by_axis
+from rt_loop.scoring.scores import ByAxis, Demand, no_scores, signal_scores_by_axis
 from rt_loop.signals import FloatArray
-from rt_loop.tasks.task import UnloadedTask
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,11 +76,12 @@ class Flight:
     def hands_off(self) -> HandsOff:
         """The error in each of these ticks, had the stick been left alone."""
         scenario = self.scenario_as_flown
-        # Only the recording tells whether a task that is not loaded had a disturbance.
-        is_calm = isinstance(scenario.task, UnloadedTask) and not self.stacked("disturbance").any()
-        if moves_hands_off(scenario, may_be_disturbed=not is_calm):
+        if moves_hands_off(scenario, may_be_disturbed=bool(self._disturbance().any())):
             return fly_hands_off(scenario, len(self.axes), self.ticks)
         return HandsOff(self.stacked("reference"))
+
+    def demand(self) -> Demand:
+        return Demand(self.stacked("reference"), self._disturbance(), self.hands_off.error)
 
     def scores(self) -> dict[str, Any]:
         """Tracking error, the stick's effort and oscillation, the elevator's work, as `info` gives them."""
@@ -96,7 +96,13 @@ class Flight:
         if self.ended == "diverged":
             return no_scores(diverged=True), {}
         signals = map(self.stacked, ("error", "output", "command", "elevator"))
-        return signal_scores_by_axis(self.scenario, *signals, hands_off=self.hands_off.error)
+        return signal_scores_by_axis(self.scenario, *signals, demand=self.demand())
+
+    def _disturbance(self) -> FloatArray:
+        """A flight that was cut down for analysis has no such column."""
+        if self.axes[0].disturbance in self.signals:
+            return self.stacked("disturbance")
+        return self.scenario.task.disturbance(len(self.axes))(np.arange(self.ticks) / self.scenario.rate_hz).T
 
     def _peaks(self, role: str) -> FloatArray:
         return np.abs(self.stacked(role)).max(axis=1)

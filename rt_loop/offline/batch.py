@@ -28,7 +28,7 @@ from rt_loop.plugins.shipping import Parcel, unpacked
 from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import simulated_end
-from rt_loop.scoring.scores import ByAxis, no_scores, scores, signal_scores_by_axis
+from rt_loop.scoring.scores import ByAxis, Demand, no_scores, scores, signal_scores_by_axis
 from rt_loop.scoring.swings import sampled_ticks
 from rt_loop.scoring.tally import SUMS, Tally, Totals
 from rt_loop.signals import FloatArray, Waveform
@@ -36,6 +36,7 @@ from rt_loop.signals import FloatArray, Waveform
 LANES, AVX512_LANES = 4, 8
 # A usual flight's forcing is made in one piece.
 INPUT_BLOCK_TICKS = 24_000
+TASK_GROUPS = ("reference", "disturbance")
 HANDS_OFF_FLIGHTS_KEPT = 512
 
 Traces = dict[str, FloatArray]  # groups of signals by their names, each with a row for each axis
@@ -45,8 +46,8 @@ class Scored(NamedTuple):
     scenario: Scenario | None  # None if it could not be designed
     scores: dict[str, Any]  # with "ticks", and with a "problem" where words must say why there are none
     samples: Traces  # `SAMPLED_GROUPS` at 50 Hz
-    # "rms_error", "hands_off_rms_error" (infinite where that loses the aircraft) and "peak_output".
-    # It is empty for a run without scores.
+    # "rms_error", "hands_off_rms_error" (infinite where that loses the aircraft), "peak_output" and
+    # "ringing_fraction". It is empty for a run without scores.
     by_axis: ByAxis
 
 
@@ -122,7 +123,8 @@ def batch_samples(
             if index in hands_off:
                 sums[SUMS.index("hands off²")] = hands_off[index]
             if ticks == scenario.ticks:
-                found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, *samples))
+                asked = _task_samples(scenario, first.inputs)
+                found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, *samples, *asked))
             signals = dict(zip(SAMPLED_GROUPS, samples, strict=True))
             results[index] = Scored(scenario, {"ticks": ticks, **found}, signals, by_axis)
     return [results[index] for index in range(len(scenarios))]
@@ -255,6 +257,20 @@ def _forcing(recipe: WaveformRecipe, rate_hz: float, ticks: int, first: int, cou
     return np.require(values.reshape(count, recipe.columns).T, float, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
+def _task_samples(scenario: Scenario, axes: int) -> list[FloatArray]:
+    """`TASK_GROUPS` at 50 Hz."""
+    recipes = forcing_recipes(scenario, axes)
+    return [_sampled(recipes[group], scenario.rate_hz, scenario.ticks) for group in TASK_GROUPS]
+
+
+@lru_cache(maxsize=2 * AVX512_LANES)
+def _sampled(recipe: WaveformRecipe, rate_hz: float, ticks: int) -> FloatArray:
+    sampled = sampled_ticks(ticks, rate_hz)
+    if ticks <= INPUT_BLOCK_TICKS:  # it was just made for the flight
+        return _forcing(recipe, rate_hz, ticks, 0, ticks).take(sampled, axis=1)
+    return np.ascontiguousarray(_waveform(recipe)(sampled / rate_hz).T)
+
+
 @lru_cache(maxsize=4)
 def _times_s(rate_hz: float, ticks: int, first: int, count: int) -> FloatArray:
     return np.arange(first, first + count, dtype=float).clip(max=ticks - 1) / rate_hz
@@ -286,13 +302,12 @@ def _scored_alone(scenario: Scenario, designed: ClosedLoop) -> Scored:
     traces, reason = _fly_alone(scenario, designed)
     (axes, ticks), found, by_axis = traces["error"].shape, no_scores(diverged=True), ByAxis()
     if ticks == scenario.ticks:
-        if moves_hands_off(scenario):
-            hands_off = fly_hands_off(scenario, axes, ticks).error
-        else:
-            target = forcing_recipes(scenario, axes)["reference"]
-            hands_off = _waveform(target)(np.arange(ticks) / scenario.rate_hz).T
+        recipes, times_s = forcing_recipes(scenario, axes), np.arange(ticks) / scenario.rate_hz
+        target, disturbance = (_waveform(recipes[group])(times_s).T for group in TASK_GROUPS)
+        hands_off = fly_hands_off(scenario, axes, ticks).error if moves_hands_off(scenario) else target
+        demand = Demand(target, disturbance, hands_off)
         signals = (traces[name] for name in ("error", "output", "command", "elevator"))
-        found, by_axis = signal_scores_by_axis(scenario, *signals, hands_off=hands_off)
+        found, by_axis = signal_scores_by_axis(scenario, *signals, demand=demand)
     elif reason:
         found["problem"] = f"at {ticks / scenario.rate_hz:.2f} s {' '.join(reason.split())}"
     sampled = sampled_ticks(ticks, scenario.rate_hz)

@@ -6,7 +6,7 @@ A score that has `compute` is taken of every flight, from running totals, so tha
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,17 @@ TIME_SHARE, FLIGHT_SHARE = "share of time", "share of flights"
 ByAxis = dict[str, FloatArray]  # each score has an element for each axis
 
 
+class Demand(NamedTuple):
+    """What the task did in each tick, whoever flew it. Each has a row for each axis."""
+
+    target: FloatArray
+    disturbance: FloatArray
+    hands_off_error: FloatArray
+
+    def during(self, ticks: slice) -> "Demand":
+        return Demand(*(signal[:, ticks] for signal in self))
+
+
 @dataclass(frozen=True)
 class Score:
     label: str  # it may name a field of `Units`, in braces, and so may the unit
@@ -27,7 +38,7 @@ class Score:
     compute: Callable[[Totals], float] | None = None
     pooled_by: Literal["mean", "rms", "sum", "max"] = "mean"  # from the parts of a flight to the whole
     winner: str = ""  # what the better controller does. `evaluate` gives the scores that have this
-    needs: Literal["", "elevator", "stick limit", "many flights"] = ""  # without which it is None
+    needs: Literal["", "elevator", "stick limit", "demand", "many flights"] = ""  # without which it is None
 
     @property
     def is_share(self) -> bool:
@@ -53,7 +64,8 @@ def _oscillation_fraction(flown: Totals) -> float:
     return float(np.mean([oscillating(*axis) for axis in zip(flown.stick, flown.stick_limit, strict=True)]))
 
 
-# Several axes are pooled: RMS values and shares over all of them, travel as their sum.
+# Several axes are pooled: RMS values and shares over all of them, travel as their sum. Ringing is
+# that of the worst axis, which a calm one must not hide.
 SCORES = {
     "rms_error_deg": Score(
         "RMS error", "{output}", lambda flown: flown.rms("error"), "rms", "tracks more closely"
@@ -99,7 +111,10 @@ SCORES = {
         needs="elevator",
     ),
     "hands_off_rms_error_deg": Score(
-        "RMS error hands off", "{output}", lambda flown: flown.rms("hands off"), "rms"
+        "RMS error hands off", "{output}", lambda flown: flown.rms("hands off"), "rms", needs="demand"
+    ),
+    "ringing_fraction": Score(
+        "Ringing", TIME_SHARE, lambda flown: flown.ringing_fractions.max(), needs="demand"
     ),
     # These need a flight's whole signals. `logs.flight_metrics` works them out.
     "duty_cycle": Score("Stick moving", TIME_SHARE, needs="stick limit"),
@@ -120,17 +135,16 @@ POOLED_AS = {
     "rms_error": "rms_error_deg",
     "hands_off_rms_error": "hands_off_rms_error_deg",
     "peak_output": "peak_pitch_deg",
+    "ringing_fraction": "ringing_fraction",
 }
 
 
-def signal_scores(
-    scenario: Scenario, *signals: FloatArray, hands_off: FloatArray | None = None
-) -> dict[str, Any]:
+def signal_scores(scenario: Scenario, *signals: FloatArray, demand: Demand | None = None) -> dict[str, Any]:
     """Of any stretch of the error, the output, the command and the elevator, each with a row for each axis.
 
-    Without the elevator, or without the error of `hands_off`, the scores that need it are None.
+    Without the elevator, or without `demand`, the scores that need it are None.
     """
-    return signal_scores_by_axis(scenario, *signals, hands_off=hands_off)[0]
+    return signal_scores_by_axis(scenario, *signals, demand=demand)[0]
 
 
 def signal_scores_by_axis(
@@ -140,22 +154,21 @@ def signal_scores_by_axis(
     command: FloatArray,
     elevator: FloatArray | None = None,
     *,
-    hands_off: FloatArray | None = None,
+    demand: Demand | None = None,
 ) -> tuple[dict[str, Any], ByAxis]:
     """`signal_scores`, and those of each axis."""
     ticks, tally = command.shape[1], Tally(scenario, len(command))
     if not ticks:
         return no_scores(diverged=False), {}
-    sums, peaks = tally.sums_and_peaks(
-        error,
-        output,
-        command,
-        0 * command if elevator is None else elevator,
-        np.full(error.shape, np.nan) if hands_off is None else hands_off,
+    lacks = {"elevator": elevator is None, "demand": demand is None}
+    target, disturbance, hands_off = demand or [0 * error] * 3
+    elevator = 0 * command if elevator is None else elevator
+    sums, peaks = tally.sums_and_peaks(error, output, command, elevator, hands_off)
+    samples = (
+        one[:, sampled_ticks(ticks, scenario.rate_hz)] for one in (command, error, target, disturbance)
     )
-    sampled = sampled_ticks(ticks, scenario.rate_hz)
-    found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, command[:, sampled], error[:, sampled]))
-    lacking = [name for name in SCORE_NAMES if elevator is None and SCORES[name].needs == "elevator"]
+    found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, *samples))
+    lacking = [name for name in SCORE_NAMES if lacks.get(SCORES[name].needs)]
     return found | dict.fromkeys(lacking), by_axis
 
 
@@ -168,6 +181,7 @@ def scores(flown: Totals) -> tuple[dict[str, Any], ByAxis]:
         "rms_error": np.sqrt(flown.axis_means["error²"]),
         "hands_off_rms_error": np.sqrt(flown.axis_means["hands off²"]),
         "peak_output": flown.axis_peaks["output"],
+        "ringing_fraction": flown.ringing_fractions,
     }
     known = {name: value if math.isfinite(value) else None for name, value in found.items()}
     return known | {"diverged": False}, by_axis

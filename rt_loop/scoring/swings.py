@@ -1,7 +1,9 @@
 """The stick at 50 Hz, its turning points, and where it oscillates."""
 
 import math
+import sys
 from functools import lru_cache
+from inspect import unwrap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ STICK_SAMPLE_RATE_HZ = 50.0
 # and each quicker than a half cycle at 1 rad/s. The answer to a single step has two or three.
 OSCILLATION_SWINGS = 5
 OSCILLATION_LONGEST_SWING_S = math.pi
+MOST_PEAKS_IN_PYTHON = 2000
 
 
 @lru_cache(maxsize=256)
@@ -43,6 +46,18 @@ def turning_points(signal: FloatArray, least_swing: float) -> list[int]:
     if len(signal) < 2 or not np.ptp(signal) >= least_swing:
         return []
     return _turning_points(np.array(signal, dtype=float), float(least_swing)).tolist()
+
+
+def few_turning_points(signal: FloatArray, least_swing: float) -> NDArray[np.int_]:
+    """As `turning_points`, for a smooth signal. Python sifts its few peaks, so that numba is not loaded."""
+    if len(signal) < 2 or not least_swing > 0:
+        return np.zeros(0, int)
+    rises, is_peak = signal[1:] > signal[:-1], np.ones(len(signal), bool)
+    np.not_equal(rises[1:], rises[:-1], out=is_peak[1:-1])
+    peaks = np.flatnonzero(is_peak)
+    if len(peaks) > MOST_PEAKS_IN_PYTHON or "numba" in sys.modules:
+        return peaks[_turning_points(signal[peaks], float(least_swing))]
+    return peaks[unwrap(_turning_points)(signal[peaks].tolist(), float(least_swing))]
 
 
 @compiled_loop

@@ -6,6 +6,7 @@ Both add in the order of the ticks, so they give the same bits.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from rt_loop.kernel.block import Block, state
 from rt_loop.scenario.schema import Scenario
+from rt_loop.scoring.ringing import ringing
 from rt_loop.settings import each
 from rt_loop.signals import FloatArray, Signal
 
@@ -32,6 +34,8 @@ class Totals:
     axis_peaks: dict[str, FloatArray]
     stick: FloatArray
     error: FloatArray
+    target: FloatArray
+    disturbance: FloatArray
     stick_limit: FloatArray
     rate_hz: float  # the loop's
 
@@ -39,7 +43,10 @@ class Totals:
     def of(
         cls, scenario: Scenario, ticks: int, sums: FloatArray, peaks: FloatArray, *samples: FloatArray
     ) -> Self:
-        stick, error = map(np.ascontiguousarray, samples)  # NumPy adds in another order across gaps
+        """`samples` are the stick, the error, the target and the disturbance."""
+        stick, error, target, disturbance = map(
+            np.ascontiguousarray, samples
+        )  # NumPy adds in another order across gaps
         return cls(
             {name: sum(axes) / (ticks * len(axes)) for name, axes in zip(SUMS, sums.tolist(), strict=True)},
             dict(zip(PEAKS, map(max, peaks.tolist()), strict=True)),
@@ -47,12 +54,19 @@ class Totals:
             dict(zip(PEAKS, peaks.copy(), strict=True)),
             stick,
             error,
+            target,
+            disturbance,
             each(scenario.stick.limit_deg_s, len(stick), "stick.limit_deg_s"),
             scenario.rate_hz,
         )
 
     def rms(self, signal: str) -> float:
         return math.sqrt(self.means[f"{signal}²"])
+
+    @cached_property
+    def ringing_fractions(self) -> FloatArray:
+        axes = zip(self.target, self.error, self.stick, self.disturbance, strict=True)
+        return np.array([np.count_nonzero(ringing(*axis)) for axis in axes]) / self.error.shape[1]
 
 
 class Tally(Block):

@@ -96,7 +96,7 @@ def test_a_small_axis_runs_away_by_its_own_size():
     assert kept.scores == runs[0].scores
     assert stopped.scores["ticks"] == np.argmax(np.abs(failed["roll_deg"]) > 4 * size[1])
     assert stopped.by_axis == {}
-    swept = sweep(failed.scenario, {"failures.0.time_s": [20, 59]}, jobs=1, out="sweep.csv")
+    swept = sweep(failed.scenario, {"failures.0.time_s": [20, 59.9]}, jobs=1, out="sweep.csv")
     assert [outcome == "runaway" for _, outcome in swept.outcomes()] == [True, False]
 
 
