@@ -49,6 +49,8 @@ class PrimaryDisplay(QWidget):
         self._linear_range = None if for_participant and self._compensatory else signals.linear_range
         self._names = [names.output for names in signals.labels]
         self._banks = self._names == [PITCH, ("Roll", "deg")]
+        self._roll_gain = signals.scenario.display.roll_gain
+        self._error_as_horizon = self._compensatory and signals.scenario.display.error_as_horizon
         self._faces = self._lay_out(signals.half_spans)
         if signals.scenario.display.gain_px_per_deg:  # at the canvas's own size, for one who watches
             for face, gain_px in zip(self._faces, signals.gains_px, strict=False):
@@ -112,7 +114,8 @@ class PrimaryDisplay(QWidget):
             Face(
                 first.translated(index % across * width, index // across * height),
                 half_spans[index],
-                has_horizon=self._names[index] == PITCH and not self._compensatory,
+                has_horizon=self._error_as_horizon
+                or (self._names[index] == PITCH and not self._compensatory),
             )
             for index in range(count)
         ]
@@ -126,10 +129,12 @@ class PrimaryDisplay(QWidget):
         if values is None:
             return None
         if self._compensatory:
-            values = [value - own for value, own in zip(values, self.instant.output, strict=True)]
+            now = self.instant
+            level = (now.reference or now.output) if self._error_as_horizon else now.output
+            values = [value - zero for value, zero in zip(values, level, strict=True)]
         if not math.isfinite(sum(values)):
             return None
-        return Placement(values[index], values[1] if self._banks else 0.0)
+        return Placement(values[index], self._roll_gain * values[1] if self._banks else 0.0)
 
     def _paint_face(self, painter: QPainter, index: int, face: Face) -> None:
         now, box = self.instant, face.box

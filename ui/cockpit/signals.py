@@ -11,6 +11,7 @@ import numpy as np
 
 from logs.recording import Recording
 from rt_loop.aircraft.build import build_plant
+from rt_loop.aircraft.keys import for_each_axis
 from rt_loop.flight.columns import Axis
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.units import unit_of
@@ -20,6 +21,7 @@ from rt_loop.settings import each
 HALF_SPAN_DEG = 22.5
 # That span on the screen, unless `display.gain_px_per_deg` is set: 14 px to the degree.
 HALF_SPAN_PX = 315.0
+LIKELY_DEG = (1.0, 45.0)  # the largest target of an attitude
 # What a full simulation of an aircraft records besides: each column with its name and its form.
 AIR_DATA = {
     "airspeed_kt": ("AIRSPEED", "{:.0f} kt"),
@@ -135,9 +137,26 @@ def name_and_unit(column: str) -> tuple[str, str]:
 
 
 def signal_labels(scenario: Scenario, axis: Axis) -> Labels:
-    if scenario.aircraft.transfer_function:  # its columns only borrow the 747's names
-        return Labels(("Output", ""), ("Command", ""), ("Plant input", ""))
+    if texts := scenario.aircraft.transfer_function:  # its columns only borrow the 747's names
+        name = "Output" if isinstance(texts, str) else name_and_unit(axis.output)[0]
+        unit = "deg" if _is_pitch_and_roll(scenario) else ""
+        return Labels((name, unit), ("Command", ""), ("Plant input", ""))
     return Labels(*map(name_and_unit, (axis.output, axis.command, axis.elevator)))
+
+
+def _is_pitch_and_roll(scenario: Scenario) -> bool:
+    """Two transfer functions, unless their targets are plainly not degrees, as pixels or radians are not."""
+    if len(for_each_axis(scenario.aircraft.transfer_function or "")) != 2:
+        return False
+    low, high = LIKELY_DEG
+    return all(not peak or low <= peak <= high for peak in _target_peaks(scenario, 2))
+
+
+def _target_peaks(scenario: Scenario, axes: int) -> list[float]:
+    # With one seed for all, the trials of a study are shown at one scale.
+    task = scenario.task.model_copy(update={"seed": 0} if hasattr(scenario.task, "seed") else {})
+    target = task.target(axes, scenario.duration_s)
+    return np.abs(target(np.linspace(0, scenario.duration_s, 2000))).max(axis=0).tolist()
 
 
 def has_commanded_elevator(scenario: Scenario, axes: Sequence[Axis], recorded: Collection[str]) -> bool:
@@ -164,13 +183,9 @@ def _half_spans(scenario: Scenario, labels: Sequence[Labels]) -> list[float]:
     in_degrees = [names.output[1] == "deg" for names in labels]
     if all(in_degrees):
         return [HALF_SPAN_DEG] * len(labels)
-    # With one seed for all, the trials of a study are shown at one scale.
-    task = scenario.task.model_copy(update={"seed": 0} if hasattr(scenario.task, "seed") else {})
-    target = task.target(len(labels), scenario.duration_s)
-    peaks = np.abs(target(np.linspace(0, scenario.duration_s, 2000))).max(axis=0)
     return [
         HALF_SPAN_DEG if is_angle else 4.5 * round_step((peak or 1.0) / 2, (1, 1.25, 2, 2.5, 5, 10))
-        for is_angle, peak in zip(in_degrees, peaks.tolist(), strict=True)
+        for is_angle, peak in zip(in_degrees, _target_peaks(scenario, len(labels)), strict=True)
     ]
 
 

@@ -156,3 +156,29 @@ def test_the_envelope_keeps_every_peak_however_the_rows_come(rate_hz):
     assert times_s[values.argmax()] == pytest.approx(spike / rate_hz, abs=0.06)
     assert values.max() == 99
     assert values.min() <= signal[0, -int(WINDOW_S * rate_hz) :].min()
+
+
+def test_zaals_display_shows_8_px_a_degree_and_twice_the_roll_error_as_a_horizon(display):
+    shown = display("zaal", DisplayMode.COMPENSATORY, show_numbers=False)
+    shown.resize(780, 640)
+    x, y = round(shown.neutral_point().x()), shown.neutral_point().y()
+
+    def bar(output, target):
+        """Its height above the wings, 120 px to the left and to the right."""
+        shown.instant = Instant(output, target, [0, 0], 10.0)
+        return [y - rows_of(shown, theme.TARGET, slice(at, at + 1)).mean() for at in (x - 120, x + 120)]
+
+    assert bar([1, 3], [6, 3]) == pytest.approx([40, 40], abs=1.5)
+    sky, ground = (shown.grab().toImage().pixelColor(x + 250, round(y) - up) for up in (50, 30))
+    assert sky.blue() > sky.red()
+    assert ground.blue() < ground.red()
+    tilt = 120 * np.tan(np.radians(10))  # to roll right, the right wing must go down
+    assert bar([1, -2], [1, 3]) == pytest.approx([tilt, -tilt], abs=1.5)
+    assert showing(shown, 0, 3, inputs=2) == showing(shown, -8, -5, inputs=2)
+
+
+def test_two_transfer_functions_whose_targets_are_not_degrees_get_a_scale_each():
+    scenario = load_scenario("zaal", {"task.target_gain": 100})
+    columns = closed_loop(scenario).columns
+    labels = Signals(scenario, columns.axes, columns.names).labels
+    assert [one.output for one in labels] == [("Pitch", ""), ("Roll", "")]
