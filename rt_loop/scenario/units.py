@@ -45,6 +45,11 @@ def unit_of(signal_name: str) -> str:
     return found[0][1:].replace("_s2", "/s²").replace("_s", "/s") if found else ""
 
 
+def name_without_unit(signal_name: str) -> str:
+    """`roll_deg` is the axis `roll`."""
+    return _UNIT_AT_END.sub("", signal_name)
+
+
 def labelled(quantity: str, unit: str) -> str:
     """For an axis or a heading: "RMS error (rad)", or "RMS error" without a unit."""
     return f"{quantity} ({unit})" if unit else quantity

@@ -28,7 +28,9 @@ def identify(
     last: Annotated[
         float | None, option("SECONDS", "Analyse this much. Default: found from the data.")
     ] = None,
-    axis: Annotated[int, option("N", "Which input of a recording, from 1.")] = 1,
+    axis: Annotated[
+        str | None, option("NAME", "A recording's axis, such as roll or 2. Default: the first.")
+    ] = None,
     forcing: Annotated[
         str | None, option("target|disturbance", "Use only its frequencies. Default: both.")
     ] = None,

@@ -14,6 +14,7 @@ from ui.reports.identify_figures import prediction_figure, response_figure, sign
 from ui.reports.numbers import estimate_text, number, percent
 
 GOOD_VAF, FAIR_VAF = 0.7, 0.5
+WITHHELD = "withheld"
 FLOWN_BY = {
     "person": "a person",
     "model": "a pilot model, not a person",
@@ -54,10 +55,11 @@ def identify_report(result: Identification) -> Report:
     signals += " Shaded stretches were bridged." * bool(run.bridged)
     return Report(
         "Pilot identification",
-        f"{Path(run.name).name}{pooled}{flown_by}",
+        f"{Path(run.name).name}{pooled}{f', in {run.axis}' if run.axis else ''}{flown_by}",
         _verdict(result),
         [
             Section("", [Text(note) for note in (*_about_intervals(result), *result.notes)]),
+            Section("The two loops", [_loop_table(result)]),
             Section("Before and after the change", [_stretch_table(result)]),
             Section("What was analysed", [Table([], _facts(result), text_columns=2)]),
             Section("Frequency response", list(_bode_plots(result))),
@@ -92,6 +94,12 @@ def _verdict(result: Identification) -> Verdict:
             f"The loop changes at {times} s, so these numbers hold only from {result.run.time_s[0]:.0f} to "
             f"{result.run.end_s:.0f} s. {text}"
         )
+    if result.loops:
+        cause = "feel the motion" if result.feels_motion else "act on more than the error"
+        text = (
+            f"The pilot seems to {cause}, so these numbers hold only for the {result.response.forcing[0]}'s "
+            f"loop. {text}"
+        )
     if score < FAIR_VAF:
         text += " That is a poor match, though a noisy pilot may allow no better."
     if result.warnings:
@@ -108,7 +116,7 @@ def _headline(result: Identification) -> list[tuple[str, str]]:
         f"crossover{extrapolated}": estimate_text(crossover.frequency if crossover else None, "rad/s"),
         f"phase margin{extrapolated}": estimate_text(margins.phase_margin if margins else None, "deg"),
         "gain margin": estimate_text(margins.spare_gain if margins else None),
-        _delay_name(result): estimate_text(result.delay, "s"),
+        _delay_name(result): WITHHELD if result.feels_motion else estimate_text(result.delay, "s"),
         "VAF": number(result.vaf),
     }
     if result.validation:
@@ -117,16 +125,31 @@ def _headline(result: Identification) -> list[tuple[str, str]]:
 
 
 def _delay_name(result: Identification) -> str:
-    return "effective delay" if result.delay_is_effective else "delay"
+    return "effective delay" if result.delay_is_effective and not result.feels_motion else "delay"
 
 
 def _about_intervals(result: Identification) -> Iterator[str]:
-    if result.delay_interval_s and len(result.fits) == 1:
+    has_intervals = result.delay_interval_s or (result.feels_motion and result.margins)
+    if has_intervals and len(result.fits) == 1:
         yield "Brackets give 95% intervals. Only one form of model was tried, so they take it as right."
-    elif result.delay_interval_s:
+    elif has_intervals:
         yield "Brackets give 95% intervals, which cover every form of model that was tried and fits."
     if result.margins and result.gain_margin is None:
         yield "There is no gain margin, because the phase does not reach −180 deg in the measured band."
+
+
+def _loop_table(result: Identification) -> Table:
+    rows = [
+        [
+            f"the {name}",
+            estimate_text(loop.frequency if loop else None, "rad/s"),
+            estimate_text(
+                loop.phase_margin if loop and loop.phase_margin_deg > 0 and not result.doubts else None, "deg"
+            ),
+        ]
+        for name, loop in result.loops.items()
+    ]
+    return Table(["forced by", "crossover", "phase margin"], rows)
 
 
 def _stretch_table(result: Identification) -> Table:
@@ -135,7 +158,7 @@ def _stretch_table(result: Identification) -> Table:
         if stretch.result is None:
             return [span, *["unknown"] * 3]
         crossover, margin, _, delay = (value for _, value in _headline(stretch.result)[:4])
-        return [span, crossover, margin, delay + ", effective" * stretch.result.delay_is_effective]
+        return [span, crossover, margin, delay + ", effective" * (_delay_name(stretch.result) != "delay")]
 
     return Table(["stretch", "crossover", "phase margin", "delay"], [row(one) for one in result.stretches])
 
@@ -184,7 +207,12 @@ def _model_blocks(result: Identification) -> list[Block]:
     }
     errors = {name: number(error, digits=2) for name, error in model.standard_errors.items()}
     errors["delay_s"] = "see its interval" if result.delay_interval_s else "unknown"
-    rows = [[names[name], number(value), errors[name]] for name, value in model.parameters.items()]
+    rows = [
+        [names[name], WITHHELD, ""]
+        if name == "delay_s" and result.feels_motion
+        else [names[name], number(value), errors[name]]
+        for name, value in model.parameters.items()
+    ]
     caption = "These standard errors take this form as right. Another form would give other values."
     table = Table(["parameter", "value", "standard error"], rows, caption)
     prediction = "The pilot and the model, at the end of the window."
@@ -202,7 +230,7 @@ def _rival_table(result: Identification) -> Table:
             fit.form,
             "yes" if fit.neuromuscular else "no",
             number(fit.parameters["gain"]),
-            f"{fit.parameters['delay_s']:.3f}",
+            WITHHELD if result.feels_motion else f"{fit.parameters['delay_s']:.3f}",
             f"{fit.limb_lag_s:.3f}" if fit.neuromuscular else "in the delay",
             f"{fit.misfit:.1f}",
             f"{fit.weight:.0%}" if fit.weight >= 0.01 else "under 1%",

@@ -8,11 +8,13 @@ import numpy as np
 
 from logs.analysis.frequency.checks.drift import pilot_change_s, unlike_pair
 from logs.analysis.frequency.checks.saturation import saturation
+from logs.analysis.frequency.checks.two_loops import TwoLoops, two_loops
 from logs.analysis.frequency.crossover import best_crossover, from_trials, measured_crossover
 from logs.analysis.frequency.fitting import Fits, fit_forms, predict
+from logs.analysis.frequency.load import RunsLike, as_runs
 from logs.analysis.frequency.mcruer import FORMS
 from logs.analysis.frequency.measurement import Windowed, evenly_sampled, measure, prepared, with_plant
-from logs.analysis.frequency.response import DescribingFunction, forcings_disagree
+from logs.analysis.frequency.response import DescribingFunction
 from logs.analysis.frequency.result import Change, Identification, SteadyStretch
 from logs.analysis.frequency.run import TrackingRun
 from logs.analysis.frequency.warnings import judged
@@ -23,33 +25,32 @@ MOST_SPLITS = 3  # Each may split both of its sides again.
 SHORTEST_STRETCH_S = 15.0
 MANY_RUNS = 4
 BEFORE_CHANGE_S, AFTER_CHANGE_S = 0.5, 2.0  # Left out around a change.
-TWO_RESPONSES = (
-    "The pilot answers the target and the disturbance differently, so acts on more than the error. These "
-    "results are for the disturbance, which shows the feedback loop; --forcing target gives the other. "
-    "VAF is still that of the whole stick."
-)
 SAME_CHANGE_S = 4.0
+FORCINGS = ("target", "disturbance")
 
 
 def identify(
-    run: TrackingRun | Sequence[TrackingRun],
+    run: RunsLike,
     *,
     plant: str | tuple[Sequence[float], Sequence[float]] | None = None,
     last_s: float | None = None,
     form: str | None = None,
     neuromuscular: bool | None = None,
     forcing: str | None = None,
-    validation: TrackingRun | None = None,
+    validation: RunsLike | None = None,
+    axis: int | str | None = None,
 ) -> Identification:
     """Measure a pilot's describing function and fit a McRuer model. What is left out is found from the data.
 
+    `run` is a `TrackingRun`, a flight, a recording, the path of a recording or a table, or a list of these.
+    `axis` chooses one of a flight's, by its name or its number from 1.
     Several runs are pooled. A single run whose loop changes is split there, and its longest stretch is given.
     `plant` is "NUM/DEN" or (numerator, denominator). `forcing` keeps to the frequencies of the "target" or of
     the "disturbance". The model is scored on `validation` without being fitted to it.
     """
     if form is not None and form not in FORMS:
         raise InputError(f"There is no model form {form!r}. Choose from: {', '.join(FORMS)}.")
-    runs = [prepared(one) for one in ([run] if isinstance(run, TrackingRun) else run)]
+    runs = [prepared(one) for one in as_runs(run, axis)]
     if not runs:
         raise InputError("There is no run to identify. Give one, or a list of several.")
     request = _Request(_known_plant(runs[0], plant), form, neuromuscular, forcing)
@@ -57,7 +58,13 @@ def identify(
         result = request.pooled([Windowed.of(one, last_s) for one in runs])
     else:
         result = _summarised(list(request.stretches(runs[0], last_s, MOST_SPLITS)))
-    return judged(result if validation is None else _validated(result, prepared(validation)))
+    if validation is None:
+        return judged(result)
+    if len(held_out := as_runs(validation, axis)) != 1:
+        raise InputError(
+            f"The validation has {len(held_out)} runs, and the model is scored on one. Give one."
+        )
+    return judged(_validated(result, prepared(held_out[0])))
 
 
 @dataclass(frozen=True)
@@ -115,12 +122,33 @@ class _Request:
         return replace(result, doubts=tuple(doubts), warnings=tuple(warnings))
 
     def steady(self, parts: list[Windowed]) -> Identification:
-        """The results if one loop holds throughout."""
-        forcing, warnings = self.forcing, []
+        """The results if nothing changes. Of two loops, the disturbance's is the default."""
+        result = self._one_loop(parts, self.forcing)
+        if (difference := self._two_loops(parts, result)) is None:
+            return result
+        loops = {name: result if name == self.forcing else self._one_loop(parts, name) for name in FORCINGS}
+        result = loops[self.forcing or "disturbance"]
+        return replace(
+            result,
+            loops={name: loop.crossover for name, loop in loops.items()},
+            feels_motion=difference.feels_motion,
+            delay=None if difference.feels_motion else result.delay,
+        )
+
+    def _two_loops(self, parts: list[Windowed], result: Identification) -> TwoLoops | None:
+        if result.model is None or any(len(part.run.forcings()) < len(FORCINGS) for part in parts):
+            return None
+        guide = result.model.transfer
+        try:
+            target, disturbance = (
+                with_plant(measure(parts, name, guide)[0], parts, self.plant)[0] for name in FORCINGS
+            )
+        except InputError:  # One of them is lost in the noise.
+            return None
+        return two_loops(target, disturbance, guide)
+
+    def _one_loop(self, parts: list[Windowed], forcing: str | None) -> Identification:
         measured, remnant = measure(parts, forcing)
-        if forcings_disagree(measured):
-            forcing, warnings = "disturbance", [TWO_RESPONSES]
-            measured, remnant = measure(parts, forcing)
         response, plant, of_plant = with_plant(measured, parts, self.plant)
         # Spectra are fitted twice, and the first fit is only a guide, which need not be stable.
         fits = self._fit(response, None if remnant is None else plant, parts[0].run)
@@ -139,7 +167,7 @@ class _Request:
             disturbance_entry=parts[0].entry,
             fits=fits.models if fits else [],
             crossover=None if fits else measured_crossover(response),
-            warnings=(*warnings, *of_plant),
+            warnings=tuple(of_plant),
             runs=tuple(part.with_plant_checked for part in parts),
             fitted_plant=parts[0].fitted_plant,
         )

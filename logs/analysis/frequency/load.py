@@ -13,21 +13,25 @@ from scipy import signal
 from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.run import TrackingRun
 from logs.format import HEADER_FILE
-from logs.recording import Recording, RecordingLike, axis_sources, is_recording, read_recording
-from logs.summary import info
+from logs.recording import Recording, axis_sources, is_recording, read_recording
+from logs.summary import flight_warnings, info
 from logs.tables import Selection, read_table
 from logs.tables.names import USUAL_NAMES, choose_columns
 from logs.tables.runs import TableRun, require_one_timed_run, table_runs, within
 from logs.tables.table import Column, DataTable
-from rt_loop.assessment.realism import elevator_warning
+from rt_loop.assessment.realism import elevator_warning, realism_warnings
 from rt_loop.errors import InputError
-from rt_loop.scenario.units import display_units
+from rt_loop.flight.result import Flight
+from rt_loop.scenario.units import display_units, name_without_unit
 
 LIMITED_ALLOWED = 0.05
 
+Source = Flight | str | os.PathLike[str]
+RunsLike = TrackingRun | Source | Sequence[TrackingRun | Source]
+
 
 def read_runs(
-    paths: RecordingLike | Sequence[RecordingLike],
+    paths: Source | Sequence[Source],
     *,
     time: str | None = None,
     target: str | None = None,
@@ -35,7 +39,7 @@ def read_runs(
     error: str | None = None,
     stick: str | None = None,
     disturbance: str | None = None,
-    axis: int = 1,
+    axis: int | str | None = None,
     rate_hz: float | None = None,
     from_s: float | None = None,
     until_s: float | None = None,
@@ -47,7 +51,7 @@ def read_runs(
 
 
 def read_run(
-    path: str | Path | Recording,
+    path: Source,
     *,
     time: str | None = None,
     target: str | None = None,
@@ -55,7 +59,7 @@ def read_run(
     error: str | None = None,
     stick: str | None = None,
     disturbance: str | None = None,
-    axis: int = 1,
+    axis: int | str | None = None,
     rate_hz: float | None = None,
     from_s: float | None = None,
     until_s: float | None = None,
@@ -63,8 +67,8 @@ def read_run(
 ) -> TrackingRun:
     """Read a recording or a table. Columns that are not named are found by their usual names.
 
-    `axis` counts a recording's inputs from 1, and `run` a table's runs. `rate_hz` is for a table with no
-    time. `from_s` and `until_s` keep a part of the run.
+    `axis` is the name of a recording's axis, or its number from 1. `run` counts a table's runs.
+    `rate_hz` is for a table with no time. `from_s` and `until_s` keep a part of the run.
     """
     selection = Selection(time, target, output, error, stick, disturbance, rate_hz, from_s, until_s, run)
     first, *others = selected_runs(path, selection, axis)
@@ -75,20 +79,37 @@ def read_run(
     return first
 
 
+def as_runs(given: RunsLike, axis: int | str | None) -> list[TrackingRun]:
+    listed = [given] if isinstance(given, TrackingRun | Flight | str | os.PathLike) else list(given)
+    runs = [one for one in listed if isinstance(one, TrackingRun)]
+    if runs and axis is not None:
+        raise InputError("A TrackingRun has one axis already. Leave out axis, or give it to read_run.")
+    others = [one for one in listed if not isinstance(one, TrackingRun)]
+    return runs + (selected_runs(others, Selection(), axis) if others else [])
+
+
 def selected_runs(
-    paths: RecordingLike | Sequence[RecordingLike], selection: Selection, axis: int = 1
+    paths: Source | Sequence[Source], selection: Selection, axis: int | str | None = None
 ) -> list[TrackingRun]:
-    listed = [paths] if isinstance(paths, str | os.PathLike | Recording) else list(paths)
-    places = [(path.path if isinstance(path, Recording) else Path(path)).resolve() for path in listed]
+    listed = [paths] if isinstance(paths, str | os.PathLike | Flight) else list(paths)
     if not listed:
         raise InputError("No file was given. Name a recording or a table.")
+    if odd := [one for one in listed if not isinstance(one, str | os.PathLike | Flight)]:
+        raise InputError(f"A run is a path, a flight or a TrackingRun, and not a {type(odd[0]).__name__}.")
+    stored = (one.path if isinstance(one, Recording) else one for one in listed)
+    places = [Path(one).resolve() for one in stored if not isinstance(one, Flight)]
     if twice := next((place for place in places if places.count(place) > 1), None):
         raise InputError(f"{twice.name} is given twice, which would make the result look surer than it is.")
-    return [run for path in listed for run in _runs_of(path, selection, axis)]
+    runs = [run for path in listed for run in _runs_of(path, selection, axis)]
+    names = [run.name for run in runs]
+    return [
+        replace(run, name=f"flight {number}") if names.count(run.name) > 1 else run
+        for number, run in enumerate(runs, start=1)
+    ]
 
 
-def _runs_of(path: RecordingLike, selection: Selection, axis: int) -> list[TrackingRun]:
-    if isinstance(path, Recording):
+def _runs_of(path: Source, selection: Selection, axis: int | str | None) -> list[TrackingRun]:
+    if isinstance(path, Flight):
         return [_recorded(path, selection, axis)]
     if is_recording(path := Path(path)):
         # `import` puts several runs in one folder.
@@ -97,7 +118,7 @@ def _runs_of(path: RecordingLike, selection: Selection, axis: int) -> list[Track
             return [_recorded(inside[f"run-{selection.run}"], replace(selection, run=None), axis)]
         folders = [inside[name] for name in sorted(inside, key=lambda name: (len(name), name))]
         return [_recorded(folder, selection, axis) for folder in folders or [path]]
-    if axis != 1:
+    if axis not in (None, 1, "1"):
         raise InputError(f"--axis is for recordings. For the table {path}, name that axis's columns instead.")
     return runs_in_table(read_table(path), selection)
 
@@ -115,12 +136,43 @@ def tracking_run(run: TableRun) -> TrackingRun:
     return replace(read, notes=run.notes, warnings=run.warnings)
 
 
-def _recorded(recording: RecordingLike, selection: Selection, axis: int) -> TrackingRun:
-    run = _recorded_axis(read_recording(recording), selection.named(), axis)
+def _recorded(source: Source, selection: Selection, axis: int | str | None) -> TrackingRun:
+    flight = source if isinstance(source, Flight) else read_recording(source)
+    names = [name_without_unit(one.output) for one in flight.axes]
+    number = _axis_number(flight, names, axis)
+    run = _recorded_axis(flight, selection.named(), number)
+    if len(names) > 1:
+        run = _one_of_several(run, names, number, flight, was_chosen=axis is not None)
     require_one_timed_run(selection, run.name)
     rows = within(run.time_s, selection, run.name)
     cut = {name: values[rows] for name, values in run.signals().items()}
     return replace(run, time_s=run.time_s[rows], **cut)  # type: ignore[arg-type]
+
+
+def _name(flight: Flight) -> str:
+    return str(flight.path) if isinstance(flight, Recording) else "the flight"
+
+
+def _axis_number(flight: Flight, names: list[str], axis: int | str | None) -> int:
+    wanted = "1" if axis is None else str(axis).casefold()
+    for number, (name, own) in enumerate(zip(names, flight.axes, strict=True), start=1):
+        if wanted in (str(number), name.casefold(), own.output.casefold()):
+            return number
+    choices = ", ".join(f"{number} or {name}" for number, name in enumerate(names, start=1))
+    raise InputError(f"{_name(flight)} has no axis {axis}. Choose from: {choices}.")
+
+
+def _one_of_several(
+    run: TrackingRun, names: list[str], number: int, flight: Flight, *, was_chosen: bool
+) -> TrackingRun:
+    name = names[number - 1]
+    others = " or ".join(f"--axis {other}" for other in names if other != name)
+    said = f"This is {name}, axis {number} of {len(names)}, taken alone. For another, give {others}."
+    if flight.scenario.aircraft.transfer_function is None:
+        said += " Coupling from the others distorts it at the frequencies that they share."
+    elif was_chosen:
+        return replace(run.noted(said), axis=name)
+    return replace(run.mended(said), axis=name)
 
 
 def _lacking(columns: Mapping[str, str]) -> list[str]:
@@ -131,53 +183,57 @@ def _lacking(columns: Mapping[str, str]) -> list[str]:
     return ["two of --target, --output and --error", *stick]
 
 
-def _recorded_axis(recording: Recording, named: dict[str, str], axis: int) -> TrackingRun:
+def _recorded_axis(recording: Flight, named: dict[str, str], axis: int) -> TrackingRun:
     """The loop of one input. `named` replaces its usual columns, say to identify the ghost."""
-    if not 1 <= axis <= len(recording.axes):
-        raise InputError(f"{recording.path} has no axis {axis}. Choose from 1 to {len(recording.axes)}.")
     own = recording.axes[axis - 1]
     usual = {"time": "time_s", "target": own.reference, "output": own.output, "stick": own.command}
     if "error" in named:
         del usual["output"]
     columns = usual | {"disturbance": own.disturbance} | named
     table = DataTable(
-        recording.path, [Column(name, partial(recording.__getitem__, name)) for name in recording.signals]
+        Path(_name(recording)),
+        [Column(name, partial(recording.__getitem__, name)) for name in recording.signals],
     )
     signals = {role: table.column(name) for role, name in columns.items()}
     time_s = signals.pop("time")
     columns = {role: table.full_name(name) for role, name in columns.items()}
     ghost = columns["stick"] in (own.ghost_command, own.model_command)
-    summary = info(recording)
+    summary = info(recording) if isinstance(recording, Recording) else _summary(recording)
     unreal = elevator_warning(recording, summary)  # It says what was flown, and biases nothing here.
     warnings = [_sentence(warning) for warning in summary["warnings"] if warning != unreal]
     return TrackingRun(
         time_s,
         **signals,  # type: ignore[arg-type]
-        name=str(recording.path),
+        name=_name(recording),
         columns=columns,
         flown_by="model" if ghost else recording.flown_by,
         disturbance_entry=None if "disturbance" in named else Entry("input", 1.0),
         units={role: unit for role, unit in _units(recording, axis).items() if unit and role not in named},
-        warnings=(*warnings, *_warnings(recording, axis, summary["elevator_limited_fraction"] or 0.0)),
+        warnings=(*warnings, *_warnings(recording, summary["elevator_limited_fraction"] or 0.0)),
         notes=(*([_sentence(unreal)] if unreal else []), *_notes(recording, ghost)),
-        doubts=tuple(_hidden_clip(recording, axis)),
+        doubts=tuple(_hidden_clip(recording, axis)) if isinstance(recording, Recording) else (),
         changes=tuple(sorted(_changes(recording, own.effectiveness).items())),
     )
+
+
+def _summary(flight: Flight) -> dict[str, Any]:
+    scores = flight.scores()
+    return scores | {"warnings": flight_warnings(flight) + realism_warnings(flight, scores)}
 
 
 def _sentence(warning: str) -> str:
     return f"{warning[0].upper()}{warning[1:].rstrip('.')}."
 
 
-def _units(recording: Recording, axis: int) -> dict[str, str]:
-    if recording.flown_by == "imported":
+def _units(recording: Flight, axis: int) -> dict[str, str]:
+    if isinstance(recording, Recording) and recording.imported:
         return axis_sources(recording.header.source)[axis - 1].get("units", {})
     units = display_units(recording.scenario, axis - 1)
     of_output = dict.fromkeys(("target", "output", "error"), units.output)
     return of_output | dict.fromkeys(("stick", "disturbance"), units.command)
 
 
-def _changes(recording: Recording, effectiveness: str) -> dict[float, str]:
+def _changes(recording: Flight, effectiveness: str) -> dict[float, str]:
     found: dict[float, str] = {}
     causes = {effectiveness: "the control's effectiveness changed", "model_share": "control changed hands"}
     for name, cause in causes.items():
@@ -187,7 +243,7 @@ def _changes(recording: Recording, effectiveness: str) -> dict[float, str]:
     return found | {float(failure.time_s): "the aircraft's dynamics changed" for failure in failures}
 
 
-def _warnings(recording: Recording, axis: int, limited_fraction: float) -> Iterator[str]:
+def _warnings(recording: Flight, limited_fraction: float) -> Iterator[str]:
     if recording.scenario.task.kind == "square" and recording.flown_by != "model":
         yield "A person can anticipate a square wave, which hides their delay. Use an unpredictable task."
     if limited_fraction > LIMITED_ALLOWED:
@@ -195,14 +251,9 @@ def _warnings(recording: Recording, axis: int, limited_fraction: float) -> Itera
             f"The elevator saturates: it is at its limit of travel or rate {limited_fraction:.0%} of the "
             "time. The crossover and margins then depend on the size of the task. A gentler task avoids this."
         )
-    if len(recording.axes) > 1:
-        yield (
-            f"This is axis {axis} of {len(recording.axes)}, taken alone; --axis chooses another. "
-            "Coupling from the others distorts it at the frequencies that they share."
-        )
 
 
-def _notes(recording: Recording, ghost: bool) -> Iterator[str]:
+def _notes(recording: Flight, ghost: bool) -> Iterator[str]:
     if (ghost or recording.flown_by == "model") and recording.scenario.pilot.model == "adaptive":
         yield (
             "The adaptive pilot model sees more than the error, so McRuer's model is only an equivalent of "

@@ -86,18 +86,3 @@ def gather(points: list[Point], at_sines: bool) -> DescribingFunction:
     kinds = (float, complex, float, complex, float, bool, str)
     columns: Any = (np.array([point[place] for point in points], kind) for place, kind in enumerate(kinds))
     return replace(DescribingFunction(*columns), at_sines=at_sines)
-
-
-def forcings_disagree(response: DescribingFunction) -> bool:
-    """Whether the pilot answers target and disturbance differently, as one who sees the target may."""
-    target, disturbance = (
-        response.trusted & (response.forcing == name) for name in ("target", "disturbance")
-    )
-    if min(target.sum(), disturbance.sum()) < 3:
-        return False
-    at = np.log(response.frequency_rad_s)
-    pilot = response.pilot[target]
-    log_pilot = np.log(np.abs(pilot)) + 1j * np.unwrap(np.angle(pilot))
-    expected = np.exp(np.interp(at[disturbance], at[target], log_pilot))
-    misses = np.abs(expected - response.pilot[disturbance]) / response.spread[disturbance]
-    return bool(np.median(misses) > 4)

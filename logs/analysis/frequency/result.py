@@ -1,6 +1,6 @@
 """What an identification found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,9 @@ class Identification:
     fitted_plant: TransferFunction | None = None
     changes: tuple[Change, ...] = ()
     stretches: tuple[SteadyStretch, ...] = ()  # Empty unless the loop changes.
+    # By forcing, and empty unless the pilot answers the target and the disturbance differently.
+    loops: dict[str, LoopCrossover | None] = field(default_factory=dict)
+    feels_motion: bool = False  # Then no delay is given.
 
     @property
     def model(self) -> PilotFit | None:
@@ -156,7 +159,7 @@ class Identification:
             "measured_phase_margin_deg": measured.phase_margin_deg if measured and not self.doubts else None,
             "delay_s": self.delay_s,
             "delay_interval_s": _ends(self.delay),
-            "delay_is_effective": self.delay_is_effective if self.model else None,
+            "delay_is_effective": self.delay_is_effective if self.delay else None,
             "gain": self.model.parameters["gain"] if self.model else None,
             "vaf": self.vaf,
             "vaf_validation": self.vaf_validation,
@@ -167,6 +170,9 @@ class Identification:
             "runs": [run.name for run in self.runs],
             "changes": [{"time_s": change.time_s, "cause": change.cause} for change in self.changes],
             "stretches": [_stretch(stretch) for stretch in self.stretches],
+            "feels_motion": self.feels_motion,
+            "loops": {name: self._loop(loop) for name, loop in self.loops.items()},
+            "axis": self.run.axis,
             "method": self.method,
             "window_s": [float(self.run.time_s[0]), self.run.end_s],
             "columns": self.run.columns,
@@ -176,6 +182,15 @@ class Identification:
             "model": _model(self.model) if self.model else None,
             "other_models": [_model(fit) for fit in self.fits[1:]],
             "frequencies": self.frequencies(),
+        }
+
+    def _loop(self, crossover: LoopCrossover | None) -> dict[str, Any]:
+        margins = crossover if crossover and crossover.phase_margin_deg > 0 and not self.doubts else None
+        return {
+            "crossover_rad_s": crossover and crossover.frequency_rad_s,
+            "crossover_interval_rad_s": _ends(crossover.frequency if crossover else None),
+            "phase_margin_deg": margins and margins.phase_margin_deg,
+            "phase_margin_interval_deg": _ends(margins.phase_margin if margins else None),
         }
 
     def frequencies(self) -> list[dict[str, Any]]:

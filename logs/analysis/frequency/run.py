@@ -40,6 +40,7 @@ class TrackingRun:
     doubts: tuple[str, ...] = ()  # Warnings so grave that no interval or margin is given.
     bridged: tuple[tuple[float, float], ...] = ()  # The start and end of each stretch that was made up.
     bandwidth_rad_s: float = np.inf  # Nothing above it is measured.
+    axis: str | None = None  # Its name, if the flight had several.
 
     @cached_property
     def step_s(self) -> float:

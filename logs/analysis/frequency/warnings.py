@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from logs.analysis.frequency.checks.saturation import saturation
+from logs.analysis.frequency.crossover import LoopCrossover
 from logs.analysis.frequency.measurement import single_sine
 from logs.analysis.frequency.result import Identification
 from logs.analysis.frequency.run import TrackingRun
@@ -26,6 +27,7 @@ def judged(result: Identification) -> Identification:
     doubts = (*result.doubts, *_of_each_run(result, _grave_warnings))
     warnings = (
         *(f"{doubt} {WITHHELD}" for doubt in doubts),
+        *_about_two_loops(result),
         *result.warnings,
         *_of_each_run(result, _about_a_run),
         *_about_the_forcing(result),
@@ -36,10 +38,44 @@ def judged(result: Identification) -> Identification:
     result = replace(result, notes=(*_notes(result), *_of_each_run(result, lambda run: run.notes)))
     if not doubts and not (result.model and result.model.held_stable):
         return result
-    if crossover := result.crossover:
-        frequency, phase_margin = Estimate(crossover.frequency_rad_s), Estimate(crossover.phase_margin_deg)
-        crossover = replace(crossover, frequency=frequency, phase_margin=phase_margin)
-    return replace(result, crossover=crossover, delay=result.delay and Estimate(result.delay.value))
+    return replace(
+        result,
+        crossover=_without_intervals(result.crossover),
+        loops={name: _without_intervals(loop) for name, loop in result.loops.items()},
+        delay=result.delay and Estimate(result.delay.value),
+    )
+
+
+def _without_intervals(crossover: LoopCrossover | None) -> LoopCrossover | None:
+    if crossover is None:
+        return None
+    frequency, phase_margin = Estimate(crossover.frequency_rad_s), Estimate(crossover.phase_margin_deg)
+    return replace(crossover, frequency=frequency, phase_margin=phase_margin)
+
+
+def _about_two_loops(result: Identification) -> Iterator[str]:
+    if not result.loops:
+        return
+    target, disturbance = (
+        f"{loop.frequency_rad_s:.2f} rad/s" if loop else "an unknown frequency"
+        for loop in result.loops.values()
+    )
+    why = "So the pilot acts on more than the error, as one who steers by the target's own movement does."
+    if result.feels_motion:
+        why = (
+            "The disturbance is answered sooner, so the pilot also acts on the output itself, as one does "
+            "who feels the motion or sees it out of a window. That works against following the target, and "
+            "helps against the disturbance. A model on the error alone would blend the two senses, so no "
+            "delay is given. To measure the visual delay, fly without the motion."
+        )
+    shown = str(result.response.forcing[0])
+    other = next(name for name in result.loops if name != shown)
+    yield (
+        "The pilot answers the target and the disturbance differently: the target's loop crosses over at "
+        f"{target}, and the disturbance's at {disturbance}. {why} These results are for the {shown}; "
+        f"--forcing {other} gives the other. The disturbance's loop is the one whose margins show stability. "
+        "VAF is still that of the whole stick."
+    )
 
 
 def _of_each_run(result: Identification, find: Callable[[TrackingRun], Iterable[str]]) -> list[str]:
@@ -193,6 +229,10 @@ def _notes(result: Identification) -> Iterator[str]:
         )
     if model is None:
         return
+    if model.parameters["gain"] < 0:
+        yield "The gain is negative because the stick, as it was logged, moves against the error."
+    if result.feels_motion:
+        return
     if not result.delay_is_effective:
         yield f"The delay was separated from the limb, whose lag adds {model.limb_lag_s:.2f} s to it."
     elif model.neuromuscular:
@@ -206,5 +246,3 @@ def _notes(result: Identification) -> Iterator[str]:
             "The delay is an effective delay: it includes any lag of the limb, which the model does not "
             "separate from it. A person's reaction time may be shorter."
         )
-    if model.parameters["gain"] < 0:
-        yield "The gain is negative because the stick, as it was logged, moves against the error."

@@ -10,8 +10,10 @@ import pytest
 from scipy import signal
 
 from logs.analysis.frequency import TrackingRun, identify, read_run
+from logs.analysis.frequency.checks.saturation import saturation
 from logs.analysis.frequency.measurement import prepared
-from logs.offline import record_simulation
+from logs.offline import record_simulation, save
+from rt_loop import simulate
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from support.peers import STEP_S, Linear, Loop, identify_accuracy
@@ -286,3 +288,118 @@ def test_a_slice_of_the_benchmark():
     assert rates["wrong, unwarned"] == 0
     assert rates["no number"] < 0.15
     assert sum(bool(one.warnings) for one in outcomes if one.case.defect is None) <= 1
+
+
+def felt_run(felt_gain, seen_gain=0.0, seed=0):
+    """A periodic run, solved line by line, and the crossovers of the target's loop and the disturbance's."""
+
+    def parts(s):
+        limb = 100 / (s * s + 8 * s + 100)
+        visual = 1.6 * (0.15 * s + 1) * np.exp(-0.28 * s) * limb
+        of_target = seen_gain * s * np.exp(-0.28 * s) * limb
+        return (
+            1.4 / (s * (s / 10 + 1)),
+            visual + of_target,
+            felt_gain * s * np.exp(-0.16 * s) * limb - of_target,
+        )
+
+    s, random = 2j * np.pi * np.maximum(np.arange(2049), 0.01) / 81.92, np.random.default_rng(seed)
+    plant, visual, felt = parts(s)
+    target, disturbance = np.zeros((2, len(s)), complex)
+    for lines, cycles in (
+        (target, [5, 11, 19, 29, 41, 59, 83, 127]),
+        (disturbance, [7, 14, 23, 34, 47, 71, 101, 149]),
+    ):
+        lines[cycles] = 2048 / np.abs(1 + s[cycles]) * np.exp(2j * np.pi * random.random(8))
+    disturbance /= np.maximum(np.abs(plant), 0.4)
+    remnant = 2 * np.fft.rfft(random.normal(size=4096)) / (1 + s / 6) ** 2
+    stick = (visual * target - plant * (visual + felt) * disturbance + remnant) / (
+        1 + plant * (visual + felt)
+    )
+    signals = np.fft.irfft([target, plant * (stick + disturbance), stick, disturbance])
+    run = TrackingRun(np.arange(4096) / 50, *signals[:2], stick=signals[2], disturbance=signals[3])
+    plant, visual, felt = parts(1j * (grid := np.geomspace(0.5, 10, 2000)))
+    loops = plant * visual / (1 + plant * felt), plant * (visual + felt)
+    return run, [grid[np.argmax(np.abs(loop) < 1)] for loop in loops]
+
+
+@pytest.mark.slow
+def test_a_pilot_who_feels_the_motion_gets_both_crossovers_and_no_delay():
+    run, crossovers = felt_run(0.25)
+    result = identify(run)
+    found = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert crossovers[1] > 1.3 * crossovers[0]
+    assert [loop["crossover_rad_s"] for loop in found["loops"].values()] == pytest.approx(
+        crossovers, rel=0.08
+    )
+    assert (found["feels_motion"], found["delay_s"], found["delay_interval_s"]) == (True, None, None)
+    assert ["feels the motion" in warning for warning in found["warnings"]] == [True]
+    text = terminal_text(identify_report(result))
+    assert "close match" not in text
+    assert f"{result.model.parameters['delay_s']:.3f}" not in text
+    of_target = identify(run, forcing="target")
+    assert (of_target.crossover_rad_s, of_target.delay_s) == (
+        found["loops"]["target"]["crossover_rad_s"],
+        None,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seen_gain", [0, 0.35])
+def test_a_pilot_who_feels_nothing_keeps_a_delay_even_if_steering_by_the_target(seen_gain):
+    result = identify(felt_run(0, seen_gain)[0])
+    assert (bool(result.loops), result.feels_motion) == (bool(seen_gain), False)
+    assert holds(result.delay_interval_s, 0.28)
+
+
+def pointing(seed, edge=np.inf):
+    """A hand that follows in bursts and rests between them, logged in whole pixels."""
+    time_s, target = TIME[:20000:8], 8 * sines(seed)[:20000:8]
+    cursor, is_moving = np.zeros(len(time_s)), False
+    for tick in range(15, len(time_s) - 1):
+        error = target[tick - 15] - cursor[tick - 15]
+        is_moving = abs(error) > (1 if is_moving else 8)
+        cursor[tick + 1] = np.clip(cursor[tick] + is_moving * 2 * error * time_s[1], -edge, edge)
+    return TrackingRun(time_s, target, cursor.round())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_resting_hand_does_not_saturate_until_it_meets_the_screens_edge(seed):
+    free = prepared(pointing(seed))
+    assert (saturation(free), saturation(replace(free, stick=-free.output)), free.warnings) == (
+        None,
+        None,
+        (),
+    )
+    assert saturation(prepared(pointing(seed, edge=round(np.abs(free.output).max() / 2)))).heavy
+
+
+def test_whole_pixels_are_no_slow_sensor_unless_they_keep_to_a_clock():
+    time_s = np.arange(3000) / 100
+    drifting = np.cumsum((12 + 2 * np.sin(0.9 * time_s)) * np.sign(np.sin(0.4 * time_s))) / 100
+    assert prepared(TrackingRun(time_s, drifting + np.sin(time_s), drifting.round())).warnings == ()
+    slow = np.repeat(drifting[::8], 8).round()
+    assert (
+        "updated only 12.5 times"
+        in prepared(TrackingRun(time_s, drifting + np.sin(time_s), slow)).warnings[0]
+    )
+
+
+@pytest.mark.slow
+def test_a_flight_a_recording_and_a_path_are_taken_and_an_axis_by_its_name():
+    keys = {"aircraft.transfer_function": ["1/s", "3/s"], "failures": [], "rate_hz": 50}
+    flight = simulate("zaal", keys | {"pilot.model": "crossover", "stick.limit_deg_s": 100})
+    recording = save(flight, "both")
+    rolls = [
+        identify(given, axis=axis, **ONE_FORM)
+        for given, axis in ((flight, "roll"), (recording, 2), (["both"], "2"))
+    ]
+    assert [(one.to_dict()["axis"], one.crossover_rad_s) for one in rolls] == [
+        ("roll", rolls[0].crossover_rad_s)
+    ] * 3
+    first = identify("both", validation=flight, **ONE_FORM)
+    assert first.model.parameters["gain"] == pytest.approx(3 * rolls[0].model.parameters["gain"], rel=0.02)
+    assert "--axis roll" in " ".join(first.warnings)
+    assert "--axis" not in " ".join(rolls[0].warnings)
+    with pytest.raises(InputError, match=r"no axis yaw\. Choose from: 1 or pitch, 2 or roll"):
+        identify(flight, axis="yaw")

@@ -15,6 +15,7 @@ TURNS = {360.0: "360", 2 * np.pi: "2π"}
 LONGEST_HOLD_S = 0.5
 LEAST_HOLD_DELAY_S = 0.015
 SOUND_SHARE = 0.6  # Of a held signal's Nyquist frequency. Above it, aliasing spoils the points.
+ON_A_CLOCK = 0.7  # How well changes keep to one beat: 1 if exactly, and near 0 if not at all.
 SHORTEST_IDLE_S = 1.0
 JUMP = 6.0  # A dropout's edge, in times the usual change from one sample to the next nearby.
 SENTINELS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
@@ -72,6 +73,8 @@ def without_holds(run: TrackingRun) -> TrackingRun:
             continue
         if added_s < LEAST_HOLD_DELAY_S or hold * run.step_s > LONGEST_HOLD_S:
             continue
+        if _counts_one_by_one(values, fresh, hold):
+            continue
         # A longer gap hides updates that repeated the value.
         long = np.flatnonzero(gaps > 1.6 * hold)
         repeats = [np.linspace(fresh[i], fresh[i + 1], round(gaps[i] / hold) + 1).round() for i in long]
@@ -85,6 +88,16 @@ def without_holds(run: TrackingRun) -> TrackingRun:
             **{name: joined},
         )
     return run
+
+
+def _counts_one_by_one(values: FloatArray, fresh: NDArray[np.intp], hold: float) -> bool:
+    """Whole pixels at a steady speed change regularly too. But they keep to no clock, as a sensor does."""
+    steps = np.abs(values[fresh] - values[fresh - 1])
+    if np.mean(steps < 1.5 * steps.min()) < 0.5:
+        return False
+    length = 8 * len(values)
+    in_step = np.abs(np.fft.rfft(np.bincount(fresh), length)) / len(fresh)
+    return bool(in_step[round(0.7 * length / hold) : round(1.4 * length / hold)].max(initial=0) < ON_A_CLOCK)
 
 
 def without_idle_ends(run: TrackingRun) -> TrackingRun:
