@@ -6,7 +6,7 @@ from typing import Literal
 
 import tomli_w
 
-Ready = Literal["example", "validation", "short"]
+Ready = Literal["example", "validation", "short", "zaal"]
 
 SHORT_TRIALS = 4
 SHORT_PRACTICE_S = 45

@@ -103,6 +103,7 @@ class StudyFile(Settings):
     targets: Literal["fresh", "matched"] = "fresh"
     display: Literal["pursuit", "compensatory"] = "pursuit"
     countdown_s: Annotated[Number, Field(ge=0, le=60)] = 3.0
+    feedback: bool = False
     failure_jitter_s: NotNegative = 0.0
     consent: str = ""
     demographics: list[Demographic] = Field(default_factory=list)

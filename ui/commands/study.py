@@ -47,11 +47,16 @@ def example(
     validation: Annotated[
         bool, typer.Option("--validation", help="The study that tells whether people adapt to a failure.")
     ] = False,
+    zaal: Annotated[
+        bool, typer.Option("--zaal", help="Zaal's experiment: the aircraft changes in pitch and roll.")
+    ] = False,
 ) -> None:
     """Write a ready study: fast against slow adaptation of the controller."""
     from logs.study.ready import ready_study
 
-    text = ready_study("validation" if validation else "example")
+    if validation and zaal:
+        raise InputError("--validation and --zaal are two different studies. Give one of them.")
+    text = ready_study("validation" if validation else "zaal" if zaal else "example")
     if file is None:
         print(text, end="")
         return

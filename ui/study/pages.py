@@ -117,11 +117,8 @@ class BreakPage(MessagePage):
         )
 
 
-def practice_feedback(flights: Sequence[Flight]) -> list[str]:
-    """Paragraphs about the last of `flights`, which are the practice runs so far.
-
-    Trials get no feedback: it would colour the ratings.
-    """
+def run_feedback(flights: Sequence[Flight]) -> list[str]:
+    """Paragraphs about the last of `flights`. The others are the runs to compare it with."""
     *earlier, scores = (flight.scores() for flight in flights)
     if flights[-1].was_lost or scores["rms_error_deg"] is None:
         return ["The aircraft went out of control. Try smaller and smoother movements."]

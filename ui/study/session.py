@@ -26,7 +26,7 @@ from ui.cockpit.widgets import sentence
 from ui.live.flight import LiveFlight
 from ui.live.request import FlightRequest
 from ui.study.forms import RatingForm, ask_consent, ask_demographics
-from ui.study.pages import BreakPage, LeavePage, MessagePage, practice_feedback
+from ui.study.pages import BreakPage, LeavePage, MessagePage, run_feedback
 from ui.study.window import LeftStudy, StudyWindow
 
 
@@ -149,7 +149,8 @@ class Session:
         attempt = unsettled[0] if unsettled else self._fly(trial)
         while self._is_flown_again(attempt):
             attempt = self._fly(trial)
-        lines = self._feedback(attempt) if trial.practice and self._settings.practice.feedback else []
+        is_told = (self._settings.practice if trial.practice else self._settings).feedback
+        lines = self._feedback(attempt) if is_told else []
         if is_rated := bool(self._progress.owed_ratings(self._study)):
             lines.append("Now a few questions, about this run alone.")
         if lines:
@@ -174,11 +175,12 @@ class Session:
         return not attempt.settles_trial
 
     def _feedback(self, attempt: Attempt) -> list[str]:
-        done = [one for one in self._progress.attempts if one.trial.practice and one.settles_trial]
+        practice = [one for one in self._progress.attempts if one.trial.practice and one.settles_trial]
+        done = practice if attempt.trial.practice else [attempt]
         try:
-            return practice_feedback([read_recording(self._progress.folder / one.recording) for one in done])
+            return run_feedback([read_recording(self._progress.folder / one.recording) for one in done])
         except InputError:  # an earlier run's recording is gone, which is no reason to end the sitting
-            return practice_feedback([read_recording(self._progress.folder / attempt.recording)])
+            return run_feedback([read_recording(self._progress.folder / attempt.recording)])
 
     def _fly(self, trial: Trial) -> Attempt:
         while True:
