@@ -11,6 +11,8 @@ from rt_loop.flight.result import Flight
 from rt_loop.live.source import device_name
 from rt_loop.scenario.units import display_units
 from rt_loop.scoring.endings import RAN_AWAY_MEANS, Ending
+from rt_loop.scoring.floor import no_better_than_hands_off, rings
+from rt_loop.scoring.scores import plain_by_axis
 
 
 def info(recording: RecordingLike) -> dict[str, Any]:
@@ -35,13 +37,16 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         "ending": flight.ending.kind,
         "reason": header.reason,
         **flight.scores(),
+        "hands_off_reason": flight.hands_off.reason if flight.scores_by_axis() else None,
+        "by_axis": plain_by_axis(flight.scores_by_axis()),
         "units": asdict(display_units(scenario)),
+        "axis_units": [asdict(display_units(scenario, axis)) for axis in range(len(flight.axes))],
         "events": flight.events,
         "spoilt": spoilt_reasons(flight),
     }
     if flight.imported:
         summary["imported"] = header.source
-    warnings = flight_warnings(flight) + realism_warnings(flight, summary)
+    warnings = flight_warnings(flight) + floor_warnings(flight) + realism_warnings(flight, summary)
     if header.live:
         figures = timing_figures(flight["lateness_us"], flight["work_us"], scenario.rate_hz)
         problems = timing_problems(figures, scenario.rate_hz, flight.events, header.display)
@@ -51,6 +56,32 @@ def info(recording: RecordingLike) -> dict[str, Any]:
         if problems:
             warnings.append("the timing is too poor to trust: " + "; ".join(problems))
     return summary | {"warnings": warnings}
+
+
+def floor_warnings(flight: Flight) -> list[str]:
+    """For each axis that did no better than hands off, or that rings. Of a lost flight, worse is said."""
+    by_axis, warnings = flight.scores_by_axis(), []
+    for axis in range(len(flight.axes) if by_axis and not flight.was_lost else 0):
+        units, where = display_units(flight.scenario, axis), _in_axis(flight, axis)
+        error, floor = by_axis["rms_error"][axis], by_axis["hands_off_rms_error"][axis]
+        if no_better_than_hands_off(error, floor):
+            flown, alone = (f"{value:.3g} {units.output}".rstrip() for value in (error, floor))
+            warnings.append(
+                f"the flight did no better than hands off{where}: its RMS error is {flown}, and leaving "
+                f"the stick alone gives {alone}"
+            )
+        if rings(share := by_axis["ringing_fraction"][axis]):
+            warnings.append(
+                f"the flight rings{where}: for {share:.0%} of the time the aircraft swings to and fro, "
+                "and the task does not ask for that. The pilot or the controller may have too much gain, "
+                "or too much delay"
+            )
+    return warnings
+
+
+def _in_axis(flight: Flight, axis: int) -> str:
+    name = display_units(flight.scenario, axis).output_name
+    return (f" in axis {axis + 1}" + f" ({name})" * (name != "output")) * (len(flight.axes) > 1)
 
 
 def flight_warnings(flight: Flight) -> list[str]:
@@ -67,7 +98,8 @@ def flight_warnings(flight: Flight) -> list[str]:
     elif stop is not Ending.FINISHED:
         warnings.append(f"the flight {stop.words}, after {span}{why * (not stop.is_lost)}")
     if flight.ending is Ending.RAN_AWAY:
-        warnings.append(f"the flight {flight.ending.words}, so it counts as lost: {RAN_AWAY_MEANS}")
+        where = " and".join(_in_axis(flight, axis) for axis in flight.axes_that_ran_away())
+        warnings.append(f"the flight {flight.ending.words}{where}, so it counts as lost: {RAN_AWAY_MEANS}")
     if stored and (spoilt := spoilt_reasons(stored)):
         warnings.append(f"this flight is spoilt, and does not show how the person flies. {' '.join(spoilt)}")
     if stored and stored.altered:

@@ -23,6 +23,7 @@ from logs.analysis.model_flight import frozen_twin, model_beside
 from logs.analysis.pio import PioThresholds, pio_thresholds
 from logs.analysis.vaf import pooled_vaf
 from logs.recording import Recording
+from logs.summary import floor_warnings
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
 from rt_loop.scenario.overrides import flatten
@@ -137,6 +138,7 @@ def compare(
             warnings.append(f"the model {ending.words} after {model.duration_s:.2f} s, so it has no scores")
     unstored = [one for one in flights if not isinstance(one.flight, Recording)]  # `info` warns of the rest
     warnings += [f"{one.label}: {text}" for one in unstored if (text := elevator_warning(one.flight))]
+    warnings += [f"{one.label}: {text}" for one in flights for text in floor_warnings(one.flight)]
 
     span_s = _common_span_s(flights, warnings)
     for other in flights[1:]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from logs.format import HEADER_FILE
 from logs.recording import Recording, read_recording
-from logs.summary import flight_warnings, info
+from logs.summary import flight_warnings, floor_warnings, info
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
@@ -150,6 +150,7 @@ class AnalysedFlight:
     def warnings(self) -> Iterator[str]:
         flight = self.flight
         found = info(flight)["warnings"] if isinstance(flight, Recording) else flight_warnings(flight)
+        found = [one for one in found if one not in floor_warnings(flight)]  # they spoil no analysis
         if not self.own.all():
             lent_s = np.count_nonzero(~self.own) / self.rate_hz
             found.append(f"the model had the controls for {lent_s:.1f} s. That time is left out")

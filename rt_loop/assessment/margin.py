@@ -29,6 +29,7 @@ from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scenario.units import display_units
 from rt_loop.scoring.endings import ran_away
+from rt_loop.scoring.floor import no_better_than_hands_off, rings
 
 DELAY = "pilot.delay_s"
 MAX_SCAN_RUNS = 10_001
@@ -39,7 +40,7 @@ ERROR_OVER_UNDELAYED = 2.0
 
 @dataclass(frozen=True)
 class Criterion:
-    """A run is tolerated if it neither diverges nor runs away, and keeps within both limits."""
+    """A run is tolerated if it neither diverges nor runs away, keeps within both limits and does not ring."""
 
     max_oscillation_fraction: float
     max_rms_error_deg: float | None
@@ -47,6 +48,7 @@ class Criterion:
     unit: str
     task_sizes: list[float]  # these two have an element for each axis
     axis_units: list[str]
+    must_beat_hands_off: bool  # unless the user has said what error to allow
 
     def failure(self, row: Row) -> str | None:
         if row["problem"]:
@@ -62,6 +64,11 @@ class Criterion:
             return f"the stick oscillates {100 * row['oscillation_fraction']:.3g}% of the time"
         if self.max_rms_error_deg is not None and row["rms_error_deg"] > self.max_rms_error_deg:
             return f"the RMS error is {row['rms_error_deg']:.4g} {self.unit}".rstrip()
+        if rings(share := row["ringing_fraction"]) and share > self.max_oscillation_fraction:
+            return f"the aircraft rings {share:.0%} of the time"
+        is_no_better = no_better_than_hands_off(by_axis["rms_error"], by_axis["hands_off_rms_error"])
+        if self.must_beat_hands_off and is_no_better.any():
+            return "the flight does no better than hands off"
         return None
 
 
@@ -156,7 +163,9 @@ def _criterion(
     max_error = None if max_rms_error_deg == math.inf else max_rms_error_deg
     sizes, unit = task_size(scenario).tolist(), display_units(scenario).output
     units = [display_units(scenario, axis).output for axis in range(len(sizes))]
-    return Criterion(max_oscillation_fraction, max_error, max(sizes), unit, sizes, units)
+    return Criterion(
+        max_oscillation_fraction, max_error, max(sizes), unit, sizes, units, max_rms_error_deg is None
+    )
 
 
 def _with_scaled_rates(scenario: Scenario, scales: Sequence[float]) -> dict[float, Scenario]:

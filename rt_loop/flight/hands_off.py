@@ -17,7 +17,7 @@ BLOCK_TICKS = 500  # Ctrl-C is heard between blocks, however slow a user's contr
 class HandsOff(NamedTuple):
     # A row for each axis. It is infinite once the aircraft is lost, and NaN if it cannot be flown.
     error: FloatArray
-    reason: str | None = None  # why it is not finite throughout
+    reason: str | None = None  # why it is not finite throughout. It goes on from "because"
 
 
 def moves_hands_off(scenario: Scenario, *, may_be_disturbed: bool = True) -> bool:
@@ -46,12 +46,12 @@ def fly_hands_off(scenario: Scenario, axes: int, ticks: int) -> HandsOff:
                 error[:, first : first + flown] = rows[:flown, designed.columns.groups["error"]].T
                 if flown < count:
                     when = f"after {(first + flown) / scenario.rate_hz:.1f} s"
-                    return HandsOff(error, f"left alone, the aircraft {stepper.end.ending.words} {when}")
+                    return HandsOff(
+                        error, f"the flight with the stick left alone {stepper.end.ending.words} {when}"
+                    )
     except InputError as problem:
-        why = (
-            "its plug-in is not loaded; give --plugin FILE.py"
-            if isinstance(problem, PluginMissing)
-            else problem
-        )
-        return HandsOff(np.full((axes, ticks), np.nan), f"it cannot be flown, because {why}")
+        why = f"this flight cannot be flown again here ({problem})"
+        if isinstance(problem, PluginMissing):
+            why = "it must be flown, and the flight's plug-in is not loaded. Give --plugin FILE.py"
+        return HandsOff(np.full((axes, ticks), np.nan), why)
     return HandsOff(error)

@@ -55,13 +55,17 @@ class Flight:
         """As `end`, but it also tells a flight that ran away."""
         if self.end.ending.is_lost or not self.ticks:
             return self.end.ending
+        return Ending.RAN_AWAY if self.axes_that_ran_away() else self.end.ending
+
+    def axes_that_ran_away(self) -> list[int]:
+        """Counted from 0. Each is measured against the size of its own task."""
         with np.errstate(over="ignore"):
             peak, rms = self._peaks("output"), np.sqrt(np.mean(self.stacked("error") ** 2, axis=1))
         try:
             size = task_size(self.scenario)
         except PluginMissing:  # a recording opens without its task's file, and holds what that asked for
             size = self._peaks("reference") + self._peaks("disturbance")
-        return Ending.RAN_AWAY if ran_away(peak, rms, size).any() else self.end.ending
+        return np.flatnonzero(ran_away(peak, rms, size)).tolist()
 
     @property
     def was_lost(self) -> bool:

@@ -35,9 +35,10 @@ RINGS = Train(7, 2 * math.pi, 1.5, 0.45, 2.0)
 # The next step soon cuts the answer to a step short, so swings as large as the task need be only four.
 RINGS_AFTER_A_STEP = RINGS._replace(swings=4)
 # Remnant's wander seldom makes so many like swings in a row. Fewer count only if they are smooth: the rate
-# turns at most so often for each. Where the target is too small to measure wander by, fewer never count.
+# turns at most so often for each. With no target to measure wander by, they must also keep strict time.
 SURE_SWINGS, MOST_TURNS_OF_RATE = 12, 1.5
-RINGS_WITHOUT_A_TARGET = RINGS._replace(swings=SURE_SWINGS)
+RINGS_WITHOUT_A_TARGET = RINGS._replace(swings=SURE_SWINGS), RINGS._replace(change_of_pace=1.2)
+TARGET_TOO_SMALL = 0.2  # its RMS over the mean error
 # These two are swings of the output's rate. A quick limit cycle hardly moves the output itself.
 SHAKES = Train(SURE_SWINGS, 0.6, 1.5, 0.7, 2.0)
 # A resonance that several sines drive swells and fades, so it is known by how far it amplifies them.
@@ -52,7 +53,7 @@ def ringing(
     """For each sample, whether it lies within a lightly damped swing."""
     marked, samples, output = np.zeros(len(error), bool), len(error), target - error
     target_rms, mean_error = math.sqrt(np.square(target).sum() / samples), np.abs(error).sum() / samples
-    size, has_target = max(target_rms, mean_error), mean_error < 2 * target_rms
+    size, has_target = max(target_rms, mean_error), target_rms > TARGET_TOO_SMALL * mean_error
     has_steps = np.count_nonzero(target[1:] != target[:-1]) < samples / 2
 
     def mark(turns: Turns, swinging: FloatArray, train: Train) -> None:
@@ -62,10 +63,11 @@ def ringing(
 
     # Steps would break up the error's swings, and a smooth target would hide those of the output.
     swinging = output if has_steps else error
-    train = RINGS_WITHOUT_A_TARGET if not has_target else RINGS_AFTER_A_STEP if has_steps else RINGS
-    for turns in _trains(swinging, few_turning_points(swinging, LEAST_SWING * size), train):
-        if len(turns) > RINGS.swings or _answers_a_step(turns, target, output, size):
-            mark(turns, swinging, train)
+    own_turns = few_turning_points(swinging, LEAST_SWING * size)
+    for train in [RINGS_AFTER_A_STEP if has_steps else RINGS] if has_target else RINGS_WITHOUT_A_TARGET:
+        for turns in _trains(swinging, own_turns, train):
+            if len(turns) > RINGS.swings or _answers_a_step(turns, target, output, size):
+                mark(turns, swinging, train)
 
     moves = output[1:] - output[:-1]
     turns_of_rate = few_turning_points(moves, LEAST_SWING * size / STICK_SAMPLE_RATE_HZ)

@@ -4,7 +4,7 @@ A score that has `compute` is taken of every flight, from running totals, so tha
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -130,6 +130,7 @@ SCORES = {
 # Those that are computed of every flight, in the order of a sweep's columns. A new one goes after the others.
 SCORE_NAMES = tuple(name for name, score in SCORES.items() if score.compute)
 FLIGHT_SCORES = tuple(name for name, score in SCORES.items() if score.needs != "many flights")
+HANDS_OFF = "hands_off_rms_error_deg"
 # The scores of each axis, and their names for all axes together.
 POOLED_AS = {
     "rms_error": "rms_error_deg",
@@ -137,6 +138,11 @@ POOLED_AS = {
     "peak_output": "peak_pitch_deg",
     "ringing_fraction": "ringing_fraction",
 }
+
+
+def in_reading_order(names: Iterable[str]) -> list[str]:
+    """An error is read beside that of hands off, and beside the ringing."""
+    return sorted(names, key=lambda name: name not in ("rms_error_deg", HANDS_OFF, "ringing_fraction"))
 
 
 def signal_scores(scenario: Scenario, *signals: FloatArray, demand: Demand | None = None) -> dict[str, Any]:

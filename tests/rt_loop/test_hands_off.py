@@ -6,6 +6,7 @@ from rt_loop.flight.task_size import task_size
 from rt_loop.offline import batch
 from rt_loop.offline.batch import batch_samples
 from rt_loop.scoring.endings import Ending, lost_beyond, scored_ending
+from rt_loop.scoring.floor import rings
 
 NAME = "hands_off_rms_error_deg"
 SHORT = {"duration_s": 12, "pilot.remnant_rms_deg_s": 0.2}
@@ -69,7 +70,7 @@ def test_an_aircraft_that_is_lost_hands_off_has_no_such_score_and_says_so():
     assert (flight.ended, left_alone(flight).ended) == ("finished", "diverged")
     assert flight.scores()[NAME] is run.scores[NAME] is None
     assert run.by_axis["hands_off_rms_error"].tolist() == [np.inf]
-    assert "left alone, the aircraft diverged" in flight.hands_off.reason
+    assert "left alone diverged" in flight.hands_off.reason
 
 
 def test_runs_share_a_hands_off_flight_only_if_they_differ_in_the_pilot_alone(monkeypatch):
@@ -88,6 +89,8 @@ def test_runs_share_a_hands_off_flight_only_if_they_differ_in_the_pilot_alone(mo
 def test_a_small_axis_runs_away_by_its_own_size():
     sound, failed = (simulate(FEET_AND_DEGREES, keys) for keys in ({}, ROLL_FAILS))
     assert (sound.ending, failed.ending) == (Ending.FINISHED, Ending.RAN_AWAY)
+    assert failed.axes_that_ran_away() == [1]
+    assert rings(failed.scores_by_axis()["ringing_fraction"]).tolist() == [False, True]
     size = task_size(failed.scenario)
     assert 4 * size[1] < failed.scores_by_axis()["peak_output"][1] < 2 * size[0]
     runs = batch_samples([sound.scenario, failed.scenario])

@@ -16,7 +16,7 @@ from logs.summary import info
 from rt_loop.errors import PilotloopError
 from rt_loop.scenario.units import Units
 from rt_loop.scoring.endings import Ending
-from rt_loop.scoring.scores import SCORES, signal_scores
+from rt_loop.scoring.scores import HANDS_OFF, SCORES, signal_scores
 from rt_loop.signals import FloatArray
 from ui.cockpit import theme
 from ui.cockpit.application import run_window, show_window
@@ -27,12 +27,12 @@ from ui.cockpit.track import extremes
 from ui.cockpit.widgets import button, card, column, fill, label, row, say, sentence
 from ui.launcher.library import CompareProcess
 from ui.reports.numbers import number, percent
-from ui.reports.summary import summary_rows
+from ui.reports.summary import scores_apart, summary_rows
 
 # The other scores are listed with the details.
 TILED = (
-    *("rms_error_deg", "rms_command_deg_s", "saturated_fraction", "oscillation_fraction"),
-    *("elevator_peak_deg", "elevator_rate_rms_deg_s", "elevator_limited_fraction"),
+    *("rms_error_deg", HANDS_OFF, "ringing_fraction", "rms_command_deg_s", "oscillation_fraction"),
+    *("elevator_peak_deg", "elevator_limited_fraction"),
 )
 BINS = 1500
 MARKED_EVENTS = ("failure", "handover", "marker")
@@ -57,7 +57,7 @@ class Debrief(QWidget):
         if scenario.aircraft.transfer_function and not has_commanded_elevator(
             scenario, recording.axes, recording.signals
         ):
-            summary = summary | {name: None for name in TILED if name.startswith("elevator")}  # it has none
+            summary = summary | {name: None for name in SCORES if name.startswith("elevator")}  # it has none
         self.setWindowTitle(f"pilotloop debrief: {folder.resolve().name}")
         self.replay: ReplayWindow | None = None
         self.message = label("", "muted", wrap=True)
@@ -117,9 +117,9 @@ def run_debrief(folder: Path, error: PilotloopError | None, interrupted: Callabl
 
 def _ghost_scores(recording: Recording) -> dict[str, Any]:
     output, command, elevator = map(recording.stacked, ("ghost_output", "ghost_command", "ghost_elevator"))
-    return signal_scores(
-        recording.scenario, recording.stacked("reference") - output, output, command, elevator
-    )
+    error = recording.stacked("reference") - output
+    scores = signal_scores(recording.scenario, error, output, command, elevator, demand=recording.demand())
+    return scores | {HANDS_OFF: None}  # which is the same for both
 
 
 def _title(ending: Ending, is_spoilt: bool) -> str:
@@ -128,9 +128,14 @@ def _title(ending: Ending, is_spoilt: bool) -> str:
     return "The flight is spoilt" if is_spoilt else f"The flight {ending.words}"
 
 
+def _tiled(summary: dict[str, Any]) -> list[str]:
+    apart = scores_apart(summary, [Units(**one) for one in summary["axis_units"]])
+    return [name for name in TILED if summary.get(name) is not None and name not in apart]
+
+
 def _tiles(summary: dict[str, Any], ghost: dict[str, Any]) -> list[QFrame]:
     units, tiles = Units(**summary["units"]), []
-    for name in (name for name in TILED if summary.get(name) is not None):
+    for name in _tiled(summary):
         score = SCORES[name]
         text = percent if score.is_share else number
         unit = label("" if score.is_share else score.unit_in(units), "muted")
@@ -138,12 +143,16 @@ def _tiles(summary: dict[str, Any], ghost: dict[str, Any]) -> list[QFrame]:
         unit.setContentsMargins(0, 0, 0, 3)
         figure = row(label(text(summary[name]), "figure"), unit, None, spacing=6)
         beside = [] if ghost.get(name) is None else [label(f"ghost {text(ghost[name])}", "ghost")]
+        beside = beside or [label("", "ghost")] * bool(ghost)  # so that the figures stand in line
         tiles.append(card(score.label_in(units), figure, *beside, spacing=2))
     return tiles
 
 
 def _details(summary: dict[str, Any]) -> QWidget:
-    form, scored = QFormLayout(), [SCORES[name].label_in(Units(**summary["units"])) for name in TILED]
+    form, scored = (
+        QFormLayout(),
+        [SCORES[name].label_in(Units(**summary["units"])) for name in _tiled(summary)],
+    )
     form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
     form.setVerticalSpacing(1)
     for name, text in summary_rows(summary):

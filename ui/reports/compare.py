@@ -10,7 +10,7 @@ from logs.analysis.metrics import SpanScores
 from logs.analysis.pio import degrees_in
 from rt_loop.scenario.units import Units, labelled
 from rt_loop.scoring.recovery import RECOVERY_CRITERION, Recovery
-from rt_loop.scoring.scores import FLIGHT_SCORES, SCORES
+from rt_loop.scoring.scores import FLIGHT_SCORES, HANDS_OFF, SCORES, in_reading_order
 from ui.reports import judgement
 from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
@@ -56,6 +56,7 @@ def _verdict(result: Comparison) -> Verdict:
         *[("Ceiling of that VAF", estimate_text(result.ceiling))] * bool(result.pilot),
         (f"VAF of {result.units.output_name}", shown(result.vaf_pitch)),
         (SCORES["rms_error_deg"].heading(result.units), errors),
+        (SCORES[HANDS_OFF].heading(result.units), number(first.hands_off_rms_error_deg, missing="none")),
     ]
     name, vaf = _labels(result)[0], result.vaf_command
     if vaf is None:
@@ -156,7 +157,7 @@ def _stretch_tables(result: Comparison) -> list[Table]:
 def _rows(scores: list[SpanScores], matches: list[Match], units: Units) -> Rows:
     """A score that no flight has is left out, and so is the elevator of a run that was imported."""
     rows, degrees = _vaf_rows(matches, units), degrees_in(units.output)
-    for name in FLIGHT_SCORES:
+    for name in in_reading_order(FLIGHT_SCORES):
         score, values = SCORES[name], [getattr(one, name) for one in scores]
         is_imported = score.needs == "elevator" and values[0] is None and not scores[0].reason
         if is_imported or all(value is None for value in values):
@@ -214,6 +215,8 @@ def _notes(result: Comparison) -> list[str]:
         if pairing.whole.reason:
             found.append(f"a VAF of {pairing.label} is missing, because {pairing.whole.reason}")
     for flight in result.flights:
+        if flight.whole.rms_error_deg is not None and (why := flight.analysed.flight.hands_off.reason):
+            found.append(f"an RMS error hands off is missing, because {why}")
         if flight.whole.reaction_time_reason:
             found.append(
                 f"there is no reaction time for {flight.analysed.label}, because "

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rt_loop.scenario.units import Units
-from rt_loop.scoring.scores import SCORE_NAMES, SCORES
+from rt_loop.scoring.floor import RINGS_FROM
+from rt_loop.scoring.scores import HANDS_OFF, SCORE_NAMES, SCORES, in_reading_order
 from rt_loop.signals import FloatArray
 from ui.reports.description import Block, Plot, Report, Section, Table, Text, Verdict
-from ui.reports.figures import BLUE, GREEN, GREY, INK, VERMILION, add_legend, new_figure
+from ui.reports.figures import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, add_legend, new_figure
 from ui.reports.numbers import number, percent
 
 if TYPE_CHECKING:
@@ -66,6 +67,9 @@ def _scan_rows(result: Result) -> list[tuple[str, str]]:
         tolerated.append(
             f"oscillating at most {percent(fraction)} of the time" if fraction else "no oscillation"
         )
+        tolerated.append(f"ringing under {percent(max(fraction, RINGS_FROM))} of the time")
+    if criterion["must_beat_hands_off"]:
+        tolerated.append("better than hands off")
     if criterion["max_rms_error_deg"] is not None:
         tolerated.append(f"RMS error at most {number(criterion['max_rms_error_deg'], criterion['unit'])}")
     rows = [
@@ -89,7 +93,7 @@ def _scores(result: Result) -> Table:
     flights |= {names[row["delay_s"]]: row for row in result["scan"] if row["delay_s"] in names}
     rows = [
         [_heading(result, name), *(number(scores[name], missing="none") for scores in flights.values())]
-        for name in SCORE_NAMES
+        for name in in_reading_order(SCORE_NAMES)
     ]
     return Table(["", *flights], [["Delay (s)", *(f"{row['delay_s']:g}" for row in flights.values())], *rows])
 
@@ -173,6 +177,11 @@ def _column(rows: list[Result], name: str) -> FloatArray:
 def _draw_scan(error_axes: Axes, oscillation_axes: Axes, result: Result) -> None:
     scan, half_step = result["scan"], result["resolution_s"] / 2
     stretches = [list(part) for fails, part in groupby(scan, lambda row: bool(row["failure"])) if fails]
+    floor, ringing = (_column(scan, name) for name in (HANDS_OFF, "ringing_fraction"))
+    error_axes.plot(
+        _column(scan, "delay_s"), floor, color=GREY, linestyle="-.", linewidth=1, label="hands off"
+    )
+    (rung,) = oscillation_axes.plot(_column(scan, "delay_s"), ringing, color=PURPLE, linewidth=1)
     for axes, name in [(error_axes, "rms_error_deg"), (oscillation_axes, "oscillation_fraction")]:
         axes.plot(_column(scan, "delay_s"), _column(scan, name), color=BLUE, linewidth=1)
         for count, part in enumerate(stretches):
@@ -185,7 +194,9 @@ def _draw_scan(error_axes: Axes, oscillation_axes: Axes, result: Result) -> None
         axes.axvline(result["delay_s"], color=INK, linestyle=":", linewidth=1, label="own delay")
         axes.set(ylabel=_heading(result, name).replace(" (", "\n("), xlim=(0, result["max_delay_s"]))
     error_axes.set_ylim(bottom=0)
-    oscillation_axes.set(xlabel="Pilot delay (s)", ylim=(-0.03, 1.03))
+    oscillation_axes.set(xlabel="Pilot delay (s)", ylabel="Share of time", ylim=(-0.03, 1.03))
+    names = [SCORES[name].label.lower() for name in ("oscillation_fraction", "ringing_fraction")]
+    oscillation_axes.legend([oscillation_axes.lines[1], rung], names, fontsize=8, loc="upper left")
     add_legend(error_axes)
 
 

@@ -6,7 +6,7 @@ from logs.analysis.metrics import SCORE_COLUMNS
 from logs.study.analysis.analysis import StudyResult
 from logs.study.analysis.comparisons import Contrast
 from logs.study.ratings import is_ordinal
-from rt_loop.scoring.scores import SCORES
+from rt_loop.scoring.scores import HANDS_OFF, SCORES
 from rt_loop.words import counted
 from ui.reports.description import Block, Plot, Table, Text, Verdict
 from ui.reports.numbers import number
@@ -49,6 +49,8 @@ def conditions_blocks(result: StudyResult) -> Iterator[Block]:
     has_elevator = any(one.aircraft.transfer_function is None for one in study.scenarios.values())
     shown = [
         *planned,
+        HANDS_OFF,
+        "ringing_fraction",
         *(name for name, score in SCORES.items() if has_elevator and score.needs == "elevator"),
     ]
     groups = {measure: [result.group(name, measure) for name in study.scenarios] for measure in shown}

@@ -1,11 +1,11 @@
 """A recording's summary in words, for the terminal and the debrief."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rt_loop.scenario.units import Units
 from rt_loop.scoring.endings import Ending
-from rt_loop.scoring.scores import SCORES
+from rt_loop.scoring.scores import HANDS_OFF, POOLED_AS, SCORES, in_reading_order
 from ui.reports.imported import source_rows
 from ui.reports.numbers import number, percent
 
@@ -39,19 +39,46 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return rows + score_rows(summary) + timing_rows(summary)
 
 
-def score_rows(scores: Mapping[str, Any], units: Units | None = None) -> list[tuple[str, str]]:
+def score_rows(
+    scores: Mapping[str, Any], units: Units | None = None, axis_units: Sequence[Units] = ()
+) -> list[tuple[str, str]]:
     """A summary from `logs.info` brings its own units."""
     if scores["rms_error_deg"] is None:
         return [("Scores", "There are none, because the flight diverged or is empty.")]
     units = units or Units(**scores.get("units", {}))
-    return [
-        (
-            one.label_in(units),
-            f"{percent(value)} of the time" if one.is_share else number(value, one.unit_in(units)),
-        )
-        for name, one in SCORES.items()
-        if (value := scores.get(name)) is not None
-    ]
+    axis_units = axis_units or [Units(**one) for one in scores.get("axis_units", [])]
+    rows, apart = [], scores_apart(scores, axis_units)
+    for name in in_reading_order(SCORES):
+        if name == HANDS_OFF and name in scores and scores[name] is None:
+            why = scores.get("hands_off_reason") or "the aircraft is lost with the stick left alone"
+            rows.append((SCORES[name].label, f"There is none, because {why}."))
+        elif name in apart:
+            texts = [
+                f"{_axis_name(axis, axis_units)} {_score_text(name, value, one)}"
+                for axis, (value, one) in enumerate(zip(apart[name], axis_units, strict=True))
+            ]
+            rows.append((SCORES[name].label_in(units), ", ".join(texts)))
+        elif scores.get(name) is not None:
+            rows.append((SCORES[name].label_in(units), _score_text(name, scores[name], units)))
+    return rows
+
+
+def scores_apart(scores: Mapping[str, Any], axis_units: Sequence[Units]) -> dict[str, list[float]]:
+    """Each axis's, by the score's name, unless all have one known unit. Feet and degrees cannot be pooled."""
+    outputs = {one.output for one in axis_units}
+    if len(axis_units) < 2 or not scores.get("by_axis") or (len(outputs) == 1 and "" not in outputs):
+        return {}
+    return {POOLED_AS[name]: values for name, values in scores["by_axis"].items()}
+
+
+def _axis_name(axis: int, axis_units: Sequence[Units]) -> str:
+    names = [one.output_name for one in axis_units]
+    return names[axis] if len(set(names)) == len(names) else f"axis {axis + 1}:"
+
+
+def _score_text(name: str, value: float, units: Units) -> str:
+    score = SCORES[name]
+    return f"{percent(value)} of the time" if score.is_share else number(value, score.unit_in(units))
 
 
 def timing_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
+from rt_loop.offline.sweeps.chunk import row_by_axis
 from rt_loop.offline.sweeps.result import CLEAR_LEAD, OUTCOMES, Sweep
 from rt_loop.scenario.units import Units, display_units
+from rt_loop.scoring.floor import NO_BETTER_MEANS, RINGS_MEANS
 from rt_loop.scoring.scores import SCORE_NAMES, SCORES
 from rt_loop.words import suggest
 from ui.reports.description import Plot, Report, Section, Table, Verdict
@@ -24,6 +26,8 @@ DEFAULT_SCORES = ("rms_error_deg", "stick_travel_deg_s")
 MEANINGS = {
     "steady": "None of the faults that a sweep looks for.",
     "oscillating": "The stick swung widely, five times in a row or more.",
+    "ringing": f"In these runs {RINGS_MEANS}.",
+    "no_better_than_hands_off": f"In these runs {NO_BETTER_MEANS}.",
     "runaway": "The output went far beyond the target, so control was lost.",
     "diverged": "The signals grew without bound, the aircraft hit the ground, or its controller failed.",
     "cannot_fly": "The values make no valid scenario. The column `problem` says why.",
@@ -61,7 +65,9 @@ def sweep_report(result: Sweep, summary: Mapping[str, Any], drawn: Sequence[str]
         unrecorded = Flight(result.scenario(best["run"]), {}, [], [], best["ticks"], "finished", "model")
         warnings += [f"in run {best['run']}, {text}" for text in [elevator_warning(unrecorded, best)] if text]
     if best:
-        rows = [(key, str(best[key])) for key in result.plan.keys] + score_rows(best, units)
+        axes = range(len(row_by_axis(best)["rms_error"]))
+        axis_units = [display_units(result.scenario(best["run"]), axis) for axis in axes]
+        rows = [(key, str(best[key])) for key in result.plan.keys] + score_rows(best, units, axis_units)
         title = f"Run {best['run']}, the steady run with the least error"
         sections.append(Section(title, [Table([], rows, text_columns=2)]))
     where = f", in {result.source}" * isinstance(result.source, Path)

@@ -9,18 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from rt_loop.offline.sweeps.result import OUTCOMES, Sweep
 from rt_loop.offline.sweeps.values import Distribution, Grid
+from rt_loop.scoring.scores import HANDS_OFF
 from rt_loop.signals import FloatArray
-from ui.reports.figures import BLUE, GREY, INK, PURPLE, VERMILION, new_figure
+from ui.reports.figures import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION, new_figure
 
-STEADY, OSCILLATING, RUNAWAY, DIVERGED, CANNOT_FLY = range(len(OUTCOMES))
+STEADY, OSCILLATING, RINGING, NO_BETTER, RUNAWAY, DIVERGED, CANNOT_FLY = range(len(OUTCOMES))
 MARKS = {
     STEADY: ("steady", BLUE, "o"),
     OSCILLATING: ("oscillating", VERMILION, "^"),
+    RINGING: ("ringing", ORANGE, "v"),
+    NO_BETTER: ("no better than hands off", GREEN, "P"),
     RUNAWAY: ("runaway", PURPLE, "D"),
     DIVERGED: ("diverged", INK, "x"),
     CANNOT_FLY: ("cannot fly", GREY, "s"),
@@ -49,30 +53,32 @@ class _Key:
 
 def sweep_figure(result: Sweep, score_labels: Mapping[str, str]) -> Figure:
     """`score_labels` has the name and the label of each score to draw."""
-    keys, scores, outcomes = _gather(result, score_labels)
+    keys, values, outcomes = _gather(result, list(dict.fromkeys([*score_labels, HANDS_OFF])))
+    scores = {label: values[name] for name, label in score_labels.items()}
+    floors = {label: values[HANDS_OFF] for name, label in score_labels.items() if name == "rms_error_deg"}
     is_grid = all(key.name in result.plan.grids for key in keys)
     if is_grid and len(keys) == 2:
         figure = _maps(keys[0], keys[1], scores, outcomes)
     else:
-        figure = _points(keys, scores, outcomes, joined=is_grid and len(keys) == 1 and not keys[0].labels)
+        figure = _points(
+            keys, scores, floors, outcomes, joined=is_grid and len(keys) == 1 and not keys[0].labels
+        )
     figure.suptitle(f"{result.plan.base.name}: {len(outcomes):,} simulated runs", fontsize=10)
     return figure
 
 
-def _gather(
-    result: Sweep, score_labels: Mapping[str, str]
-) -> tuple[list[_Key], dict[str, FloatArray], FloatArray]:
+def _gather(result: Sweep, scores: list[str]) -> tuple[list[_Key], dict[str, FloatArray], FloatArray]:
     """Only numbers are kept, a few for each run. A key with a single value is left out."""
     sources = result.plan.keys
     names = [key for key, source in sources.items() if not (isinstance(source, Grid) and source.count == 1)]
     names = names or list(sources)[:1]
     labels = {name: _labels(sources[name]) for name in names}
-    columns = {name: array("d") for name in [*names, *score_labels]}
+    columns = {name: array("d") for name in [*names, *scores]}
     outcomes = array("d")
     for row, outcome in result.outcomes():
         outcomes.append(OUTCOMES.index(outcome))
         for name, column in columns.items():
-            value = labels[name][str(row[name])] if labels.get(name) else row[name]
+            value = labels[name][str(row[name])] if labels.get(name) else row.get(name)
             column.append(np.nan if value is None else value)
     keys = []
     for name in names:
@@ -80,7 +86,7 @@ def _gather(
         is_listed = isinstance(source, Grid) and len(source.samples) == source.count
         logarithmic = source.logarithmic or (is_listed and _spans_decades(places))
         keys.append(_Key(name, places, list(labels[name]), logarithmic))
-    return keys, {label: np.array(columns[name]) for name, label in score_labels.items()}, np.array(outcomes)
+    return keys, {name: np.array(columns[name]) for name in scores}, np.array(outcomes)
 
 
 def _labels(source: Grid | Distribution) -> dict[str, int]:
@@ -107,6 +113,8 @@ def _maps(x: _Key, y: _Key, scores: dict[str, FloatArray], outcomes: FloatArray)
 
     regions: dict[int, dict] = {
         OSCILLATING: {"facecolor": "none", "edgecolor": VERMILION, "hatch": "////"},
+        RINGING: {"facecolor": "none", "edgecolor": ORANGE, "hatch": "\\" * 4},
+        NO_BETTER: {"facecolor": "none", "edgecolor": INK, "hatch": "..."},
         RUNAWAY: {"facecolor": "none", "edgecolor": PURPLE, "hatch": "+++"},
         DIVERGED: {"facecolor": GREY, "edgecolor": INK, "hatch": "xxx"},
         CANNOT_FLY: {"facecolor": "#f0e6d2"},
@@ -151,8 +159,18 @@ def _boxes(marked: FloatArray, x_edges: FloatArray, y_edges: FloatArray) -> list
     return boxes
 
 
-def _points(keys: list[_Key], scores: dict[str, FloatArray], outcomes: FloatArray, joined: bool) -> Figure:
-    """Each score against each key, under the outcomes in the plane of the first two keys."""
+def _points(
+    keys: list[_Key],
+    scores: dict[str, FloatArray],
+    floors: dict[str, FloatArray],
+    outcomes: FloatArray,
+    joined: bool,
+) -> Figure:
+    """Each score against each key, under the outcomes in the plane of the first two keys.
+
+    `floors` has, for a score's label, what hands off gives.
+    """
+    floor_marks = []
     columns = min(len(keys), KEYS_IN_A_ROW)
     rows_per_score, top = -(-len(keys) // columns), int(len(keys) > 1)
     rows = top + len(scores) * rows_per_score
@@ -172,13 +190,22 @@ def _points(keys: list[_Key], scores: dict[str, FloatArray], outcomes: FloatArra
                 order = np.argsort(key.places)
                 axes.plot(key.places[order], values[order], color=GREY, linewidth=0.8, zorder=1)
             _scatter(axes, key.places, values, outcomes)
+            if label in floors and np.isfinite(floors[label]).any():
+                floor_marks = [_draw_floor(axes, key.places, floors[label], joined)]
             if np.isnan(values).all():
                 axes.set_yticks([])
     for axes in panels:
         if not axes.collections:
             axes.remove()
-    _legend(figure, panels[0].collections)
+    _legend(figure, [*panels[0].collections, *floor_marks])
     return figure
+
+
+def _draw_floor(axes: Axes, x: FloatArray, floor: FloatArray, joined: bool) -> Line2D:
+    order, is_line = np.argsort(x), joined or np.nanmin(floor) == np.nanmax(floor)
+    style: dict = {"linestyle": "--"} if is_line else {"linestyle": "", "marker": "_", "markersize": 4}
+    style |= {"color": INK, "linewidth": 0.8, "zorder": 0.9, "rasterized": len(x) > MOST_VECTOR_MARKS}
+    return axes.plot(x[order], floor[order], label="hands off", **style)[0]
 
 
 def _scatter(axes: Axes, x: FloatArray, y: FloatArray, outcomes: FloatArray) -> None:
@@ -200,7 +227,7 @@ def _scatter(axes: Axes, x: FloatArray, y: FloatArray, outcomes: FloatArray) -> 
 def _legend(figure: Figure, marks: Sequence) -> None:
     if len(marks):
         legend = figure.legend(
-            handles=list(marks), loc="outside lower center", ncols=5, frameon=False, fontsize=9
+            handles=list(marks), loc="outside lower center", ncols=4, frameon=False, fontsize=9
         )
         for handle in legend.legend_handles:
             if isinstance(handle, PathCollection):

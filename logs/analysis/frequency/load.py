@@ -14,7 +14,7 @@ from logs.analysis.frequency.disturbance import Entry
 from logs.analysis.frequency.run import TrackingRun
 from logs.format import HEADER_FILE
 from logs.recording import Recording, axis_sources, is_recording, read_recording
-from logs.summary import flight_warnings, info
+from logs.summary import flight_warnings, floor_warnings, info
 from logs.tables import Selection, read_table
 from logs.tables.names import USUAL_NAMES, choose_columns
 from logs.tables.runs import TableRun, require_one_timed_run, table_runs, within
@@ -199,8 +199,10 @@ def _recorded_axis(recording: Flight, named: dict[str, str], axis: int) -> Track
     columns = {role: table.full_name(name) for role, name in columns.items()}
     ghost = columns["stick"] in (own.ghost_command, own.model_command)
     summary = info(recording) if isinstance(recording, Recording) else _summary(recording)
-    unreal = elevator_warning(recording, summary)  # It says what was flown, and biases nothing here.
-    warnings = [_sentence(warning) for warning in summary["warnings"] if warning != unreal]
+    # These say what was flown, and bias nothing here.
+    unreal = elevator_warning(recording, summary)
+    harmless = [unreal, *floor_warnings(recording)]
+    warnings = [_sentence(warning) for warning in summary["warnings"] if warning not in harmless]
     return TrackingRun(
         time_s,
         **signals,  # type: ignore[arg-type]

@@ -12,12 +12,21 @@ from rt_loop.flight.load import load_scenario
 from rt_loop.flight.task_size import keys_that_set_task_size, task_size
 from rt_loop.offline.sweeps.chunk import Row, row_by_axis
 from rt_loop.offline.sweeps.plan import SweepPlan
-from rt_loop.offline.sweeps.store import read_plan, read_rows
+from rt_loop.offline.sweeps.store import FORMAT, read_plan, read_rows
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import scored_ending
+from rt_loop.scoring.floor import no_better_than_hands_off, rings
 from rt_loop.signals import FloatArray
 
-OUTCOMES = ("steady", "oscillating", "runaway", "diverged", "cannot_fly")
+OUTCOMES = (
+    "steady",
+    "oscillating",
+    "ringing",
+    "no_better_than_hands_off",
+    "runaway",
+    "diverged",
+    "cannot_fly",
+)
 # Our own rule: one flight with less than this share of lead in RMS error does not make a run the best.
 CLEAR_LEAD = 0.05
 MOST_SIZES_KEPT = 10_000
@@ -32,8 +41,15 @@ class Sweep:
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if isinstance(self.source, Path) and not read_plan(self.source).is_checked:
+        if not isinstance(self.source, Path):
+            return
+        if not (stored := read_plan(self.source)).is_checked:
             self.warnings.append(f"{self.source} is in format 1, in which a changed score cannot be noticed")
+        if stored.format < FORMAT:
+            self.warnings.append(
+                f"{self.source} has no scores of ringing or of hands off, so a run that it calls steady may "
+                "ring, or do no better than hands off. The same sweep with --overwrite flies it again"
+            )
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.plan.base.name}: {self.plan.count} runs over {', '.join(self.plan.keys)}>"
@@ -43,7 +59,7 @@ class Sweep:
         return read_rows(self.source) if isinstance(self.source, Path) else iter(self.source)
 
     def outcomes(self) -> Iterator[tuple[Row, str]]:
-        """Each row with the worst of `OUTCOMES` that describes it."""
+        """Each row with one of `OUTCOMES` that describes it."""
         keys, sizes = keys_that_set_task_size(self.plan.base, list(self.plan.keys)), dict[str, FloatArray]()
         for row in self.rows():
             if row["problem"]:
@@ -57,8 +73,14 @@ class Sweep:
             size = sizes[task] if row.get("by_axis") else sizes[task].max(keepdims=True)
             if scored_ending(by_axis, size).is_lost:
                 yield row, "runaway"
+            elif row["oscillation_fraction"] > 0:
+                yield row, "oscillating"
+            elif rings(by_axis["ringing_fraction"]).any():
+                yield row, "ringing"
+            elif no_better_than_hands_off(by_axis["rms_error"], by_axis["hands_off_rms_error"]).any():
+                yield row, "no_better_than_hands_off"
             else:
-                yield row, "oscillating" if row["oscillation_fraction"] > 0 else "steady"
+                yield row, "steady"
 
     def scenario(self, run: int) -> Scenario:
         """The scenario of one row, to `simulate` alone."""

@@ -45,7 +45,11 @@ def column_names(plan: SweepPlan) -> list[str]:
 class Stored(NamedTuple):
     plan: SweepPlan
     equations: str  # the digest of those that flew it
-    is_checked: bool
+    format: int
+
+    @property
+    def is_checked(self) -> bool:
+        return self.format > 1
 
 
 def read_plan(path: Path) -> Stored:
@@ -60,7 +64,7 @@ def read_plan(path: Path) -> Stored:
         if stored["format"] <= FORMAT:
             base = load_scenario(dict(stored["scenario"]))
             plan = SweepPlan(base, stored["vary"], stored["runs"], stored["seed"])
-            return Stored(plan, stored["equations"], is_checked=stored["format"] > 1)
+            return Stored(plan, stored["equations"], stored["format"])
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{side} is damaged ({error}), so the table beside it cannot be read") from None
     raise InputError(f"{side} has format {stored['format']}, which needs a newer pilotloop")
