@@ -62,11 +62,11 @@ def forcing_recipes(scenario: Scenario, axes: int) -> dict[str, WaveformRecipe]:
     """For `FORCING_GROUPS`, and those of `WORLD_GROUPS` that the scenario has."""
     task, pilot, kind, span_s = scenario.task, scenario.pilot, type(scenario.task), scenario.duration_s
     noise = as_tuples(pilot.remnant_rms_deg_s), pilot.remnant_bandwidth_rad_s, pilot.seed
-    calm, failures = WaveformRecipe(_zeros, (axes,), axes), tuple(scenario.failures)
+    zeros, failures = calm(axes), tuple(scenario.failures)
     recipes = {
         "reference": WaveformRecipe(kind.target, (task, axes, span_s), axes),
-        "disturbance": WaveformRecipe(kind.disturbance, (task, axes), axes) if task.is_disturbed else calm,
-        "remnant": WaveformRecipe(remnant, (*noise, axes, span_s), axes) if np.any(noise[0]) else calm,
+        "disturbance": WaveformRecipe(kind.disturbance, (task, axes), axes) if task.is_disturbed else zeros,
+        "remnant": WaveformRecipe(remnant, (*noise, axes, span_s), axes) if np.any(noise[0]) else zeros,
         "effectiveness": WaveformRecipe(_in_force, (failures, axes, *_OF_FAILURES["effectiveness"]), axes),
     }
     aircraft, sensors = scenario.aircraft, scenario.sensors
@@ -80,6 +80,10 @@ def forcing_recipes(scenario: Scenario, axes: int) -> dict[str, WaveformRecipe]:
         drawn = as_tuples(sensors.noise_rms), rate_hz, sensors.seed
         recipes["noise"] = WaveformRecipe(_sensor_noise, (*drawn, states, span_s), states)
     return recipes
+
+
+def calm(axes: int) -> WaveformRecipe:
+    return WaveformRecipe(_zeros, (axes,), axes)
 
 
 def check_forcing(scenario: Scenario, axes: int) -> None:

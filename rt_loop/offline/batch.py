@@ -5,25 +5,34 @@ A run's result does not depend on its neighbours, and has the same bits as `simu
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import Any, NamedTuple, cast
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import BATCH_GROUPS, SAMPLED_GROUPS, ClosedLoop, closed_loop
-from rt_loop.flight.forcing import WaveformRecipe, forcing_recipes
+from rt_loop.flight.forcing import forcing_recipes
 from rt_loop.flight.hands_off import fly_hands_off, moves_hands_off
 from rt_loop.flight.load import load_variation
 from rt_loop.kernel.cache import is_cached
 from rt_loop.kernel.compile import processor_features
-from rt_loop.kernel.machine import Machine, address
 from rt_loop.linear.state_space import one_blas_thread
+from rt_loop.offline.hands_off_runs import hands_off_sums
+from rt_loop.offline.side_by_side import (
+    AVX512_LANES,
+    LANES,
+    TASK_GROUPS,
+    Run,
+    Tallied,
+    fly,
+    fly_tallied,
+    task_samples,
+)
 from rt_loop.offline.simulation import simulate_blocks
-from rt_loop.pilots.base import Pilot
 from rt_loop.plugins.shipping import Parcel, unpacked
 from rt_loop.scenario.read import parse_scenario
 from rt_loop.scenario.schema import Scenario
@@ -31,13 +40,7 @@ from rt_loop.scoring.endings import simulated_end
 from rt_loop.scoring.scores import ByAxis, Demand, no_scores, scores, signal_scores_by_axis
 from rt_loop.scoring.swings import sampled_ticks
 from rt_loop.scoring.tally import SUMS, Tally, Totals
-from rt_loop.signals import FloatArray, Waveform
-
-LANES, AVX512_LANES = 4, 8
-# A usual flight's forcing is made in one piece.
-INPUT_BLOCK_TICKS = 24_000
-TASK_GROUPS = ("reference", "disturbance")
-HANDS_OFF_FLIGHTS_KEPT = 512
+from rt_loop.signals import FloatArray
 
 Traces = dict[str, FloatArray]  # groups of signals by their names, each with a row for each axis
 
@@ -49,10 +52,6 @@ class Scored(NamedTuple):
     # "rms_error", "hands_off_rms_error" (infinite where that loses the aircraft), "peak_output" and
     # "ringing_fraction". It is empty for a run without scores.
     by_axis: ByAxis
-
-
-# For each hands-off flight, the sum of each axis's squared error. Runs that differ in the pilot share it.
-_hands_off_flown: dict[Hashable, FloatArray] = {}
 
 
 @cache
@@ -106,27 +105,20 @@ def batch_samples(
     closed_loops = closed_loops or list(map(closed_loop, scenarios))
     tallied = list(map(_tallied, scenarios, closed_loops, limits))
     for group in _groups(scenarios, tallied, lanes):
-        own, first = [scenarios[index] for index in group], tallied[group[0]]
-        if first.is_sampled:
-            results[group[0]] = _scored_alone(own[0], first)
+        if tallied[group[0]].is_sampled:
+            results[group[0]] = _scored_alone(scenarios[group[0]], tallied[group[0]])
             continue
-        flown = _fly_tallied(own, [tallied[index] for index in group], may_lockstep)
+        runs = [_run(scenarios[index], tallied[index]) for index in group]
+        flown = fly_tallied(runs, lanes, may_lockstep)
         # At once, while the forcing of these runs is still cached.
         moved = {
-            index: (scenario, closed_loops[index])
-            for index, scenario, run in zip(group, own, flown, strict=True)
-            if run.ticks == scenario.ticks and moves_hands_off(scenario)
+            index: run._replace(loop=closed_loops[index])
+            for index, run, found in zip(group, runs, flown, strict=True)
+            if found.ticks == run.scenario.ticks and moves_hands_off(run.scenario)
         }
-        hands_off = dict(zip(moved, _hands_off_sums(list(moved.values())), strict=True))
-        for index, scenario, (ticks, sums, peaks, samples) in zip(group, own, flown, strict=True):
-            found, by_axis = no_scores(diverged=True), ByAxis()
-            if index in hands_off:
-                sums[SUMS.index("hands off²")] = hands_off[index]
-            if ticks == scenario.ticks:
-                asked = _task_samples(scenario, first.inputs)
-                found, by_axis = scores(Totals.of(scenario, ticks, sums, peaks, *samples, *asked))
-            signals = dict(zip(SAMPLED_GROUPS, samples, strict=True))
-            results[index] = Scored(scenario, {"ticks": ticks, **found}, signals, by_axis)
+        hands_off = dict(zip(moved, hands_off_sums(list(moved.values()), lanes), strict=True))
+        for index, run, found in zip(group, runs, flown, strict=True):
+            results[index] = _scored(run, found, hands_off.get(index))
     return [results[index] for index in range(len(scenarios))]
 
 
@@ -143,7 +135,8 @@ def batch_traces(
         # The spare cache line keeps the traces from all mapping to the same cache set.
         rows = np.empty((LANES * len(BATCH_GROUPS) * first.inputs, max(one.ticks for one in own) + 8))
         # A fit's batches are seldom in lockstep, and would wait for a second kernel to compile.
-        machine = _fly(own, [closed_loops[index] for index in group], LANES, rows, None, may_lockstep=False)
+        runs = [_run(scenarios[index], closed_loops[index]) for index in group]
+        machine = fly(runs, LANES, rows, None, may_lockstep=False)
         traces = rows.reshape(LANES, len(BATCH_GROUPS), first.inputs, -1)
         for lane, index in enumerate(group):
             ticks = min(int(machine.ticks_flown[lane]), scenarios[index].ticks)
@@ -163,56 +156,22 @@ def _tallied(scenario: Scenario, designed: ClosedLoop, lost_beyond: ArrayLike) -
     return designed.with_block("tally", Tally(scenario, designed.inputs, lost_beyond))
 
 
-class _Tallied(NamedTuple):
-    ticks: int
-    sums: FloatArray
-    peaks: FloatArray
-    samples: FloatArray  # `SAMPLED_GROUPS` × axes × samples
+def _run(scenario: Scenario, designed: ClosedLoop) -> Run:
+    return Run(scenario, designed, forcing_recipes(scenario, designed.inputs))
 
 
-def _fly_tallied(scenarios: list[Scenario], tallied: list[ClosedLoop], may_lockstep: bool) -> list[_Tallied]:
-    """One of `_groups`."""
-    axes, rate_hz, lanes = tallied[0].inputs, scenarios[0].rate_hz, score_lanes()
-    row_of_tick, row_of_sample = _thinning(max(scenario.ticks for scenario in scenarios), rate_hz)
-    rows = np.empty((row_of_tick[-1] + 1, len(SAMPLED_GROUPS) * axes * lanes))
-    machine = _fly(scenarios, tallied, lanes, rows, row_of_tick, may_lockstep)
-    samples = rows.T.take(row_of_sample, axis=1).reshape(len(SAMPLED_GROUPS), axes, lanes, -1)
-    sums, peaks = (machine.view("tally", name).reshape(-1, axes, lanes) for name in ("sums", "peaks"))
-    flown = [min(int(machine.ticks_flown[lane]), one.ticks) for lane, one in enumerate(scenarios)]
-    return [
-        _Tallied(
-            ticks,
-            sums[..., lane],
-            peaks[..., lane],
-            samples[:, :, lane, : len(sampled_ticks(ticks, rate_hz))],
-        )
-        for lane, ticks in enumerate(flown)
-    ]
-
-
-def _hands_off_sums(runs: list[tuple[Scenario, ClosedLoop]]) -> list[FloatArray]:
-    """For each run of one group, the sum of each axis's squared error with the stick left alone."""
-    if runs and type(cast(Pilot, runs[0][1].blocks["pilot"])).rates is not Pilot.rates:
-        # A pilot's own states take part in choosing the sub-steps, even while the pilot only watches.
-        errors = [fly_hands_off(scenario, loop.inputs, scenario.ticks).error for scenario, loop in runs]
-        return [np.cumsum(error * error, axis=1)[:, -1] for error in errors]
-    if len(_hands_off_flown) > HANDS_OFF_FLIGHTS_KEPT:
-        _hands_off_flown.clear()
-    keys, missing = [], {}
-    for scenario, designed in runs:
-        calm = scenario.pilot.model_copy(update={"remnant_rms_deg_s": 0.0})
-        alone, loop = scenario.model_copy(update={"pilot": calm}), designed.without_pilot()
-        keys.append((*loop.blocks.values(), *forcing_recipes(alone, loop.inputs).values(), alone.ticks))
-        if keys[-1] not in _hands_off_flown:
-            missing[keys[-1]] = alone, loop
-    if missing:
-        scenarios = [alone for alone, _ in missing.values()]
-        flown = _fly_tallied(scenarios, [_tallied(*run, math.inf) for run in missing.values()], True)
-        for key, scenario, run in zip(missing, scenarios, flown, strict=True):
-            _hands_off_flown[key] = np.where(
-                run.ticks < scenario.ticks, np.inf, run.sums[SUMS.index("error²")]
-            )
-    return [_hands_off_flown[key] for key in keys]
+def _scored(run: Run, flown: Tallied, hands_off: FloatArray | None) -> Scored:
+    """`hands_off` is given where that had to be flown."""
+    scenario, samples = run.scenario, np.ascontiguousarray(flown.samples)
+    found, by_axis = no_scores(diverged=True), ByAxis()
+    if hands_off is not None:
+        flown.sums[SUMS.index("hands off²")] = hands_off
+    if flown.ticks == scenario.ticks:
+        totals = Totals.of(scenario, flown.ticks, flown.sums, flown.peaks, *samples, *task_samples(run))
+        found, by_axis = scores(totals)
+    return Scored(
+        scenario, {"ticks": flown.ticks, **found}, dict(zip(SAMPLED_GROUPS, samples, strict=True)), by_axis
+    )
 
 
 def _groups(
@@ -223,69 +182,6 @@ def _groups(
     for index, (scenario, designed) in enumerate(zip(scenarios, closed_loops, strict=True)):
         alike[index if designed.is_sampled else (designed.structure.blocks, scenario.rate_hz)].append(index)
     return (each[first : first + lanes] for each in alike.values() for first in range(0, len(each), lanes))
-
-
-def _fly(
-    scenarios: list[Scenario],
-    closed_loops: list[ClosedLoop],
-    lanes: int,
-    rows: FloatArray,
-    row_of_tick: NDArray[np.int64] | None,
-    may_lockstep: bool,
-) -> Machine:
-    """Into `rows`. The last run also fills any spare lanes."""
-    spare, axes, rate_hz = lanes - len(scenarios), closed_loops[0].inputs, scenarios[0].rate_hz
-    machine = Machine(closed_loops + closed_loops[-1:] * spare, may_lockstep=may_lockstep)
-    recipes = [(forcing_recipes(one, axes).values(), one.ticks) for one in scenarios + scenarios[-1:] * spare]
-    origin, longest = np.zeros((1, 1)), max(scenario.ticks for scenario in scenarios)
-    machine.join(origin, rows, row_of_tick)
-    for first in range(0, longest, INPUT_BLOCK_TICKS):
-        count = min(INPUT_BLOCK_TICKS, longest - first)
-        blocks = [[_forcing(one, rate_hz, ticks, first, count) for one in own] for own, ticks in recipes]
-        # The kernel reads each signal where it lies, by its distance from `origin`.
-        places = np.array([[address(axis) for block in own for axis in block] for own in blocks])
-        machine.input_starts[: places.shape[1]] = (places.T - address(origin)) // 8
-        if machine.fly(count, row=first) < count:
-            break
-    return machine
-
-
-@lru_cache(maxsize=128)  # runs often share their forcing, also from one batch to the next
-def _forcing(recipe: WaveformRecipe, rate_hz: float, ticks: int, first: int, count: int) -> FloatArray:
-    """Columns × `count` ticks. Past the run's own `ticks` it stays at its last value."""
-    values = _waveform(recipe)(_times_s(rate_hz, ticks, first, count).copy())
-    return np.require(values.reshape(count, recipe.columns).T, float, ["C_CONTIGUOUS", "WRITEABLE"])
-
-
-def _task_samples(scenario: Scenario, axes: int) -> list[FloatArray]:
-    """`TASK_GROUPS` at 50 Hz."""
-    recipes = forcing_recipes(scenario, axes)
-    return [_sampled(recipes[group], scenario.rate_hz, scenario.ticks) for group in TASK_GROUPS]
-
-
-@lru_cache(maxsize=2 * AVX512_LANES)
-def _sampled(recipe: WaveformRecipe, rate_hz: float, ticks: int) -> FloatArray:
-    sampled = sampled_ticks(ticks, rate_hz)
-    if ticks <= INPUT_BLOCK_TICKS:  # it was just made for the flight
-        return _forcing(recipe, rate_hz, ticks, 0, ticks).take(sampled, axis=1)
-    return np.ascontiguousarray(_waveform(recipe)(sampled / rate_hz).T)
-
-
-@lru_cache(maxsize=4)
-def _times_s(rate_hz: float, ticks: int, first: int, count: int) -> FloatArray:
-    return np.arange(first, first + count, dtype=float).clip(max=ticks - 1) / rate_hz
-
-
-@lru_cache(maxsize=4 * AVX512_LANES)
-def _waveform(recipe: WaveformRecipe) -> Waveform:
-    return recipe.make(*recipe.arguments)
-
-
-@lru_cache(maxsize=2)
-def _thinning(ticks: int, rate_hz: float) -> tuple[NDArray[np.int64], NDArray[np.int_]]:
-    """The ticks up to a sample share a row. Below 50 Hz, so do the samples of one tick."""
-    kept, row_of_sample = np.unique(sampled_ticks(ticks, rate_hz), return_inverse=True)
-    return kept.searchsorted(np.arange(ticks)).astype(np.int64), row_of_sample
 
 
 def _fly_alone(scenario: Scenario, designed: ClosedLoop) -> tuple[Traces, str | None]:
@@ -303,7 +199,9 @@ def _scored_alone(scenario: Scenario, designed: ClosedLoop) -> Scored:
     (axes, ticks), found, by_axis = traces["error"].shape, no_scores(diverged=True), ByAxis()
     if ticks == scenario.ticks:
         recipes, times_s = forcing_recipes(scenario, axes), np.arange(ticks) / scenario.rate_hz
-        target, disturbance = (_waveform(recipes[group])(times_s).T for group in TASK_GROUPS)
+        target, disturbance = (
+            one.make(*one.arguments)(times_s).T for one in map(recipes.__getitem__, TASK_GROUPS)
+        )
         hands_off = fly_hands_off(scenario, axes, ticks).error if moves_hands_off(scenario) else target
         demand = Demand(target, disturbance, hands_off)
         signals = (traces[name] for name in ("error", "output", "command", "elevator"))

@@ -35,7 +35,7 @@ def test_a_batch_has_the_bits_of_simulate_whatever_its_neighbours(monkeypatch):
 
 
 def test_signals_in_pieces_give_the_same_samples(monkeypatch):
-    monkeypatch.setattr("rt_loop.offline.batch.INPUT_BLOCK_TICKS", 101)
+    monkeypatch.setattr("rt_loop.offline.side_by_side.INPUT_BLOCK_TICKS", 101)
     keys = {"pilot.remnant_rms_deg_s": 0.3, "failures": [{"time_s": 4}]}
     scenarios = [
         load_scenario(name, {**keys, "rate_hz": rate_hz, "duration_s": duration_s, "pilot.seed": duration_s})

@@ -3,7 +3,7 @@ import pytest
 
 from rt_loop import load_scenario, simulate, sweep
 from rt_loop.flight.task_size import task_size
-from rt_loop.offline import batch
+from rt_loop.offline import hands_off_runs
 from rt_loop.offline.batch import batch_samples
 from rt_loop.scoring.endings import Ending, lost_beyond, scored_ending
 from rt_loop.scoring.floor import rings
@@ -74,7 +74,7 @@ def test_an_aircraft_that_is_lost_hands_off_has_no_such_score_and_says_so():
 
 
 def test_runs_share_a_hands_off_flight_only_if_they_differ_in_the_pilot_alone(monkeypatch):
-    monkeypatch.setattr(batch, "_hands_off_flown", {})
+    monkeypatch.setattr(hands_off_runs, "_flown", {})
     vary = {
         "controller.gamma_x": [0.1, 3],
         "task.seed": [1, 2],
@@ -82,7 +82,7 @@ def test_runs_share_a_hands_off_flight_only_if_they_differ_in_the_pilot_alone(mo
         "pilot.seed": [1, 2],
     }
     rows = list(sweep("turbulence", vary, SHORT, jobs=1).rows())
-    assert len(batch._hands_off_flown) == len({row[NAME] for row in rows}) == 4
+    assert len(hands_off_runs._flown) == len({row[NAME] for row in rows}) == 4
 
 
 @pytest.mark.slow

@@ -10,7 +10,8 @@ import numpy as np
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_variation
 from rt_loop.kernel.trace import trace
-from rt_loop.offline.batch import AVX512_LANES, fly_variations
+from rt_loop.offline.batch import fly_variations
+from rt_loop.offline.side_by_side import AVX512_LANES
 from rt_loop.offline.sweeps.plan import SweepPlan
 from rt_loop.offline.workers.digests import results_digest
 from rt_loop.plugins.loading import source_of
