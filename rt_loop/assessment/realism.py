@@ -63,6 +63,8 @@ def _unapplied_feedback_warning(flight: Flight) -> str | None:
     controller = flight.scenario.controller
     if controller.model != "mrac" or not np.any(controller.L_x or 0) or controller.initial_K_x is not None:
         return None
+    if getattr(controller, "starts_at_L_x", False):
+        return None
     return (
         "controller.L_x shapes only the reference model: mrac starts with no feedback and must learn it. "
         "To start with that feedback, give controller.initial_K_x the same value"
