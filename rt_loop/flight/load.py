@@ -45,6 +45,8 @@ def load_variation(checked: Scenario, overrides: Mapping[str, Any]) -> tuple[Sce
     changed = {re.split(r"[.\[]", key)[0] for key in overrides}
     if "aircraft" in changed:  # some of their defaults depend on the kind of plant
         changed |= {"controller", "pilot"}
+    if "pilot" in changed and checked.aircraft.transfer_function:  # which leaves lead and lag unset
+        changed.add("aircraft")
     table = vars(checked) | checked.model_dump(include=changed, exclude_none=True)
     apply_overrides(table, overrides)
     loaded = parse_scenario(table)

@@ -177,3 +177,10 @@ def test_a_small_sweep_starts_no_worker(monkeypatch):
 
 def test_a_key_that_the_pilot_ignores_is_pointed_out():
     assert small({"pilot.lead_s": "1,2"}).warnings == ["the adaptive pilot does not use pilot.lead_s"]
+
+
+def test_varying_the_pilot_of_a_transfer_function_leaves_its_lead_and_lag_to_be_chosen():
+    result = sweep(
+        "integrator", {"pilot.delay_s": [0.3]}, {"pilot.model": "crossover", "duration_s": 8}, jobs=1
+    )
+    assert next(result.rows())["rms_error_deg"] == simulate(result.scenario(0)).scores()["rms_error_deg"]
