@@ -94,7 +94,7 @@ def _from_matrices(settings: PlantKeys) -> Plant:
 
 
 def _from_transfer_function(settings: PlantKeys) -> Plant:
-    allowed = {"model", "transfer_function", "linear_range_deg"}
+    allowed = {"model", "transfer_function", "linear_range_deg", "airspeed_ft_s"}
     if others := sorted(settings.model_dump(exclude_defaults=True).keys() - allowed):
         raise InputError(
             f"aircraft.{others[0]} cannot be given with aircraft.transfer_function; keep one of them"
@@ -124,6 +124,7 @@ def _from_transfer_function(settings: PlantKeys) -> Plant:
         linear_range=settings.linear_range_deg,
         has_short_columns=m == 1,
         transfer_function=transfers,
+        airspeed_ft_s=settings.airspeed_ft_s,
     )
 
 

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rt_loop.controllers.linearised import linear_law, linear_loop, through_sensors
+from rt_loop.controllers.linearised import exact_law, linear_loop, through_sensors
+from rt_loop.controllers.nominal import Nominal
+from rt_loop.controllers.sampled.probe import ExactLaw
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
+from rt_loop.linear.exact_loop import ExactLoop
 from rt_loop.linear.state_space import LinearSystem
 from rt_loop.signals import first_tick_at
 from rt_loop.user_code import blaming_the_user
@@ -14,7 +17,10 @@ from rt_loop.user_code import blaming_the_user
 
 @dataclass(frozen=True)
 class FrozenLoop:
-    """In display units, with the elevator's limits and the stick's transport delay left out."""
+    """In display units, with the elevator's limits and the stick's transport delay left out.
+
+    A digital law or the sensors' delay is exact only in `axes`. The other systems have a stand-in for it.
+    """
 
     closed: LinearSystem  # from the command to the output
     to_elevator: LinearSystem  # from the command to the commanded deflection u_c
@@ -23,6 +29,7 @@ class FrozenLoop:
     # Cut there too: from the command and the elevator's input to the output and u_c.
     cut: LinearSystem
     aircraft: LinearSystem  # from the delivered deflection to the output
+    axes: list[ExactLoop]  # one for each input, with the loops of the others closed
 
 
 def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
@@ -46,9 +53,9 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
     )
     aircraft = LinearSystem(whole.A, whole.B * effectiveness, whole.C, whole.D * effectiveness)
     with blaming_the_user():
-        law = linear_law(controller, nominal, gains, tick / scenario.rate_hz)
+        law = exact_law(controller, nominal, gains, tick / scenario.rate_hz)
     linear = linear_loop(
-        through_sensors(law, nominal, 6), aircraft, nominal.phases.sensed, nominal.elevator_rad_s
+        through_sensors(law.stand_in, nominal), aircraft, nominal.phases.sensed, nominal.elevator_rad_s
     )
     command, deflection, output = plant.command_scale, plant.input_scale, plant.output_scale
     return FrozenLoop(
@@ -57,4 +64,33 @@ def frozen_loop(flight: Flight, time_s: float) -> FrozenLoop:
         linear.opened.scaled(deflection, deflection),
         linear.cut.scaled(np.append(command, deflection), np.append(output, deflection)),
         aircraft.scaled(deflection, output),
+        [_one_axis(law, aircraft, nominal, axis) for axis in range(plant.m)],
     )
+
+
+def _one_axis(law: ExactLaw, aircraft: LinearSystem, nominal: Nominal, axis: int) -> ExactLoop:
+    plant, moving = nominal.plant, law.between_samples
+    lag_rad_s, filter_rad_s = nominal.elevator_rad_s, nominal.sensor_filter_rad_s
+    sizes = [len(aircraft.A), len(moving.A), plant.m * bool(lag_rad_s), plant.n * bool(filter_rad_s)]
+    size, chosen = sum(sizes), np.eye(plant.m)[:, [axis]]
+    z, x_c, lag, x_s, w, stick, cut = np.split(np.eye(size + plant.n + 2), np.cumsum([*sizes, plant.n, 1]))
+    x_p, command = nominal.phases.sensed @ z, chosen @ stick / plant.command_scale[axis]
+    u_c = moving.C @ x_c + moving.D[:, : -plant.m] @ np.vstack([w, command])  # δ never reaches it directly
+    given = np.where(chosen, cut, u_c)
+    delta = lag if lag_rad_s else given
+    seen = np.vstack([w, command, delta])
+    rates = [
+        aircraft.A @ z + aircraft.B @ delta,
+        moving.A @ x_c + moving.B @ seen,
+        lag_rad_s * (given[: len(lag)] - lag),
+        filter_rad_s * (x_p[: len(x_s)] - x_s),
+    ]
+    output = (aircraft.C @ z + aircraft.D @ delta)[axis] * plant.output_scale[axis]
+    return ExactLoop(
+        rates=np.vstack(rates),
+        outputs=np.array([output, delta[axis] * plant.input_scale[axis], u_c[axis]]),
+        sensed=(x_s if filter_rad_s else x_p)[:, :size],
+        delay_s=nominal.sensor_delay_s,
+        jump=np.vstack([z, law.jump @ np.vstack([x_c, seen]), lag, x_s]),
+        period_s=law.period_s,
+    ).trimmed()

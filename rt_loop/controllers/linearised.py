@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from rt_loop.controllers.base import Controller, Limited, Measured
 from rt_loop.controllers.nominal import Nominal
 from rt_loop.controllers.sampled.hold import Hold
+from rt_loop.controllers.sampled.probe import ExactLaw, measure_exact_law
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block
 from rt_loop.kernel.lanes import NotCompilable
@@ -19,7 +21,9 @@ from rt_loop.kernel.traced_block import checked_rates, memory_of, returned, trac
 from rt_loop.linear.state_space import NUDGE, LinearSystem, slopes_at_zero
 from rt_loop.linear.transfer_function import TransferFunction
 from rt_loop.signals import FloatArray
-from rt_loop.user_code import blaming_the_user
+from rt_loop.user_code import blaming_the_user, is_built_in
+
+SLOWER_LAW = "Write such a law as a SampledController, with its own sample_rate_hz"
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,11 @@ def linear_loop(
     return LinearLoop(closed_to(slice(m)), closed_to(slice(m, None)), opened, LinearSystem(A, B, C, D))
 
 
-def through_sensors(law: LinearSystem, nominal: Nominal, delay_order: int = 2) -> LinearSystem:
-    """`law` behind the sensors' filter and their delay, which is Padé's approximation of this order."""
+def through_sensors(law: LinearSystem, nominal: Nominal) -> LinearSystem:
+    """`law` behind the sensors' filter and their delay, which is Padé's approximation of the second order."""
     if not (nominal.sensor_delay_s or nominal.sensor_filter_rad_s):
         return law
-    n, one = nominal.plant.n, _sensor(nominal.sensor_delay_s, nominal.sensor_filter_rad_s, delay_order)
+    n, one = nominal.plant.n, _sensor(nominal.sensor_delay_s, nominal.sensor_filter_rad_s, 2)
     read = np.flatnonzero(np.vstack([law.B, law.D])[:, :n].any(axis=0))
     picked, each = np.eye(law.B.shape[1])[read], np.eye(len(read))
     A, B, C = np.kron(each, one.A), np.kron(each, one.B) @ picked, picked.T @ np.kron(each, one.C)
@@ -114,23 +118,42 @@ class _Law:
 
     def __call__(self, nudged: FloatArray) -> FloatArray:
         """The states' rates, then u_c. A state that `sample` assigns counts as moving at that rate."""
-        *nudges, x_p, command, delta = np.split(nudged, self._ends)
+        before, after = self._place(nudged), self._sample()
+        return self._move({name: (after[name] - before[name]) * self._nominal.rate_hz for name in before})
+
+    def between_samples(self, nudged: FloatArray) -> FloatArray:
+        """The states' rates, then u_c."""
+        return self._move({name: 0 * value for name, value in self._place(nudged).items()})
+
+    def at_a_sample(self, nudged: FloatArray, ticks_later: int = 0) -> FloatArray:
+        """The states as `sample` leaves them."""
+        self._place(nudged, ticks_later)
+        return np.concatenate([[], *self._sample().values()], axis=None)
+
+    def _place(self, nudged: FloatArray, ticks_later: int = 0) -> dict[str, FloatArray]:
+        *nudges, x_p, command, self._delta = np.split(nudged, self._ends)
         plant, at_rest, values = self._nominal.plant, self._at_rest, self._values
         before = {
             name: at_rest[name] + nudge.reshape(at_rest[name].shape)
             for name, nudge in zip(self._moving, nudges, strict=True)
         }
         values.update(at_rest | before)
-        self._seen = seen = Measured(x_p, x_p @ plant.C_2, x_p @ plant.C_1, command, self._time_s)
-        self._block.sample(seen)
-        values.update({name: at_rest[name] for name in self._layout.slow_gains})
+        time_s = self._time_s + ticks_later / self._nominal.rate_hz
+        self._seen = Measured(x_p, x_p @ plant.C_2, x_p @ plant.C_1, command, time_s)
+        return before
+
+    def _sample(self) -> dict[str, FloatArray]:
+        self._block.sample(self._seen)
+        self._values.update({name: self._at_rest[name] for name in self._layout.slow_gains})
+        return {name: self._values[name] for name in self._moving}
+
+    def _move(self, otherwise: Mapping[str, FloatArray]) -> FloatArray:
         with memory_of(self._block).at_stage({}):
-            u_c = returned(self._block.control, seen, (plant.m,))
+            u_c = returned(self._block.control, self._seen, (self._nominal.plant.m,))
             rates = checked_rates(
-                self._block, Limited(**vars(seen), u_c=u_c, elevator=delta, shortfall=0 * u_c)
+                self._block, Limited(**vars(self._seen), u_c=u_c, elevator=self._delta, shortfall=0 * u_c)
             )
-        sampled = {name: (values[name] - before[name]) * self._nominal.rate_hz for name in self._moving}
-        return np.concatenate([*(rates.get(name, sampled[name]) for name in self._moving), u_c], axis=None)
+        return np.concatenate([*(rates.get(name, otherwise[name]) for name in self._moving), u_c], axis=None)
 
     def counter(self) -> str | None:
         """A state that `sample` keeps changing although nothing moves."""
@@ -173,9 +196,48 @@ def linear_law(
     return LinearSystem(A[np.ix_(kept, kept)], B[kept], C[:, kept], D)
 
 
+def exact_law(
+    controller: Block, nominal: Nominal, gains: Mapping[str, FloatArray], time_s: float
+) -> ExactLaw:
+    """The law that is to be judged. `InputError` says why no linear law describes it."""
+    if isinstance(controller, Hold):
+        return measure_exact_law(controller.recipe, time_s)
+    stand_in = linear_law(controller, nominal, gains, time_s)
+    law = _Law(controller, nominal, gains, time_s)
+    own, m = len(law.names), nominal.plant.m
+    if own and type(controller).sample is not Controller.sample:  # type: ignore[attr-defined]
+        if not is_built_in(type(controller)) and _skips_ticks(law, nominal.rate_hz):
+            raise InputError(
+                "no linear law describes this controller, so it has no margins or criteria: its `sample` "
+                f"acts only in some ticks. {SLOWER_LAW}"
+            )
+        jump = slopes_at_zero(law.at_a_sample, law.size)
+        is_assigned = np.abs(jump - np.eye(own, law.size)).max(axis=1) > 1e-9
+        # The command is held over a tick anyway, so to hold what follows from it alone changes nothing.
+        if jump[is_assigned, : -2 * m].any():
+            (A, B), (C, D) = (
+                np.hsplit(rows, [own])
+                for rows in np.vsplit(slopes_at_zero(law.between_samples, law.size), [own])
+            )
+            return ExactLaw(stand_in, LinearSystem(A, B, C, D), jump, 1 / nominal.rate_hz)
+    return ExactLaw(stand_in, stand_in, np.eye(len(stand_in.A), sum(stand_in.B.shape)), 0.0)
+
+
+def _skips_ticks(law: _Law, rate_hz: float) -> bool:
+    """Whether, within a second or so, the clock switches what `sample` does both away and back."""
+    point = NUDGE * np.sin(np.arange(1.0, law.size + 1))
+    with np.errstate(all="ignore"):
+        done = [
+            (law.at_a_sample(point, tick) - law.at_a_sample(-point, tick)).round(15).tobytes()
+            for tick in range(min(math.ceil(rate_hz), 200) + 2)
+        ]
+    changes = [one for one, _ in groupby(done)]
+    return len(changes) > len(set(changes)) and len(set(changes)) <= 4
+
+
 def _why_not_linear(law: _Law, slopes: FloatArray, kept: Any) -> str | None:
     if name := law.counter():
-        return f"its state {name} moves by itself, as in a law that acts only in some ticks"
+        return f"its state {name} moves by itself, as in a law that acts only in some ticks. {SLOWER_LAW}"
     own, point = len(kept), np.sin(np.arange(1.0, law.size + 1))  # any point that is not special
     with np.errstate(all="ignore"):
         measured = (law(NUDGE * point) - law(-NUDGE * point)) / (2 * NUDGE)

@@ -1,6 +1,6 @@
 """The gain, phase and delay margins of a loop L that is closed by negative feedback, as 1/(1 + L).
 
-`margins` is exact, for a known transfer function. `sampled_margins` is for a loop that was measured.
+`margins` is exact, for a loop that is known. `sampled_margins` is for a loop that was measured.
 """
 
 import math
@@ -11,40 +11,65 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from rt_loop.linear.transfer_function import CANCELS_WITHIN, ComplexArray, TransferFunction
+from rt_loop.linear.phugoid import DRIFT_PER_S, divergence, doubling_time_s
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, ComplexArray, TransferFunction
 from rt_loop.signals import FloatArray
 
-SLOWEST_RAD_S, FASTEST_RAD_S = 1e-4, 1e5
+LOWEST_RAD_S, HIGHEST_RAD_S = 1e-4, 1e5
+# A gain margin beyond this factor, either way, is rounding's picture of an integrator or of no limit.
+LARGEST_FACTOR = 1e7
+SLOW_POINTS = 121
 
 
 @dataclass(frozen=True)
 class Margins:
     """Of several crossings, each margin is the smallest. None means that nothing limits it."""
 
-    is_stable: bool
-    gain_margin: float | None  # a factor; below 1 where it is a loss of gain that brings instability
+    is_stable: bool  # but for a slow drift
+    gain_margin: float | None  # whichever of `gain_margin_up` and `gain_margin_down` is nearer to 1
     phase_margin_deg: float | None
     crossover_rad_s: float | None  # where that phase margin is
     delay_margin_s: float | None  # the delay that may be added; 0 for a loop that is unstable already
+    gain_margin_up: float | None  # the nearest factors above and below 1 that put a mode on the edge
+    gain_margin_down: float | None
 
 
-def margins(loop: TransferFunction, drift_doubling_s: float = math.inf) -> Margins:
-    """A closed-loop mode that takes longer than `drift_doubling_s` to double does not count as unstable."""
-    growth = max(math.log(2) / drift_doubling_s, CANCELS_WITHIN)
-    grid = loop.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
-    crossovers = np.array(crossings(loop.gain_db, 0, grid) if loop.gain else [])
-    spare_deg = np.angle(-loop.response(crossovers), deg=True)
+def margins(loop: TransferFunction, modes: ComplexArray, phugoid_range_rad_s: float = 0.0) -> Margins:
+    """`modes` are the closed loop's poles.
+
+    Within the phugoid's range, the edge of stability is not where a mode turns neutral, but where it becomes
+    more than a drift. So the phugoid sets no margin, while a slow mode that can really run away does.
+    """
+    is_stable = divergence(modes, phugoid_range_rad_s) is None
+    slow_rad_s = phugoid_range_rad_s or SLOWEST_RAD_S * (is_stable and doubling_time_s(modes) is not None)
+    grid = loop.frequencies(slow_rad_s or LOWEST_RAD_S, HIGHEST_RAD_S)
+    crossovers = np.array(crossings(loop.gain_db, 0, grid))
+    factors = _critical_gains(loop.response, grid)
+    at_crossover = loop.response(crossovers)
+    lags_s = (np.angle(-at_crossover) % (2 * np.pi) / crossovers).tolist()
+    if slow_rad_s:
+        slow_factors, slow_lags_s = _slow_limits(loop, slow_rad_s)
+        factors, lags_s = factors + slow_factors, lags_s + slow_lags_s
+        if slow_lags_s and not crossovers.size:  # the whole loop is slow, and a lag can make it run away
+            slow = np.linspace(0, slow_rad_s, SLOW_POINTS)
+            crossovers = np.array(crossings(lambda at: loop.gain_db(at - 1j * DRIFT_PER_S), 0, slow)[-1:])
+            at_crossover = loop.response(crossovers - 1j * DRIFT_PER_S)
+    else:
+        at_rest, nearly = loop.response(-1j * np.array([1e-7, 2e-7])).real
+        factors += [-1 / at_rest] if at_rest < 0 and math.isclose(at_rest, nearly, rel_tol=0.01) else []
+
+    spare_deg = np.angle(-at_crossover, deg=True)
     nearest = int(np.abs(spare_deg).argmin()) if crossovers.size else None
-    lag_s = np.radians(spare_deg % 360) / crossovers
-    stays_large = len(loop.zeros) >= len(loop.poles) and abs(loop.response(FASTEST_RAD_S)) >= 1
-    is_stable = _unstable_roots(loop, crossovers, lag_s, growth) <= 0 and not (stays_large and loop.delay_s)
-    delay_margin_s = 0.0 if stays_large or not is_stable else min(lag_s.tolist(), default=None)
+    up = min((float(one) for one in factors if 1 <= one < LARGEST_FACTOR), default=None)
+    down = max((float(one) for one in factors if 1 / LARGEST_FACTOR < one < 1), default=None)
     return Margins(
         is_stable,
-        min(_critical_gains(loop, grid), key=lambda factor: abs(math.log(factor)), default=None),
+        min(filter(None, (up, down)), key=lambda factor: abs(math.log(factor)), default=None),
         None if nearest is None else float(spare_deg[nearest]),
         None if nearest is None else float(crossovers[nearest]),
-        delay_margin_s,
+        min(lags_s, default=None) if is_stable else 0.0,
+        up,
+        down,
     )
 
 
@@ -61,25 +86,47 @@ def crossings(
     ]
 
 
-def _critical_gains(loop: TransferFunction, grid: np.ndarray) -> list[float]:
+def _critical_gains(loop: Callable[[Any], Any], grid: FloatArray) -> list[float]:
     """Factors that would put the loop on −1. A delay makes endless ones; those nearest to 1 are kept."""
-    if not loop.gain:
-        return []
-    turns = (loop.phase_deg(grid) + 180 * (not loop.is_reversed)) / 360
-    passed = np.flatnonzero(np.diff(np.floor(turns)))
-    at = [0.0] if loop.response(0.0).real < 0 else []
-    for place in passed[np.argsort(np.abs(loop.gain_db(grid[passed])))[:4]]:
-        level_deg = 360 * math.floor(turns[place : place + 2].max()) - 180 * (not loop.is_reversed)
-        at += crossings(loop.phase_deg, level_deg, grid[max(place - 1, 0) : place + 3])
-    return [float(1 / size) for size in np.abs(loop.response(at)) if 0 < size < math.inf]
+    values = loop(grid)
+    # A digital loop is real at half its sample rate, where its grid ends.
+    ends = [one.real for one in values[[0, -1]] if one.real < 0 and abs(one.imag) < 1e-9 * -one.real]
+    return [-1 / float(one.real) for one in (*ends, *map(loop, _on_negative_axis(loop, grid, values)))]
 
 
-def _unstable_roots(loop: TransferFunction, crossovers: np.ndarray, lag_s: np.ndarray, growth: float) -> int:
-    """Those without the delay, and the pairs that cross the imaginary axis as the delay grows."""
-    roots = np.roots(np.polyadd(loop.denominator, loop.numerator))
-    passes = np.floor((loop.delay_s + lag_s) * crossovers / (2 * np.pi))
-    outward = np.sign(loop.gain_db(crossovers * (1 - 1e-6)))
-    return int(np.count_nonzero(roots.real > growth) + 2 * (passes * outward).sum())
+def _on_negative_axis(curve: Callable[[Any], Any], grid: FloatArray, values: ComplexArray) -> list[float]:
+    is_off = np.isfinite(values) & (np.abs(values.imag) > 1e-9 * np.abs(values))
+    grid, angle, size = grid[is_off], np.angle(-values[is_off]), np.abs(values[is_off])
+    places = np.flatnonzero((angle[:-1] * angle[1:] < 0) & (np.abs(np.diff(angle)) < np.pi))
+    places = places[np.argsort(np.abs(np.log(size[places])))]
+    nearest = (*places[size[places] < 1][:3], *places[size[places] >= 1][:3])
+    found = [
+        brentq(lambda at: np.angle(-curve(at)), *grid[place : place + 2], rtol=1e-12) for place in nearest
+    ]
+    return [at for at in found if abs(np.angle(-curve(at))) < 1e-4]  # and not a jump, as at an undamped pole
+
+
+def _slow_limits(loop: TransferFunction, slow_rad_s: float) -> tuple[list[float], list[float]]:
+    """The gains and the delays at which a slow mode becomes more than a drift."""
+
+    def on_edge(frequency_rad_s: Any) -> Any:
+        return loop.response(frequency_rad_s - 1j * DRIFT_PER_S)
+
+    def lag_s(frequency_rad_s: Any) -> Any:
+        """A delay shrinks a growing signal. This one brings the loop's gain to 1."""
+        return np.log(np.abs(on_edge(frequency_rad_s))) / DRIFT_PER_S
+
+    def delayed(frequency_rad_s: Any) -> Any:
+        return on_edge(frequency_rad_s) * np.exp(-1j * frequency_rad_s * lag_s(frequency_rad_s))
+
+    grid = np.linspace(0, slow_rad_s, SLOW_POINTS)
+    factors = _critical_gains(on_edge, grid)
+    # A drift may also quicken until it leaves the range.
+    factors += _critical_gains(
+        lambda growth: loop.response(slow_rad_s - 1j * growth), np.linspace(0, DRIFT_PER_S, 9)
+    )
+    lags_s = [float(lag_s(at)) for at in _on_negative_axis(delayed, grid, delayed(grid))]
+    return factors, [one for one in lags_s if one > 0]
 
 
 @dataclass(frozen=True)

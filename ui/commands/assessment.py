@@ -21,7 +21,7 @@ def criteria(
     delay_s: Annotated[float, option("SECONDS", "A delay to add after the stick.", "--delay")] = 0.0,
     neal_smith_bandwidth: Annotated[float, option("RAD_S", "The bandwidth that the pilot must reach.")] = 3.0,
     airspeed: Annotated[
-        float | None, option("FT_S", "The true airspeed, for CAP. [default: the 747's own]")
+        float | None, option("FT_S", "The true airspeed, for CAP. [default: the aircraft's own]")
     ] = None,
     rate_limit: Annotated[
         float | None, option("DEG_S", "The rate limit, for OLOP. [default: the scenario's]")
@@ -29,15 +29,16 @@ def criteria(
     stick_amplitude: Annotated[
         float | None, option("SIZE", "Full stick, for OLOP. [default: the scenario's]")
     ] = None,
-    axis: Annotated[int, option("N", "Which input to judge, of a plant with several.")] = 1,
+    axis: Annotated[int | None, option("N", "The one input to judge, of several. [default: all]")] = None,
     overrides: SetOption = None,
     *,
     outputs: Outputs,
 ) -> None:
     """Judge how well an aircraft and its controller would handle.
 
-    Gives bandwidth and phase delay, Smith-Geddes, Neal-Smith, CAP and OLOP. A scenario is flown by its pilot
-    model, and judged with the gains frozen before each failure, just after it, and once adapted.
+    Says what limits it and what would help, from bandwidth and phase delay, Smith-Geddes, Neal-Smith, CAP,
+    OLOP and the controller's margins. A scenario is flown by its pilot model, and judged with the gains
+    frozen before each failure, just after it, and once adapted.
     """
     from rt_loop.assessment.criteria.assess import assess
     from rt_loop.scenario.overrides import parse_overrides

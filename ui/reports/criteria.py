@@ -6,9 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from rt_loop.assessment.criteria.assess import Assessment, Moment
+from rt_loop.assessment.criteria.aircraft import LinearAircraft
+from rt_loop.assessment.criteria.assess import Assessment, JudgedAxis, Moment
+from rt_loop.assessment.criteria.verdict import placed
+from rt_loop.linear.phugoid import QUICKEST_DOUBLING_S
 from rt_loop.words import listed
 from ui.reports.description import Plot, Report, Section, Table, Text, Verdict
+from ui.reports.judgement import Tone
 from ui.reports.numbers import number
 
 if TYPE_CHECKING:
@@ -42,6 +46,7 @@ CRITERIA = {
             "cap_per_g_s2": "CAP (1/(g s²))",
             "short_period_rad_s": "short period (rad/s)",
             "short_period_damping": "its damping",
+            "equivalent_delay_s": "equivalent delay (s)",
         },
     ),
     "olop": (
@@ -57,15 +62,17 @@ CRITERIA = {
     ),
 }
 MARGINS = {
-    "gain_margin": "gain margin (factor)",
+    "gain_margin_up": "gain margin upward (factor)",
+    "gain_margin_down": "gain margin downward (factor)",
     "phase_margin_deg": "phase margin (deg)",
     "crossover_rad_s": "at crossover (rad/s)",
     "delay_margin_s": "delay margin (s)",
 }
 OPENED = (
-    "The loop is opened at the elevator's input, without the pilot. In a stable loop, a gain margin below 1 "
-    "means that losing gain would make it unstable, and a negative phase margin that adding lead would."
+    "The loop is opened at the elevator's input, without the pilot. It turns unstable if its gain is "
+    "multiplied by either gain margin. A negative phase margin means that adding lead would do so."
 )
+TONES: dict[str | None, Tone] = {"good": "good", "fair": "caution", "poor": "poor", None: "neutral"}
 INDICATIVE = (
     "The levels are indicative. Their boundaries come from secondary sources and were mostly drawn for "
     "fighters. They show neither compliance with a standard nor how pilots would rate the aircraft."
@@ -79,50 +86,69 @@ TERMS = "Level 1 is satisfactory, Level 2 adequate and Level 3 poor. PIO is a pi
 
 
 def criteria_report(result: Assessment) -> Report:
+    sections = [section for axis in result.axes for section in _sections(result, axis)]
+    questions = [(title, question) for title, question, _ in CRITERIA.values()]
+    sections.append(Section("What each criterion asks", [Table([], questions, text_columns=2)]))
+    limits = [INDICATIVE, FROZEN] if result.axes[0].track else [INDICATIVE]
+    return Report("Handling qualities", result.name, _verdict(result), sections, result.warnings, limits)
+
+
+def _sections(result: Assessment, axis: JudgedAxis) -> Iterator[Section]:
     def draw() -> Figure:
         from ui.reports.criteria_figures import criteria_figure
 
-        return criteria_figure(result)
+        return criteria_figure(result, axis)
 
-    moments = result.moments
-    header = ["", *(moment.name.capitalize() for moment in moments)]
+    moments, is_alone = axis.moments, len(result.axes) == 1
+    header, of = (
+        ["", *(moment.name.capitalize() for moment in moments)],
+        f", for {axis.output}" * (not is_alone),
+    )
     asked = f"Neal-Smith asks for a bandwidth of {result.neal_smith_bandwidth_rad_s:g} rad/s."
-    questions = [(title, question) for title, question, _ in CRITERIA.values()]
-    sections = [
-        Section("", [Table(header, list(_rows(moments)), f"{TERMS} {asked}"), *_notes(moments)]),
-        Section("Charts", [Plot("criteria", draw)]),
-        Section("Margins of the controller's own loop", [Table(header, list(_margin_rows(moments)), OPENED)]),
-        Section("What each criterion asks", [Table([], questions, text_columns=2)]),
-    ]
-    limits = [INDICATIVE, FROZEN] if result.track else [INDICATIVE]
-    return Report("Handling qualities", result.name, _verdict(moments), sections, result.warnings, limits)
+    table = Table(header, list(_rows(moments)), f"{TERMS} {asked}")
+    yield Section(
+        "" if is_alone else f"Criteria{of}", [*_other_verdicts(result, axis), table, *_notes(moments)]
+    )
+    yield Section(
+        f"Charts{of}", [Plot("criteria" + f"-axis-{axis.number}" * (axis is not result.axes[0]), draw)]
+    )
+    margins = Table(header, list(_margin_rows(moments)), _how_opened(moments[-1].aircraft))
+    yield Section(f"Margins of the controller's own loop{of}", [margins])
 
 
-def _verdict(moments: Sequence[Moment]) -> Verdict:
-    opinions = [_opinion(moment) for moment in moments]
-    if len(set(opinions)) > 1:
-        text = "\n".join(
-            f"{moment.name.capitalize()}, {opinion}."
-            for moment, opinion in zip(moments, opinions, strict=True)
+def _verdict(result: Assessment) -> Verdict:
+    return Verdict(result.verdict, TONES[result.worst.found["grade"]])
+
+
+def _other_verdicts(result: Assessment, axis: JudgedAxis) -> Iterator[Text]:
+    """Those that the headline does not give."""
+    times = defaultdict[str, list[str]](list)
+    for moment in axis.moments:
+        times[moment.found["verdict"]].append(moment.name)
+    for sentence, names in times.items():
+        is_headline = (
+            sentence == result.worst.found["verdict"] and axis.output == result.worst.aircraft.output
         )
-    elif len(moments) > 1:
-        text = f"At each moment below, {opinions[0]}."
-    else:
-        text = f"{opinions[0][0].upper()}{opinions[0][1:]}."
-    grades = {found["grade"] for moment in moments for found in moment.found["indications"].values()}
-    if "poor" in grades or any(moment.found["is_unstable"] for moment in moments):
-        return Verdict(text, "poor")
-    return Verdict(text, "caution" if "fair" in grades else "good" if "good" in grades else "neutral")
+        if not is_headline:
+            yield Text(placed(sentence, moment=listed(names) * (len(times) > 1)))
 
 
-def _opinion(moment: Moment) -> str:
-    if moment.found["is_unstable"]:
-        return "the aircraft is unstable, so no criterion applies"
-    graded: dict[str | None, list[str]] = {"good": [], "fair": [], "poor": [], None: []}
-    for name, found in moment.found["indications"].items():
-        graded[found["grade"]].append(CRITERIA[name][0])
-    parts = [f"{grade} by {listed(names)}" for grade, names in graded.items() if grade and names]
-    return f"the handling looks {'; '.join(parts)}" if parts else "no criterion applies"
+def _how_opened(aircraft: LinearAircraft) -> str:
+    said, loop = [OPENED], aircraft.loop
+    if aircraft.inputs > 1:
+        said.append("The other inputs' loops stay closed.")
+    if loop and loop.period_s:
+        said.append(
+            f"The law is digital, so these are the margins of the loop sampled at {1 / loop.period_s:g} Hz."
+        )
+    if loop and loop.delay_s:
+        said.append(f"The sensors' delay of {loop.delay_s:g} s is in it already.")
+    if rad_s := aircraft.phugoid_range_rad_s:
+        said.append(
+            f"Below {rad_s:.2g} rad/s lies the phugoid, which limits a margin only where it would double "
+            f"within {QUICKEST_DOUBLING_S:g} s."
+        )
+    return " ".join(said)
 
 
 def _rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
@@ -132,6 +158,8 @@ def _rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
         yield [title, *(moment.found["indications"][name]["words"] for moment in moments)]
         for key, label in labels.items():
             values = [moment.found[key] for moment in moments]
+            if key == "equivalent_delay_s":  # so that the match's rounding is not shown as a delay
+                values = [value and round(value, 3) + 0.0 for value in values]
             if any(value is not None for value in values):
                 digits = 4 if key.endswith("phase_deg") else 3  # so that −180.4 is seen to be past −180
                 yield [INDENT + label, *(number(value, digits=digits, missing="none") for value in values)]
@@ -142,7 +170,7 @@ def _margin_rows(moments: Sequence[Moment]) -> Iterator[list[str]]:
     if any(found):
         answers = [("yes" if one["is_stable"] else "no") if one else "no feedback" for one in found]
         yield ["stable, but for any slow drift", *answers]
-        for key, label in MARGINS.items():
+        for key, label in MARGINS.items() if "yes" in answers else ():
             missing = "none" if key == "crossover_rad_s" else "unlimited"
             cells = [number(one[key], missing=missing) if one and one["is_stable"] else "" for one in found]
             yield [label, *cells]

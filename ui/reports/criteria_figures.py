@@ -1,6 +1,7 @@
 """The charts of `criteria`: a Bode plot, each criterion's usual plane, and the bandwidth through time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from rt_loop.assessment.criteria import bandwidth, cap, neal_smith, olop, smith_geddes
-from rt_loop.assessment.criteria.assess import Assessment, Moment
+from rt_loop.assessment.criteria.assess import Assessment, JudgedAxis, Moment
 from rt_loop.linear.transfer_function import SLOWEST_RAD_S
 from rt_loop.signals import FloatArray
 from ui.reports.figures import GREY, INK, PALETTE, new_figure
@@ -22,10 +23,12 @@ TRACK: dict = {"color": INK, "linewidth": 0.5, "marker": ".", "markersize": 2.5,
 FAR = 1e4  # regions reach this far, and the axes show what part they need
 
 
-def criteria_figure(result: Assessment) -> Figure:
+def criteria_figure(whole: Assessment, result: JudgedAxis) -> Figure:
     figure, panels = new_figure(4, 2, height_in=10, share_x=False)
     _bode(panels[0], panels[1], result.moments)
-    for axes, chart in zip(panels[2:], (_bandwidth, _smith_geddes, _neal_smith, _cap, _olop), strict=False):
+    neal = partial(_neal_smith, bandwidth_rad_s=whole.neal_smith_bandwidth_rad_s)
+    charts: list[Callable[[Axes, JudgedAxis], None]] = [_bandwidth, _smith_geddes, neal, _cap, _olop]
+    for axes, chart in zip(panels[2:], charts, strict=False):
         axes.grid(visible=False)
         chart(axes, result)
     if result.track:
@@ -38,7 +41,8 @@ def criteria_figure(result: Assessment) -> Figure:
         figure.legend(handles=marks, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     else:
         panels[-1].remove()
-    figure.suptitle(f"{result.name}: the levels are indicative", fontsize=10)
+    name = whole.name + f", {result.output}" * (len(whole.axes) > 1)
+    figure.suptitle(f"{name}: the levels are indicative", fontsize=10)
     return figure
 
 
@@ -59,7 +63,7 @@ def _bode(gain_axes: Axes, phase_axes: Axes, moments: Sequence[Moment]) -> None:
     _name(phase_axes, "The marks are at the bandwidth", "Frequency (rad/s)", "Phase (deg)")
 
 
-def _bandwidth(axes: Axes, result: Assessment) -> None:
+def _bandwidth(axes: Axes, result: JudgedAxis) -> None:
     _name(axes, "Bandwidth", "Bandwidth (rad/s)", "Phase delay (s)")
     _place(axes, result, "bandwidth_rad_s", "phase_delay_s", [(0, 0), (4, 0.25)])
     _region(axes, POOR, "prone to PIO", (-FAR, FAR), FAR, bandwidth.PRONE_ABOVE_S)
@@ -67,7 +71,7 @@ def _bandwidth(axes: Axes, result: Assessment) -> None:
     _region(axes, GOOD, "resists PIO", (bandwidth.RESISTANT_FROM_RAD_S, FAR), bandwidth.RESISTANT_BELOW_S)
 
 
-def _smith_geddes(axes: Axes, result: Assessment) -> None:
+def _smith_geddes(axes: Axes, result: JudgedAxis) -> None:
     _name(axes, "Smith-Geddes", "Criterion frequency (rad/s)", "Phase there (deg)")
     _place(axes, result, "smith_geddes_frequency_rad_s", "smith_geddes_phase_deg", [(2, -200), (6, -100)])
     _region(axes, GOOD, "Level 1", (-FAR, FAR), FAR)
@@ -76,8 +80,8 @@ def _smith_geddes(axes: Axes, result: Assessment) -> None:
     _region(axes, POOR, "prone to PIO", (-FAR, FAR), smith_geddes.PIO_BEYOND_DEG)
 
 
-def _neal_smith(axes: Axes, result: Assessment) -> None:
-    title = f"Neal-Smith at {result.neal_smith_bandwidth_rad_s:g} rad/s"
+def _neal_smith(axes: Axes, result: JudgedAxis, bandwidth_rad_s: float) -> None:
+    title = f"Neal-Smith at {bandwidth_rad_s:g} rad/s"
     _name(axes, title, "Pilot's lead (deg)", "Resonant peak (dB)")
     _place(axes, result, "neal_smith_lead_deg", "neal_smith_peak_db", [(-30, -2), (90, 14)])
     _region(axes, POOR, "Level 3", (-FAR, FAR), FAR)
@@ -88,17 +92,17 @@ def _neal_smith(axes: Axes, result: Assessment) -> None:
         _region(axes, colour, label, (-FAR, *leads, FAR), (peaks[0], *peaks, peaks[-1]))
 
 
-def _cap(axes: Axes, result: Assessment) -> None:
-    _name(axes, "CAP", "Short-period damping", "CAP (1/(g s²))")
+def _cap(axes: Axes, result: JudgedAxis) -> None:
+    _name(axes, "CAP for tracking", "Short-period damping", "CAP (1/(g s²))")
     axes.set(xscale="log", yscale="log")
-    _place(axes, result, "short_period_damping", "cap_per_g_s2", [(0.1, 0.03), (3, 10)])
-    _region(axes, FAIR, "worse than Level 1", (1 / FAR, FAR), FAR, 1 / FAR)
-    for label, (caps, dampings) in zip(("cruise", "landing"), cap.LEVEL_1.values(), strict=True):
-        _region(axes, GOOD, "Level 1" * (label == "landing"), dampings, caps[1], caps[0])
-        axes.annotate(label, (dampings[1], caps[0]), (-3, 2), ha="right", **LABEL)
+    _place(axes, result, "short_period_damping", "cap_per_g_s2", [(0.1, 0.03), (3, 20)])
+    _region(axes, POOR, "Level 3 or worse", (1 / FAR, FAR), FAR, 1 / FAR)
+    for colour, label, limits in ((FAIR, "Level 2", cap.TRACKING[1]), (GOOD, "Level 1", cap.TRACKING[0])):
+        _region(axes, colour, label, limits.short_period_damping, *limits.cap_per_g_s2[::-1])
+    axes.set_title("a delay can lower the level", fontsize=8, loc="right")
 
 
-def _olop(axes: Axes, result: Assessment) -> None:
+def _olop(axes: Axes, result: JudgedAxis) -> None:
     _name(axes, "OLOP", "Open-loop phase (deg)", "Open-loop gain (dB)")
     if any(moment.found["olop_controller_gain_db"] is not None for moment in result.moments):
         _marks(axes, result, "olop_controller_phase_deg", "olop_controller_gain_db", markerfacecolor="none")
@@ -110,7 +114,7 @@ def _olop(axes: Axes, result: Assessment) -> None:
     _region(axes, GOOD, "resists PIO", (-FAR, *phases, phases[-1], FAR), (gains[0], *gains, FAR, FAR))
 
 
-def _through_time(axes: Axes, result: Assessment) -> None:
+def _through_time(axes: Axes, result: JudgedAxis) -> None:
     _name(axes, "Through the flight", "Time (s)", "Bandwidth (rad/s)")
     _place(axes, result, "time_s", "bandwidth_rad_s", [(0, 0), (result.track[-1].time_s or 0, 1)])
     if unstable := [moment for moment in result.track if moment.found["is_unstable"]]:
@@ -119,7 +123,7 @@ def _through_time(axes: Axes, result: Assessment) -> None:
 
 
 def _place(
-    axes: Axes, result: Assessment, x_key: str, y_key: str, least_view: list[tuple[float, float]]
+    axes: Axes, result: JudgedAxis, x_key: str, y_key: str, least_view: list[tuple[float, float]]
 ) -> None:
     """Draw the results, and fix the view round them and the boundaries."""
     axes.plot(_column(result.track, x_key), _column(result.track, y_key), **TRACK)
@@ -131,7 +135,7 @@ def _place(
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
 
 
-def _marks(axes: Axes, result: Assessment, x_key: str, y_key: str, **changes: Any) -> None:
+def _marks(axes: Axes, result: JudgedAxis, x_key: str, y_key: str, **changes: Any) -> None:
     for moment, style in _styled(result.moments):
         axes.plot(_column([moment], x_key), _column([moment], y_key), **style | changes)
 

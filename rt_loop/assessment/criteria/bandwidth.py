@@ -16,9 +16,9 @@ FASTEST_RAD_S = 1e4
 RESISTANT_FROM_RAD_S, RESISTANT_BELOW_S, PRONE_ABOVE_S = 1.0, 0.14, 0.2
 
 
-def bandwidth(pitch: TransferFunction) -> Finding:
+def bandwidth(pitch: TransferFunction, slowest_rad_s: float = SLOWEST_RAD_S) -> Finding:
     """The highest crossover that leaves 45° of phase margin and 6 dB of gain margin."""
-    grid = pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
+    grid = pitch.frequencies(slowest_rad_s, FASTEST_RAD_S)
     by_phase, at_180 = (crossings(pitch.phase_deg, level, grid, falling=True) for level in (-135, -180))
     if not by_phase and pitch.phase_deg(grid).min() > -135:
         return Finding(

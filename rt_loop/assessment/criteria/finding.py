@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Grade = Literal["good", "fair", "poor"]
+GRADES = (None, "good", "fair", "poor")  # the worst last
 LEVELS: dict[int, tuple[Grade, str]] = {
     1: ("good", "Level 1"),
     2: ("fair", "Level 2"),

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from rt_loop.aircraft.build import build_plant
-from rt_loop.assessment.criteria.judge import LinearAircraft
-from rt_loop.assessment.frozen import frozen_loop
+from rt_loop.assessment.criteria.aircraft import LinearAircraft
+from rt_loop.assessment.frozen import FrozenLoop, frozen_loop
 from rt_loop.assessment.realism import elevator_warning
 from rt_loop.errors import InputError
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.result import Flight
+from rt_loop.linear.exact_loop import DEFLECTION, OUTPUT
+from rt_loop.linear.exact_response import exact_response
+from rt_loop.linear.phugoid import phugoid_range_rad_s
 from rt_loop.linear.state_space import LinearSystem
-from rt_loop.linear.transfer_function import TransferFunction
+from rt_loop.linear.transfer_function import SLOWEST_RAD_S, TransferFunction
 from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.settings import each
@@ -23,35 +26,58 @@ from rt_loop.signals import first_tick_at
 TRACK_POINTS = 41
 # The gains count as still moving if the bandwidth changes by this share over the last fifth of the flight.
 SETTLED_WITHIN = 0.1
+# A loop gain below this is rounding.
+LEAST_FEEDBACK = 1e-9
 
 Times = list[tuple[float, str]]
 
 
-def fly(scenario: ScenarioLike, overrides: Mapping[str, Any] | None, axis: int) -> Flight:
+def fly(scenario: ScenarioLike, overrides: Mapping[str, Any] | None, axis: int | None) -> Flight:
     loaded = load_scenario(scenario, overrides)
-    if not 1 <= axis <= (inputs := build_plant(loaded.aircraft).m):
+    if axis is not None and not 1 <= axis <= (inputs := build_plant(loaded.aircraft).m):
         raise InputError(f"--axis {axis} does not exist: this plant has {inputs} input(s), counted from 1")
     return simulate(loaded)
 
 
-def frozen_aircraft(flight: Flight, time_s: float, axis: int = 0) -> LinearAircraft:
-    """What `judge` takes. `axis` counts from 0."""
-    frozen, scenario, inputs = frozen_loop(flight, time_s), flight.scenario, len(flight.axes)
-    elevator = _one_axis(frozen.to_elevator, axis)
+def frozen_aircraft(flight: Flight, time_s: float) -> list[LinearAircraft]:
+    """What `judge` takes, for each axis."""
+    frozen = frozen_loop(flight, time_s)
+    return [_frozen_axis(flight, frozen, axis) for axis in range(len(flight.axes))]
+
+
+def _frozen_axis(flight: Flight, frozen: FrozenLoop, axis: int) -> LinearAircraft:
+    scenario, inputs, loop = flight.scenario, len(flight.axes), frozen.axes[axis]
+    pitch, elevator = _one_axis(frozen.closed, axis), _one_axis(frozen.to_elevator, axis)
+    opened, airframe = _one_axis(_others_closed(frozen.opened, axis), axis), _one_axis(frozen.aircraft, axis)
     if lag_rad_s := scenario.aircraft.elevator_bandwidth_rad_s:
         elevator *= TransferFunction.of_roots([], [-lag_rad_s], lag_rad_s)
+    has_feedback = np.abs(loop.opened()(np.array([0.01 + 0.3j, 0.01 + 1.7j]))).max() > LEAST_FEEDBACK
+    if loop.period_s or loop.delay_s:
+        # A held signal has nothing left at the sample rate. A sampled loop repeats itself past half of it.
+        sample_rad_s = 2 * np.pi / loop.period_s if loop.period_s else np.inf
+        modes, alike_rad_s = loop.modes(), max(phugoid_range_rad_s(airframe), SLOWEST_RAD_S)
+        opened = exact_response(loop.opened(), opened, np.append(modes, loop.modes(0.0)), sample_rad_s / 2)
+        if pitch.gain:
+            pitch = exact_response(loop.from_command(OUTPUT), pitch, modes, 0.95 * sample_rad_s, alike_rad_s)
+            elevator = exact_response(loop.from_command(DEFLECTION), elevator, modes, 0.95 * sample_rad_s)
     rate_limit = each(
         scenario.aircraft.elevator_rate_limit_deg_s, inputs, "aircraft.elevator_rate_limit_deg_s"
     )
+    named_pitch = [index for index, one in enumerate(flight.axes) if "pitch" in one.output]
+    target = scenario.task.target(inputs, scenario.duration_s)(np.linspace(0, scenario.duration_s, 500))
     return LinearAircraft(
-        pitch=_one_axis(frozen.closed, axis).delayed(scenario.stick.transport_delay_s),
+        pitch=pitch.delayed(scenario.stick.transport_delay_s),
         elevator=elevator,
-        controller_loop=_one_axis(_others_closed(frozen.opened, axis), axis),
-        airframe=_one_axis(frozen.aircraft, axis),
+        controller_loop=opened if has_feedback else None,
+        airframe=airframe,
         airspeed_ft_s=build_plant(scenario.aircraft).airspeed_ft_s,
         rate_limit=float(rate_limit[axis]),
         stick_amplitude=float(each(scenario.stick.limit_deg_s, inputs, "stick.limit_deg_s")[axis]),
         inputs=inputs,
+        loop=loop,
+        output=flight.axes[axis].output,
+        is_pitch=axis in (named_pitch or [0]),
+        task_rms=float(target[:, axis].std()),
     )
 
 
@@ -71,26 +97,32 @@ def times_to_judge(flight: Flight) -> tuple[Times, Times]:
     return named, [(tick / rate_hz, "") for tick in sorted(track)]
 
 
-def warnings(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def warnings(flight: Flight) -> Iterator[str]:
+    if flight.was_lost:
+        end_s = flight.ticks / flight.scenario.rate_hz
+        how = flight.ending.words + f" at {end_s:.3g} s" * (flight.ended != "finished")
+        yield (
+            f"the flight that set the gains {how}, whatever the criteria say of small movements; "
+            "the later gains are those of a lost aircraft, and later failures may not have been reached"
+        )
+    yield from filter(None, [elevator_warning(flight)])
+
+
+def track_warnings(flight: Flight, track: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Of one axis."""
     end_s = flight.ticks / flight.scenario.rate_hz
     late = [
         point["bandwidth_rad_s"]
         for point in track
         if point["time_s"] >= 0.8 * end_s and point["bandwidth_rad_s"]
     ]
-    if flight.was_lost:
-        how = flight.ending.words + f" at {end_s:.3g} s" * (flight.ended != "finished")
-        yield (
-            f"the flight that set the gains {how}, whatever the criteria say of small movements; "
-            "the later gains are those of a lost aircraft, and later failures may not have been reached"
-        )
-    elif _adapts(flight) and late and max(late) > (1 + SETTLED_WITHIN) * min(late):
+    if not flight.was_lost and _adapts(flight) and late and max(late) > (1 + SETTLED_WITHIN) * min(late):
         yield (
             f"the gains had not settled: in the last fifth of the flight the bandwidth moved between "
             f"{min(late):.3g} and {max(late):.3g} rad/s; try a longer duration_s"
         )
-    yield from filter(None, [elevator_warning(flight)])
-    if unstable := [point["time_s"] for point in track if point["is_unstable"]]:
+    unstable = [point["time_s"] for point in track if point["is_unstable"]]
+    if 0 < len(unstable) < len(track):
         yield (
             f"with its gains frozen the loop is unstable at {len(unstable)} of {len(track)} times, "
             f"from {unstable[0]:.3g} to {unstable[-1]:.3g} s"

@@ -25,7 +25,11 @@ LEVEL_1_TOP = ((-30, -15, 30, 45, 90), (-5, 3, 3, 2, -17))
 LEVEL_2_TOP = ((-30, 90), (12.19, 5.44))
 
 
-def neal_smith(pitch: TransferFunction, bandwidth_rad_s: float = DEFAULT_BANDWIDTH_RAD_S) -> Finding:
+def neal_smith(
+    pitch: TransferFunction,
+    bandwidth_rad_s: float = DEFAULT_BANDWIDTH_RAD_S,
+    slowest_rad_s: float = SLOWEST_RAD_S,
+) -> Finding:
     lag_deg = float(pitch.phase_deg(bandwidth_rad_s) - np.degrees(PILOT_DELAY_S * bandwidth_rad_s))
     # A closed loop can lag by 90° only where the open loop lags by 90° to 180°.
     low, high = max(-180 - lag_deg, -MOST_LEAD_DEG), min(-90 - lag_deg, MOST_LEAD_DEG)
@@ -36,7 +40,7 @@ def neal_smith(pitch: TransferFunction, bandwidth_rad_s: float = DEFAULT_BANDWID
         note = f"{unreached}: it would take more than {MOST_LEAD_DEG:g}° of lead. Try a lower bandwidth."
         return Finding({}, "poor", "bandwidth out of reach", note)
 
-    closed_loops = _closing(pitch, bandwidth_rad_s, lag_deg, SEARCH_POINTS_PER_DECADE)
+    closed_loops = _closing(pitch, bandwidth_rad_s, lag_deg, slowest_rad_s, SEARCH_POINTS_PER_DECADE)
     for count in (41, 11, 11):
         leads_deg = np.linspace(low, high, count + 2)[1:-1]
         peaks_db, droops_db = closed_loops(leads_deg)
@@ -49,7 +53,7 @@ def neal_smith(pitch: TransferFunction, bandwidth_rad_s: float = DEFAULT_BANDWID
             )
         low, high = leads_deg[best] - step, leads_deg[best] + step
     lead_deg = float(leads_deg[best])
-    closely = _closing(pitch, bandwidth_rad_s, lag_deg, PEAK_POINTS_PER_DECADE)
+    closely = _closing(pitch, bandwidth_rad_s, lag_deg, slowest_rad_s, PEAK_POINTS_PER_DECADE)
     (peak_db,), (droop_db,) = closely(leads_deg[best : best + 1])
     if peak_db == np.inf:
         return Finding({}, "poor", "bandwidth out of reach", f"{unreached} but on the edge of instability.")
@@ -61,10 +65,10 @@ def neal_smith(pitch: TransferFunction, bandwidth_rad_s: float = DEFAULT_BANDWID
 
 
 def _closing(
-    pitch: TransferFunction, bandwidth_rad_s: float, lag_deg: float, per_decade: int
+    pitch: TransferFunction, bandwidth_rad_s: float, lag_deg: float, slowest_rad_s: float, per_decade: int
 ) -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
     """From leads to the peak and the droop of each. An unstable loop has an infinite peak."""
-    grid = np.union1d(pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S, per_decade), bandwidth_rad_s)
+    grid = np.union1d(pitch.frequencies(slowest_rad_s, FASTEST_RAD_S, per_decade), bandwidth_rad_s)
     delayed = pitch.upright().response(grid) * np.exp(-1j * PILOT_DELAY_S * grid)
     s, at = 1j * grid / bandwidth_rad_s, np.searchsorted(grid, bandwidth_rad_s)
 

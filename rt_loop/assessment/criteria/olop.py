@@ -27,11 +27,12 @@ def olop(
     stick_amplitude: float,
     elevator: TransferFunction | None = None,
     controller_loop: TransferFunction | None = None,
+    slowest_rad_s: float = SLOWEST_RAD_S,
 ) -> Finding:
     """`elevator` is the deflection over the stick. Without it, the stick feeds the limiter directly."""
     if not rate_limit:
         return Finding(note="The elevator has no rate limit, so there is no onset.")
-    grid = pitch.frequencies(SLOWEST_RAD_S, FASTEST_RAD_S)
+    grid = pitch.frequencies(slowest_rad_s, FASTEST_RAD_S)
 
     def rate(frequency_rad_s: np.ndarray) -> np.ndarray:
         return (
@@ -41,12 +42,12 @@ def olop(
         )
 
     if rate(grid[0]) >= rate_limit:
-        note = f"Full stick reaches the rate limit even at {SLOWEST_RAD_S:g} rad/s."
+        note = f"Full stick reaches the rate limit even at {slowest_rad_s:.2g} rad/s."
         return Finding({}, "poor", "prone to PIO", note)
     onsets = crossings(rate, rate_limit, np.union1d(grid, (elevator or pitch).frequencies(grid[0], grid[-1])))
     if not onsets:
         return Finding(
-            {}, "good", "no onset", f"Full stick stays within the rate limit up to {FASTEST_RAD_S:g} rad/s."
+            {}, "good", "no onset", f"Full stick stays within the rate limit up to {grid[-1]:.3g} rad/s."
         )
     onset, loops, note = onsets[0], {}, ""
     inner = controller_loop.response(onset) if controller_loop else 0

@@ -40,24 +40,23 @@ def test_before_it_learns_anything_the_loop_is_the_bare_747():
 @pytest.mark.slow
 def test_each_moment_has_the_gains_and_the_elevator_power_of_its_time(airliner):
     flight, at = simulate("airliner", SHORT), 1j * np.geomspace(0.2, 10, 7)
-    assert [moment.name for moment in airliner.moments] == [
+    assert [moment.name for moment in airliner.axes[0].moments] == [
         "before the failure",
         "just after the failure",
         "once adapted",
     ]
-    for moment, tick, power in zip(airliner.moments, (1999, 2000, 3999), (1, 0.6, 0.6), strict=True):
+    for moment, tick, power in zip(airliner.axes[0].moments, (1999, 2000, 3999), (1, 0.6, 0.6), strict=True):
         gains = [[flight[f"gain_K_x_1_{state}"][tick] for state in range(1, 5)]]
         states = control.ss(B747_KEYS.A_p, power * np.c_[B747_KEYS.B_p], np.eye(4), 0) * control.ss(
             -37, 37, 1, 0
         )
         shape = moment.aircraft.pitch.response(at.imag) / control.feedback(states, np.array(gains))[3, 0](at)
         assert shape == pytest.approx(shape[0].real)
-        gain, phase_deg, *_ = control.stability_margins(np.array(gains) * states)
-        margins = moment.found["controller_margins"]
-        assert (margins["gain_margin"] or np.inf) == pytest.approx(gain, rel=1e-4)
-        assert (margins["phase_margin_deg"] or np.inf) == pytest.approx(phase_deg, rel=1e-4)
+        loop = moment.aircraft.controller_loop.response(at.imag)
+        assert loop == pytest.approx((np.array(gains) * states)(at))
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_page_give_the_moments_and_call_the_levels_indicative(airliner):
     report = criteria_report(airliner)
     page = page_html(report)
@@ -78,7 +77,7 @@ def test_a_scenarios_transfer_function_and_delay_are_judged_as_plant_and_delay_a
 
 def test_a_lost_flight_is_not_called_adapted():
     result = assess(DIVERGING)
-    assert result.moments[-1].name == "when control was lost"
+    assert result.axes[0].moments[-1].name == "when control was lost"
     assert "diverged" in result.warnings[0]
     assert "unstable, so no criterion applies" in criteria_report(result).verdict.text
 

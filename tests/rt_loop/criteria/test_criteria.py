@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from rt_loop.aircraft.named import B747_KEYS
-from rt_loop.assessment.criteria.judge import LinearAircraft, judge
+from rt_loop.assessment.criteria.aircraft import LinearAircraft
+from rt_loop.assessment.criteria.judge import judge
 from rt_loop.linear.transfer_function import TransferFunction
 
 # Neal and Smith's configurations of 1970: a zero, a pole, the short period's ζ and ω, and a last lag's ω.
@@ -72,7 +73,8 @@ def test_the_747_with_a_lagging_elevator():
     keys = "phase_crossover_rad_s", "bandwidth_rad_s", "phase_delay_s", "smith_geddes_phase_deg"
     assert values(found, *keys) == pytest.approx([4.211, 1.185, 0.0202, -173.6], rel=2e-3)
     assert found["cap_per_g_s2"] == pytest.approx(0.130, abs=0.001)
-    assert found["indications"]["cap"]["words"] == "Level 1 for cruise"
+    assert found["indications"]["cap"]["words"] == "worse than Level 3"
+    assert "a cruise it would be Level 1" in found["indications"]["cap"]["note"]
 
 
 def test_a_zero_on_the_right_lags_like_the_delay_that_it_imitates():

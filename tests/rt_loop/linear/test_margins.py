@@ -6,12 +6,19 @@ import control
 import numpy as np
 import pytest
 
-from rt_loop.linear.margins import margins, sampled_margins
+from rt_loop.linear import margins as exact
+from rt_loop.linear.margins import sampled_margins
 from rt_loop.linear.transfer_function import TransferFunction, parse_transfer_function
 
 
 def of_lists(numerator, denominator):
     return TransferFunction(np.array(numerator, float), np.array(denominator, float))
+
+
+def margins(loop):
+    delay = control.pade(loop.delay_s, 8)
+    closed = control.feedback(control.tf(loop.numerator, loop.denominator) * control.tf(*delay))
+    return exact.margins(loop, closed.poles())
 
 
 def random_loops(count):
@@ -48,10 +55,9 @@ def test_the_delay_margin_is_where_python_controls_loop_turns_unstable():
     assert tried > 10
 
 
-def test_a_slow_drift_can_be_overlooked():
-    loop = of_lists([2, -0.002], [1, 0, 0])
-    assert margins(loop).delay_margin_s == 0
-    assert margins(loop, drift_doubling_s=20).delay_margin_s == pytest.approx(math.pi / 4, abs=0.001)
+def test_a_slow_drift_is_overlooked_but_no_oscillation_that_grows_as_slowly():
+    assert margins(of_lists([2, -0.002], [1, 0, 0])).delay_margin_s == pytest.approx(math.pi / 4, abs=0.001)
+    assert not margins(of_lists([1], [1, -0.002, 8])).is_stable
 
 
 def test_the_delay_margins_of_hovakimyan_and_caos_scalar_loops():
@@ -68,8 +74,8 @@ def test_margins_from_points_are_the_exact_ones_for_stable_and_unstable_loops():
     grid = np.geomspace(0.1, 40, 400)
     found = sampled_margins(grid, np.array([loop.response(grid) for loop in loops]))
     for name in ("crossover_rad_s", "phase_margin_deg"):
-        exact = [getattr(margins(loop), name) for loop in loops]
-        assert getattr(found, name) == pytest.approx(exact, rel=1e-3)
+        known = [getattr(margins(loop), name) for loop in loops]
+        assert getattr(found, name) == pytest.approx(known, rel=1e-3)
     assert found.phase_margin_deg[2] < 0  # its phase is past −180 deg at crossover, so it has no ω180
     gains = [margins(loop).gain_margin for loop in loops[:2]]
     assert found.gain_margin == pytest.approx([*gains, np.nan], rel=1e-3, nan_ok=True)
