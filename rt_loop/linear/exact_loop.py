@@ -59,13 +59,32 @@ class ExactLoop:
         period = _Period(closed._with_pade(), 0)
         return lambda s: period.fundamental(s, output)
 
+    @property
+    def half_sample_rate_rad_s(self) -> float:
+        return np.pi / self.period_s if self.period_s else np.inf
+
+    @property
+    def is_held(self) -> bool:
+        """Whether u_c stands still between samples."""
+        u_c, size = self.outputs[U_C], len(self.rates)
+        return bool(self.period_s) and not (u_c[size:COMMAND].any() or (u_c[:size] @ self.rates).any())
+
     def opened(self) -> Transfer:
-        """L, from the elevator's input to −u_c. Of a digital loop it is L(z), at z = e^(sT)."""
+        """L, from the elevator's input to −u_c. Of a digital loop it is L(z), at z = e^(sT).
+
+        Past half the sample rate, it is the continuous part of the loop alone.
+        """
         if not self.period_s:
             return lambda s: -self._continuous(s, ELEVATOR_INPUT, U_C)
-        u_c, size = self.outputs[U_C], len(self.rates)
-        is_held = not (u_c[size:COMMAND].any() or (u_c[:size] @ self.rates).any())
-        return _Period(self._with_pade(), 1 if is_held else POINTS_IN_A_PERIOD).loop_gain
+        period = _Period(self._with_pade(), 1 if self.is_held else POINTS_IN_A_PERIOD)
+
+        def loop_gain(s: ComplexArray) -> ComplexArray:
+            is_past, gain = s.imag > self.half_sample_rate_rad_s * (1 + 1e-9), np.zeros_like(s)
+            gain[~is_past] = period.loop_gain(s[~is_past])
+            gain[is_past] = -self._continuous(s[is_past], ELEVATOR_INPUT, U_C)
+            return gain
+
+        return loop_gain
 
     def trimmed(self) -> "ExactLoop":
         """Without the states that reach neither the output nor u_c, and with w as short as it can be."""
@@ -122,8 +141,15 @@ class ExactLoop:
     def _pade_order(self) -> int:
         """An order of n follows a delay's phase up to nearly 2n radians."""
         size, closed = len(self.rates), self._closed(1.0).rates
-        at_once = closed[:, :size] + closed[:, size:COMMAND] @ self.sensed
-        fastest_rad_s = max(np.abs(np.linalg.eigvals(A)).max() for A in (at_once, self.rates[:, :size]))
+        A, late = closed[:, :size], closed[:, size:COMMAND]
+        poles = np.append(np.linalg.eigvals(A), np.linalg.eigvals(A + late @ self.sensed))
+        fastest_rad_s = np.abs(poles).max()
+        if not self.period_s:  # the delay's phase cannot unsettle a loop where little goes round it
+            at = np.append(np.geomspace(0.01, 2 * fastest_rad_s + 1, 60), poles.imag[poles.imag > 0])
+            gains = np.linalg.eigvals(
+                LinearSystem(A, late, self.sensed, np.zeros(1)).response(1e-6 + 1j * at)
+            )
+            fastest_rad_s = at[np.abs(gains).max(axis=1, initial=0.0) > 0.3].max(initial=0.0)
         return min(LEAST_PADE_ORDER + math.ceil(fastest_rad_s * self.delay_s), HIGHEST_PADE_ORDER)
 
 

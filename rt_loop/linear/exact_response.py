@@ -1,6 +1,5 @@
 """A frequency response that no ratio of polynomials gives, in the form that margins and criteria take."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +20,7 @@ class ExactResponse(TransferFunction):
     transfer: Transfer = field(kw_only=True)  # to be multiplied by `gain`, so that it can be turned upright
     modes: ComplexArray = field(kw_only=True)
     highest_rad_s: float = field(kw_only=True)
+    half_sample_rate_rad_s: float = field(kw_only=True)
     # The phase without jumps, as frequencies and degrees. `delay_s` is left out.
     phases: tuple[FloatArray, FloatArray] | None = field(kw_only=True, default=None)
 
@@ -30,9 +30,12 @@ class ExactResponse(TransferFunction):
 
     def phase_deg(self, frequency_rad_s: Any) -> Any:
         assert self.phases is not None
-        near_deg = np.interp(frequency_rad_s, *self.phases) - np.degrees(self.delay_s * frequency_rad_s)
-        upright = self.response(frequency_rad_s) * (-1 if self.is_reversed else 1)
-        return near_deg + np.angle(upright * np.exp(-1j * np.radians(near_deg)), deg=True)
+        # A hold turns the phase over at the sample rate, so past the grid it goes on as a delay's does.
+        within_rad_s = np.minimum(frequency_rad_s, self.phases[0][-1])
+        near_deg = np.interp(within_rad_s, *self.phases) - np.degrees(self.delay_s * within_rad_s)
+        upright = self.response(within_rad_s) * (-1 if self.is_reversed else 1)
+        exact_deg = near_deg + np.angle(upright * np.exp(-1j * np.radians(near_deg)), deg=True)
+        return exact_deg * (frequency_rad_s / within_rad_s)
 
     def frequencies(
         self, low_rad_s: float, high_rad_s: float, per_decade: int = POINTS_PER_DECADE
@@ -40,14 +43,18 @@ class ExactResponse(TransferFunction):
         low_rad_s = max(low_rad_s, SLOWEST_RAD_S)
         high_rad_s = max(min(high_rad_s, self.highest_rad_s, FASTEST_RAD_S), 2 * low_rad_s)
         marks = TransferFunction(self.numerator, self.denominator, roots=(self.zeros, self.modes))
-        return marks.frequencies(low_rad_s, high_rad_s, per_decade)
+        grid, half_rad_s = marks.frequencies(low_rad_s, high_rad_s, per_decade), self.half_sample_rate_rad_s
+        if not low_rad_s < half_rad_s <= high_rad_s:
+            return grid
+        return np.union1d(grid[np.abs(grid / half_rad_s - 1) > 1e-9], half_rad_s)
 
 
 def exact_response(
     transfer: Transfer,
     stand_in: TransferFunction,
     modes: ComplexArray,
-    highest_rad_s: float = math.inf,
+    half_sample_rate_rad_s: float,
+    highest_rad_s: float,
     alike_at_rad_s: float | None = None,
 ) -> ExactResponse:
     """It has a phase if it is stable, and the stand-in is close to it at `alike_at_rad_s`."""
@@ -64,6 +71,7 @@ def exact_response(
             transfer=lambda s: sign * transfer(s),
             modes=modes,
             highest_rad_s=highest_rad_s,
+            half_sample_rate_rad_s=half_sample_rate_rad_s,
             phases=phases,
         )
 

@@ -89,9 +89,10 @@ def crossings(
 def _critical_gains(loop: Callable[[Any], Any], grid: FloatArray) -> list[float]:
     """Factors that would put the loop on −1. A delay makes endless ones; those nearest to 1 are kept."""
     values = loop(grid)
-    # A digital loop is real at half its sample rate, where its grid ends.
-    ends = [one.real for one in values[[0, -1]] if one.real < 0 and abs(one.imag) < 1e-9 * -one.real]
-    return [-1 / float(one.real) for one in (*ends, *map(loop, _on_negative_axis(loop, grid, values)))]
+    # A loop is real at rest and at half its sample rate, where its phase need only touch −180°.
+    is_real = (values.real < 0) & (np.abs(values.imag) < 1e-9 * np.abs(values))
+    touches = values[is_real & (np.convolve(is_real, [1, 0, 1], "same") == 0)]
+    return [-1 / float(one.real) for one in (*touches, *map(loop, _on_negative_axis(loop, grid, values)))]
 
 
 def _on_negative_axis(curve: Callable[[Any], Any], grid: FloatArray, values: ComplexArray) -> list[float]:

@@ -19,7 +19,7 @@ RELEASES = [Path(__file__).with_name(commit) for commit in ("b4e0c32", "6ac9ea4"
 # For a call, the keys that must still be there but may have other numbers, each with the reason.
 MAY_DIFFER = {
     # The phugoid set the margins and Neal and Smith's peak, and hid the short period from CAP.
-    "criteria": "/(controller_margins|neal_smith_(peak|lead|droop)|cap|short_period|n_alpha|equivalent_delay)",
+    "criteria": "/(controller_margins|neal_smith_(peak|lead|droop)|cap|short_period|n_alpha|equivalent)",
     # So it did here. A flight that ended with a drifting phugoid was not judged, and now counts.
     "evaluate": "/criteria/(at_end/|.*controller_delay_margin)",
     "fit": "^/intervals/",  # the search for an interval's end turns on the flight's last bits

@@ -64,9 +64,14 @@ class Assessment:
 
     @property
     def worst(self) -> Moment:
-        """Of equally bad moments, the last."""
+        """Of equally bad moments, the last. A loop that is unstable between the moments is worse still."""
         moments = (moment for axis in self.axes for moment in reversed(axis.moments))
-        return max(moments, key=lambda moment: badness(moment.found))
+        worst = max(moments, key=lambda moment: badness(moment.found))
+        unstable = [point for axis in self.axes for point in axis.track if point.found["is_unstable"]]
+        if worst.found["is_unstable"] or not unstable:
+            return worst
+        worst = min(unstable, key=lambda point: point.found["doubling_time_s"] or math.inf)
+        return replace(worst, name=f"with the gains frozen at {worst.time_s:.3g} s")
 
     @property
     def verdict(self) -> str:
@@ -187,6 +192,6 @@ def _warnings(moments: list[Moment]) -> Iterator[str]:
     margins = [moment.found["controller_margins"] or {} for moment in stable]
     if least := max((one.get("gain_margin_down") or 0 for one in margins), default=0):
         yield (
-            f"the loop is only conditionally stable: with less than {least:.2g} times its gain, as when the "
-            "elevator is weakened or at a limit, it is unstable"
+            f"the loop is only conditionally stable: with less than {least:.2g} times its gain it is "
+            "unstable, and an elevator that is held at a limit gives less"
         )

@@ -54,12 +54,18 @@ def _frozen_axis(flight: Flight, frozen: FrozenLoop, axis: int) -> LinearAircraf
     has_feedback = np.abs(loop.opened()(np.array([0.01 + 0.3j, 0.01 + 1.7j]))).max() > LEAST_FEEDBACK
     if loop.period_s or loop.delay_s:
         # A held signal has nothing left at the sample rate. A sampled loop repeats itself past half of it.
-        sample_rad_s = 2 * np.pi / loop.period_s if loop.period_s else np.inf
-        modes, alike_rad_s = loop.modes(), max(phugoid_range_rad_s(airframe), SLOWEST_RAD_S)
-        opened = exact_response(loop.opened(), opened, np.append(modes, loop.modes(0.0)), sample_rad_s / 2)
+        half_rad_s, modes = loop.half_sample_rate_rad_s, loop.modes()
+        highest_rad_s = half_rad_s if loop.is_held else np.inf
+        opened = exact_response(
+            loop.opened(), opened, np.append(modes, loop.modes(0.0)), half_rad_s, highest_rad_s
+        )
         if pitch.gain:
-            pitch = exact_response(loop.from_command(OUTPUT), pitch, modes, 0.95 * sample_rad_s, alike_rad_s)
-            elevator = exact_response(loop.from_command(DEFLECTION), elevator, modes, 0.95 * sample_rad_s)
+            alike_rad_s, band = (
+                max(phugoid_range_rad_s(airframe), SLOWEST_RAD_S),
+                (half_rad_s, 1.9 * half_rad_s),
+            )
+            pitch = exact_response(loop.from_command(OUTPUT), pitch, modes, *band, alike_rad_s)
+            elevator = exact_response(loop.from_command(DEFLECTION), elevator, modes, *band)
     rate_limit = each(
         scenario.aircraft.elevator_rate_limit_deg_s, inputs, "aircraft.elevator_rate_limit_deg_s"
     )

@@ -64,7 +64,7 @@ def badness(found: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _obstacle(aircraft: LinearAircraft) -> str | None:
     if not aircraft.pitch.gain:
-        return "The stick does not move the output at all."
+        return "Small movements of the stick do not move the output at all."
     if (mode := aircraft.divergence) is not None:
         return (
             f"Left alone, the response is unstable and doubles every {math.log(2) / mode.real:.2g} s. "

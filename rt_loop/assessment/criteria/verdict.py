@@ -33,12 +33,12 @@ def verdict(aircraft: LinearAircraft, found: Found) -> tuple[Grade | None, str]:
     """The worst grade, and its sentence. Of limits that are equally bad, a cause goes before its symptoms."""
     if (mode := aircraft.divergence) is not None:
         return "poor", _unstable(aircraft, mode, found["controller_margins"])
-    causes = (_numb, _thin_margins, _delay, _damping, _quickness, _rate_limit, _drift)
+    causes = (_numb, _thin_margins, _wrong_way, _delay, _damping, _quickness, _rate_limit, _drift)
     if limits := [limit for cause in causes for limit in cause(aircraft, found)]:
         return max(limits, key=lambda limit: GRADES.index(limit[0]))
-    if any(one["grade"] for one in found["indications"].values()):
+    if any(found["indications"][name]["grade"] for name in ("bandwidth", "neal_smith")):
         return "good", "Nothing that these criteria measure limits the handling."
-    return None, "No criterion applies to this response, and the notes say why."
+    return None, "Too few criteria apply to this response for a verdict, and the notes say why."
 
 
 def placed(sentence: str, output: str = "", moment: str = "") -> str:
@@ -58,6 +58,8 @@ def _unstable(aircraft: LinearAircraft, mode: complex, margins: Found | None) ->
         return divergence(loop.modes(gain), aircraft.phugoid_range_rad_s) is None
 
     loop, down, up = aircraft.loop, margins["gain_margin_down"], margins["gain_margin_up"]
+    if not mode.imag and is_stable(loop, -1.0):
+        return f"The controller's loop is {told}, and it would be stable with its feedback's sign reversed."
     gains = [(0.99 * down, f"less than {down:.3g}")] if down else []
     gains += [(1.01 * up, f"more than {up:.3g}")] if up else []
     gains += [(gain, f"{gain:g}") for gain in (0.5, 2, 0.25, 4, 0.1, 10, 0.01)]
@@ -77,7 +79,10 @@ def _unstable(aircraft: LinearAircraft, mode: complex, margins: Found | None) ->
 def _numb(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
     swing = aircraft.stick_amplitude * np.median(np.abs(aircraft.pitch.response(np.geomspace(0.3, 3, 21))))
     if not aircraft.pitch.gain:
-        yield "poor", "The stick does not move the output at all; the controller must pass the command on."
+        yield (
+            "poor",
+            "A small stick does not move the output; the controller must pass it on, with no dead zone.",
+        )
     elif swing < NUMB_BELOW * aircraft.task_rms:
         yield (
             "poor",
@@ -106,9 +111,22 @@ def _thin_margins(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
         yield "poor" if share < 0.5 else "fair", f"The controller's own loop has little margin: {said}"
 
 
+def _wrong_way(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
+    zeros = aircraft.airframe.zeros if aircraft.airframe and aircraft.inputs == 1 else aircraft.pitch.zeros
+    lagging = zeros[(zeros.imag == 0) & (zeros.real > aircraft.slowest_rad_s) & (zeros.real < 10)].real
+    if lagging.size and (grade := found["indications"]["smith_geddes"]["grade"]) in ("fair", "poor"):
+        yield (
+            grade,
+            f"The response starts the wrong way, through its zero at +{lagging.min():.2g} rad/s; no feedback "
+            "removes that, so only a slower task or another control would help.",
+        )
+
+
 def _delay(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
     pure_s, grade = aircraft.pitch.delay_s, found["indications"]["smith_geddes"]["grade"]
     cure = f"cutting the {pure_s:g} s of delay after the stick" if pure_s >= 0.05 else "less delay and lag"
+    if aircraft.loop and aircraft.loop.period_s / 2 > max(pure_s, 0.025):
+        cure = f"a higher sample rate than {1 / aircraft.loop.period_s:g} Hz"
     risk = f"which invites pilot-induced oscillation; {cure} would help."
     if (delay_s := found["equivalent_delay_s"]) and (
         level := cap.level_of("equivalent_delay_s", delay_s)
@@ -172,12 +190,18 @@ def _quickness(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
         yield grade, slow.format(said, quicker)
     if grade := grades.get("bandwidth"):
         rad_s = found["bandwidth_rad_s"]
-        if rad_s is None or rad_s <= bandwidth.RESISTANT_FROM_RAD_S:
+        lacks_gain_margin = (
+            rad_s and found["phase_crossover_rad_s"] and (found["gain_bandwidth_rad_s"] or 0) <= rad_s
+        )
+        if lacks_gain_margin:
+            yield (
+                grade,
+                f"The gain is still high at {found['phase_crossover_rad_s']:.2g} rad/s, where the phase is −180°, "
+                "so a pilot has little gain margin; a notch there, or less delay, would help.",
+            )
+        else:
             said = f"its bandwidth is only {rad_s:.2g} rad/s" if rad_s else "it always lags by over 135°"
             yield grade, slow.format(said, quicker)
-        elif found["phase_delay_s"] < bandwidth.RESISTANT_BELOW_S:
-            said = "The gain hardly falls with frequency, so a pilot has little gain margin"
-            yield grade, f"{said}; a lag on the stick would help."
     if grade := grades.get("neal_smith"):
         peak_db, lead_deg = found["neal_smith_peak_db"], found["neal_smith_lead_deg"]
         if peak_db is None:

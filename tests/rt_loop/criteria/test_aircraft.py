@@ -9,6 +9,7 @@ from rt_loop.aircraft.named import B747_KEYS
 from rt_loop.assessment.criteria.assess import assess
 from rt_loop.assessment.criteria.in_flight import frozen_aircraft
 from rt_loop.assessment.criteria.judge import judge
+from rt_loop.blocks import Controller, register
 from ui.reports.criteria import criteria_report
 from ui.reports.page import page_html
 
@@ -214,6 +215,9 @@ def test_evaluate_gives_the_worst_axis_and_the_least_margin():
         ("1/s", {"delay_s": 0.25}, "delay of 0.25 s after the stick", ("1/s", {"delay_s": 0.05})),
         ("(s+1.6)/(s(s^2+0.3s+9))", {}, "rings at 3 rad/s, with a damping of 0.05", None),
         ("1/(s(s+0.5))", {}, "sluggish", ("(s+0.5)/(s(s+0.5)(0.05s+1))", {})),
+        ("(1-s)/(s(s+1))", {}, "starts the wrong way", None),
+        ("900/(s(0.05s+1)(s^2+0.1s+900))", {}, "gain is still high at 30 rad/s", ("1/(s(0.05s+1))", {})),
+        ("s/(s+1)", {}, "Too few criteria apply", None),
         ("1/(s-1)", {}, "unstable, so no criterion applies: any disturbance doubles every 0.69 s", None),
         ("1/(s(s^2-0.01s+25))", {}, "an oscillation at 5 rad/s doubles every 140 s", None),
         ("1/((s-0.01)(0.05s+1))", {}, "drifts away, doubling in 69 s", ("1/(s(0.05s+1))", {})),
@@ -279,3 +283,17 @@ def test_with_a_phugoid_each_margin_ends_where_python_controls_loop_stops_being_
             assert not (added_s and is_stable(added_s=1.01 * added_s)), table
             tried += 1
     assert 20 < tried < 50
+
+
+@pytest.mark.slow
+def test_a_loop_that_is_unstable_only_between_the_moments_is_the_verdict():
+    @register
+    class Scheduled(Controller):
+        name = "scheduled"
+
+        def control(self, seen):
+            return seen.command - np.where(abs(seen.time_s - 1) < 0.02, -1.0, 1.0) * seen.output
+
+    found = criteria("integrator", {"controller.model": "scheduled", "duration_s": 2})
+    assert not any(moment["is_unstable"] for moment in found["moments"])
+    assert found["verdict"].startswith("With the gains frozen at 1 s, the controller's loop is unstable")

@@ -23,6 +23,7 @@ class Gains(SampledController.Keys):
     a: list[float] = Field([0.0, 0.0])
     k_now: float = 0.0
     k_smooth: float = 0.0
+    tripled_from_s: float = 1e9
     form: str = ""
 
 
@@ -39,7 +40,7 @@ def laws():
             self.errors = np.append(seen.command - seen.output, self.errors[:-1])
             u_c = self.errors @ self.keys.b - self.answers @ self.keys.a
             self.answers = np.append(u_c, self.answers[:-1])
-            return u_c * (3 if self.keys.form == "scheduled" and seen.time_s >= 1 else 1)
+            return u_c * (3 if seen.time_s >= self.keys.tripled_from_s else 1)
 
     @register
     class Compiled(Controller):
@@ -188,6 +189,36 @@ def test_a_law_with_digital_and_continuous_parts_has_the_gain_margin_of_its_samp
     assert tried > 6
 
 
+def test_the_continuous_part_of_a_slow_digital_law_sets_margins_past_half_its_sample_rate():
+    keys = {"model": "mixed", "b": [0.01, 0.001, 0], "k_now": 20}
+    found = judge(frozen(scenario("8/(s+2)", keys, 25, 300, filter_rad_s=300)))["controller_margins"]
+    gain, phase_deg, *_ = control.stability_margins(control.tf(160, [1, 2]) * control.tf(300, [1, 300]) ** 2)
+    assert (found["gain_margin"], found["phase_margin_deg"]) == pytest.approx((gain, phase_deg), rel=1e-3)
+
+
+def test_each_input_of_a_coupled_digital_law_has_python_controls_margins():
+    K_p, K_i = np.array([[2, 0.5], [-0.4, 3]]), np.array([[0.1, 0], [0.02, 0.05]])
+
+    @register
+    class Coupled(SampledController):
+        name, total = "coupled", 0.0
+
+        def control(self, seen):
+            self.total = self.total + seen.command - seen.response
+            return K_p @ (seen.command - seen.response) + K_i @ self.total
+
+    A, B = [[-1, 0, 0.5, 0], [1, 0, 0, 0], [0.2, 0, -2, 0], [0, 0, 1, 0]], [[4, 1], [0, 0], [0.5, 3], [0, 0]]
+    C_1, C_2 = np.eye(4)[:, ::2], np.eye(4)[:, 1::2]
+    table = scenario("", {"model": "coupled", "sample_rate_hz": 20, "L_r": [[1, 0], [0, 1]]}, delay_s=0.05)
+    table["aircraft"] = {"A_p": A, "B_p": B, "C_1": C_1.tolist(), "C_2": C_2.tolist()}
+    eye, sampled = np.eye(2), control.c2d(control.ss(np.array(A)[::2, ::2], B[::2], np.eye(2), 0), 0.05)
+    loop = control.ss(eye, eye, K_i, K_p + K_i, 0.05) * control.ss(0 * eye, eye, eye, 0, 0.05) * sampled
+    for axis, aircraft in enumerate(frozen_aircraft(simulate(table), 0)):
+        alone = control.feedback(loop, np.diag(np.arange(2) != axis) * 1.0)[axis, axis]
+        found, (gain, phase_deg, _) = judge(aircraft)["controller_margins"], sampled_margins_of(alone)
+        assert (found["gain_margin"], found["phase_margin_deg"]) == pytest.approx((gain, phase_deg), rel=1e-4)
+
+
 FLOWN = [
     ({"model": "python", "b": [1.5, -1.2, 0], "a": [-1, 0], "sample_rate_hz": 10}, 100, {"delay_s": 0.03}),
     ({"model": "mixed", "b": [1, 0.01, 0], "k_now": 0.4, "k_smooth": 0.5}, 100, {"delay_s": 0.05}),
@@ -239,7 +270,7 @@ def test_a_python_law_is_measured_with_a_long_memory_and_at_each_time():
     found = judge(frozen(scenario("8/(s+2)", averaging)))["controller_margins"]
     assert found["gain_margin"] == pytest.approx(sampled_margins_of(loop)[0], rel=1e-5)
 
-    table = scenario("8/(s+2)", {"model": "python", "form": "scheduled", "sample_rate_hz": 100}, duration_s=2)
+    table = scenario("8/(s+2)", {"model": "python", "tripled_from_s": 1, "sample_rate_hz": 100}, duration_s=2)
     first, before, after = (
         judge(frozen(table, at))["controller_margins"]["gain_margin"] for at in (0, 0.99, 1)
     )
@@ -250,3 +281,8 @@ def test_a_compiled_law_that_skips_ticks_by_the_clock_is_refused():
     for time_s in (0, 0.04):
         with pytest.raises(InputError, match="acts only in some ticks"):
             frozen(scenario("8/(s+2)", {"model": "compiled", "form": "every other"}, 25), time_s)
+
+
+def test_feedback_of_the_wrong_sign_is_named():
+    found = judge(frozen(scenario("8/(s+2)", {"model": "python", "b": [-1]})))
+    assert "stable with its feedback's sign reversed" in found["verdict"]

@@ -9,6 +9,7 @@ import pytest
 
 import logs
 from rt_loop import InputError, load_plugin, load_scenario, simulate, sweep
+from rt_loop.assessment.criteria.assess import criteria
 from rt_loop.assessment.frozen import frozen_loop
 from rt_loop.controllers import CONTROLLERS
 from rt_loop.offline.batch import batch_scores
@@ -188,6 +189,16 @@ def test_a_law_is_measured_from_outside_with_its_states_and_the_delay_of_its_hol
     assert learning.ended == "finished"
     with pytest.raises(InputError, match="fit no linear law"):
         frozen_loop(learning, 0)
+
+
+@pytest.mark.slow
+def test_a_unit_has_the_margins_of_the_same_law_in_python(unit):
+    in_python, in_unit = (
+        criteria(scenario(model, WIRED | {"duration_s": 0.1}, k_i=1, sample_rate_hz=25))["controller_margins"]
+        for model in ("plain", "Damper")
+    )
+    assert in_python["gain_margin"] > 1
+    assert in_unit == pytest.approx(in_python)
 
 
 def test_it_flies_a_transfer_function():
