@@ -58,7 +58,7 @@ def _unstable(aircraft: LinearAircraft, mode: complex, margins: Found | None) ->
         return divergence(loop.modes(gain), aircraft.phugoid_range_rad_s) is None
 
     loop, down, up = aircraft.loop, margins["gain_margin_down"], margins["gain_margin_up"]
-    if not mode.imag and is_stable(loop, -1.0):
+    if not mode.imag and mode.real > aircraft.phugoid_range_rad_s and is_stable(loop, -1.0):
         return f"The controller's loop is {told}, and it would be stable with its feedback's sign reversed."
     gains = [(0.99 * down, f"less than {down:.3g}")] if down else []
     gains += [(1.01 * up, f"more than {up:.3g}")] if up else []
@@ -196,8 +196,8 @@ def _quickness(aircraft: LinearAircraft, found: Found) -> Iterator[Limit]:
         if lacks_gain_margin:
             yield (
                 grade,
-                f"The gain is still high at {found['phase_crossover_rad_s']:.2g} rad/s, where the phase is −180°, "
-                "so a pilot has little gain margin; a notch there, or less delay, would help.",
+                f"The gain is still high at {found['phase_crossover_rad_s']:.2g} rad/s, where the phase is "
+                "−180°, so a pilot has little gain margin; a notch there, or less delay, would help.",
             )
         else:
             said = f"its bandwidth is only {rad_s:.2g} rad/s" if rad_s else "it always lags by over 135°"
