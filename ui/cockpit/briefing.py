@@ -82,6 +82,8 @@ class Briefing:
         outputs = [names.output[0] for names in self._signals.labels]
         if len(outputs) == 1:
             return kind.hint.format("the nose" if outputs == ["Pitch"] else "the wings")
+        if outputs == ["Pitch", "Roll"] and not kind.ways:
+            return "Pull back to raise the nose. Steer right to roll right."
         ways = kind.ways or [f"input {number}" for number in range(1, len(outputs) + 1)]
         return ",  ".join(f"{name}: {way}" for name, way in zip(outputs, ways, strict=False))
 

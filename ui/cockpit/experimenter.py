@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from logs.timing import timing_figures, timing_problems
+from rt_loop.aircraft.keys import for_each_axis
 from rt_loop.live.ring import State
 from rt_loop.signals import FloatArray
 from ui.cockpit import theme
@@ -95,7 +96,9 @@ def _about(flight: LiveFlight) -> str:
         "Pilot model (simulated)" if request.input == "model" else flight.device or who,
         "moved by a script" if request.scripted else "",
         request.participant,
-        f"plant {aircraft.transfer_function}" if aircraft.transfer_function else aircraft.model,
+        f"plant {' and '.join(for_each_axis(aircraft.transfer_function))}"
+        if aircraft.transfer_function
+        else aircraft.model,
         f"{controller.model} controller" + f", γₓ = {controller.gamma_x:g}" * (controller.model == "mrac"),
         f"{scenario.rate_hz:g} Hz",
     ]

@@ -197,3 +197,14 @@ def test_forgotten_ratings_can_be_skipped_or_left_for_later(keys, declined):
         assert person.exit_code() == 0
     (attempt,) = Progress(DATA / "P01").attempts
     assert (attempt.ratings_declined, attempt.answers) == (declined, {})
+
+
+def test_with_feedback_a_trial_ends_with_its_error():
+    write_study(
+        0.2, countdown_s=0, conditions=CONDITIONS[:1], ratings=[], practice={"runs": 0}, feedback=True
+    )
+    with Participant(*P01, "--input", "keyboard") as person:
+        person.press("Return", when="Welcome")
+        take_off(person, "Trial 1 of 2")
+        person.press("Return", when="Your typical error was")
+        person.sees("Trial 2 of 2")
