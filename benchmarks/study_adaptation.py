@@ -1,4 +1,4 @@
-"""How often the validation study shows adaptation, for pilots who adapt and for pilots who do not.
+"""How often the validation study shows adaptation, for pilots who adapt, who do not, and who only tire.
 
     python benchmarks/study_adaptation.py [PILOTS [FIRST_SEED]]
 
@@ -10,7 +10,7 @@ the pilots who adapt and at most 7% of the others are shown to. The study was de
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from logs.study.analysis.adaptation import group_adaptation, measure_condition
 from logs.study.codes import parse_code
 from logs.study.load import Study, load_study
 from logs.study.order import schedule, trial_scenario
-from logs.study.ready import SHORT_TRIALS, ready_study
+from logs.study.ready import Ready, ready_study
 from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.result import Flight
 from rt_loop.linear.transfer_function import parse_transfer_function
@@ -31,8 +31,23 @@ from rt_loop.scenario.schema import Scenario
 
 REMNANT_SHARE = 0.25  # of the stick's power, on each side of the failure
 GROUP_SIZE = 10
-# The range of the factor by which a pilot's gain ends up higher. 2.5 makes up for all of the failure.
-KINDS = {"adapt": (1.3, 2.5), "do not adapt": (1.0, 1.0), "adapt a little": (1.15, 1.15)}
+
+
+@dataclass(frozen=True)
+class Kind:
+    gain_ratios: tuple[float, float] = (1.0, 1.0)  # 2.5 makes up for all of the failure
+    added_leads_s: tuple[float, float] = (0.0, 0.0)
+    fades: tuple[float, float] = (0.0, 0.0)  # the share of the gain that is lost over every trial
+    share_of_pilots: float = 1.0
+
+
+KINDS = {
+    "adapt": Kind(gain_ratios=(1.3, 2.5)),
+    "do not adapt": Kind(),
+    "adapt a little": Kind(gain_ratios=(1.15, 1.15), share_of_pilots=0.25),
+    "add lead": Kind(added_leads_s=(0.15, 0.4), share_of_pilots=0.25),
+    "only tire": Kind(fades=(0.15, 0.4)),
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,9 @@ class Person:
     dead_zone: float
     wander: float  # the RMS share by which the gain drifts, within a flight and between flights
     remnant_rad_s: float
+    added_lead_s: float = 0.0
+    fade: float = 0.0
+    fade_power: float = 1.0  # 1 for a steady fade; above 1 it comes late, and below 1 early
 
 
 def trials(study: Study) -> Iterator[Trial]:
@@ -63,7 +81,7 @@ def trials(study: Study) -> Iterator[Trial]:
             yield Trial(scenario, time_s, *(each(time_s)[:, 0] for each in forcing))
 
 
-def draw_person(random: np.random.Generator, plant: Linear, ratios: tuple[float, float]) -> Person:
+def draw_person(random: np.random.Generator, plant: Linear, kind: Kind) -> Person:
     """McRuer's precision model with people's usual values, drawn until its loop is comfortably stable."""
     while True:
         limb_rad_s, crossover_rad_s = random.uniform(8, 14), random.uniform(1.4, 2.8)
@@ -74,14 +92,21 @@ def draw_person(random: np.random.Generator, plant: Linear, ratios: tuple[float,
         _, phase_margin_deg, gain_margin = loop.margins()
         if phase_margin_deg > 30 and gain_margin > 1.5:
             break
-    return Person(
+    person = Person(
         loop,
-        gain_ratio=float(np.exp(random.uniform(*np.log(ratios)))),
+        gain_ratio=float(np.exp(random.uniform(*np.log(kind.gain_ratios)))),
         notices_after_s=random.uniform(0.5, 3),
         time_constant_s=random.uniform(2, 12),
         dead_zone=random.choice([0.0, random.uniform(0.05, 0.2)]),
         wander=random.choice([0.0, random.uniform(0.03, 0.1)]),
         remnant_rad_s=random.uniform(3, 10),
+    )
+    if any(kind.fades):
+        return replace(person, fade=random.uniform(*kind.fades), fade_power=random.uniform(0.5, 2))
+    return (
+        replace(person, added_lead_s=random.uniform(*kind.added_leads_s))
+        if any(kind.added_leads_s)
+        else person
     )
 
 
@@ -101,14 +126,17 @@ def fly(
     Flown `twice`, once without remnant, it also gives the power of the remnant and of the rest on each side.
     """
     scenario, count = trial.scenario, len(trial.time_s)
-    (failure,) = scenario.failures
-    after = trial.time_s >= failure.time_s
-    learning_s = np.maximum(trial.time_s - failure.time_s - person.notices_after_s, 0)
-    gain = 1 - (person.gain_ratio - 1) * np.expm1(-learning_s / person.time_constant_s)
+    failure_s, left = next(((one.time_s, one.effectiveness) for one in scenario.failures), (np.inf, 1.0))
+    after = trial.time_s >= failure_s
+    learnt = -np.expm1(
+        -np.maximum(trial.time_s - failure_s - person.notices_after_s, 0) / person.time_constant_s
+    )
+    gain = 1 + (person.gain_ratio - 1) * learnt
+    gain *= 1 - person.fade * (trial.time_s / scenario.duration_s) ** person.fade_power
     gain *= np.exp(person.wander * slow_noise(random, count, 1 / 30))
     remnant = slow_noise(random, count, person.remnant_rad_s) * gain * noise[after.astype(int)]
-    effectiveness, limit = np.where(after, failure.effectiveness, 1.0), scenario.stick.limit_deg_s
-    setting = trial.gusts, gain, effectiveness, person.dead_zone, limit
+    effectiveness, limit = np.where(after, left, 1.0), scenario.stick.limit_deg_s
+    setting = trial.gusts, gain, effectiveness, person.dead_zone, limit, person.added_lead_s * learnt
     stick, output = person.loop.fly(trial.target, remnant, *setting)
     powers = np.zeros((2, 2))
     if twice:
@@ -126,10 +154,11 @@ def fly(
 def fly_study(person: Person, plan: list[Trial], random: np.random.Generator) -> tuple[list[Flight], float]:
     """The flights, and the remnant's share of the stick's power in the first. Rehearsals set its size."""
     noise = np.full(2, 0.5)
-    remnant, quiet = np.sum([fly(person, trial, random, noise, twice=True)[1] for trial in plan[:3]], axis=0)
+    failing = [trial for trial in plan if trial.scenario.failures]
+    remnant, quiet = np.sum([fly(person, one, random, noise, twice=True)[1] for one in failing[:3]], axis=0)
     noise *= np.sqrt(REMNANT_SHARE / (1 - REMNANT_SHARE) * quiet / remnant)
-    flown = [fly(person, trial, random, noise, twice=trial is plan[0]) for trial in plan]
-    remnant, quiet = flown[0][1].sum(axis=1)
+    flown = [fly(person, trial, random, noise, twice=trial is failing[0]) for trial in plan]
+    remnant, quiet = np.sum([powers for _, powers in flown], axis=(0, 2))
     return [flight for flight, _ in flown], remnant / (remnant + quiet)
 
 
@@ -167,29 +196,32 @@ def report(study: Study, title: str, people: list[Person], found: list[Adaptatio
     return shown / len(found)
 
 
-def main(pilots: int = 120, first_seed: int = 1000) -> bool:
+def ready(name: Ready) -> Study:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.toml").write_text(ready_study("validation"), encoding="utf-8")
-        study = load_study(Path(folder, "study.toml"))
-    plan, rates = list(trials(study)), {}
-    aircraft = parse_transfer_function(str(plan[0].scenario.aircraft.transfer_function))
+        Path(folder, "study.toml").write_text(ready_study(name), encoding="utf-8")
+        return load_study(Path(folder, "study.toml"))
+
+
+def main(pilots: int = 120, first_seed: int = 1000) -> bool:
+    studies, rates = {"the whole study": ready("validation"), "the short form": ready("short")}, {}
+    plans = {title: list(trials(study)) for title, study in studies.items()}
+    aircraft = parse_transfer_function(str(plans["the short form"][0].scenario.aircraft.transfer_function))
     plant = Linear(tuple(aircraft.numerator), tuple(aircraft.denominator))
-    for place, (kind, ratios) in enumerate(KINDS.items()):
-        people, whole, short, shares = [], [], [], []
-        for seed in range(first_seed, first_seed + (pilots if place < 2 else pilots // 4 or 1)):
+    for place, (name, kind) in enumerate(KINDS.items()):
+        people, shares, found = [], [], {title: [] for title in studies}
+        for seed in range(first_seed, first_seed + max(round(pilots * kind.share_of_pilots), 1)):
             random = np.random.default_rng([place, seed])
-            people.append(draw_person(random, plant, ratios))
-            flights, remnant_share = fly_study(people[-1], plan, random)
-            whole.append(measure_condition(study, flights))
-            short.append(measure_condition(study, flights[:SHORT_TRIALS]))
-            shares.append(remnant_share)
-        print(
-            f"Pilots who {kind}: gain × {ratios[0]} to {ratios[1]}, remnant {np.mean(shares):.1%} of the "
-            "stick's power"
-        )
-        rates[kind] = report(study, "the whole study", people, whole)
-        report(study, "the short form", people, short)
-    return rates["adapt"] >= 0.9 and rates["do not adapt"] <= 0.07
+            people.append(draw_person(random, plant, kind))
+            for title, study in studies.items():
+                flights, remnant_share = fly_study(people[-1], plans[title], random)
+                found[title].append(measure_condition(study, flights))
+                shares.append(remnant_share)
+        print(f"Pilots who {name}, with {np.mean(shares):.1%} of the stick's power as remnant")
+        rates[name], _ = (report(study, title, people, found[title]) for title, study in studies.items())
+    return (
+        min(rates["adapt"], rates["add lead"]) >= 0.9
+        and max(rates["do not adapt"], rates["only tire"]) <= 0.07
+    )
 
 
 if __name__ == "__main__":

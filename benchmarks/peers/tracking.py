@@ -69,10 +69,15 @@ class Loop:
         plant_gain: np.ndarray | float = 1.0,
         dead_zone: float = 0.0,
         limit: float = np.inf,
+        added_lead_s: np.ndarray | float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The stick and the output, from rest. Arrays have a value for each step."""
+        """The stick and the output, from rest. Arrays have a value for each step.
+
+        `added_lead_s` multiplies the pilot by 1 + Ts/(1 + 0.1s), which adds about that much lead.
+        """
         inputs = np.array(
-            np.broadcast_arrays(target, remnant, disturbance, pilot_gain, plant_gain), dtype=float
+            np.broadcast_arrays(target, remnant, disturbance, pilot_gain, plant_gain, added_lead_s),
+            dtype=float,
         )
         pilot, plant = self.pilot.stepped("bilinear"), self.plant.stepped("bilinear")
         return _fly(pilot, plant, round(self.delay_s / STEP_S), inputs, float(dead_zone), float(limit))
@@ -95,9 +100,13 @@ def _fly(pilot, plant, delay, inputs, dead_zone, limit):
     count = inputs.shape[1]
     stick, output = np.zeros(count), np.zeros(count)
     of_pilot, of_plant, spare = np.zeros(len(pilot)), np.zeros(len(plant)), np.zeros(len(pilot) + len(plant))
+    lagged = 0.0
     for k in range(count):
         seen = inputs[0, k - delay] - output[k - delay] if k >= delay else 0.0
         seen -= min(max(seen, -dead_zone), dead_zone)
+        rate = (seen - lagged) / 0.1
+        lagged += STEP_S * rate
+        seen += inputs[5, k] * rate
         wanted = _advance(pilot, of_pilot, spare, inputs[3, k] * seen + inputs[1, k])
         stick[k] = min(max(wanted, -limit), limit)
         output[k] = _advance(plant, of_plant, spare, inputs[4, k] * (stick[k] + inputs[2, k]))

@@ -74,8 +74,20 @@ def schedule(study: Study, code: Code) -> list[Trial]:
     return trials
 
 
+def is_spared(study: Study, trial: Trial) -> bool:
+    """Whether its condition's failure is left out. That is one in each group of repetitions, at any place."""
+    every, scenario = study.settings.no_failure_every, study.scenarios.get(trial.condition)
+    if not every or trial.practice or not scenario or not any(one.time_s for one in scenario.failures):
+        return False
+    group, place = divmod(trial.repetition - 1, every)
+    return place == derived_seed(study.settings.seed, "no failure", trial.condition, group) % every
+
+
 def trial_scenario(study: Study, trial: Trial) -> Scenario:
     scenario = (study.practice_scenarios if trial.practice else study.scenarios)[trial.condition]
+    if is_spared(study, trial):
+        at_take_off = [one for one in scenario.failures if not one.time_s]
+        scenario = scenario.model_copy(update={"failures": at_take_off})
     if jitter_s := study.settings.failure_jitter_s:
         # From the target's seed, so that everyone who flies a target meets its failure at the same time.
         shift_s = int(10 * jitter_s * derived_draw(trial.task_seed, "failure")) / 10

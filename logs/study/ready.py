@@ -8,7 +8,8 @@ import tomli_w
 
 Ready = Literal["example", "validation", "short", "zaal"]
 
-SHORT_TRIALS = 4
+SHORT_TRIALS = 6
+SHORT_NO_FAILURE_EVERY = 3
 SHORT_PRACTICE_S = 45
 
 
@@ -19,6 +20,7 @@ def ready_study(name: Ready) -> str:
     table = tomllib.loads(ready_study("validation"))
     table["name"] += ", short form"
     table["repetitions"] = SHORT_TRIALS
+    table["no_failure_every"] = SHORT_NO_FAILURE_EVERY
     table["practice"] |= {"runs": 1, "set": {"duration_s": SHORT_PRACTICE_S}}
     del table["breaks"]
     return tomli_w.dumps(table, multiline_strings=True)

@@ -105,6 +105,7 @@ class StudyFile(Settings):
     countdown_s: Annotated[Number, Field(ge=0, le=60)] = 3.0
     feedback: bool = False
     failure_jitter_s: NotNegative = 0.0
+    no_failure_every: Whole = 0
     consent: str = ""
     demographics: list[Demographic] = Field(default_factory=list)
     instructions: str = ""
@@ -121,6 +122,8 @@ class StudyFile(Settings):
     def _check_lists(self) -> Self:
         if not 1 <= len(self.conditions) <= MOST_CONDITIONS:
             raise ValueError(f"conditions has {len(self.conditions)} entries; give 1 to {MOST_CONDITIONS}")
+        if self.no_failure_every == 1:
+            raise ValueError("no_failure_every = 1 would leave no trial with a failure; give 2 or more, or 0")
         lists: dict[str, list[str]] = {
             "conditions": [condition.name for condition in self.conditions],
             "questions": [question.name for question in self.questions],

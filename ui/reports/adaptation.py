@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from logs.analysis.adaptation import Adaptation
-from logs.analysis.adaptation.course import TIME_CONSTANTS_S
+from logs.analysis.adaptation.course import LONGEST_RISE_S
 from logs.analysis.adaptation.response import FREQUENCY_RAD_S
+from logs.analysis.adaptation.result import CourseWindow
 from rt_loop.estimate import Estimate
-from rt_loop.words import counted
-from ui.reports.description import Block, Plot, Verdict
+from rt_loop.words import counted, listed
+from ui.reports.description import Block, Plot, Table, Verdict
 from ui.reports.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure
 from ui.reports.numbers import estimate_text, number
 
@@ -26,44 +27,91 @@ HEADLINES = {
 }
 
 
+def headline(found: Adaptation) -> str:
+    """One sentence. With several axes it names those on which the pilot changed."""
+    changed = {name: one for name, one in found.axes.items() if one.shown}
+    adapted = [name for name, one in changed.items() if one.compensated is not False]
+    if adapted:
+        return f"The pilot adapted in {listed(adapted)} after the failure."
+    if found.compensated is False:
+        where = f" in {listed(changed)}" if changed else ""
+        return f"The pilot changed{where} after the failure, but did not compensate for it."
+    return HEADLINES[found.shown]
+
+
 def adaptation_blocks(found: Adaptation, predicted: Adaptation | None = None) -> list[Block]:
     """`predicted` is the same test of the adaptive model, to be drawn beside the pilot's."""
+    if not any(one.p is not None for one in found.axes.values()):
+        return _axis_blocks(found, predicted, "")
+    return [
+        block
+        for name, one in found.axes.items()
+        for block in _axis_blocks(one, predicted.axes.get(name) if predicted else None, name)
+    ]
+
+
+def _axis_blocks(found: Adaptation, predicted: Adaptation | None, axis: str) -> list[Block]:
+    words = [axis and f"{axis.capitalize()}:", headline(found), found.reason, found.next_step]
+    is_doubtful = found.shown is None or found.compensated is False
+    verdict = Verdict(" ".join(filter(None, words)), "caution" if is_doubtful else "neutral", _numbers(found))
+    if found.p is None or not found.course:
+        return [verdict]
+    caption = (
+        f"The pilot's response{axis and f' in {axis}'} at {FREQUENCY_RAD_S:g} rad/s against its mean before "
+        f"the failure, from {counted(found.flights, 'flight')}. No pilot model is assumed. Bars are 95% "
+        "intervals."
+    )
+    if found.control_course:
+        caption += f" Grey is the same stretch of {counted(found.control_flights, 'flight')} with no failure."
+    name = f"adaptation-{axis}" if axis else "adaptation"
+    return [verdict, *_equalisation(found), Plot(name, lambda: adaptation_figure(found, predicted), caption)]
+
+
+def _numbers(found: Adaptation) -> list[tuple[str, str]]:
     numbers = []
-    if found.gain_ratio and found.lead_deg and found.shown is not None:
+    if found.gain_ratio and found.lead_deg and found.p is not None:
         numbers = [
-            ("Gain, after over before", estimate_text(found.gain_ratio)),
+            (f"Gain at {FREQUENCY_RAD_S:g} rad/s, after over before", estimate_text(found.gain_ratio)),
             ("Lead gained (deg)", estimate_text(found.lead_deg)),
         ]
-    if found.time_constant_s:
-        numbers.append(("Time to make 63% of the change (s)", _time_text(found.time_constant_s)))
-    text = " ".join(filter(None, [HEADLINES[found.shown], found.reason, found.next_step]))
-    blocks: list[Block] = [Verdict(text, "caution" if found.shown is None else "neutral", numbers)]
-    if found.course:
-        caption = (
-            f"The pilot's response at {FREQUENCY_RAD_S:g} rad/s against its mean before the failure, from "
-            f"{counted(found.flights, 'flight')}. No pilot model is assumed. Bars are 95% intervals."
-        )
-        blocks.append(Plot("adaptation", lambda: adaptation_figure(found, predicted), caption))
-    return blocks
+    if found.half_time_s and found.rise_time_s:
+        is_open = found.rise_time_s.high >= LONGEST_RISE_S
+        numbers += [
+            ("Half done, after the failure (s)", _time_text(found.half_time_s, is_open)),
+            ("Time from 10% to 90% (s)", _time_text(found.rise_time_s, is_open)),
+        ]
+    return numbers
+
+
+def _equalisation(found: Adaptation) -> list[Block]:
+    if not (found.before and found.after):
+        return []
+    rows = [
+        [side, estimate_text(one.gain), estimate_text(one.lead_s)]
+        for side, one in (("before the failure", found.before), ("after it", found.after))
+    ]
+    caption = (
+        "The same pilot as K (1 + T s) with one delay and one limb, with 95% intervals. A longer lead raises "
+        f"the gain at {FREQUENCY_RAD_S:g} rad/s, so that gain can rise while K falls."
+    )
+    return [Table(["", "gain K (stick per unit of error)", "lead T (s)"], rows, caption)]
 
 
 def adaptation_limits(found: Adaptation) -> Iterator[str]:
-    if found.shown:
+    if found.shown and not found.control_flights:
         yield (
-            "A change after the failure need not be caused by it: a pilot may also learn or tire as a flight "
-            "goes on. Look in the plot for a change that begins at the failure."
+            "The change after the failure is more than a steady drift explains. But a pilot who always tires "
+            "or wakes up at just that time would look the same. Flights without a failure would show that."
         )
     if found.shown is not None and not found.with_disturbance:
         yield (
-            "These flights have no disturbance that the pilot felt, so the test of adaptation assumes "
-            "that the remnant kept its character. Its sizes are rough. Add a disturbance for sharper ones."
+            "These flights have no disturbance that the pilot felt, so the gain and lead are those of the "
+            "stick's answer to the error. They are a little off for a pilot who also watches the aircraft."
         )
 
 
-def _time_text(time_s: Estimate) -> str:
-    is_open = time_s.high >= TIME_CONSTANTS_S[-1]
-    if time_s.low == 0:
-        return "unknown" if is_open else f"less than {number(time_s.high)}"
+def _time_text(time_s: Estimate, is_open: bool) -> str:
+    """It is open if the change may have gone on long after the flights ended."""
     return f"more than {number(time_s.low)}" if is_open else estimate_text(time_s)
 
 
@@ -73,11 +121,13 @@ def adaptation_figure(found: Adaptation, predicted: Adaptation | None = None) ->
     for panel, (name, title, unchanged) in zip(panels, rows, strict=True):
         panel.axhline(unchanged, color=GREY, lw=1, label="no change")
         panel.axvline(0, color=INK, lw=1.2, ls=":", label="failure")
-        times_s, (values, lows, highs) = _course(found, name)
-        bars = [values - lows, highs - values]
-        panel.errorbar(times_s, values, bars, fmt="o-", color=BLUE, ms=4, lw=1, capsize=2, label="pilot")
+        lines = [(found.control_course, GREY, "pilot, with no failure"), (found.course, BLUE, "pilot")]
+        for course, color, label in (line for line in lines if line[0]):
+            times_s, (values, lows, highs) = _course(course, name)
+            bars = [values - lows, highs - values]
+            panel.errorbar(times_s, values, bars, fmt="o-", color=color, ms=4, lw=1, capsize=2, label=label)
         if predicted and predicted.course:
-            times_s, (values, _, _) = _course(predicted, name)
+            times_s, (values, _, _) = _course(predicted.course, name)
             panel.plot(times_s, values, "s--", color=VERMILION, ms=3, lw=1, label="fitted adaptive model")
         panel.set_ylabel(title)
     panels[-1].set_xlabel("time after the failure (s)")
@@ -85,6 +135,6 @@ def adaptation_figure(found: Adaptation, predicted: Adaptation | None = None) ->
     return figure
 
 
-def _course(found: Adaptation, name: str) -> tuple[list[float], np.ndarray]:
-    times_s = [(window.start_s + window.end_s) / 2 for window in found.course]
-    return times_s, np.array([tuple(getattr(window, name)) for window in found.course]).T
+def _course(course: list[CourseWindow], name: str) -> tuple[list[float], np.ndarray]:
+    times_s = [(window.start_s + window.end_s) / 2 for window in course]
+    return times_s, np.array([tuple(getattr(window, name)) for window in course]).T

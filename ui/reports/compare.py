@@ -12,7 +12,7 @@ from rt_loop.scenario.units import Units, labelled
 from rt_loop.scoring.recovery import RECOVERY_CRITERION, Recovery
 from rt_loop.scoring.scores import FLIGHT_SCORES, HANDS_OFF, SCORES, in_reading_order
 from ui.reports import judgement
-from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
+from ui.reports.adaptation import adaptation_blocks, adaptation_limits, headline
 from ui.reports.compare_figures import bode_blocks, numbered, traces_figure
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.figures import PALETTE
@@ -87,7 +87,7 @@ def _learning(result: Comparison) -> Iterator[str]:
         return
     yield (
         f"With its learning switched off, the same model {accounts_for(result.vaf_frozen)}. A good match "
-        f"alone is no sign of adaptation. {HEADLINES[result.adaptation.shown]} To test the model, use "
+        f"alone is no sign of adaptation. {headline(result.adaptation)} To test the model, use "
         "pilotloop fit."
     )
 

@@ -66,8 +66,8 @@ def _limits(result: StudyResult) -> Iterator[str]:
     )
     if result.adaptation:
         yield (
-            "Adaptation here is any change of gain or lead between the time before the failure and the time "
-            "after it. A pilot who always drifts one way during a flight, as by tiring, shows one too."
+            "Adaptation here is a change of gain or lead that comes with the failure, beyond a steady drift "
+            "through the trial. Only trials without a failure can show a drift that is far from steady."
         )
     if result.simulated and (result.study.settings.ratings or result.study.settings.questions):
         yield "Pilot models give no ratings, so there are none."

@@ -1,5 +1,6 @@
 """Whether the participants of a study adapted, and whether the adaptive model predicts them better for it."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
@@ -12,14 +13,12 @@ from ui.reports.study_figures import adaptation_figure
 from ui.reports.study_text import NONE, cell, level, p_text, pilots
 
 ANSWERS = {True: "yes", False: "little or not", None: "cannot tell"}
+WRONG_WAY, ONLY_DRIFT = "changed the wrong way", "only drifted"
 
 
 def adaptation_verdict(result: StudyResult) -> Verdict:
     is_one = len(result.adaptation) == 1
-    sentences = [
-        f"{'' if len(result.study.scenarios) == 1 else f'Condition {one.condition}: '}{_finding(result, one)}"
-        for one in result.adaptation
-    ]
+    sentences = [_label(result, one) + _finding(result, one) for one in result.adaptation]
     unshown = [one for group in result.adaptation if not group.shown for one in group.each.values()]
     text = " ".join([*sentences, usual_reason(unshown)]).strip()
     first = result.adaptation[0]
@@ -35,29 +34,48 @@ def adaptation_verdict(result: StudyResult) -> Verdict:
     )
 
 
+def _label(result: StudyResult, group: GroupAdaptation) -> str:
+    if len(result.study.scenarios) > 1:
+        return f"Condition {group.title}: "
+    return f"{group.axis.capitalize()}: " if group.axis else ""
+
+
 def _finding(result: StudyResult, group: GroupAdaptation) -> str:
     if not group.each:
         return "No whole trial counts, so adaptation could not be measured."
+    changed = "changed at the failure, but did not compensate for it"
+    did = changed if group.compensated is False else "adapted to the failure"
     if len(group.each) == 1:
         (code,) = group.each
         return {
-            True: f"{code} adapted to the failure. One pilot says nothing about others.",
+            True: f"{code} {did}. One pilot says nothing about others.",
             False: f"{code} adapted little or not at all.",
             None: f"The flights cannot tell whether {code} adapted.",
         }[group.shown]
     whole = {
-        True: f"The {pilots(result)} adapted to the failure, on average.",
+        True: f"On average, the {pilots(result)} {did}.",
         False: f"Most {pilots(result)} adapted little or not at all.",
         None: f"The flights cannot tell whether the {pilots(result)} adapt on average.",
     }[group.shown]
+    if group.drifts:
+        whole += " They change in the course of a trial, but a drift, as from tiring, may account for that."
     parts = {
-        True: "{} adapted",
-        False: "{} changed little or not at all",
-        None: "for {} the flights cannot tell",
+        "yes": "{} adapted",
+        WRONG_WAY: "{} changed the wrong way",
+        ANSWERS[False]: "{} changed little or not at all",
+        ONLY_DRIFT: "{} only drifted",
+        ANSWERS[None]: "for {} the flights cannot tell",
     }
-    counts = [words.format(group.count(shown)) for shown, words in parts.items() if group.count(shown)]
+    answers = Counter(map(_answer, group.each.values()))
+    counts = [words.format(answers[answer]) for answer, words in parts.items() if answers[answer]]
     is_all_unknown = group.count(None) == len(group.each) and not group.shown
     return whole if is_all_unknown else f"{whole} Taken one by one, {listed(counts)}."
+
+
+def _answer(one: Adaptation | GroupAdaptation) -> str:
+    if one.compensated is False:
+        return WRONG_WAY
+    return ONLY_DRIFT if one.drifts and one.shown is False else ANSWERS[one.shown]
 
 
 def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Block]:
@@ -68,10 +86,12 @@ def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Bl
     for place, group in enumerate(result.adaptation, start=1):
         if group.log_gain.n:
             caption = (
-                f"Gain and lead at 2 rad/s in {group.condition}, against their means before the failure. "
-                f"Each line is one of the {pilots(result)}: blue if they were shown to adapt, and grey if "
+                f"Gain and lead at 2 rad/s in {group.title}, against their means before the failure. "
+                f"Each line is one of the {pilots(result)}: blue if they were shown to change, and grey if "
                 "not."
             )
+            if any(one.control_course for one in group.each.values()):
+                caption += " The dashed lines are their trials without a failure."
             yield Plot(f"adaptation-{place}", partial(adaptation_figure, result, group), caption)
             yield _table(result, group)
     yield from _twin_blocks(result)
@@ -79,16 +99,15 @@ def adaptation_blocks(result: StudyResult, *, with_verdict: bool) -> Iterator[Bl
 
 def _table(result: StudyResult, group: GroupAdaptation) -> Table:
     rows = [
-        [code, ANSWERS[one.shown], *_changes(one), p_text(one.p, result.alpha)]
-        for code, one in group.each.items()
+        [code, _answer(one), *_changes(one), p_text(one.p, result.alpha)] for code, one in group.each.items()
     ]
     caption = (
-        f"Condition {group.condition}, with 95% intervals. No pilot model is assumed. The time constant is "
+        f"Condition {group.title}, with 95% intervals. No pilot model is assumed. The time constant is "
         "how long it took to make 63% of the change."
     )
     if len(rows) > 1:
         means = (cell(group.gain_ratio), cell(group.lead_deg), cell(group.median_time_constant_s))
-        rows.append(["the group", ANSWERS[group.shown], *means, p_text(group.p_holm, result.alpha)])
+        rows.append(["the group", _answer(group), *means, p_text(group.p_holm, result.alpha)])
         caption += (
             f" A row's p is not corrected, so up to {result.alpha * 100:g}% of pilots who do not adapt get a "
             f"yes. The group has the means with {level(result)} intervals, the median time, and a p that is "

@@ -127,9 +127,10 @@ def adaptation_figure(result: StudyResult, group: GroupAdaptation) -> Figure:
         panel.axhline(unchanged, color=INK, linewidth=0.7, linestyle=":")
         panel.axvline(0, color=GREY, linewidth=1)
         for one in (each for each in group.each.values() if each.p is not None):
-            times_s = [(window.start_s + window.end_s) / 2 for window in one.course]
-            values = [getattr(window, name).value for window in one.course]
-            panel.plot(times_s, values, ".-", color=BLUE if one.shown else GREY, alpha=0.7, linewidth=0.9)
+            for course, line in ((one.course, ".-"), (one.control_course, "--")):
+                times_s = [(window.start_s + window.end_s) / 2 for window in course]
+                values = [getattr(window, name).value for window in course]
+                panel.plot(times_s, values, line, color=BLUE if one.shown else GREY, alpha=0.7, linewidth=0.9)
         panel.set_ylabel(label)
     panels[-1].set_xlabel("time since the failure (s)")
     return _marked(figure, result)

@@ -30,9 +30,9 @@ CODE = parse_code("P01")
 FOLDER_ENDING = "_my-model"
 STUDY_FILE = "study.toml"
 INTRODUCTION = (
-    "You will fly one practice run and a few short trials. In each, the aircraft fails without warning.",
+    "You will fly one practice run and a few short trials. In most, the aircraft fails without warning.",
     "Then pilotloop fits its pilot models to your flying, and tells you whether you adapted to the failure. "
-    "It all takes under ten minutes.",
+    "It all takes about ten minutes.",
 )
 REPORT_FILE = "report.html"
 

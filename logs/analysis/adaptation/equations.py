@@ -1,12 +1,12 @@
-"""Two ways to match a stick in closed loop without bias.
+"""How to match a stick in closed loop without bias.
 
 Remnant goes round the loop into the error. Plain least squares would therefore find a little of the
-aircraft's inverse in the pilot, and that changes at a failure even if the pilot does not.
+aircraft's inverse in the pilot, and that changes at a failure even if the pilot does not. So only what the
+task's forcing explains is matched, as in a describing function (two-stage least squares).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.signal import lfilter
@@ -23,70 +23,38 @@ WHITENING_ORDER = 6
 NOISE_FLOOR = 1e-4
 # A disturbance must explain this many times more of the stick than chance would.
 LEAST_DISTURBANCE_F = 5.0
+BLOCK_S = 8.0
+FEWEST_TO_SCATTER = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
-    """At the samples `where`, the stick is a sum of `terms` plus white noise of unit variance.
-
-    `explained` is the part of the terms that owes nothing to that noise.
-    """
-
-    where: Mask
-    stick: FloatArray
-    terms: FloatArray
-    instruments: FloatArray | None = None
-
-    @cached_property
-    def explained(self) -> FloatArray:
-        if self.instruments is None:
-            return self.terms
-        return self.terms @ self.instruments.T @ self.instruments
-
-    def condensed(self) -> tuple[FloatArray, FloatArray]:
-        """Terms and stick in as few rows as give the same estimate."""
-        basis = self.instruments
-        if basis is None:
-            basis = orthonormal(self.terms.reshape(-1, len(self.stick)))
-        return self.terms @ basis.T, basis @ self.stick
-
-
-@dataclass(frozen=True, eq=False)
-class ThroughForcing:
-    """With a disturbance: the stick answers the error and the target. Only what the task's forcing
-    explains of them is matched, as in a describing function (two-stage least squares)."""
+class Stretch:
+    """The samples `where`, in which the loop stays much the same."""
 
     samples: Samples
     where: Mask
     remnant: FloatArray  # a guess of it, which gives the spectrum to whiten
-    # A pilot with a dead zone seems to change a little whenever the error grows. As a share of the response.
-    trivial_change: ClassVar = 0.06
-    worth_the_lags: ClassVar = 12.0  # in χ² of two degrees, which chance passes once in 400 times
-    plain_change: ClassVar = 30.0  # in the same
-    discount: ClassVar = 1.0  # the evidence for a change is divided by this
 
-    @staticmethod
-    def causes(samples: Samples) -> FloatArray:
-        return np.vstack([samples.target - samples.output, samples.target])
+    @cached_property
+    def stick(self) -> FloatArray:
+        return self.white(self.samples.stick[0])
 
-    def equations(self, terms: FloatArray) -> Equations:
-        return Equations(
-            self.where, self._white(self.samples.stick[0]), self._white(terms), self._instruments
-        )
-
-    def windows(self, terms: FloatArray, masks: list[Mask]) -> list[tuple[FloatArray, ...]]:
-        """The stick, terms and explained terms within each mask."""
-        whole = self.equations(terms)
-        each = whole.stick, whole.terms, whole.explained
-        return [tuple(rows[..., mask[self.where]] for rows in each) for mask in masks]
-
-    def _white(self, signals: FloatArray) -> FloatArray:
+    def white(self, signals: FloatArray) -> FloatArray:
+        """Through the filter that turns the remnant into white noise of unit variance."""
         return centred(self.samples, self.where, lfilter(self._whitening, 1.0, signals))
+
+    def forced(self, white: FloatArray) -> FloatArray:
+        """The part that the forcing explains, in as few numbers as hold it."""
+        return white @ self._instruments.T
+
+    def explained(self, white: FloatArray) -> FloatArray:
+        """The same part, sample by sample. It owes nothing to the remnant."""
+        return self.forced(white) @ self._instruments
 
     @cached_property
     def _instruments(self) -> FloatArray:
         forcing = np.vstack([self.samples.target, self.samples.disturbance])
-        return orthonormal(self._white(past(forcing, first_lag=-1)))
+        return orthonormal(self.white(past(forcing, first_lag=-1)))
 
     @cached_property
     def _whitening(self) -> FloatArray:
@@ -96,62 +64,27 @@ class ThroughForcing:
         return whitening / np.sqrt(whitening[0])
 
 
-@dataclass(frozen=True, eq=False)
-class ThroughTarget:
-    """Without one: the stick answers the target and its own past. All that comes back round the loop is in
-    the part from its own past, which is fitted afresh wherever the aircraft differs. The part from the
-    target is the pilot's alone, so long as the remnant keeps the shape of its spectrum."""
+def swelling(samples: Samples, places: np.ndarray, pull: FloatArray, noise: FloatArray) -> float:
+    """How many times larger the covariance of the estimates `pull @ noise` is than white noise would make it.
 
-    samples: Samples
-    where: Mask
-    # It assumes more than `ThroughForcing` does, so it asks for more evidence.
-    trivial_change: ClassVar = 0.15
-    worth_the_lags: ClassVar = 60.0
-    plain_change: ClassVar = np.inf
-    discount: ClassVar = 2.5
-
-    @staticmethod
-    def causes(samples: Samples) -> FloatArray:
-        return samples.target
-
-    def equations(self, terms: FloatArray) -> Equations:
-        stick, terms = (self._fresh(signals) for signals in (self.samples.stick[0], terms))
-        return Equations(self.where, stick, terms)
-
-    def windows(self, terms: FloatArray, masks: list[Mask]) -> list[tuple[FloatArray, ...]]:
-        # The loop changes while the pilot does, so each window has its own.
-        each = [replace(self, where=mask).equations(terms) for mask in masks]
-        return [(one.stick, one.terms, one.terms) for one in each]
-
-    def _fresh(self, signals: FloatArray) -> FloatArray:
-        return without(centred(self.samples, self.where, signals), self._loop) / self._noise
-
-    @cached_property
-    def _loop(self) -> FloatArray:
-        causes = np.vstack([past(self.samples.stick, first_lag=1), past(self.samples.disturbance)])
-        return orthonormal(centred(self.samples, self.where, causes))
-
-    @cached_property
-    def _noise(self) -> float:
-        stick = centred(self.samples, self.where, self.samples.stick[0])
-        targets = without(centred(self.samples, self.where, past(self.samples.target)), self._loop)
-        known = np.vstack([self._loop, orthonormal(targets)])
-        variance = np.square(without(stick, known)).sum() / max(len(stick) - len(known), 1)
-        return float(np.sqrt(variance + NOISE_FLOOR * stick.var())) or 1.0
+    It is the most that blocks of time, or whole flights, show. They see remnant that comes in bursts, and a
+    pilot whose gain wanders. Keeping the shape of the covariance makes this far less noisy than they are.
+    """
+    white, found = pull @ pull.T, [1.0]
+    for groups in (places // round(BLOCK_S * RATE_HZ), samples.flight[places].astype(int)):
+        if (count := len(np.unique(groups))) >= FEWEST_TO_SCATTER:
+            sums = np.array([np.bincount(groups, row * noise) for row in pull])
+            scatter = sums @ sums.T * count / (count - 1)
+            found.append(np.trace(np.linalg.lstsq(white, scatter, rcond=None)[0]) / len(pull))
+    return float(max(found))
 
 
-Matcher = ThroughForcing | ThroughTarget
-
-
-def matchers(samples: Samples, sides: list[Mask]) -> list[Matcher]:
-    if samples.disturbance.any() and (not samples.target.any() or _disturbance_is_felt(samples, sides)):
-        return [ThroughForcing(samples, where, samples.stick[0]) for where in sides]
-    return [ThroughTarget(samples, where) for where in sides]
-
-
-def _disturbance_is_felt(samples: Samples, sides: list[Mask]) -> bool:
+def has_disturbance(samples: Samples) -> bool:
+    """Whether there is one that the pilot plainly answers."""
+    if not (samples.disturbance.any() and samples.target.any()):
+        return bool(samples.disturbance.any())
     others, ratios = np.vstack([past(samples.stick, first_lag=1), past(samples.target)]), []
-    for where in sides:
+    for where in samples.sides:
         known = orthonormal(centred(samples, where, others))
         stick = without(centred(samples, where, samples.stick[0]), known)
         added = orthonormal(without(centred(samples, where, past(samples.disturbance)), known))
@@ -188,3 +121,8 @@ def orthonormal(rows: FloatArray) -> FloatArray:
 
 def without(signals: FloatArray, directions: FloatArray) -> FloatArray:
     return signals - signals @ directions.T @ directions
+
+
+def inverse(products: FloatArray) -> FloatArray:
+    """A direction that the data do not fix comes out very uncertain, and not infinitely so."""
+    return np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-12)).astype(float)

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 from logs.analysis.adaptation import Adaptation, adaptation
 from logs.study.analysis.statistics import Sample, beyond_margin_p, describe, holm
 from logs.study.analysis.trials import Row
-from logs.study.load import Study
+from logs.study.load import Study, as_experienced
 from rt_loop.errors import InputError
 from rt_loop.flight.result import Flight
 
@@ -20,14 +20,27 @@ ByCondition = dict[str, Adaptation]
 
 @dataclass(frozen=True)
 class GroupAdaptation:
-    """In one condition. The means are over all who could be measured, not only those who adapted."""
+    """In one condition and axis. The means are over all who could be measured, not only those who adapted."""
 
     condition: str
     each: dict[str, Adaptation]  # by participant
     log_gain: Sample  # of the gain after the failure over that before it
     lead_deg: Sample
-    p_holm: float | None  # of a mean change this large, in gain or in lead, if the true one is trivial
+    p_holm: float | None  # of such a mean change in gain or lead, if the true one is trivial or a drift
     shown: bool | None
+    axis: str | None = None  # only where there are several
+    drifts: bool = False  # the group changed, but a drift through the flight may account for it
+    overall: dict[str, Adaptation] = field(default_factory=dict)  # by participant, over all the axes
+
+    @property
+    def compensated(self) -> bool | None:
+        """If the group changed: whether most who did made up for the failure, or most added to it."""
+        found = [one.compensated for one in self.each.values() if one.shown]
+        return next((way for way in (True, False) if self.shown and 2 * found.count(way) > len(found)), None)
+
+    @property
+    def title(self) -> str:
+        return f"{self.condition}, {self.axis}" if self.axis else self.condition
 
     def count(self, shown: bool | None) -> int:
         return sum(one.shown is shown for one in self.each.values())
@@ -48,17 +61,18 @@ class GroupAdaptation:
 
     def cells(self, code: str) -> dict[str, Any]:
         """A participant's part of the table of participants."""
-        one = self.each.get(code, Adaptation(None, ""))
-        measured = {name: getattr(one, name) for name in ("gain_ratio", "lead_deg", "time_constant_s")}
-        values = {"adaptation_shown": one.shown} | {
-            name: each.value if each and one.p is not None else None for name, each in measured.items()
-        }
-        return {f"{name}_{self.condition}": value for name, value in values.items()}
+        if not self.axis:
+            return _cells(self.each.get(code), self.condition)
+        own = _cells(self.each.get(code), f"{self.condition}_{self.axis}")
+        return _cells(self.overall.get(code), self.condition) | own
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "condition": self.condition,
+            "axis": self.axis,
             "adaptation_shown": self.shown,
+            "compensated": self.compensated,
+            "drifts": self.drifts,
             "p_holm": self.p_holm,
             "adapted": self.count(True),
             "did_not_adapt": self.count(False),
@@ -68,6 +82,15 @@ class GroupAdaptation:
             "median_time_constant_s": self.median_time_constant_s,
             "participants": {code: one.to_dict() for code, one in self.each.items()},
         }
+
+
+def _cells(found: Adaptation | None, suffix: str) -> dict[str, Any]:
+    one = found or Adaptation(None, "")
+    measured = {name: getattr(one, name) for name in ("gain_ratio", "lead_deg", "time_constant_s")}
+    values = {"adaptation_shown": one.shown, "compensated": one.compensated} | {
+        name: each.value if each and one.p is not None else None for name, each in measured.items()
+    }
+    return {f"{name}_{suffix}": value for name, value in values.items()}
 
 
 def failing_conditions(study: Study) -> list[str]:
@@ -81,11 +104,23 @@ def failing_conditions(study: Study) -> list[str]:
 
 def participant_adaptation(study: Study, rows: list[Row], data: Path) -> ByCondition:
     """From all the whole trials that count. It assumes no model, so none need be held out."""
+
+    def flights(conditions: list[str]) -> list[Flight]:
+        return [row.open(data) for row in rows if row.has_flight and row.condition in conditions]
+
     return {
-        name: measure_condition(study, flights)
+        name: measure_condition(study, own + flights(_control_conditions(study, name)))
         for name in failing_conditions(study)
-        if (flights := [row.open(data) for row in rows if row.has_flight and row.condition == name])
+        if (own := flights([name]))
     }
+
+
+def _control_conditions(study: Study, name: str) -> list[str]:
+    """Those that differ from this one only in that nothing fails in mid-flight."""
+    plain: dict[str, Any] = {
+        each: as_experienced(one) | {"failures": []} for each, one in study.scenarios.items()
+    }
+    return [each for each in plain if plain[each] == plain[name] and each not in failing_conditions(study)]
 
 
 def measure_condition(study: Study, flights: Sequence[Flight]) -> Adaptation:
@@ -102,43 +137,64 @@ def usual_reason(participants: Iterable[Adaptation]) -> str:
     kinds = defaultdict(list)
     for one in participants:
         if not one.shown:
-            kinds[one.shown, one.next_step].append(one)
+            kinds[one.shown, one.drifts, one.next_step].append(one)
     usual = max(kinds.values(), key=len, default=[])
     return f"{usual[0].reason} {usual[0].next_step}".strip() if usual else ""
 
 
 def group_adaptation(study: Study, participants: dict[str, ByCondition]) -> list[GroupAdaptation]:
-    """The tests of gain and of lead in all conditions are one family."""
-    alpha, groups, p_values = study.settings.analysis.alpha, [], []
+    """The tests of gain and of lead, in all conditions and on all axes, are one family."""
+    alpha, groups = study.settings.analysis.alpha, []
     for name in failing_conditions(study):
-        each = {code: own[name] for code, own in participants.items() if name in own}
-        tests = changes(list(each.values()))
-        samples = [describe(values, alpha) for values, _ in tests]
-        p_values += [beyond_margin_p(one, margin) for one, (_, margin) in zip(samples, tests, strict=True)]
-        groups.append((name, each, samples))
-    adjusted, found = holm(p_values), []
-    for place, (name, each, (log_gain, lead_deg)) in enumerate(groups):
-        p = min((one for one in adjusted[2 * place : 2 * place + 2] if one is not None), default=None)
-        found.append(
-            GroupAdaptation(name, each, log_gain, lead_deg, p, _shown(list(each.values()), p, alpha))
+        overall = {code: own[name] for code, own in participants.items() if name in own}
+        axes: list[str | None] = [*dict.fromkeys(axis for one in overall.values() for axis in one.axes)]
+        for axis in axes or [None]:
+            each = {code: one.axes.get(axis or "", one) for code, one in overall.items()}
+            log_gain, lead_deg = (describe(values, alpha) for values, _ in changes(list(each.values())))
+            groups.append(GroupAdaptation(name, each, log_gain, lead_deg, None, None, axis, overall=overall))
+    tests = [pair for group in groups for pair in _p_values(list(group.each.values()), alpha)]
+    of_any, of_failure = (holm([pair[place] for pair in tests]) for place in (0, 1))
+    for place, group in enumerate(groups):
+        p_any, p = (
+            min((one for one in adjusted[2 * place : 2 * place + 2] if one is not None), default=None)
+            for adjusted in (of_any, of_failure)
         )
-    return found
+        shown = _shown(list(group.each.values()), p, alpha)
+        drifts = not shown and p_any is not None and p_any < alpha
+        groups[place] = replace(group, p_holm=p, shown=shown, drifts=drifts)
+    return groups
 
 
-def changes(participants: Sequence[Adaptation]) -> list[tuple[list[float], float]]:
+def _p_values(participants: list[Adaptation], alpha: float) -> Iterator[tuple[float | None, float | None]]:
+    """For gain and for lead: of any change, and of one that also comes with the failure.
+
+    A drift that is not straight leaves a little of itself at the failure, so that part has a margin too.
+    """
+    pairs = zip(changes(participants), changes(participants, at_failure=True), strict=True)
+    for (whole, trivial), (part, _) in pairs:
+        p_any = beyond_margin_p(describe(whole, alpha), trivial)
+        p_part = beyond_margin_p(describe(part, alpha), trivial / 2)
+        yield p_any, None if p_any is None or p_part is None else max(p_any, p_part)
+
+
+def changes(
+    participants: Sequence[Adaptation], *, at_failure: bool = False
+) -> list[tuple[list[float], float]]:
     """For the gain's logarithm and for the lead: everyone's change, and the size up to which one is trivial.
 
     A pilot with a dead zone seems to change a little when the error grows. Over enough participants a plain
-    test against zero would call that adaptation.
+    test against zero would call that adaptation. `at_failure` leaves out the part that is a drift.
     """
     measured = [one for one in participants if one.p is not None]
     if 2 * len(measured) <= len(participants):  # the few who could be measured do not stand for the group
         measured = []
     trivial = max((one.trivial_change or 0.0 for one in measured), default=0.0)
-    log_gains = [
-        math.log(one.gain_ratio.value) for one in measured if one.gain_ratio and one.gain_ratio.value
-    ]
-    leads_deg = [one.lead_deg.value for one in measured if one.lead_deg]
+    log_gains, leads_deg = [], []
+    for one in measured:
+        share = one.failure_share.value if at_failure and one.failure_share else 1.0
+        if one.gain_ratio and one.gain_ratio.value and one.lead_deg:
+            log_gains.append(share * math.log(one.gain_ratio.value))
+            leads_deg.append(share * one.lead_deg.value)
     return [(log_gains, math.log1p(trivial)), (leads_deg, math.degrees(trivial))]
 
 

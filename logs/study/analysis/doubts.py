@@ -45,7 +45,7 @@ def trial_warnings(rows: list[Row]) -> Iterator[str]:
         yield f"spoilt and not flown again: {which}. `pilotloop study redo` has a trial flown again"
     for flag, meaning in FLAGS.items():
         flagged = [row for row in trials if flag in row.flags]
-        if flagged and flag not in ("simulated", "ratings_corrected", "diverged"):
+        if flagged and flag not in ("simulated", "ratings_corrected", "diverged", "no_failure"):
             where = listed(f"{n} in {name}" for name, n in Counter(row.condition for row in flagged).items())
             kept = sum(row.included for row in flagged)
             yield f"trials flagged {flag} ({meaning}): {where}. Of these, {kept or 'none'} counted"

@@ -19,7 +19,7 @@ from logs.study.analysis.trials import Row, participant_means, trial_row
 from logs.study.codes import Code, simulated_code
 from logs.study.dry_run import MOST_PARTICIPANTS, simulated_scenario
 from logs.study.load import Study, StudyLike, load_study
-from logs.study.order import order_count, schedule
+from logs.study.order import is_spared, order_count, schedule
 from rt_loop.errors import InputError
 from rt_loop.estimate import Estimate
 from rt_loop.flight.result import Flight
@@ -120,6 +120,8 @@ def _flown(study: Study, code: Code, seed: int) -> Iterator[tuple[Row, Flight]]:
         if not trial.practice:
             flight = simulate(simulated_scenario(study, code, trial, seed))
             row = replace(trial_row(study, code, trial), included=True)
+            if is_spared(study, trial):
+                row.flags.add("no_failure")
             if flight.was_lost:
                 row.flags.add("lost")
             elif is_compared:
@@ -141,7 +143,9 @@ def _between_conditions(study: Study, rows: list[Row], participants: int) -> Ite
 def _of_adaptation(
     study: Study, adapted: dict[str, list[Adaptation]], participants: int
 ) -> Iterator[OneTest]:
-    for name, found in adapted.items():
+    for name, overall in adapted.items():
+        # Everyone must be measured on the same axis, so of several this is the first.
+        found = [next(iter(one.axes.values()), one) for one in overall]
         for measure, (values, trivial) in zip(("gain", "lead"), changes(found), strict=True):
             if values:
                 mean = sum(values) / len(values)

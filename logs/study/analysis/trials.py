@@ -8,7 +8,7 @@ from logs.analysis.metrics import SCORE_COLUMNS, flight_metrics
 from logs.recording import Recording, read_recording
 from logs.study.codes import Code
 from logs.study.load import Study, as_experienced
-from logs.study.order import Trial, order_of, schedule, trial_scenario
+from logs.study.order import Trial, is_spared, order_of, schedule, trial_scenario
 from logs.study.progress import Attempt, Progress, trial_ending
 from logs.study.ratings import rating_ranges, with_totals
 from logs.study.versions import current_digests
@@ -31,6 +31,7 @@ EXCLUDING_FLAGS = {
 OTHER_FLAGS = {
     "lost": "control was lost: it has no flight scores, but its ratings count",
     "diverged": "lost in a way that ended the flight",
+    "no_failure": "flown without its condition's failure, as planned: it is a control, and is in no mean",
     "poor_timing": "the loop or the display did not keep time",
     "paused": "paused in flight",
     "beyond_linear_range": "the attitude left the range in which the linear model holds",
@@ -120,6 +121,7 @@ def _flown_row(study: Study, progress: Progress, attempt: Attempt) -> Row:
     )
     known = {
         "practice": trial.practice,
+        "no_failure": is_spared(study, trial),
         "superseded": attempt.redo_reason is not None or attempt is not progress.attempts_at(trial)[-1],
         "other_version": attempt.version not in current_digests(study, progress),
         "ratings_missing": bool(attempt.unanswered),
@@ -185,6 +187,7 @@ def participant_means(rows: list[Row], condition: str, column: str) -> dict[str,
     """One number for each participant who has any: they are the unit of analysis, not their trials."""
     found: dict[str, list[float]] = {}
     for row in rows:
-        if row.included and row.condition == condition and (value := row.values.get(column)) is not None:
+        counts = row.included and "no_failure" not in row.flags
+        if counts and row.condition == condition and (value := row.values.get(column)) is not None:
             found.setdefault(row.participant, []).append(value)
     return {code: sum(values) / len(values) for code, values in found.items()}

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,6 +38,34 @@ def test_the_group_adapts_if_its_mean_change_is_more_than_trivial(people, shown)
     (group,) = group_adaptation(study, {f"P{n}": {"a": one} for n, one in enumerate(people)})
     assert group.shown is shown
     json.dumps(group.to_dict(), allow_nan=False)
+
+
+def groups_of(people):
+    study = write_study(set={"failures": [{"time_s": 30}]}, conditions=[{"name": "a"}])
+    return group_adaptation(study, {f"P{n}": {"a": one} for n, one in enumerate(people)})
+
+
+@pytest.mark.parametrize(("share", "shown"), [(0.05, None), (1.0, True)])
+def test_a_group_that_only_tires_did_not_adapt_however_alike_its_members_are(share, shown):
+    people = [
+        replace(person(0.8 + 0.002 * n, None), failure_share=Estimate(share + 0.002 * n)) for n in range(12)
+    ]
+    (group,) = groups_of(people)
+    assert (group.shown, group.drifts) == (shown, not shown)
+
+
+def test_a_group_has_a_result_for_each_axis_with_its_direction():
+    def two_axes(ratio):
+        roll = replace(person(ratio, True), compensated=False)
+        return replace(roll, axes={"pitch": person(1 + ratio / 100, False), "roll": roll})
+
+    pitch, roll = groups_of([two_axes(ratio) for ratio in (0.5, 0.6, 0.55, 0.58)])
+    assert [(one.axis, one.shown, one.compensated) for one in (pitch, roll)] == [
+        ("pitch", False, None),
+        ("roll", True, False),
+    ]
+    cells = pitch.cells("P0") | roll.cells("P0")
+    assert [cells[f"adaptation_shown_a{axis}"] for axis in ("", "_pitch", "_roll")] == [True, False, True]
 
 
 @pytest.mark.parametrize(

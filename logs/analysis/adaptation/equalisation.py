@@ -1,0 +1,67 @@
+"""The pilot's gain and lead on each side of the failure, as McRuer's model would put them.
+
+They describe the change in the terms that papers use. No verdict rests on them.
+"""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from logs.analysis.adaptation.equations import inverse
+from logs.analysis.adaptation.response import FREQUENCY_RAD_S, ResponseChange
+from logs.analysis.adaptation.result import Equalisation, with_interval
+from logs.analysis.adaptation.tracks import RATE_HZ, Samples, lagged
+from rt_loop.signals import FloatArray
+
+# A delay that is no whole number of samples spreads a little to either side.
+LAGS = range(-2, 30)
+_S = 2j * np.pi * np.fft.rfftfreq(128, 1 / RATE_HZ)
+# The logarithms of a usual delay (s), limb frequency (rad/s) and limb damping, and how much people differ.
+USUAL, SPREAD = np.log([0.25, 11.0, 0.4]), np.array([0.7, 0.5, 0.7])
+# The model is not reported if it misses this share of the forced stick's power, or of the measured change.
+MOST_UNEXPLAINED, MOST_DISAGREEMENT = 0.1, 0.2
+
+
+def equalisations(samples: Samples, response: ResponseChange) -> tuple[Equalisation, Equalisation] | None:
+    """Before and after, with one delay and one limb."""
+    errors = lagged(samples.target[:1] - samples.output[:1], LAGS)
+    forced = [(side.forced(side.white(errors)), side.forced(side.stick)) for side in response.sides]
+
+    def terms(body: FloatArray) -> list[FloatArray]:
+        """On each side, the error and its rate after the delay and the limb."""
+        delay_s, limb_rad_s, damping = np.exp(body)
+        answer = np.exp(-delay_s * _S) / (1 + 2 * damping * _S / limb_rad_s + (_S / limb_rad_s) ** 2)
+        return [np.fft.irfft([answer, answer * _S])[:, LAGS] @ rows for rows, _ in forced]
+
+    def with_best_gains(body: FloatArray) -> FloatArray:
+        pairs = zip(terms(body), forced, strict=True)
+        return np.concatenate([*(inverse(one @ one.T) @ one @ stick for one, (_, stick) in pairs), body])
+
+    def misfit(values: FloatArray) -> FloatArray:
+        each = zip(values[:4].reshape(2, 2), terms(values[4:]), forced, strict=True)
+        return np.concatenate(
+            [*(gains @ one - stick for gains, one, (_, stick) in each), (values[4:] - USUAL) / SPREAD]
+        )
+
+    starts = [with_best_gains(USUAL + np.array([shift, 0, 0])) for shift in (-0.7, -0.3, 0, 0.3, 0.7)]
+    reach = np.concatenate([np.full(4, np.inf), 5 * SPREAD])
+    middle, start = np.pad(USUAL, (4, 0)), min(starts, key=lambda one: np.square(misfit(one)).sum())
+    fit = least_squares(misfit, start, bounds=(middle - reach, middle + reach), x_scale="jac", max_nfev=40)
+    gains, spare = fit.x[:4].reshape(2, 2), max(len(fit.fun) - len(fit.x), 1)
+    unexplained = 2 * fit.cost - spare * response.factor.swelling
+    if not gains[:, 0].all() or unexplained > MOST_UNEXPLAINED * sum(stick @ stick for _, stick in forced):
+        return None
+    old, new = gains @ [1, 1j * FREQUENCY_RAD_S]
+    measured = complex(*response.factor.value)
+    if abs(new / old - measured) > MOST_DISAGREEMENT * abs(measured):
+        return None
+    covariance = inverse(fit.jac.T @ fit.jac) * max(response.factor.swelling, 2 * fit.cost / spare)
+    return _described(gains[0], covariance[:2, :2]), _described(gains[1], covariance[2:4, 2:4])
+
+
+def _described(gains: FloatArray, covariance: FloatArray) -> Equalisation:
+    """From the gains on the error and on its rate."""
+    lead_s = gains[1] / gains[0]
+    slopes = np.array([-lead_s, 1]) / gains[0]
+    return Equalisation(
+        with_interval(gains[0], covariance[0, 0]), with_interval(lead_s, slopes @ covariance @ slopes)
+    )
