@@ -1,7 +1,10 @@
 """The pilot's gain and lead on each side of the failure, as McRuer's model would put them.
 
-They describe the change in the terms that papers use. No verdict rests on them.
+They describe the change in the terms that papers use. They are also a check: a pilot who answers the error
+alone shows about the same change here as without a model.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -21,8 +24,14 @@ USUAL, SPREAD = np.log([0.25, 11.0, 0.4]), np.array([0.7, 0.5, 0.7])
 MOST_UNEXPLAINED, MOST_DISAGREEMENT = 0.1, 0.2
 
 
-def equalisations(samples: Samples, response: ResponseChange) -> tuple[Equalisation, Equalisation] | None:
-    """Before and after, with one delay and one limb."""
+class Described(NamedTuple):
+    disagreement: float  # between the model's factor and the measured one
+    before: Equalisation | None = None
+    after: Equalisation | None = None
+
+
+def describe(samples: Samples, response: ResponseChange) -> Described:
+    """With one delay and one limb for both sides."""
     errors = lagged(samples.target[:1] - samples.output[:1], LAGS)
     forced = [(side.forced(side.white(errors)), side.forced(side.stick)) for side in response.sides]
 
@@ -47,18 +56,26 @@ def equalisations(samples: Samples, response: ResponseChange) -> tuple[Equalisat
     middle, start = np.pad(USUAL, (4, 0)), min(starts, key=lambda one: np.square(misfit(one)).sum())
     fit = least_squares(misfit, start, bounds=(middle - reach, middle + reach), x_scale="jac", max_nfev=40)
     gains, spare = fit.x[:4].reshape(2, 2), max(len(fit.fun) - len(fit.x), 1)
-    unexplained = 2 * fit.cost - spare * response.factor.swelling
-    if not gains[:, 0].all() or unexplained > MOST_UNEXPLAINED * sum(stick @ stick for _, stick in forced):
-        return None
-    old, new = gains @ [1, 1j * FREQUENCY_RAD_S]
-    measured = complex(*response.factor.value)
-    if abs(new / old - measured) > MOST_DISAGREEMENT * abs(measured):
-        return None
+    if not gains[:, 0].all():
+        return Described(np.inf)
+    (old, new), measured = gains @ [1, 1j * FREQUENCY_RAD_S], complex(*response.factor.value)
+    disagreement, unexplained = (
+        float(abs(new / old - measured)),
+        2 * fit.cost - spare * response.factor.swelling,
+    )
+    if (
+        disagreement > MOST_DISAGREEMENT * abs(measured)
+        or unexplained > MOST_UNEXPLAINED * sum(stick @ stick for _, stick in forced)
+        or (
+            np.abs(fit.x[4:] - USUAL) > 2 * SPREAD
+        ).any()  # the lead then makes up for an unreal delay or limb
+    ):
+        return Described(disagreement)
     covariance = inverse(fit.jac.T @ fit.jac) * max(response.factor.swelling, 2 * fit.cost / spare)
-    return _described(gains[0], covariance[:2, :2]), _described(gains[1], covariance[2:4, 2:4])
+    return Described(disagreement, _side(gains[0], covariance[:2, :2]), _side(gains[1], covariance[2:4, 2:4]))
 
 
-def _described(gains: FloatArray, covariance: FloatArray) -> Equalisation:
+def _side(gains: FloatArray, covariance: FloatArray) -> Equalisation:
     """From the gains on the error and on its rate."""
     lead_s = gains[1] / gains[0]
     slopes = np.array([-lead_s, 1]) / gains[0]

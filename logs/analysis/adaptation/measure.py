@@ -8,7 +8,7 @@ import numpy as np
 
 from logs.analysis.adaptation.aircraft import LEAST_FELT_CHANGE, compensation, felt_change
 from logs.analysis.adaptation.course import Course
-from logs.analysis.adaptation.equalisation import equalisations
+from logs.analysis.adaptation.equalisation import describe
 from logs.analysis.adaptation.response import fit_response
 from logs.analysis.adaptation.result import Adaptation, gain_and_lead
 from logs.analysis.adaptation.tracks import RATE_HZ, Samples, Track, join, onset_s
@@ -151,7 +151,7 @@ def _measured(samples: Samples, alpha: float) -> Adaptation:
     course, factor = Course(samples, response), response.factor
     covariance = factor.covariance + (MISSHAPEN * max(response.size, 0.5)) ** 2 * np.eye(2)
     gain_ratio, lead_deg = gain_and_lead(factor.value, covariance)
-    before, after = equalisations(samples, response) or (None, None)
+    disagreement, before, after = describe(samples, response)
     found = Adaptation(
         None,
         "",
@@ -169,5 +169,5 @@ def _measured(samples: Samples, alpha: float) -> Adaptation:
         control_flights=len(np.unique(samples.flight[samples.usable & ~samples.fails])),
         control_course=course.windows(controls=True),
     )
-    found = judged(found, response, alpha)
+    found = judged(found, response, disagreement, alpha)
     return replace(found, **course.timing()._asdict()) if found.shown else found

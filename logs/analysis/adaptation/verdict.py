@@ -13,6 +13,8 @@ from rt_loop.estimate import Estimate
 LARGEST_MISSED_CHANGE = 0.3  # as a share of the response
 # A drift that is not straight leaves a little of itself at the failure, so that part must be more than this.
 LEAST_AT_FAILURE = 0.03
+# With a target alone, McRuer's model must find the change too, to within this share of it.
+MOST_UNCONFIRMED = 0.6
 WHAT_TO_FLY = (
     'Fly a failure that the pilot can feel: set controller.model = "fixed", and let the effectiveness drop '
     "to 0.5 or less in mid-flight. Use a sum of sines with a disturbance, and fly it four times or more."
@@ -30,8 +32,11 @@ def trivial_change(response: ResponseChange) -> float:
     return 0.06 if response.with_disturbance else 0.15
 
 
-def judged(found: Adaptation, response: ResponseChange, alpha: float) -> Adaptation:
-    """`found` with its verdict. A change must be more than a trivial one, watching or drift."""
+def judged(found: Adaptation, response: ResponseChange, disagreement: float, alpha: float) -> Adaptation:
+    """`found` with its verdict. A change must be more than a trivial one, watching or drift.
+
+    `disagreement` is between the change that was measured and that of McRuer's model.
+    """
     felt, share = found.felt_change or 0.0, found.failure_share or Estimate(0.0)
     if felt < LEAST_FELT_CHANGE:
         reason = (
@@ -43,6 +48,13 @@ def judged(found: Adaptation, response: ResponseChange, alpha: float) -> Adaptat
     p_change = max(_p_of_trivial_change(response.tested, trivial_change(response)), response.p_unchanged)
     beyond = share.value - LEAST_AT_FAILURE / (response.size or LEAST_AT_FAILURE)
     p_drift = float(ndtr(-Z_95 * beyond / (share.high - share.value or np.inf)))
+    is_doubtful = not response.with_disturbance and disagreement > MOST_UNCONFIRMED * response.size
+    if is_doubtful and max(p_change, response.p_watching) < alpha:
+        reason = (
+            "The stick seems to answer the error differently after the failure, but not as it does when a "
+            "pilot changes their gain or lead. This pilot may answer more than the error, and not have changed."
+        )
+        return replace(found, reason=reason, next_step=FLY_DISTURBED)
     found = replace(found, p=max(p_change, response.p_watching, p_drift))
     if max(p_change, response.p_watching, p_drift) < alpha:
         return _shown(found)

@@ -202,3 +202,12 @@ def test_real_pilots_add_lead_when_their_aircraft_changes_and_only_then(
     )
     assert bool(found.shown) == bool(lead_deg)
     assert found.lead_deg.value == pytest.approx(lead_deg or 0, abs=10)
+
+
+@SLOW
+@pytest.mark.parametrize(("scenario", "remnant"), [("sines", 0), ("default", 0.3)])
+def test_a_fixed_pilot_who_sees_every_state_is_not_said_to_adapt_with_a_target_alone(scenario, remnant):
+    keys = {key: value for key, value in FELT.items() if key != "task.disturbance_gain"}
+    keys |= {"pilot.model": "frozen", "pilot.remnant_rms_deg_s": remnant, "rate_hz": 100}
+    found = adaptation([simulate(scenario, keys | {"pilot.seed": seed}) for seed in range(2)])
+    assert (found.shown, found.before, "disturbance" in found.next_step) == (None, None, True)
