@@ -52,7 +52,7 @@ def judged(found: Adaptation, response: ResponseChange, disagreement: float, alp
     if is_doubtful and max(p_change, response.p_watching) < alpha:
         reason = (
             "The stick seems to answer the error differently after the failure, but not as it does when a "
-            "pilot changes their gain or lead. This pilot may answer more than the error, and not have changed."
+            "pilot changes their gain or lead. A fixed pilot who sees more than the error can look so."
         )
         return replace(found, reason=reason, next_step=FLY_DISTURBED)
     found = replace(found, p=max(p_change, response.p_watching, p_drift))

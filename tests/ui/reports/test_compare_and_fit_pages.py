@@ -58,7 +58,9 @@ def test_a_pilot_who_cannot_adapt_is_told_so_however_well_the_adaptive_model_mat
     assert report.verdict.text in terminal_text(report)
     assert plots(report) == ["ranking", "adaptation", "traces-1", "traces-2"]
     assert "frozen twin" in page_html(report)
-    assert "did not adapt" in compare_report(compare(flights[0], pilot=result.scenario)).verdict.text
+    # One flight must be longer to rule out a change of lead.
+    long_flight = flown_by_simulated_pilot(SimulatedPilot(), 1, duration_s=200, failure_s=100)
+    assert "did not adapt" in compare_report(compare(long_flight, pilot=result.scenario)).verdict.text
 
 
 def test_the_fit_page_names_the_best_model_and_does_not_praise_a_poor_one():
