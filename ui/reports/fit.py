@@ -18,7 +18,7 @@ from rt_loop.scenario.units import display_units
 from rt_loop.scoring.endings import Ending
 from rt_loop.words import listed
 from ui.reports import judgement
-from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits
+from ui.reports.adaptation import HEADLINES, adaptation_blocks, adaptation_limits, headline
 from ui.reports.compare_figures import bode_blocks, numbered, period_s, traces_figure
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, VERMILION, add_legend, new_figure
@@ -102,13 +102,13 @@ def _adapts(result: Fit) -> str:
     if not shown_:
         return f"{HEADLINES[False]} So these flights give no support to the adaptive model's learning."
     if twins is None:
-        return HEADLINES[True]
+        return headline(result.adaptation)
     ending = {
         True: "and the adaptive model predicts this pilot better than its frozen twin does",
         False: "but the adaptive model predicts this pilot worse than its frozen twin does",
         None: "but the adaptive model does not predict this pilot clearly better than its frozen twin does",
     }
-    return f"{HEADLINES[True].rstrip('.')}, {ending[twins.adaptive_is_better]}."
+    return f"{headline(result.adaptation).rstrip('.')}, {ending[twins.adaptive_is_better]}."
 
 
 def _next_step(result: Fit, tone: Tone) -> str:

@@ -71,7 +71,7 @@ def find_model(study_file: Path, page: Path) -> dict[str, Any]:
     )
     write_page(report, page, overwrite=True)
     paragraphs = [*_paragraphs(result, report), *filter(None, [spoilt])]
-    return {"title": TITLES[result.adaptation.shown], "paragraphs": paragraphs, "report": str(page)}
+    return {"title": _title(result.adaptation), "paragraphs": paragraphs, "report": str(page)}
 
 
 def _paragraphs(result: Fit, report: Report) -> Iterator[str]:
@@ -99,6 +99,11 @@ def _own_model(result: Fit) -> Rival:
     """The study's model, whose values the report gives in full, unless another is clearly better."""
     own = next(one for one in result.ranking if one.model == result.pilot.model)
     return own if own.clearly_worse is False else result.ranking[0]
+
+
+def _title(found: Adaptation) -> str:
+    wrong_way = "You changed at the failure, but did not make up for it"
+    return wrong_way if found.compensated is False else TITLES[found.shown]
 
 
 def _change(found: Adaptation) -> str:
