@@ -39,7 +39,7 @@ def read_runs(
     error: str | None = None,
     stick: str | None = None,
     disturbance: str | None = None,
-    axis: int | str | None = None,
+    axis: int | str = 1,
     rate_hz: float | None = None,
     from_s: float | None = None,
     until_s: float | None = None,
@@ -59,7 +59,7 @@ def read_run(
     error: str | None = None,
     stick: str | None = None,
     disturbance: str | None = None,
-    axis: int | str | None = None,
+    axis: int | str = 1,
     rate_hz: float | None = None,
     from_s: float | None = None,
     until_s: float | None = None,
@@ -142,7 +142,7 @@ def _recorded(source: Source, selection: Selection, axis: int | str | None) -> T
     number = _axis_number(flight, names, axis)
     run = _recorded_axis(flight, selection.named(), number)
     if len(names) > 1:
-        run = _one_of_several(run, names, number, flight, was_chosen=axis is not None)
+        run = _one_of_several(run, names, number, flight, was_chosen=axis not in (None, 1))
     require_one_timed_run(selection, run.name)
     rows = within(run.time_s, selection, run.name)
     cut = {name: values[rows] for name, values in run.signals().items()}
