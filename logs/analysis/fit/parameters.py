@@ -8,7 +8,7 @@ import copy
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ RANGES = {
     "nodes": (1, 10),
     "gamma_2": (1e-3, 1e3),
     "gamma_3": (1e-3, 1e3),
-    "gamma_phi1": (1e-5, 10.0),
+    "gamma_phi1": (1e-5, 1e3),
     "gamma_phi2": (1e-4, 100.0),
     "projection_margin": (1e-3, 0.5),
     "lambda_2_bounds.0": (0.01, 0.9),
@@ -60,6 +60,18 @@ Free = Mapping[str, KeyRange | None]
 
 # What an arm can be. A wider range would let the limb pass for the whole delay.
 HUMAN_LIMB: Free = {"neuromuscular_rad_s": KeyRange(4.0, 60.0), "neuromuscular_damping": KeyRange(0.1, 1.2)}
+# With more states than this, the paper's rate for lead is one number for them all.
+MOST_LEAD_RATES = 4
+
+
+class IfShown(KeyRange):
+    """The range of a key that keeps its default unless the flights show its value."""
+
+
+# The trained pilot is carried to other aircraft, where a value that these flights left open would matter.
+# Anyone can give half a second of lead, so less than that is a choice and shows no limit.
+LONGEST_LEAD = "pilot.longest_lead_s"
+IF_SHOWN: dict[str, Free] = {"trained": {"longest_lead_s": IfShown(0.5, 5.0), "notice_s": IfShown(0.3, 60.0)}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +80,7 @@ class Parameter(KeyRange):
 
     name: str
     start: float
+    if_shown: bool = False
 
     @property
     def key(self) -> str:
@@ -80,6 +93,19 @@ class Space:
 
     table: dict[str, Any]
     parameters: list[Parameter]
+    held: dict[str, float] = field(default_factory=dict)  # keys whose values come from another fit
+
+    @property
+    def free(self) -> list[str]:
+        return [one.key for one in self.parameters]
+
+    def without(self, key: str) -> "Space":
+        """With that key back at its start."""
+        return Space(self.table, [one for one in self.parameters if one.key != key], self.held)
+
+    def holding(self, values: dict[str, float]) -> "Space":
+        table = self.table | {key.removeprefix("pilot."): value for key, value in values.items()}
+        return Space(table, [one for one in self.parameters if one.key not in values], self.held | values)
 
     @property
     def start(self) -> FloatArray:
@@ -140,13 +166,16 @@ def make_space(scenario: Scenario, free: Free) -> Space:
         if name == "lqr_q" and (suited := _suited_lqr_q(resolved)):
             start = suited if start == Pilot().lqr_q else start
             usual = min(suited / 300, start), max(suited * 300, start)
-        field = PILOTS[table["model"]].Keys.model_fields.get(name)
+        declared = PILOTS[table["model"]].Keys.model_fields.get(name)
         low, high = (limits.low, limits.high) if limits else usual
         is_logarithmic, is_whole = (
             low > 0 and stem(name) not in LINEAR_KEYS,
-            bool(field and field.annotation is int),
+            bool(declared and declared.annotation is int),
         )
-        parameters.append(Parameter(low, high, is_logarithmic, is_whole, name=name, start=start))
+        if_shown = isinstance(limits, IfShown)
+        parameters.append(
+            Parameter(low, high, is_logarithmic, is_whole, name=name, start=start, if_shown=if_shown)
+        )
     space = Space(table, parameters)
     for corner in (0.0, 1.0):
         space.pilot(np.full(len(parameters), corner))  # a range that the schema refuses is refused now
@@ -226,28 +255,44 @@ def is_the_papers(model: str) -> bool:
     return issubclass(PILOTS[model], Adaptive)
 
 
-def default_forms(model: str, fixed: Collection[str]) -> list[Free]:
+def default_forms(scenario: Scenario, fixed: Collection[str]) -> list[Free]:
     """The paper gives values for all of its model but the delay, so they stay unless the flights object."""
-    main = _main_keys(model)
-    first = [name for name in main if name != "neuromuscular_damping" or name not in fixed]
-    forms: list[Free] = [dict.fromkeys(first[:1] if is_the_papers(model) else first)]
-    if is_the_papers(model):
-        forms.append({name: None for name in main if name not in fixed} | dict(forms[0]))
-        forms.append(with_limb(model, forms[-1], fixed))
-    return _distinct(forms)
+    model = scenario.pilot.model
+    main = _main_keys(model, fixed)
+    if not is_the_papers(model):
+        return [{name: one for name, one in main.items() if name != LIMB_KEYS[1] or name not in fixed}]
+    first: Free = dict.fromkeys(list(main)[:1])
+    second = {**first, **{name: None for name in main if name not in fixed}}
+    third = with_limb(model, second, fixed)
+    return _distinct([first, second, third, {**third, **_lead_rates(scenario, fixed)}])
 
 
-def rival_forms(rival: str, chosen: str, free: Free | None, fixed: Collection[str]) -> list[Free]:
+def rival_forms(
+    scenario: Scenario, chosen: str | None, free: Free | None, fixed: Collection[str]
+) -> list[Free]:
     """Where the user chose the `free` keys, variants of the paper's model meet on those terms."""
+    rival = scenario.pilot.model
     if free is None and is_the_papers(rival):
-        return default_forms(rival, fixed)
+        return default_forms(scenario, fixed)
     shared = {name: limits for name, limits in (free or {}).items() if uses(rival, name)}
     if "neuromuscular_rad_s" not in (*shared, *fixed):
         shared.pop("neuromuscular_damping", None)
-    if is_the_papers(rival) and is_the_papers(chosen):
+    if is_the_papers(rival) and chosen and is_the_papers(chosen):
         return [shared]
-    main = {name: None for name in _main_keys(rival) if name not in fixed} | shared
-    return _distinct([main, with_limb(rival, main, fixed)] if is_the_papers(rival) else [main])
+    main = {name: one for name, one in _main_keys(rival, fixed).items() if name not in fixed} | shared
+    if not is_the_papers(rival):
+        return [main]
+    fuller = with_limb(rival, main, fixed)
+    return _distinct([main, fuller, {**fuller, **_lead_rates(scenario, [*fixed, *shared])}])
+
+
+def _lead_rates(scenario: Scenario, settled: Collection[str]) -> Free:
+    """`gamma_2` scales the whole command. Lead is learnt through the gain on each state."""
+    if not uses(scenario.pilot.model, "gamma_phi1") or "gamma_phi1" in map(stem, settled):
+        return {}
+    states = design(scenario).plant.n
+    each = [f"gamma_phi1.{state}" for state in range(states)]
+    return dict.fromkeys(each if states <= MOST_LEAD_RATES else ["gamma_phi1"])
 
 
 def with_limb(model: str, free: Free, fixed: Collection[str]) -> Free:
@@ -258,9 +303,10 @@ def with_limb(model: str, free: Free, fixed: Collection[str]) -> Free:
     return {**free, **HUMAN_LIMB}
 
 
-def _main_keys(model: str) -> list[str]:
-    main = list(PILOTS[model].main_keys)
-    return list(dict.fromkeys([*main, *LIMB_KEYS])) if LIMB_KEYS[0] in main else main
+def _main_keys(model: str, fixed: Collection[str]) -> Free:
+    main, if_shown = list(PILOTS[model].main_keys), IF_SHOWN.get(model, {})
+    main += LIMB_KEYS if LIMB_KEYS[0] in main else ()
+    return {name: if_shown.get(name) for name in main if name not in if_shown or name not in fixed}
 
 
 def _distinct(forms: list[Free]) -> list[Free]:

@@ -1,22 +1,24 @@
 """From flights to a fitted, validated and ranked pilot model."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from logs.analysis.adaptation.measure import adaptation_of
-from logs.analysis.ceiling import FAIR_SHARE, ceiling
+from logs.analysis.ceiling import ceiling
 from logs.analysis.fit import parameters
-from logs.analysis.fit.parameters import Space, make_space
+from logs.analysis.fit.parameters import Free, Space, make_space
 from logs.analysis.fit.problem import Stretch
-from logs.analysis.fit.result import DELAY, Fit, Vafs
-from logs.analysis.fit.rivals import rank, score, twins
-from logs.analysis.fit.solution import Solution, delay_before_failure, holding_rivals, solve
+from logs.analysis.fit.remnant import remnant_of
+from logs.analysis.fit.result import Fit, Rival, Vafs
+from logs.analysis.fit.rivals import Entry, enter, rank, score, twins
+from logs.analysis.fit.solution import Solution, holding_rivals, solve
 from logs.analysis.fit.split import Split, copies, split, without_spoilt
-from logs.analysis.fit.training import Trained, choose, train
+from logs.analysis.fit.steady import steady_part
+from logs.analysis.fit.warnings import fit_warnings
 from logs.analysis.flights import AnalysedFlight, FlightLike, as_list, open_flights
-from logs.recording import Recording
 from rt_loop.errors import InputError, PilotloopError
 from rt_loop.flight.load import load_scenario
 from rt_loop.linear.state_space import one_blas_thread
@@ -27,7 +29,7 @@ from rt_loop.words import suggest
 
 # The kernel releases the GIL, but preparing a run does not: more threads than this gain nothing.
 MOST_THREADS = 2
-NOTABLE_DELAY_S = 0.05
+BEST = "best"
 
 
 def fit(
@@ -45,6 +47,7 @@ def fit(
 ) -> Fit:
     """Fit the `free` pilot keys, by default the model's main ones, to the stick of `flights`.
 
+    `model="best"` gives the model that ranks first, and its `scenario` then has the pilot's remnant.
     The other keys have their defaults, changed by `overrides`: never the values stored with a flight.
     `until_s` fits only the start of each flight. `rivals` is all other models, none, or those named.
     The model and its rivals are validated on `held_out`. Without those, a second fit leaves out the last
@@ -61,54 +64,111 @@ def fit(
     opened, data = [*groups[0], *groups[1]], split(groups[0], groups[1], until_s)
     warnings += [*(warning for analysed in opened for warning in analysed.warnings()), *copies(opened)]
 
-    settings, stretches = _settings(model, overrides), [*data.fitted, *data.held_out]
-    scenario = _starting_scenario(stretches, settings)
-    chosen = scenario.pilot.model
+    settings = _settings(model, overrides)
     ranges = parameters.parse_free([free] if isinstance(free, str) else free or ()) or None
-    forms = [ranges] if ranges else parameters.default_forms(chosen, settings)
-    entries = [[make_space(scenario, form) for form in forms]]
+    wants_best = settings.get("model") == BEST and BEST not in PILOTS
+    if wants_best:
+        del settings["model"]
+        _require_contest(rivals, data, [*settings, *(ranges or ())])
+    field = _field(wants_best, rivals, ranges, settings, data, warnings)
+
+    with one_blas_thread():
+        entries = _contest(field, data, progress or (lambda done, total: None))
+        ranking = rank(list(entries.values()), data)
+        chosen = ranking[0].model if wants_best else next(iter(field))
+        solution = solve(entries[chosen], field[chosen].fullest, data, refine)
+        if wants_best:
+            ranking = [_with_remnant(one, data) if one.clearly_worse is False else one for one in ranking]
+        result = replace(
+            _result(solution, entries, ranking, data, opened, warnings), won_its_place=wants_best
+        )
+    warnings.extend([*solution.warnings, *fit_warnings(result, opened)])
+    return result
+
+
+class _Forms(NamedTuple):
+    tried: list[Space]
+    fullest: Space  # with a limb. The intervals hold what this form allows
+
+
+def _field(
+    wants_best: bool,
+    rivals: bool | Sequence[str],
+    ranges: Free | None,
+    settings: dict[str, Any],
+    data: Split,
+    warnings: list[str],
+) -> dict[str, _Forms]:
+    """The forms of each model that can fly these flights. A model that the user chose comes first."""
+
+    def spaces(start: Scenario, forms: list[Free]) -> _Forms:
+        # The paper's model has its rates for lead only in its last form, and they do not pass for delay.
+        plain = (
+            forms[0]
+            if ranges
+            else [one for one in forms if "gamma_phi1" not in map(parameters.stem, one)][-1]
+        )
+        fullest = make_space(start, parameters.with_limb(start.pilot.model, plain, settings))
+        return _Forms([make_space(start, form) for form in forms], fullest)
+
+    field, chosen, stretches = {}, None, [*data.fitted, *data.held_out]
+    if not wants_best:
+        start = _starting_scenario(stretches, settings)
+        chosen = start.pilot.model
+        field[chosen] = spaces(start, [ranges] if ranges else parameters.default_forms(start, settings))
+    problems = {}
     for rival in _rivals(rivals, chosen) if data.held_out else ():
         own = {name: value for name, value in settings.items() if parameters.uses(rival, name)}
         try:
             start = _starting_scenario(stretches, own | {"model": rival})
-            rival_forms = parameters.rival_forms(rival, chosen, ranges, settings)
-            entries.append([make_space(start, form) for form in rival_forms])
+            field[rival] = spaces(start, parameters.rival_forms(start, chosen, ranges, settings))
         except InputError as error:
-            warnings.append(f"the {rival} model is left out of the ranking, as it cannot fly here: {error}")
-    fullest = make_space(scenario, parameters.with_limb(chosen, forms[-1], settings))
+            problems[rival] = error
+    if not field:
+        raise next(iter(problems.values()))
+    warnings += [
+        f"the {rival} model is left out of the ranking, as it cannot fly here: {error}"
+        for rival, error in problems.items()
+    ]
+    return field
 
-    with one_blas_thread():
-        solution, trained = _contest(entries, fullest, data, refine, progress or (lambda done, total: None))
-        result = _result(solution, trained, data, opened, warnings)
-    warnings.extend([*solution.warnings, *_warnings(result, opened)])
-    return result
+
+def _require_contest(rivals: bool | Sequence[str], data: Split, named_keys: list[str]) -> None:
+    models = _rivals(rivals, None)
+    if len(models) < 2:
+        raise InputError("--model best needs models to rank; leave out --no-rivals, or name one model")
+    if not data.held_out:
+        raise InputError(
+            "--model best ranks the models on data that are held out, and too little was flown to hold any "
+            "out. Fly for longer, give a second flight, or name one model"
+        )
+    for name in named_keys:
+        if not any(parameters.uses(model, name) for model in models):
+            known = [key for model in models for key in (*PILOTS[model].keys, *parameters.LIMB_KEYS)]
+            raise InputError(f"no model that is ranked can fit or set pilot.{name}; {suggest(name, known)}")
 
 
-def _contest(
-    entries: list[list[Space]],
-    fullest: Space,
-    data: Split,
-    refine: bool,
-    progress: Callable[[int, int], None],
-) -> tuple[Solution, list[Trained]]:
-    """The first entry is the chosen model's, and is solved in full. The others are only trained."""
+def _contest(field: dict[str, _Forms], data: Split, progress: Callable[[int, int], None]) -> dict[str, Entry]:
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         try:
-            chosen = pool.submit(solve, entries[0], fullest, data, refine)
-            others = [pool.submit(train, forms, data.training) for forms in entries[1:]]
-            progress(0, len(entries))
-            jobs: list[Future] = [chosen, *others]
-            for done, finished in enumerate(as_completed(jobs), 1):
+            jobs = {name: pool.submit(enter, forms.tried, data.training) for name, forms in field.items()}
+            progress(0, len(jobs))
+            for done, finished in enumerate(as_completed(jobs.values()), 1):
                 finished.result()
-                progress(done, len(entries))
+                progress(done, len(jobs))
         finally:
             pool.shutdown(cancel_futures=True)
-    return chosen.result(), [chosen.result().trained, *(choose(other.result()) for other in others)]
+    return {name: job.result() for name, job in jobs.items()}
+
+
+def _with_remnant(rival: Rival, data: Split) -> Rival:
+    return replace(rival, remnant=remnant_of(rival.pilot, data.training))
 
 
 def _result(
     solution: Solution,
-    trained: list[Trained],
+    entries: dict[str, Entry],
+    ranking: list[Rival],
     data: Split,
     opened: list[AnalysedFlight],
     warnings: list[str],
@@ -120,24 +180,14 @@ def _result(
             f"Every {pilot.model} pilot that was tried diverged on these flights. Free other keys, or choose "
             "another --model."
         )
-    ranking, adaptation = rank(trained, data), adaptation_of(opened)
+    adaptation = adaptation_of(opened)
     own = next(rival for rival in ranking if rival.model == pilot.model)
     validated = own.held_out if data.refits else score(pilot, data.held_out)
     highest = ceiling([(one.analysed, one.used) for one in data.held_out], opened)
-    estimates = holding_rivals(solution, trained)
-    if adaptation.shown and (early := delay_before_failure(solution, data)):
-        delay = estimates[DELAY]
-        if early.low < delay.low - NOTABLE_DELAY_S or early.high > delay.high + NOTABLE_DELAY_S:
-            warnings.append(
-                f"the {pilot.model} model does not change just as this pilot does, which can bias its "
-                f"values. The time before the failure allows a delay of {early.low:.2f} to {early.high:.2f} "
-                "s, so the delay's interval is widened to hold that. Use --until SECONDS to fit only that "
-                "time"
-            )
-        estimates = estimates | {DELAY: delay.holding(early.low, early.high)}
+    steady = steady_part(data.fitted, pilot)
     return Fit(
         pilot=pilot,
-        estimates=estimates,
+        estimates=holding_rivals(solution, list(entries.values())),
         refined=solution.refined,
         fitted=fitted,
         held_out=validated,
@@ -147,6 +197,9 @@ def _result(
         adaptation=adaptation,
         twins=twins(ranking, data, opened, adaptation),
         ceiling=highest and highest.at_least(ranking[0].held_out.vaf_command).at_least(validated.vaf_command),
+        remnant=remnant_of(pilot, data.fitted),
+        kept_defaults=entries[pilot.model].unused(solution.estimates),
+        steady_part=steady.words if steady else None,
     )
 
 
@@ -174,31 +227,9 @@ def _starting_scenario(stretches: Sequence[Stretch], settings: Mapping[str, Any]
     return first
 
 
-def _rivals(asked: bool | Sequence[str], chosen: str) -> list[str]:
+def _rivals(asked: bool | Sequence[str], chosen: str | None) -> list[str]:
     names = list(PILOTS) * asked if isinstance(asked, bool) else [asked] if isinstance(asked, str) else asked
     for name in names:
         if name not in PILOTS:
             raise InputError(f"There is no pilot model {name!r:.40} to rank; {suggest(name, PILOTS)}")
     return [name for name in dict.fromkeys(names) if name != chosen]
-
-
-def _warnings(result: Fit, opened: list[AnalysedFlight]) -> Iterator[str]:
-    vaf = result.held_out.vaf_command
-    if not result.data.held_out:
-        yield (
-            "too little was flown to hold any out, so the fit is not validated and no rival is ranked. "
-            "Fly for longer, or give a second flight"
-        )
-    elif result.held_out.ran_away:
-        yield f"the fitted {result.pilot.model} model ran away on the held-out data, so it lost that flight"
-    elif vaf is None:
-        yield "there is no VAF of the held-out data: the model diverged there, or the stick never moves"
-    elif result.ceiling and not result.refined and vaf < FAIR_SHARE * result.ceiling.low:
-        yield (
-            f"the {result.pilot.model} model misses much of what could be predicted of this stick, so its "
-            "values say little about the pilot"
-        )
-    flights = [analysed.flight for analysed in opened]
-    codes = {flight.header.participant for flight in flights if isinstance(flight, Recording)} - {None}
-    if len(codes) > 1:
-        yield f"the flights are of {len(codes)} participants, and one pilot was fitted to them all"

@@ -1,8 +1,8 @@
-"""Vafs a pilot on given data, and rank the models on data that none of them was fitted to."""
+"""Enter each model in the contest, and rank them on data that none of them was fitted to."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from logs.analysis.adaptation import Adaptation
 from logs.analysis.adaptation.measure import adaptation_of
 from logs.analysis.fit.parameters import Space
 from logs.analysis.fit.problem import Problem, Stretch
-from logs.analysis.fit.result import Rival, Twins, Vafs
+from logs.analysis.fit.result import FittedValue, Rival, Twins, Vafs
 from logs.analysis.fit.search import evaluate
 from logs.analysis.fit.split import Split
-from logs.analysis.fit.training import Trained
+from logs.analysis.fit.steady import Checked, checked
+from logs.analysis.fit.training import Trained, choose, train
 from logs.analysis.fit.uncertainty import CRITICAL, scatter
 from logs.analysis.flights import AnalysedFlight
 from logs.analysis.vaf import pooled_vaf
@@ -24,6 +25,28 @@ from rt_loop.signals import FloatArray
 
 # However long the flights, models this near in VAF count as equally good.
 SMALLEST_GAP = 0.01
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model fitted to the training data."""
+
+    tried: list[Trained]  # each of its forms, with the delay free
+    checked: Checked  # the form that is ranked
+    delay: FittedValue | None
+
+    def unused(self, fitted: Collection[str]) -> list[str]:
+        """The keys that were tried, but are not among those `fitted`."""
+        return [key for key in self.tried[-1].form.free if key not in fitted]
+
+
+def enter(forms: Sequence[Space], stretches: Sequence[Stretch]) -> Entry:
+    tried = train(forms, stretches)
+    found = checked(simplest := choose(tried))
+    if found.is_held and simplest is not tried[-1]:  # the fullest form may be what lets it follow the change
+        fullest = checked(tried[-1])
+        found = found if choose([found.trained, fullest.trained]) is found.trained else fullest
+    return Entry(tried, found, found.delay())
 
 
 def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Vafs:
@@ -41,13 +64,13 @@ def score(pilot: Pilot, stretches: Sequence[Stretch]) -> Vafs:
     return Vafs(pooled_vaf(*sticks), pooled_vaf(*outputs), residual_rms, any(one.was_lost for one in models))
 
 
-def rank(trained: Sequence[Trained], data: Split) -> list[Rival]:
+def rank(entries: Sequence[Entry], data: Split) -> list[Rival]:
     """Best first. A model with no held-out VAF comes last."""
     rivals = []
-    for one in trained:
-        pilot = one.space.pilot(one.best.point)
+    for entry in entries:
+        pilot, values = entry.checked.trained.pilot, entry.checked.trained.values
         scores = score(pilot, data.training), score(pilot, data.held_out)
-        rivals.append(Rival(pilot.model, one.values, pilot, *scores))
+        rivals.append(Rival(pilot.model, values, pilot, *scores, None, entry.delay, entry.unused(values)))
     scored = [rival for rival in rivals if rival.held_out.vaf_command is not None]
     scored.sort(key=lambda rival: -(rival.held_out.vaf_command or 0))
     return [

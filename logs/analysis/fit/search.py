@@ -47,6 +47,8 @@ def cheapest(candidates: Sequence[Candidate]) -> Candidate:
 
 def search(problem: Problem, hints: Sequence[FloatArray]) -> list[Candidate]:
     """Where each start ended, best first. `hints` are further starts."""
+    if not problem.space.parameters:
+        return evaluate(problem, [np.empty(0)])
     rough = [descend(problem, start, blur=BLUR_BINS, tolerance=1e-2).point for start in starts(problem)]
     distinct = [
         point
@@ -81,7 +83,7 @@ def _even_points(count: int, dimensions: int) -> FloatArray:
 
 def look_around(problem: Problem, best: Candidate) -> Candidate:
     """Hop along each parameter, over ripples and plateaus that stop a descent."""
-    for _ in range(MOST_LOOKS):
+    for _ in range(MOST_LOOKS if len(best.point) else 0):
         hops = [
             np.clip(best.point + hop * along, 0, 1)
             for along in np.eye(len(best.point))

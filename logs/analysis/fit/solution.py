@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logs.analysis.fit.parameters import Parameter, Space
+from logs.analysis.fit.parameters import Space
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.refinement import refine
 from logs.analysis.fit.result import DELAY, FittedValue
-from logs.analysis.fit.search import Candidate, descend, evaluate, look_around, search
-from logs.analysis.fit.split import SHORTEST_S, Split
-from logs.analysis.fit.training import EXACT, OPENING_S, Trained, choose, opening_of, train, widen
-from logs.analysis.fit.uncertainty import CRITICAL, evidence, is_chaotic, profile
+from logs.analysis.fit.rivals import Entry
+from logs.analysis.fit.search import Candidate, descend, evaluate
+from logs.analysis.fit.split import Split
+from logs.analysis.fit.steady import Checked, checked
+from logs.analysis.fit.training import OPENING_S, Trained, again, opening_of, widen
+from logs.analysis.fit.uncertainty import CRITICAL, evidence, fitted_value, is_chaotic, profile
 from rt_loop.scenario.schema import Pilot
 from rt_loop.scoring.scores import signal_scores
 
-# In the unit cube: this near an end is on it, and an interval this wide says little.
-ON_BOUND, TOO_WIDE = 1e-3, 0.4
 # A fit must beat a pilot who does nothing by this many standard deviations.
 BETTER_THAN_NOTHING = 3.0
 OSCILLATES = (
@@ -29,7 +29,6 @@ FROM_OPENING = f"the stick oscillates later on, so the values come from the firs
 
 @dataclass(frozen=True)
 class Solution:
-    trained: Trained  # the closed-loop best on the training data
     pilot: Pilot  # the best on all that is fitted
     estimates: dict[str, FittedValue]
     refined: bool
@@ -37,48 +36,81 @@ class Solution:
     warnings: list[str]
 
 
-def solve(forms: Sequence[Space], fullest: Space, data: Split, may_refine: bool) -> Solution:
+def solve(entry: Entry, fullest: Space, data: Split, may_refine: bool) -> Solution:
     """Of the form that the flights call for. The intervals also hold what the `fullest` form allows."""
-    tried = train(forms, data.training)
-    trained, oscillates, warnings = choose(tried), any(map(_oscillates, data.fitted)), list[str]()
+    oscillates = any(map(_oscillates, data.fitted))
     # Watching a flight means flying its stick again, and another lab's plant is not known well enough.
     may_refine &= all(one.analysed.flight.flown_by != "imported" for one in data.fitted)
+    own = next(one for one in entry.tried if one.form is entry.checked.trained.form)
     # Remnant drives the model's learning, and a larger form may win in closed loop only by mimicking that.
-    for form in [trained] if trained is tried[0] or not may_refine else [tried[0], trained]:
-        space, opening, problem = form.space, form.opening, Problem(form.space, data.fitted)
-        ends = _again(problem, form.ends) if data.refits else form.ends
-        is_exact, refined = ends[0].cost <= EXACT * problem.power, None
-        if may_refine and not is_exact:
-            refined = refine(problem, ends[0])
-            if not refined and oscillates:
-                early = opening_of(problem, OPENING_S)
-                refined = refine(early, evaluate(early, [opening])[0])
-                warnings += [FROM_OPENING] if refined else []
-        if refined:
-            break
-    best, intervals = _intervals(refined[0], [refined[1]]) if refined else _intervals(problem, ends)
+    for form in [own] if own is entry.tried[0] or not may_refine else [entry.tried[0], own]:
+        free = again(form, data.fitted) if data.refits else form
+        if found := _as_the_pilot(free, may_refine, oscillates):
+            return found
+    found = _in_closed_loop(checked(free) if data.refits else entry.checked, entry, fullest, oscillates)
+    return replace(found, warnings=[OSCILLATES] * oscillates + found.warnings)
 
-    is_the_pilot = is_exact or bool(refined)
-    if oscillates and not is_the_pilot:
-        warnings.append(OSCILLATES)
+
+def _as_the_pilot(trained: Trained, may_refine: bool, oscillates: bool) -> Solution | None:
+    """None unless the flights are this very model, which then follows any change as its pilot did."""
+    problem, refined, warnings = trained.problem, None, list[str]()
+    if may_refine and not trained.is_exact:
+        refined = refine(problem, trained.best)
+        if not refined and oscillates:
+            early = opening_of(problem, OPENING_S)
+            refined = refine(early, evaluate(early, [trained.space.point(trained.opening)])[0])
+            warnings += [FROM_OPENING]
+    if not (refined or trained.is_exact):
+        return None
+    best, intervals = _intervals(refined[0], [refined[1]]) if refined else _intervals(problem, trained.ends)
+    estimates = _estimates(trained.space, best, intervals)
+    return Solution(
+        trained.space.pilot(best.point), estimates, bool(refined), True, [*warnings, *_warnings(estimates)]
+    )
+
+
+def _in_closed_loop(found: Checked, entry: Entry, fullest: Space, oscillates: bool) -> Solution:
+    trained = found.trained
+    problem, space = trained.problem, trained.space
+    best, intervals = _intervals(problem, trained.ends)
+    if oscillates:
+        opening = space.point(trained.opening)
         intervals = [
             (min(*pair, unit), max(*pair, unit)) for pair, unit in zip(intervals, opening, strict=True)
         ]
-    each = zip(space.parameters, best.point, intervals, strict=True)
-    estimates = {parameter.key: _estimate(parameter, unit, *interval) for parameter, unit, interval in each}
-    warnings.extend(_warnings(estimates))
-    if not is_the_pilot and (distrust := _distrust(problem, best)):
+    estimates = _estimates(space, best, intervals)
+    if delay := found.delay(estimates.get(DELAY)):
+        estimates = _at_the_delays_ends(trained, estimates, delay) if found.is_held else estimates
+        estimates |= found.held() | {DELAY: delay}
+        estimates = {key: estimates[key] for key in trained.form.free if key in estimates}
+    warnings = list(_warnings(estimates))
+    if distrust := _distrust(problem, best):
         warnings.append(f"{distrust}, so no value is determined, whatever its interval")
         estimates = {key: replace(estimate, undetermined=True) for key, estimate in estimates.items()}
-    elif not is_the_pilot and len(fullest.parameters) > len(space.parameters):
-        estimates = _holding_fullest(estimates, tried[-1], Problem(fullest, data.fitted))
-    return Solution(trained, space.pilot(best.point), estimates, bool(refined), is_the_pilot, warnings)
+    elif not set(fullest.free) <= set(trained.form.free):
+        largest = [one for one in entry.tried if set(one.form.free) <= set(fullest.free)][-1]
+        if found.steady and found.is_held:
+            steady = Problem(fullest, found.steady.problem.stretches)
+            estimates |= _holding_fullest({DELAY: estimates[DELAY]}, found.steady, steady)
+        else:
+            estimates = _holding_fullest(estimates, largest, Problem(fullest, problem.stretches))
+    return Solution(space.pilot(best.point), estimates, False, False, warnings)
 
 
-def _again(problem: Problem, ends: list[Candidate]) -> list[Candidate]:
-    """The ends of a search, moved to suit more data."""
-    found = sorted((descend(problem, end.point) for end in ends), key=lambda end: end.cost)
-    return [look_around(problem, found[0]), *found[1:]]
+def _estimates(space: Space, best: Candidate, intervals: list[tuple[float, float]]) -> dict[str, FittedValue]:
+    each = zip(space.parameters, best.point, intervals, strict=True)
+    return {parameter.key: fitted_value(parameter, unit, *interval) for parameter, unit, interval in each}
+
+
+def _at_the_delays_ends(
+    trained: Trained, estimates: dict[str, FittedValue], delay: FittedValue
+) -> dict[str, FittedValue]:
+    """A delay that is held is still uncertain, and the other keys move with it."""
+    for delay_s in (delay.low, delay.high):
+        problem = Problem(trained.space.holding({DELAY: delay_s}), trained.problem.stretches)
+        values = problem.space.values(descend(problem, trained.best.point).point)
+        estimates = {key: one.holding(values[key]) for key, one in estimates.items()}
+    return estimates
 
 
 def _holding_fullest(
@@ -86,7 +118,7 @@ def _holding_fullest(
 ) -> dict[str, FittedValue]:
     """Keys that were not freed are not known, and above all a limb's lag can pass for delay."""
     space = problem.space
-    if len(largest.space.parameters) < len(space.parameters):
+    if largest.space.free != space.free:
         largest = widen(largest.values, problem)
     places = [place for place, parameter in enumerate(space.parameters) if parameter.key in estimates]
     intervals, _ = profile(problem, [descend(problem, largest.best.point)], places)
@@ -97,34 +129,21 @@ def _holding_fullest(
     return widened
 
 
-def holding_rivals(solution: Solution, trained: Sequence[Trained]) -> dict[str, FittedValue]:
+def holding_rivals(solution: Solution, entries: Sequence[Entry]) -> dict[str, FittedValue]:
     """The delay's interval also holds that of each model that the flights cannot tell from the best."""
     if solution.is_the_pilot or DELAY not in solution.estimates:
         return solution.estimates
+    trained = [one.checked.trained for one in entries]
     first = min(trained, key=lambda one: one.best.cost)
     delays_s = [
         one.values[DELAY]
-        for one in trained[1:]
-        if DELAY in one.values and evidence(first.problem, first.best, one.best) <= CRITICAL
+        for one in trained
+        if DELAY in one.values
+        and one.pilot.model != solution.pilot.model
+        and evidence(first.problem, first.best, one.best) <= CRITICAL
     ]
     delay = solution.estimates[DELAY]
     return solution.estimates | {DELAY: delay.holding(delay.value, *delays_s)}
-
-
-def delay_before_failure(solution: Solution, data: Split) -> FittedValue | None:
-    """A model that does not change as the pilot does makes up for it with its other values, the delay too."""
-    early = [
-        Stretch(one.analysed, one.used & (np.arange(len(one.used)) < min(times_s) * one.analysed.rate_hz))
-        for one in data.fitted
-        if (times_s := [time_s for time_s in one.analysed.failure_times(one.analysed.duration_s) if time_s])
-    ]
-    problem = Problem(solution.trained.space, [one for one in early if one.seconds >= SHORTEST_S])
-    if solution.is_the_pilot or DELAY not in solution.estimates or not problem.stretches:
-        return None
-    ends = search(problem, [solution.trained.best.point])
-    place = [parameter.key for parameter in problem.space.parameters].index(DELAY)
-    (interval,), _ = profile(problem, ends, [place])
-    return _estimate(problem.space.parameters[place], ends[0].point[place], *interval)
 
 
 def _distrust(problem: Problem, best: Candidate) -> str | None:
@@ -142,25 +161,13 @@ def _oscillates(stretch: Stretch) -> bool:
 
 
 def _intervals(problem: Problem, ends: list[Candidate]) -> tuple[Candidate, list[tuple[float, float]]]:
+    if not problem.space.parameters:
+        return ends[0], []
     intervals, met = profile(problem, ends)
     if evidence(problem, met, ends[0]) > CRITICAL / 4:  # the profile met a deeper valley
         ends = [descend(problem, met.point), *ends]
         intervals, _ = profile(problem, ends)
     return ends[0], intervals
-
-
-def _estimate(parameter: Parameter, share: float, low: float, high: float) -> FittedValue:
-    low, high = np.clip([low, high], 0, 1).tolist()
-    ends = parameter.value(low), parameter.value(high)
-    # On a log scale, an interval that reaches an end of the range has no end at all.
-    is_open = parameter.is_logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
-    return FittedValue(
-        parameter.value(share),
-        *ends,
-        searched=(parameter.low, parameter.high),
-        undetermined=is_open or parameter.share(ends[1]) - parameter.share(ends[0]) >= TOO_WIDE,
-        on_bound=bool(min(share, 1 - share) <= ON_BOUND),
-    )
 
 
 def _warnings(estimates: dict[str, FittedValue]) -> Iterator[str]:

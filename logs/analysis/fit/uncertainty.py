@@ -12,7 +12,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import stdtrit
 
+from logs.analysis.fit.parameters import Parameter
 from logs.analysis.fit.problem import Problem
+from logs.analysis.fit.result import DELAY, FittedValue
 from logs.analysis.fit.search import Candidate, cheapest, descend, evaluate, linearise
 from rt_loop.signals import FloatArray
 
@@ -31,6 +33,10 @@ PROFILE_STEPS = 4
 FINEST = 1e-4
 # A nudge this small changes the stick of a chaotic loop by more than this share of the residual.
 NUDGE, CHAOTIC_SHARE = 1e-7, 0.05
+# In the unit cube: this near an end is on it, and an interval this wide says little.
+ON_BOUND, TOO_WIDE = 1e-3, 0.4
+# A delay's interval says nothing if it holds both next to no delay and a person's.
+NO_DELAY_S, QUICKEST_PERSON_S = 0.05, 0.1
 
 
 def scatter(problem: Problem, residual: FloatArray, change: FloatArray) -> float:
@@ -79,6 +85,27 @@ def is_chaotic(problem: Problem, best: Candidate) -> bool:
     nudged = evaluate(problem, [best.point + np.where(best.point > 0.5, -NUDGE, NUDGE)])[0]
     change = np.square(nudged.residual - best.residual).sum()
     return bool(change > CHAOTIC_SHARE**2 * max(best.cost, 1e-3 * problem.power))
+
+
+def fitted_value(parameter: Parameter, share: float, low: float, high: float) -> FittedValue:
+    low, high = np.clip([low, high], 0, 1).tolist()
+    ends = parameter.value(low), parameter.value(high)
+    # On a log scale, an interval that reaches an end of the range has no end at all.
+    is_open = parameter.is_logarithmic and (low <= ON_BOUND or high >= 1 - ON_BOUND)
+    is_open |= parameter.key == DELAY and ends[0] < NO_DELAY_S and ends[1] > QUICKEST_PERSON_S + NO_DELAY_S
+    return FittedValue(
+        parameter.value(share),
+        *ends,
+        searched=(parameter.low, parameter.high),
+        undetermined=is_open or parameter.share(ends[1]) - parameter.share(ends[0]) >= TOO_WIDE,
+        on_bound=bool(min(share, 1 - share) <= ON_BOUND),
+    )
+
+
+def estimate_of(problem: Problem, ends: list[Candidate], key: str) -> FittedValue:
+    place = problem.space.free.index(key)
+    (interval,), _ = profile(problem, ends, [place])
+    return fitted_value(problem.space.parameters[place], ends[0].point[place], *interval)
 
 
 def profile(
