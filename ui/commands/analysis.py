@@ -108,7 +108,7 @@ def fit(
         list[str] | None, option("KEY[=LOW:HIGH]", "A pilot key to fit. Repeatable. Default: its main keys.")
     ] = None,
     model: Annotated[
-        str | None, option("NAME", "The pilot model to fit, as in pilot.model. Default: adaptive.")
+        str | None, option("NAME", "A pilot.model, or best for the one that ranks first. Default: adaptive.")
     ] = None,
     overrides: Annotated[
         list[str] | None, option("KEY=VALUE", "Fix a pilot key, or start a free one. Repeatable.", "--set")

@@ -10,8 +10,9 @@ import numpy as np
 
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit
+from logs.analysis.fit.parameters import stem
 from logs.analysis.fit.problem import Stretch
-from logs.analysis.fit.result import DELAY, Rival, Twins
+from logs.analysis.fit.result import DELAY, FittedValue, Rival, Twins
 from logs.analysis.flights import AnalysedFlight, stretches
 from rt_loop.scenario.schema import Pilot
 from rt_loop.scenario.units import display_units
@@ -23,7 +24,7 @@ from ui.reports.compare_figures import bode_blocks, numbered, period_s, traces_f
 from ui.reports.description import Block, Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.figures import BLUE, GREEN, GREY, VERMILION, add_legend, new_figure
 from ui.reports.judgement import Tone, accounts_for, sentences, shown
-from ui.reports.numbers import estimate_text, number
+from ui.reports.numbers import estimate_text, interval, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,9 +61,10 @@ def _verdict(result: Fit) -> Verdict:
     ]
     if name != result.pilot.model:
         numbers.append((f"Held-out VAF, {result.pilot.model} model", shown(own)))
+    if name != result.pilot.model and best.delay:
+        numbers.append((_delay_label(name, _is_effective(best)), _delay_text(best.delay, "s")))
     if delay := result.estimates.get(DELAY):
-        label = f"{'Effective delay' if result.delay_is_effective else 'Delay'}, {result.pilot.model} model"
-        numbers.append((label, "not determined" if delay.undetermined else estimate_text(delay, "s")))
+        numbers.append((_delay_label(result.pilot.model, result.delay_is_effective), _delay_text(delay, "s")))
     if vaf is None:
         return Verdict("The fit could not be validated. The warnings say why.", "poor", numbers)
 
@@ -75,20 +77,30 @@ def _verdict(result: Fit) -> Verdict:
         f"Next step: {_next_step(result, tone)}",
         "Read the warnings before you quote these numbers." if result.warnings else "",
     ]
-    is_qualified = result.warnings or result.pilot.model not in _leaders(result)
+    is_qualified = result.warnings or result.lost_to
     return Verdict(
         " ".join(filter(None, parts)), "caution" if is_qualified and tone == "good" else tone, numbers
     )
 
 
-def _leaders(result: Fit) -> list[str]:
-    return [result.ranking[0].model, *(one.model for one in result.ranking if one.clearly_worse is False)]
+def _delay_label(model: str, is_effective: bool) -> str:
+    return f"{'Effective delay' if is_effective else 'Delay'}, {model} model"
+
+
+def _is_effective(rival: Rival) -> bool:
+    return judgement.key_name(DELAY, rival.pilot).startswith("effective")
+
+
+def _delay_text(delay: FittedValue, unit: str = "") -> str:
+    if delay.undetermined:
+        return f"not determined ({interval(delay.low, delay.high, unit)})"
+    return estimate_text(delay, unit)
 
 
 def _winner(result: Fit) -> str:
     if not result.best_model:
         return ""
-    best, *tied = _leaders(result)
+    best, *tied = (one.model for one in result.leaders)
     if not tied:
         return f"The {best} model predicts this pilot best, by more than noise explains."
     others = f"{listed(tied)} {'models do' if tied[1:] else 'model does'}"
@@ -112,8 +124,8 @@ def _adapts(result: Fit) -> str:
 
 
 def _next_step(result: Fit, tone: Tone) -> str:
-    if result.pilot.model not in _leaders(result):
-        return f"fit again with --model {result.best_model} to get that model's values and intervals."
+    if result.lost_to:
+        return f"fit again with --model best to get the {result.lost_to} model's values and intervals."
     if tone == "poor" and not result.best_model:
         return "rank the other models too, or free more keys with --free."
     if tone == "poor":
@@ -121,8 +133,8 @@ def _next_step(result: Fit, tone: Tone) -> str:
     if result.adaptation.shown is None:
         advice = result.adaptation.next_step
         return f"to test adaptation, {advice[0].lower()}{advice[1:]}"
-    if len(_leaders(result)) > 1:
-        return "give more flights if you need to tell these models apart. Any of them predicts this task."
+    if len(result.leaders) > 1:
+        return "give more flights to tell these models apart, since they may disagree on another aircraft."
     return "save the model with --out, and test it on a task or a failure that it has not seen."
 
 
@@ -155,16 +167,25 @@ def _estimates(result: Fit) -> Table:
     for key, one in result.estimates.items():
         notes = {
             "effective delay": key == DELAY and result.delay_is_effective,
+            "from the steady part": one.from_steady_part,
             "widened": one.widened,
             "not determined": one.undetermined,
             "at an end of its range": one.on_bound,
         }
         rows.append([key, estimate_text(one), ", ".join(note for note, holds in notes.items() if holds)])
     caption = "Every other key has its default, or the value that you set."
+    if result.kept_defaults:
+        names = dict.fromkeys(stem(key.removeprefix("pilot.")) for key in result.kept_defaults)
+        caption += f" These flights call for no other value of {listed(names)}, so the default is kept."
+    if result.steady_part and DELAY in result.estimates:
+        caption += (
+            f" The aircraft is not the same throughout, so the delay was also fitted to {result.steady_part} "
+            "alone. That is the steady part."
+        )
     if any(one.widened for one in result.estimates.values()):
         caption += (
             " A widened interval also holds the values that the key takes in other models, with a limb, or "
-            "before a failure, where those fit about as well."
+            "with another delay, where those fit about as well."
         )
     return Table(["key", "value (95% interval)", "note"], rows, caption)
 
@@ -184,9 +205,18 @@ def _summary(result: Fit) -> Table:
         ["VAF, held out", held_out],
         ["Held out", result.data.method],
         ["RMS stick not explained", number(result.fitted.residual_rms_deg_s, units.command)],
-        ["Flies as", judgement.pilot_text(result.pilot)],
+        ["Remnant", _remnant_text(result, units.command)],
     ]
     return Table([], rows, text_columns=2)
+
+
+def _remnant_text(result: Fit, unit: str) -> str:
+    if not (remnant := result.remnant):
+        return "not known, since the model loses the flight with it"
+    if not np.any(remnant.rms_deg_s):
+        return "none"
+    sizes = listed(number(one, unit) for one in np.atleast_1d(remnant.rms_deg_s))
+    return f"an RMS of {sizes}, up to about {number(remnant.bandwidth_rad_s, 'rad/s', digits=2)}"
 
 
 def _ranking_blocks(result: Fit) -> list[Block]:
@@ -201,17 +231,22 @@ def _ranking_blocks(result: Fit) -> list[Block]:
         f"ceiling of the held-out VAF is {estimate_text(result.ceiling)}. A model is called worse if it is "
         "behind the first by more than noise explains."
     )
-    values = [[rival.model, _values(rival)] for rival in result.ranking]
+    values = [[rival.model, _rival_delay(rival), _values(rival)] for rival in result.ranking]
     why_they_differ = (
         "Each model has a delay of its own, because a delay also takes up whatever lag the rest of the model "
-        "lacks. These values are from the training data alone, and have no intervals."
+        "lacks. These values are from the training data alone."
     )
+    if any(rival.delay and rival.delay.from_steady_part for rival in result.ranking):
+        why_they_differ += (
+            " A * marks a model that could span the change only by bending its delay. Its delay and limb "
+            f"were held at their values from {result.steady_part or 'the steady part'}."
+        )
     return [
         Plot(
             "ranking", lambda: _ranking_figure(result), "VAF of the command. A bar below zero is not drawn."
         ),
         Table(["model", "against the first", "held-out VAF", "training VAF"], rows, caption, text_columns=2),
-        Table(["model", "fitted values"], values, why_they_differ, text_columns=2),
+        Table(["model", "delay in s (95% interval)", "other fitted values"], values, why_they_differ, 3),
     ]
 
 
@@ -221,10 +256,15 @@ def _standing(rival: Rival) -> str:
     return {True: "worse", False: "about as good", None: ""}[rival.clearly_worse]
 
 
+def _rival_delay(rival: Rival) -> str:
+    if not rival.delay:
+        return "not fitted" if rival.pilot.delay_s else "none"
+    return _delay_text(rival.delay) + " *" * rival.delay.from_steady_part + ", effective" * _is_effective(rival)
+
+
 def _values(rival: Rival) -> str:
-    return ", ".join(
-        f"{judgement.key_name(key, rival.pilot)} {number(one)}" for key, one in rival.parameters.items()
-    )
+    others = {key: one for key, one in rival.parameters.items() if key != DELAY}
+    return ", ".join(f"{key.removeprefix('pilot.')} {number(one)}" for key, one in others.items())
 
 
 def _adaptation_blocks(result: Fit) -> list[Block]:
@@ -242,6 +282,8 @@ def _limits(result: Fit, flights: list[AnalysedFlight]) -> Iterator[str]:
         )
     if result.data.refits and len(flights) == 1:
         yield "The held-out stretch is the end of the same flight. Another flight is a harder test."
+    if result.won_its_place:
+        yield "The winner was picked for its held-out VAF, so expect a little less on new flights."
     if result.refined and len(result.ranking) > 1:
         yield "The ranking uses each model's closed-loop fit, so its values differ from the refined ones."
     if not result.refined and result.pilot.model in ("adaptive", "delay-free"):

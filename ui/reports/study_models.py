@@ -122,6 +122,11 @@ def fit_blocks(result: StudyResult) -> Iterator[Block]:
         if effective:
             whose = "It is" if len(effective) == len(fitted) else f"For {listed(effective)} it is"
             caption += f" {whose} an effective delay, which also includes the lag of the arm."
+    if any(each.from_steady_part for one in fitted for each in one.estimates.values()):
+        caption += (
+            " A * marks a value from the time in which the aircraft stays the same. Over whole trials the "
+            "model would bend its delay to make up for not changing as the pilot does."
+        )
     rows = [[one.participant, *(_estimate(one.estimates.get(key)) for key in keys)] for one in fitted]
     yield Table(["code", *names.values()], rows, caption)
     yield _vafs(result, fitted)
@@ -161,7 +166,8 @@ def _vafs(result: StudyResult, fitted: list[ParticipantModel]) -> Table:
 
 
 def _estimate(one: FittedValue | None) -> str:
-    return cell(one) + " †" * bool(one and (one.undetermined or one.on_bound))
+    marks = " †" * (one.undetermined or one.on_bound) + " *" * one.from_steady_part if one else ""
+    return cell(one) + marks
 
 
 def rival_blocks(result: StudyResult) -> Iterator[Block]:

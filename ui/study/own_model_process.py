@@ -12,7 +12,8 @@ from typing import Any
 
 from logs.analysis.adaptation import Adaptation
 from logs.analysis.fit import Fit, fit
-from logs.analysis.fit.result import DELAY, Rival
+from logs.analysis.fit.parameters import stem
+from logs.analysis.fit.result import DELAY, FittedValue
 from logs.study.analysis.doubts import spoilt_notice
 from logs.study.analysis.models import split_trials
 from logs.study.analysis.trials import participant_rows
@@ -23,12 +24,16 @@ from rt_loop.system.outputs import write_output
 from rt_loop.words import counted
 from ui.reports.description import Report
 from ui.reports.fit import fit_report
-from ui.reports.numbers import number
+from ui.reports.numbers import estimate_text
 from ui.reports.page import write_page
 
 MODEL_FILE = "my-model.toml"
 MEANINGS = {
-    "delay_s": "effective delay (s)",
+    "delay_s": "delay (s)",
+    "effort": "weight on effort",
+    "longest_lead_s": "longest lead (s)",
+    "notice_s": "time to notice a change (s)",
+    "gamma_phi1": "learning rate on a state",
     "lqr_q": "weight on the error",
     "gamma_2": "learning rate",
     "crossover_rad_s": "crossover frequency (rad/s)",
@@ -61,14 +66,11 @@ def find_model(study_file: Path, page: Path) -> dict[str, Any]:
         )
         _say(step=step, done=done + 1, steps=total + 3)
 
-    result = fit(training, analysis.free, model=analysis.model, held_out=held_out, progress=show)
+    result = fit(training, analysis.free, model="best", held_out=held_out, progress=show)
     _say(step="Writing your report", done=len(result.ranking) + 2, steps=len(result.ranking) + 3)
     report, spoilt = fit_report(result), spoilt_notice(rows)
     report = replace(report, warnings=[*filter(None, [spoilt]), *report.warnings])
-    best = {"pilot": _own_model(result).pilot, "description": "The pilot model that was found for one person"}
-    write_output(
-        page.with_name(MODEL_FILE), result.scenario.model_copy(update=best).to_toml(), overwrite=True
-    )
+    write_output(page.with_name(MODEL_FILE), result.to_toml(), overwrite=True)
     write_page(report, page, overwrite=True)
     paragraphs = [*_paragraphs(result, report), *filter(None, [spoilt])]
     return {"title": _title(result.adaptation), "paragraphs": paragraphs, "report": str(page)}
@@ -78,14 +80,13 @@ def _paragraphs(result: Fit, report: Report) -> Iterator[str]:
     yield _change(result.adaptation)
     # The next step is a command's option, which is for the reader of the report.
     yield report.verdict.text.partition(" Next step:")[0]
-    own = _own_model(result)
-    names = {key: key.removeprefix("pilot.") for key in own.parameters}
-    values = (f"{MEANINGS.get(name, name)} {number(own.parameters[key])}" for key, name in names.items())
-    text = f"Your {own.model} model has: {'; '.join(values)}."
-    if DELAY in own.parameters:
+    values = [_value(key, one, result) for key, one in result.estimates.items()]
+    text = f"Your {result.pilot.model} model has, with 95% intervals: {'; '.join(values)}."
+    if DELAY in result.estimates:
         text += (
-            " An effective delay includes that of your screen and controls, and can hold some of your arm's "
-            "lag."
+            " The delay includes that of your screen and controls"
+            + ", and some of your arm's lag" * result.delay_is_effective
+            + "."
         )
     yield text
     if report.warnings:
@@ -95,10 +96,10 @@ def _paragraphs(result: Fit, report: Report) -> Iterator[str]:
         )
 
 
-def _own_model(result: Fit) -> Rival:
-    """The study's model, whose values the report gives in full, unless another is clearly better."""
-    own = next(one for one in result.ranking if one.model == result.pilot.model)
-    return own if own.clearly_worse is False else result.ranking[0]
+def _value(key: str, one: FittedValue, result: Fit) -> str:
+    name = key.removeprefix("pilot.")
+    meaning = "effective " * (key == DELAY and result.delay_is_effective) + MEANINGS.get(stem(name), name)
+    return f"{meaning} {'not determined' if one.undetermined else estimate_text(one)}"
 
 
 def _title(found: Adaptation) -> str:

@@ -184,7 +184,7 @@ def _result(
     own = next(rival for rival in ranking if rival.model == pilot.model)
     validated = own.held_out if data.refits else score(pilot, data.held_out)
     highest = ceiling([(one.analysed, one.used) for one in data.held_out], opened)
-    steady = steady_part(data.fitted, pilot)
+    steady = None if solution.is_the_pilot else steady_part(data.fitted, pilot)
     return Fit(
         pilot=pilot,
         estimates=holding_rivals(solution, list(entries.values())),

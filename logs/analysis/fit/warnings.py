@@ -51,7 +51,7 @@ def _delay_warnings(result: Fit, may_be_a_person: bool) -> Iterator[str]:
         others = [one.model for one in result.leaders if one.pilot.delay_s >= QUICKEST_PERSON_S]
         others = [other for other in others if other != model]
         yield (
-            f"no person reacts in under {QUICKEST_PERSON_S:g} s, as this {model} model does. Do not quote its "
-            "delay as the pilot's, and do not judge another aircraft by it"
+            f"no person reacts in under {QUICKEST_PERSON_S:g} s, as this {model} model does. Do not quote "
+            "its delay as the pilot's, and do not judge another aircraft by it"
             + "".join(f". Use --model {other}, which is among the best here" for other in others[:1])
         )
