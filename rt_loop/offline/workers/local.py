@@ -71,7 +71,8 @@ class LocalWorkers:
                 for worker in workers:
                     worker.end_if_hung()
                 task, future = in_order[0]
-                overdue = [each for each in workers if each.future is future and each.silent_s() > HANG_S]
+                longest_s = max(HANG_S, HANG_CHUNKS * task_s)
+                overdue = [each for each in workers if each.future is future and each.silent_s() > longest_s]
                 if future.done() or overdue:
                     start_s = time.perf_counter()
                     rows = (future.done() and future.result()) or _fly_here(task)
