@@ -66,7 +66,7 @@ class AnalysedFlight:
     def conditions(self) -> str:
         """Equal for flights that a model would fly alike."""
         flown = self.flight.scenario_as_flown
-        kept = {"rate_hz", "aircraft", "stick", "controller", "task", "failures"}
+        kept = {"rate_hz", "aircraft", "stick", "sensors", "controller", "task", "failures"}
         return f"{self.run_in_s} {flown.model_dump_json(include=kept)}"
 
     @property

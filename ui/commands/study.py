@@ -9,7 +9,16 @@ import typer
 from devices.kinds import JOYSTICK, KIND_NAMES, find_kind
 from rt_loop.errors import InputError
 from rt_loop.system.outputs import OutputExists, check_output, write_output
-from ui.commands.common import Commands, JsonOption, OverwriteOption, PluginOption, commands, option
+from rt_loop.words import counted
+from ui.commands.common import (
+    Commands,
+    JobsOption,
+    JsonOption,
+    OverwriteOption,
+    PluginOption,
+    commands,
+    option,
+)
 from ui.commands.outputs import FigureFormat, Outputs
 from ui.console import following_runs, print_result, tell, warn
 from ui.reports.terminal import print_report
@@ -209,6 +218,7 @@ def analyze(
     fit: Annotated[
         bool, typer.Option("--fit/--no-fit", help="Fit and rank models, which takes minutes.")
     ] = True,
+    jobs: JobsOption = None,
     *,
     outputs: Outputs,
 ) -> None:
@@ -228,14 +238,26 @@ def analyze(
     for path in (table, people):
         check_output(path, "--out", overwrite=overwrite)
     outputs.check("measures", table)
-    result = analyze_study(
-        loaded, folder, fit=fit, progress=lambda code: tell(f"Fitting {code}") if fit else None
-    )
+    result = analyze_study(loaded, folder, fit=fit, jobs=jobs, time_left=_tell_time_left)
     result.write_table(table, overwrite=overwrite)
     result.write_participant_table(people, overwrite=overwrite)
     tell(f"Wrote {table} and {people}")
     written = {"table": str(table), "participant_table": str(people), "report": str(outputs.report)}
     outputs.deliver(study_report(result), lambda: result.to_dict() | written)
+
+
+def _tell_time_left(done: int, total: int, left_s: float | None) -> None:
+    if not done:
+        tell(f"Fitting the models to {counted(total, 'participant')}, which takes a minute or two for each.")
+    elif left_s is None or done == total:
+        tell(f"Fitted {done} of {total}.")
+    else:
+        left = (
+            f"about {left_s / 60:.0f} minutes"
+            if left_s >= 90
+            else f"about {max(round(left_s, -1), 10):.0f} s"
+        )
+        tell(f"Fitted {done} of {total}, with {left} left.")
 
 
 def _open(file: Path, data: Path | None, dry: bool = False) -> tuple["Study", Path]:

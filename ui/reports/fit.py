@@ -259,7 +259,9 @@ def _standing(rival: Rival) -> str:
 def _rival_delay(rival: Rival) -> str:
     if not rival.delay:
         return "not fitted" if rival.pilot.delay_s else "none"
-    return _delay_text(rival.delay) + " *" * rival.delay.from_steady_part + ", effective" * _is_effective(rival)
+    return (
+        _delay_text(rival.delay) + " *" * rival.delay.from_steady_part + ", effective" * _is_effective(rival)
+    )
 
 
 def _values(rival: Rival) -> str:

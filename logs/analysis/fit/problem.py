@@ -83,8 +83,8 @@ class Stretch:
     @cached_property
     def design_key(self) -> str:
         """Equal for stretches in which a pilot makes the same `closed_loop`."""
-        changes = any(failure.changes_dynamics for failure in self._from_rest.failures)
-        kept = {"rate_hz", "aircraft", "stick", "controller", *["failures"] * changes}
+        changes = any(one.changes_dynamics or one.is_biased for one in self._from_rest.failures)
+        kept = {"rate_hz", "aircraft", "stick", "sensors", "controller", *["failures"] * changes}
         return self._from_rest.model_dump_json(include=kept)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,13 +11,13 @@ from typing import Any
 from logs.study.analysis import doubts, trials
 from logs.study.analysis.adaptation import GroupAdaptation, group_adaptation, participant_adaptation
 from logs.study.analysis.comparisons import Contrast, Equivalence, compare_conditions, compare_model
+from logs.study.analysis.fitting import TimeLeft, fit_participants
 from logs.study.analysis.models import (
     FittedPair,
     GroupTraces,
     ParticipantModel,
     Standing,
     compare_twins,
-    fit_participant,
     group_traces,
     rank_models,
 )
@@ -122,7 +123,8 @@ class StudyResult:
             for group in self.adaptation:
                 row |= group.cells(code)
             if code in fitted:
-                row |= {key: estimate.value for key, estimate in fitted[code].estimates.items()}
+                for key, estimate in fitted[code].estimates.items():
+                    row |= {key: estimate.value, f"{key}_low": estimate.low, f"{key}_high": estimate.high}
                 row["vaf_held_out"] = fitted[code].held_out.vaf_command
                 row |= {"vaf_ceiling": fitted[code].ceiling, "adaptive_beats_frozen": fitted[code].beats_twin}
             rows.append(row)
@@ -167,8 +169,14 @@ def analyze_study(
     *,
     fit: bool = True,
     progress: Callable[[str], None] = lambda code: None,
+    jobs: int | None = None,
+    time_left: TimeLeft = lambda done, total, seconds: None,
 ) -> StudyResult:
-    """`data` is by default the people's folder beside the study file. `fit` takes nearly all of the time."""
+    """`data` is by default the people's folder beside the study file.
+
+    `fit` takes nearly all of the time, on `jobs` cores or on all. `progress` is told each participant's code
+    in turn. `time_left` is told how many are fitted, of how many, and the seconds left once they are known.
+    """
     study = load_study(study)
     folder = study.data_folder(simulated=False) if data is None else Path(data)
     participants = read_participants(folder)
@@ -177,13 +185,15 @@ def analyze_study(
             f"no one has flown in {folder}; name the folder with --data, or add --dry-run for a dry run's"
         )
     rows, models, adapted, analysis = [], [], {}, study.settings.analysis
-    for participant in participants:
-        progress(participant.code.text)
-        own = participant_rows(study, participant)
-        adapted[participant.code.text] = participant_adaptation(study, own, folder)
-        if fit:
-            models.append(fit_participant(participant.code.text, own, folder, analysis))
-        rows += own
+    by_code = {one.code.text: participant_rows(study, one) for one in participants}
+    with closing(fit_participants(by_code, folder, analysis, jobs, time_left)) as fitted:
+        for code, own in by_code.items():
+            progress(code)
+            adapted[code] = participant_adaptation(study, own, folder)
+            if fit:
+                model, own = next(fitted)
+                models.append(model)
+            rows += own
     comparisons, ranking = compare_conditions(study, rows), rank_models(models, analysis.alpha)
     equivalence = compare_model(study, rows) if fit else []
     groups, twins = group_adaptation(study, adapted), compare_twins(models, analysis.alpha)

@@ -112,7 +112,9 @@ def split_trials(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     return [row for row in usable if row not in held_out], held_out
 
 
-def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) -> ParticipantModel:
+def fit_participant(
+    code: str, rows: list[Row], data: Path, analysis: Analysis, rivals: bool | Sequence[str] = True
+) -> ParticipantModel:
     """Also writes into `rows` each trial's role, and what the model does on the same task."""
     training, held_out = split_trials(rows)
     if not held_out:
@@ -123,7 +125,9 @@ def fit_participant(code: str, rows: list[Row], data: Path, analysis: Analysis) 
     try:
         # The study's own rule has already chosen among the spoilt ones.
         fitted, spared = flights[: len(training)], flights[len(training) :]
-        found = fit(fitted, analysis.free, model=analysis.model, held_out=spared, keep_spoilt=True)
+        found = fit(
+            fitted, analysis.free, model=analysis.model, held_out=spared, rivals=rivals, keep_spoilt=True
+        )
     except PilotloopError as error:
         return ParticipantModel(code, [str(error)])
     for row, flight in zip((*training, *held_out), flights, strict=True):
