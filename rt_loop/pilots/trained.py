@@ -8,7 +8,7 @@ moves toward the choice for the loop that explains the output best, scaled by th
 
 from functools import lru_cache
 from itertools import combinations_with_replacement
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import scipy
@@ -57,13 +57,9 @@ class Trained(Pilot):
         m, tick_s, loops = design.plant.m, 1 / design.rate_hz, design.loops
         # Holding the command and differencing the error each cost half a tick.
         delay_s = keys.delay_s + design.transport_delay_s + tick_s
-
-        def hand(s: Any) -> Any:
-            return np.exp(-delay_s * s) * limb.response(keys, s)
-
-        chosen = [
-            [choose(one, axis, hand, keys.effort, keys.longest_lead_s) for axis in range(m)] for one in loops
-        ]
+        arm = keys.neuromuscular_rad_s, keys.neuromuscular_damping
+        own = (delay_s, *arm, keys.effort, keys.longest_lead_s)
+        chosen = [[_chosen(_by_value(one), axis, *own) for axis in range(m)] for one in loops]
         self.chosen = np.array(chosen).transpose(0, 2, 1)  # loops × weights × axes
         self.K, self.K_rate, self.K_lag = map(adaptive_gain, self.chosen[0])
         self.lead_s = recorded(*(f"pilot_lead_s_{axis + 1}" for axis in range(m)))
@@ -127,6 +123,27 @@ class Trained(Pilot):
         ff, fe, fl, ee, el, ll = self.powers.transpose(1, 0, 2)
         per_ll = 1 / (ll + SLIGHT_SHARE * ee + TINY)
         return ff - fl * fl * per_ll, ee - el * el * per_ll, fe - fl * el * per_ll
+
+
+def _by_value(loop: LinearSystem) -> tuple:
+    return tuple(
+        (matrix.shape, matrix.astype(float).tobytes()) for matrix in (loop.A, loop.B, loop.C, loop.D)
+    )
+
+
+@lru_cache(maxsize=1024)  # flights whose change comes at other times share their choices
+def _chosen(
+    matrices: tuple,
+    axis: int,
+    delay_s: float,
+    limb_rad_s: float,
+    damping: float,
+    effort: float,
+    lead_s: float,
+) -> FloatArray:
+    loop = LinearSystem(*(np.frombuffer(numbers).reshape(shape) for shape, numbers in matrices))
+    arm = Pilot.Keys(neuromuscular_rad_s=limb_rad_s, neuromuscular_damping=damping)
+    return choose(loop, axis, lambda s: np.exp(-delay_s * s) * limb.response(arm, s), effort, lead_s)
 
 
 def _each_times(matrices: Signal, vectors: Signal) -> Signal:

@@ -26,6 +26,7 @@ from rt_loop.signals import FloatArray
 from rt_loop.words import suggest
 
 LIMB_KEYS = ("neuromuscular_rad_s", "neuromuscular_damping")
+BODY = tuple(f"pilot.{name}" for name in ("delay_s", *LIMB_KEYS))
 NOISE_KEYS = ("remnant_rms_deg_s", "remnant_bandwidth_rad_s", "seed")
 LINEAR_KEYS = ("delay_s", "lead_s", "nodes", "phi1_bounds", "phi2_bounds")
 LIMB_START_RAD_S = 10.0
@@ -98,6 +99,10 @@ class Space:
     @property
     def free(self) -> list[str]:
         return [one.key for one in self.parameters]
+
+    @property
+    def if_shown(self) -> list[str]:
+        return [one.key for one in self.parameters if one.if_shown]
 
     def without(self, key: str) -> "Space":
         """With that key back at its start."""

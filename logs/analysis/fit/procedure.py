@@ -123,6 +123,8 @@ def _field(
             start = _starting_scenario(stretches, own | {"model": rival})
             field[rival] = spaces(start, parameters.rival_forms(start, chosen, ranges, settings))
         except InputError as error:
+            if wants_best and _can_fly(stretches, rival):  # then the user's keys are at fault
+                raise
             problems[rival] = error
     if not field:
         raise next(iter(problems.values()))
@@ -225,6 +227,14 @@ def _starting_scenario(stretches: Sequence[Stretch], settings: Mapping[str, Any]
     overrides = {f"pilot.{name}": value for name, value in settings.items()}
     first, *_ = (load_scenario(one.scenario(one.analysed.default_pilot()), overrides) for one in stretches)
     return first
+
+
+def _can_fly(stretches: Sequence[Stretch], model: str) -> bool:
+    try:
+        _starting_scenario(stretches, {"model": model})
+    except InputError:
+        return False
+    return True
 
 
 def _rivals(asked: bool | Sequence[str], chosen: str | None) -> list[str]:

@@ -75,17 +75,25 @@ def rank(entries: Sequence[Entry], data: Split) -> list[Rival]:
     scored.sort(key=lambda rival: -(rival.held_out.vaf_command or 0))
     return [
         *scored[:1],
-        *(replace(rival, clearly_worse=_clearly_worse(rival, scored[0], data)) for rival in scored[1:]),
+        *(replace(rival, clearly_worse=_lost(rival, scored[0], data)) for rival in scored[1:]),
         *(rival for rival in rivals if rival.held_out.vaf_command is None),
     ]
 
 
-def _clearly_worse(rival: Rival, first: Rival, data: Split) -> bool:
+def _lost(rival: Rival, first: Rival, data: Split) -> bool:
+    """A little held-out data cannot prove even a wide gap, so the training data may confirm one."""
+    gap = (first.held_out.vaf_command or 0) - (rival.held_out.vaf_command or 0)
+    return _clearly_worse(rival, first, data.held_out) or (
+        gap > SMALLEST_GAP and _clearly_worse(rival, first, [*data.training, *data.held_out])
+    )
+
+
+def _clearly_worse(rival: Rival, first: Rival, stretches: Sequence[Stretch]) -> bool:
     problems = [
-        Problem(Space(one.pilot.model_dump(exclude_none=True), []), data.held_out) for one in (first, rival)
+        Problem(Space(one.pilot.model_dump(exclude_none=True), []), stretches) for one in (first, rival)
     ]
     best, other = (evaluate(problem, [np.empty(0)])[0] for problem in problems)
-    # Neither was fitted to this residual, so the difference in misfit scatters by all of 2 r·δ.
+    # The two were not fitted to each other, so the difference in misfit scatters by all of 2 r·δ.
     spread = 2 * scatter(problems[0], best.residual, other.residual - best.residual)
     return bool(other.cost - best.cost > max(CRITICAL * spread, SMALLEST_GAP * problems[0].power))
 
@@ -99,9 +107,9 @@ def twins(
         return None
     adaptive, frozen = ranked["adaptive"], ranked["frozen"]
     better = None
-    if _clearly_worse(frozen, adaptive, data):
+    if _clearly_worse(frozen, adaptive, data.held_out):
         better = True
-    elif _clearly_worse(adaptive, frozen, data):
+    elif _clearly_worse(adaptive, frozen, data.held_out):
         better = False
     predicted = None
     if found.gain_ratio:

@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logs.analysis.fit.parameters import LIMB_KEYS
+from logs.analysis.fit.parameters import BODY
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.result import DELAY, FittedValue
-from logs.analysis.fit.search import search
 from logs.analysis.fit.split import SHORTEST_S
-from logs.analysis.fit.training import Trained, trained_from
+from logs.analysis.fit.training import Trained, searched, trained_from
 from logs.analysis.fit.uncertainty import estimate_of
 from rt_loop.aircraft.keys import Failure
 from rt_loop.scenario.schema import Pilot
@@ -33,8 +32,6 @@ ALIKE, COMPARED_RAD_S = 0.15, np.array([0.7, 1.4, 2.8])
 BENT_S = 0.04
 # A steady part that leaves the delay this open has no better value to offer. It stays undetermined.
 UNKNOWN_S = 0.4
-# The limb is held too, since its lag would give way in place of the delay.
-BODY = (DELAY, *(f"pilot.{name}" for name in LIMB_KEYS))
 
 
 @dataclass(frozen=True)
@@ -85,15 +82,14 @@ def checked(free: Trained) -> Checked:
     stretches, values = free.problem.stretches, free.values
     if DELAY not in values or free.is_exact or not (part := steady_part(stretches, free.pilot)):
         return Checked(free)
-    problem = Problem(free.space, part.stretches)
-    steady = Trained(problem, search(problem, [free.best.point]), free.opening, free.form)
-    delay = estimate_of(problem, steady.ends, DELAY)
+    steady = Trained(*searched(Problem(free.space, part.stretches), [values]), free.opening, free.form)
+    delay = estimate_of(steady.problem, steady.ends, DELAY)
     says_nothing = delay.high - delay.low >= UNKNOWN_S and delay.low <= values[DELAY] <= delay.high
     if abs(values[DELAY] - delay.value) <= BENT_S or says_nothing:
         return Checked(free, steady, delay)
+    # The limb is held too, since its lag would give way in place of the delay.
     body = {key: value for key, value in steady.values.items() if key in BODY}
-    problem = Problem(free.form.holding(body), stretches)
-    ends = search(problem, [problem.space.point(known) for known in (values, steady.values)])
+    problem, ends = searched(Problem(free.form.holding(body), stretches), [values, steady.values])
     return Checked(trained_from(problem, ends, free.opening, free.form), steady, delay)
 
 

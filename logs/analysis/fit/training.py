@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from logs.analysis.fit.parameters import LONGEST_LEAD, Space, is_the_papers
+from logs.analysis.fit.parameters import BODY, LONGEST_LEAD, Space, is_the_papers
 from logs.analysis.fit.problem import Problem, Stretch
 from logs.analysis.fit.search import (
     BLUR_BINS,
@@ -69,16 +69,41 @@ def train(forms: Sequence[Space], stretches: Sequence[Stretch]) -> list[Trained]
 
 def again(trained: Trained, stretches: Sequence[Stretch]) -> Trained:
     """The ends of a search, moved to suit more data."""
-    problem = Problem(trained.form, stretches)
+    problem = _with_effect(Problem(trained.form, stretches), trained.values)
     points = [problem.space.point(trained.space.values(end.point)) for end in trained.ends]
     found = sorted((descend(problem, point) for point in points), key=lambda end: end.cost)
     return trained_from(problem, [look_around(problem, found[0]), *found[1:]], trained.opening, trained.form)
 
 
+def searched(problem: Problem, hints: Sequence[dict[str, float]]) -> tuple[Problem, list[Candidate]]:
+    """Keys that are fitted only if the flights show them join late, and only if they have some effect."""
+    space = problem.space
+    for key in space.if_shown:
+        space = space.without(key)
+    fewer = Problem(space, problem.stretches)
+    ends = search(fewer, [space.point(hint) for hint in hints])
+    values = space.values(ends[0].point)
+    more = _with_effect(problem, values)
+    if not more.space.if_shown:
+        return fewer, ends
+    found = [descend(more, more.space.point(known)) for known in (values, *hints)]
+    return more, [look_around(more, cheapest(found)), *found]
+
+
+def _with_effect(problem: Problem, values: dict[str, float]) -> Problem:
+    space = whole = problem.space
+    for key in whole.if_shown:
+        ends = np.tile(whole.point(values), (2, 1))
+        ends[:, whole.free.index(key)] = 0, 1
+        if np.square(np.diff(problem.residuals(ends), axis=0)).sum() <= EXACT * problem.power:
+            space = space.without(key)
+    return Problem(space, problem.stretches)
+
+
 def trained_from(problem: Problem, ends: list[Candidate], opening: dict[str, float], form: Space) -> Trained:
     """The keys that are fitted only if the flights show them go back to their defaults where they do not."""
     trained = Trained(problem, ends, opening, form)
-    for key in [one.key for one in problem.space.parameters if one.if_shown]:
+    for key in problem.space.if_shown:
         fewer = Problem(trained.space.without(key), problem.stretches)
         plain = Trained(fewer, [descend(fewer, fewer.space.point(trained.values))], opening, form)
         trained = _nearest_default(trained, key) if _is_shown(key, trained, plain) else plain
@@ -127,9 +152,11 @@ def widen(known: dict[str, float], problem: Problem) -> Trained:
     if "pilot.neuromuscular_rad_s" in added:
         ends = _best_from(problem, [_with_limb(known, limb_rad_s) for limb_rad_s in LIMB_STARTS_RAD_S])
     elif all(key.startswith("pilot.gamma_phi1") for key in added):
+        # Without these rates the other keys may have strayed far to stand in for them.
+        afresh = space.values(space.start) | {key: one for key, one in known.items() if key in BODY}
         faster = [{key: rate * factor for key, rate in added.items()} for factor in LEAD_RATE_FACTORS]
-        best, *ends = _best_from(problem, [known | rates for rates in faster])
-        ends = [look_around(problem, best), *ends]
+        ends = _best_from(problem, [others | rates for others in (known, afresh) for rates in faster])
+        ends = [look_around(problem, ends[0]), *ends[1:]]
     else:
         ends = search(problem, [space.point(known)])
     return Trained(problem, ends, space.values(ends[0].point), space)
@@ -152,8 +179,8 @@ def _from_scratch(problem: Problem) -> Trained:
     the horizon grows. A linear pilot has no such valley."""
     space = problem.space
     if not (space.parameters and is_the_papers(space.table["model"])):
-        ends = search(problem, [])
-        return trained_from(problem, ends, space.values(ends[0].point), space)
+        problem, ends = searched(problem, [])
+        return trained_from(problem, ends, problem.space.values(ends[0].point), space)
     start = opening_of(problem, OPENING_S)
     point = opening = descend(start, starts(start)[1], blur=BLUR_BINS, tolerance=1e-2).point
     seconds = OPENING_S

@@ -70,5 +70,5 @@ def test_the_fit_page_names_the_best_model_and_does_not_praise_a_poor_one():
     )
     assert report.verdict.tone != "good"
     assert "The adaptive model predicts this pilot best" in report.verdict.text
-    assert "--model adaptive" in report.verdict.text
+    assert "--model best to get the adaptive model" in report.verdict.text
     assert "misses much" in " ".join(report.warnings)

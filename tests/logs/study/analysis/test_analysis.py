@@ -57,7 +57,15 @@ def test_each_pilot_is_fitted_on_some_trials_and_validated_on_the_others():
         conditions=[{"name": "<b>bold</b>"}],
         analysis={"model": "frozen", "free": ["delay_s", "lqr_q"], "margins": {"rms_error_deg": 0.1}},
     )
-    result = analyze_study(study, dry_run(study, 2))
+    data, told = dry_run(study, 2), []
+    result = analyze_study(study, data, jobs=2, time_left=lambda *each: told.append(each))
+    assert [(done, total, left_s is None) for done, total, left_s in told] == [
+        (done, 2, not done) for done in range(3)
+    ]
+    alone = analyze_study(study, data, jobs=1)
+    assert (result.to_dict(), result.table()) == (alone.to_dict(), alone.table())
+    for row in result.participant_table():
+        assert row["pilot.delay_s_low"] < row["pilot.delay_s"] < row["pilot.delay_s_high"]
     assert [one.model_role for one in result.rows] == ["fitted", "held out"] * 2
     for model, held_out in zip(result.models, result.rows[1::2], strict=True):
         assert model.pilot.delay_s == pytest.approx(
