@@ -1,4 +1,4 @@
-"""Predict and fit real pilots whose aircraft changes in mid-run, through the commands that a user would type.
+"""Predict and fit real pilots whose aircraft changes in mid-run, with `import`, `fit` and `compare`.
 
     python benchmarks/changing_aircraft.py FOLDER [--pilots 2 3 4] [--axes pitch roll] [--no-rivals]
 
@@ -17,7 +17,7 @@ from statistics import fmean
 import numpy as np
 from real_people import pilotloop
 
-from logs import read_recording
+from logs import compare, read_recording
 
 BEFORE, AFTER = "66/(s(s+5.2))", "20.9/(s(s+0.167))"
 UNCHANGED, CHANGES = "C1", {"gradual": ("C5", 0.5), "step": ("C8", 0.0)}
@@ -44,7 +44,7 @@ def imported(file: Path, axis: str, folder: Path, failure: dict[str, object]) ->
 def vaf_of_mean_run(model: Path, runs: list[Path]) -> float:
     """The misfit to the mean run is the mean misfit to the runs, less their scatter about the mean."""
     sticks = np.array([read_recording(run).stacked("command")[0] for run in runs])
-    vafs = [json.loads(pilotloop("compare", run, "--pilot", model, "--json"))["vaf_command"] for run in runs]
+    vafs = [compare(run, pilot=model).vaf_command for run in runs]
     misfit = np.mean((1 - np.array(vafs)) * sticks.var(axis=1))
     return float(1 - (misfit - (sticks - sticks.mean(axis=0)).var(axis=1).mean()) / sticks.mean(axis=0).var())
 
