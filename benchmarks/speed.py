@@ -39,10 +39,13 @@ SINES = {"task.kind": "sines", "task.target_gain": 0.5}
 GAIN, DESIGN = "sweep over a gain", "sweep over the pilot's design"
 STEP_SEEDS, SINE_SEEDS = "sweep over seeds of steps", "sweep over seeds of sines"
 NOISY, TWO_CORES = "sweep over seeds of sines and remnant", "sweep over a gain, two cores"
+REAL_GAIN, REAL_SEEDS = "sweep of airliner-real over a gain", "sweep of airliner-real over seeds of steps"
 TARGETS = [
     *((kind, "plain numba", 4) for kind in (GAIN, DESIGN, STEP_SEEDS, SINE_SEEDS)),
     (NOISY, "plain numba", None),
     (TWO_CORES, GAIN, None),
+    (REAL_GAIN, GAIN, 0.5),
+    (REAL_SEEDS, STEP_SEEDS, 0.5),
     ("simulate", "python-control", 500),
 ]
 
@@ -73,11 +76,13 @@ def check_airliner(overrides: dict[str, Any]) -> None:
         raise SystemExit(f"a sweep scores {row}, but simulate {alone}")
 
 
-def sweep_ticks(vary: dict[str, Any], overrides: dict[str, Any], jobs: int = 1, **draws: int) -> int:
+def sweep_ticks(
+    vary: dict[str, Any], overrides: dict[str, Any], jobs: int = 1, base: Any = AIRLINER, **draws: int
+) -> int:
     """End to end: building the scenarios, starting the workers, flying, scoring and writing the CSV."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder) / "sweep.csv"
-        sweep(AIRLINER, vary, overrides, jobs=jobs, out=table, **draws)
+        sweep(base, vary, overrides, jobs=jobs, out=table, **draws)
         with table.open(encoding="utf-8") as rows:
             return sum(int(row["ticks"]) for row in csv.DictReader(rows))
 
@@ -86,17 +91,23 @@ def sweeps(runs: int) -> dict[str, Contender]:
     """Each repetition has values of its own, so that no design or signal comes from a cache."""
     fresh = itertools.count(1)
 
-    def rising(key: str, low: float, high: float, count: int = runs, jobs: int = 1) -> Contender:
-        return lambda: sweep_ticks({key: f"log:{low}:{high * (1 + next(fresh) / 1000)}:{count}"}, {}, jobs)
+    def rising(
+        key: str, low: float, high: float, count: int = runs, jobs: int = 1, base: Any = AIRLINER
+    ) -> Contender:
+        return lambda: sweep_ticks(
+            {key: f"log:{low}:{high * (1 + next(fresh) / 1000)}:{count}"}, {}, jobs, base
+        )
 
-    def seeded(keys: list[str], overrides: dict[str, Any]) -> Contender:
+    def seeded(keys: list[str], overrides: dict[str, Any], base: Any = AIRLINER) -> Contender:
         seeds = dict.fromkeys(keys, "integer:0:999999999")
-        return lambda: sweep_ticks(seeds, overrides, runs=runs, seed=next(fresh))
+        return lambda: sweep_ticks(seeds, overrides, base=base, runs=runs, seed=next(fresh))
 
     return {
         GAIN: rising("controller.gamma_x", 0.1, 10),
         DESIGN: rising("pilot.lqr_q", 1, 5),
         STEP_SEEDS: seeded(["task.seed"], {}),
+        REAL_GAIN: rising("controller.gamma_x", 0.1, 10, base="airliner-real"),
+        REAL_SEEDS: seeded(["task.seed"], {}, "airliner-real"),
         SINE_SEEDS: seeded(["task.seed"], SINES),
         NOISY: seeded(["task.seed", "pilot.seed"], SINES | {"pilot.remnant_rms_deg_s": 0.1}),
     } | ({TWO_CORES: rising("controller.gamma_x", 0.1, 10, 8 * runs, jobs=2)} if usable_cores() > 1 else {})
