@@ -70,7 +70,7 @@ def test_a_task_flies_live_and_on_workers_and_its_recording_opens_without_it():
     assert "--plugin FILE.py" in cli.run("compare", "live", expect=2).stderr
     cli.run("compare", "live", "--plugin", "chirp.py")
     swept = cli.run_json("sweep", *own, "--vary", "task.size_deg=0.5:1:1500", "--jobs", "2", "--out", "t.csv")
-    assert (swept["steady"], swept["warnings"]) == (1500, [])
+    assert (swept["no_better_than_hands_off"], swept["warnings"]) == (1500, [])  # the chirp is too quick
 
 
 @pytest.mark.slow
