@@ -50,12 +50,12 @@ def test_a_map_has_each_score_in_its_cell_and_hatches_the_oscillating_ones():
 @pytest.mark.parametrize(
     ("vary", "runs", "marked"),
     [
-        ({"aircraft.A_p.0.0": "-1,15"}, None, ["steady", "diverged"]),
+        ({"aircraft.A_p.0.0": "-1,15"}, None, ["steady", "diverged", "hands off"]),
         ({"aircraft.A_p.0.0": "-1,15", "pilot.model": "adaptive,frozen"}, None, ["diverged"]),
         pytest.param(
             {"aircraft.A_p.0.0": "choice:-1,15", "pilot.delay_s": "normal:0:0.1"},
             20,
-            ["steady", "diverged", "cannot fly"],
+            ["steady", "diverged", "cannot fly", "hands off"],
             marks=pytest.mark.slow,
         ),
         ({"pilot.delay_s": "0.1,0.2", "pilot.seed": "1,2"}, None, ["diverged"]),
