@@ -27,7 +27,7 @@ import psutil
 from rt_loop import simulate
 from rt_loop.assessment.evaluation.contenders import load_controllers
 from rt_loop.assessment.evaluation.flights import SHARES
-from rt_loop.assessment.evaluation.population import gather
+from rt_loop.assessment.evaluation.gathering import gather
 from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule
 from rt_loop.assessment.evaluation.statistics import mean_of
 from rt_loop.assessment.evaluation.trials import Trials

@@ -55,4 +55,4 @@ def keys_that_set_task_size(scenario: Scenario, keys: list[str]) -> list[str]:
     stems += ["stick.limit"] * has_axes
     if is_pushed or has_axes or any("disturbance" in key or "remnant_rms" in key for key in keys):
         stems += ["aircraft", "controller.L_", "controller.model"]
-    return [key for key in keys if key.startswith(tuple(stems)) and not key.endswith(".seed")]
+    return [key for key in keys if key.startswith(tuple(stems)) and not key.endswith("seed")]

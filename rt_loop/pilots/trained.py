@@ -23,7 +23,7 @@ from rt_loop.pilots.base import Pilot, View
 from rt_loop.pilots.choice import USUAL_CROSSOVER_RAD_S, choose
 from rt_loop.pilots.design import Design
 from rt_loop.pilots.mcruer import FLAT_PLANT_LAG_S, SLOWEST_FELT_RAD_S
-from rt_loop.settings import Number
+from rt_loop.settings import Delay, Number
 from rt_loop.signals import FloatArray, Signal
 
 # A felt gain beyond this factor, either way, is not followed further.
@@ -52,11 +52,13 @@ class Trained(Pilot):
         effort: Annotated[Number, Field(ge=0, le=1e4)] = 3.0
         longest_lead_s: Annotated[Number, Field(ge=0, le=100)] = 1.2
         notice_s: Annotated[Number, Field(ge=0.05, le=1e6)] = 2.0
+        expected_transport_delay_s: Delay | None = None  # if it was not trained on the scenario's
 
     def __init__(self, keys: Keys, design: Design) -> None:
         m, tick_s, loops = design.plant.m, 1 / design.rate_hz, design.loops
         # Holding the command and differencing the error each cost half a tick.
-        delay_s = keys.delay_s + design.transport_delay_s + tick_s
+        expected_s = keys.expected_transport_delay_s
+        delay_s = keys.delay_s + (design.transport_delay_s if expected_s is None else expected_s) + tick_s
         arm = keys.neuromuscular_rad_s, keys.neuromuscular_damping
         own = (delay_s, *arm, keys.effort, keys.longest_lead_s)
         chosen = [[_chosen(_by_value(one), axis, *own) for axis in range(m)] for one in loops]

@@ -114,15 +114,21 @@ SCORES = {
         "RMS error hands off", "{output}", lambda flown: flown.rms("hands off"), "rms", needs="demand"
     ),
     "ringing_fraction": Score(
-        "Ringing", TIME_SHARE, lambda flown: flown.ringing_fractions.max(), needs="demand"
+        "Ringing",
+        TIME_SHARE,
+        lambda flown: flown.ringing_fractions.max(),
+        winner="rings less",
+        needs="demand",
     ),
     # These need a flight's whole signals. `logs.flight_metrics` works them out.
     "duty_cycle": Score("Stick moving", TIME_SHARE, needs="stick limit"),
     "aggressiveness_deg_s2": Score("RMS stick rate", "{command_rate}"),
     "pio_fraction": Score("In PIO", TIME_SHARE),
     "reaction_time_s": Score("Reaction time", "s"),
+    "failed": _of_many("Flights that fail", FLIGHT_SHARE, "is lost, or no better than hands off, less often"),
     "lost": _of_many("Aircraft lost", FLIGHT_SHARE, "loses the aircraft less often"),
-    "oscillating": _of_many("Flights that oscillate", FLIGHT_SHARE, "oscillates less often"),
+    "oscillating": _of_many("Flights that ring", FLIGHT_SHARE, "rings in fewer flights"),
+    "relative_error": _of_many("RMS error over the task's size", "", "tracks more closely"),
     "recovery_s": _of_many("Recovery time", "s", "recovers sooner"),
     "unrecovered": _of_many("Not recovered by the end", FLIGHT_SHARE, "fails to recover less often"),
     "delay_tolerance_s": _of_many("Added delay tolerated", "s", "tolerates more delay"),

@@ -16,12 +16,12 @@ from devices.calibration import load_calibration
 from support.in_process import run
 
 RELEASES = [Path(__file__).with_name(commit) for commit in ("b4e0c32", "6ac9ea4")]
+# Their pilots, contenders and rule were wrong, so their lists are in another order.
+REORDERED = ("evaluate", "tune")
 # For a call, the keys that must still be there but may have other numbers, each with the reason.
 MAY_DIFFER = {
     # The phugoid set the margins and Neal and Smith's peak, and hid the short period from CAP.
     "criteria": "/(controller_margins|neal_smith_(peak|lead|droop)|cap|short_period|n_alpha|equivalent)",
-    # So it did here. A flight that ended with a drifting phugoid was not judged, and now counts.
-    "evaluate": "/criteria/(at_end/|.*controller_delay_margin)",
     "fit": "^/intervals/",  # the search for an interval's end turns on the flight's last bits
 }
 
@@ -125,7 +125,17 @@ def test_a_recording_opens_with_its_scores_and_verifies(folder, own_registry):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("call", CALLS)
+@pytest.mark.parametrize("call", REORDERED)
+def test_a_corrected_ranking_has_every_key_that_it_had(call):
+    def fields(found):
+        paths = (re.sub(r"/\d+", "/N", path) for path in found)
+        return {path for path in paths if not re.search("/(overrides|spread|wins|tied_with|criteria)/", path)}
+
+    assert fields(stored(RELEASES[-1], "answers")[call]) <= fields(answer(call))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("call", [call for call in CALLS if call not in REORDERED])
 def test_a_call_gives_every_key_that_it_gave_with_the_same_number(call):
     released, now = stored(RELEASES[-1], "answers")[call], answer(call)
     near = {key: pytest.approx(one, 1e-3, 1e-6) for key, one in released.items() if isinstance(one, float)}

@@ -167,7 +167,8 @@ def evaluate(
 ) -> None:
     """Rank controllers by how they fly with many pilots, tasks and failures.
 
-    All meet the first scenario's task and failures. Without one, the built-in controllers fly `airliner`.
+    All meet the first scenario's task, failures and world. Without one, the built-in controllers fly
+    `airliner-real`.
     """
     from rt_loop.assessment.evaluation.run import evaluate as rank
     from ui.reports.evaluation import evaluation_report

@@ -23,7 +23,9 @@ CRITERIA = {
     "cap_per_g_s2": "CAP (1/(g s²))",
     "olop_phase_deg": "OLOP phase (deg)",
     "olop_gain_db": "OLOP gain (dB)",
-    "controller_delay_margin_s": "Delay margin of the controller's own loop (s)",
+    "controller_gain_margin": "Gain margin of the controller's own loop (times)",
+    "controller_phase_margin_deg": "Phase margin of that loop (deg)",
+    "controller_delay_margin_s": "Delay margin of that loop (s)",
 }
 GRADED = {"bandwidth": "bandwidth", "smith_geddes": "Smith-Geddes", "neal_smith": "Neal-Smith"}
 GRADED |= {"cap": "CAP", "olop": "OLOP"}
@@ -40,15 +42,15 @@ def pilots_text(result: Result) -> str:
     names = [group["name"] for group in population["groups"]]
     if population["fitted"]:
         return f"the fitted model{'s' * (len(names) > 1)} {listed(f'“{name}”' for name in names)}"
-    models = f"{len(names)} models" if len(names) > 1 else f"the {names[0]} model"
-    return f"{population['pilots']:,} simulated pilots of {models}"
+    return f"{population['pilots']:,} simulated pilots of the {listed(names)} model{'s' * (len(names) > 1)}"
 
 
 def sections(result: Result) -> list[Section]:
     drawn = Plot("measures", partial(figures.scores_figure, result), "Means, with their 95% intervals.")
     return [
         Section("Ranking", list(_ranking(result))),
-        Section("Scores", [_scores(result), drawn]),
+        Section("Scores", [drawn, _scores(result), *_axes(result)]),
+        Section("With worse sensors", list(_worse_sensors(result))),
         Section("Pilot by pilot", list(_by_pilot(result))),
         Section("Handling qualities", list(_criteria(result))),
         Section("Typical and worst flights", list(_flights(result))),
@@ -60,25 +62,30 @@ def limits(result: Result) -> list[str]:
     return [
         "The intervals hold for these fitted pilots on other tasks, and not for other people."
         if result["population"]["fitted"]
-        else "The pilots are models, spread by our own choice about the scenario's values. The "
-        "intervals hold for that spread, and not for people. To judge for a person, give their fitted "
-        "model with --pilots.",
+        else "The pilots are models, and the intervals hold for their spread and not for people. "
+        "To judge for a person, give their fitted model with --pilots.",
         "Each pilot model is designed anew for each controller, as if it had trained on it before the "
         "failure. With mrac and l1 it trains on their reference model.",
-        f"A flight is lost if it diverged, hit the ground or lost its controller, or if {RAN_AWAY_MEANS}.",
-        "A tie means that these flights show no clear difference. More --runs may find one.",
+        f"A flight is lost if it diverged, hit the ground or lost its controller, or if {RAN_AWAY_MEANS}. "
+        "It has failed if it was lost, or was no better than hands off on any axis.",
+        "No world here has a flexible airframe, a failing sensor, or a pilot who feels the motion or is "
+        "busy.",
+        "A tie means that these flights show no difference that matters. More --runs may find one.",
     ]
 
 
 def _ranking(result: Result) -> Iterator[Block]:
     ranking, wins = result["ranking"], {(win["winner"], win["loser"]): win for win in result["wins"]}
-    if len(ranking) < 2:
-        return
 
     def why(entry: Result, lower: list[Result]) -> str:
+        if entry["unfit_because"]:
+            return f"not fit to fly: it {'; it '.join(entry['unfit_because'])}"
         pairs = [(entry["name"], other["name"]) for other in lower]
         said = [f"ties with {listed(entry['tied_with'])}"] if entry["tied_with"] else []
-        return "; ".join(said + [words.reason(result, wins[pair]) for pair in pairs if pair in wins][:1])
+        return (
+            "; ".join(said + [words.reason(result, wins[pair]) for pair in pairs if pair in wins][:1])
+            or "fit to fly"
+        )
 
     steps = [
         words.label(result, step["measure"])
@@ -92,10 +99,46 @@ def _ranking(result: Result) -> Iterator[Block]:
         "the same draws decides a pair. All the intervals of differences hold together with a chance of 95%.",
         text_columns=3,
     )
+    yield from map(Text, words.dependence(result))
+
+
+def _axes(result: Result) -> Iterator[Table]:
+    entries = words.shown_entries(result)
+    if len(entries[0]["axes"]) < 2:
+        return
+    rows = []
+    for index, axis in enumerate(entries[0]["axes"]):
+        found = [entry["axes"][index] for entry in entries]
+        for title, score in [("RMS error", "rms_error"), ("RMS error, hands off", "hands_off_rms_error")]:
+            rows.append([f"{axis['name']}: {title}", *(number(one[score], axis["unit"]) for one in found)])
+        rows.append([f"{axis['name']}: ringing", *(percent(one["ringing_fraction"]) for one in found)])
+    yield Table(["", *(entry["name"] for entry in entries)], rows, "The means of each axis, in its own unit.")
+
+
+def _worse_sensors(result: Result) -> Iterator[Table]:
+    if not (worse := result["worse_sensors"]):
+        return
+    error = words.error_name(result)
+    yield Table(
+        ["Controller", "Fit to fly", "Rank", words.label(result, "lost"), words.label(result, error)],
+        [
+            [
+                one["name"],
+                f"no: it {one['unfit_because'][0]}" if one["unfit_because"] else "yes",
+                str(one["rank"]),
+                percent(one["lost"]),
+                number(one[error], missing="none"),
+            ]
+            for one in worse["ranking"]
+        ],
+        f"{worse['runs']:,} flights each, with the same gains, sensors.delay_s = {worse['delay_s']:g} and "
+        f"sensors.noise_rms = {worse['noise_rms']}.",
+        text_columns=2,
+    )
 
 
 def _scores(result: Result) -> Table:
-    ranking = result["ranking"]
+    ranking = words.shown_entries(result)
     probed = max(entry["delay_tolerance_s"]["flights"] for entry in ranking)
     rows = [
         [words.label(result, name), *(words.mean_text(entry, name) for entry in ranking)]
@@ -104,9 +147,10 @@ def _scores(result: Result) -> Table:
     return Table(
         ["", *(entry["name"] for entry in ranking)],
         rows,
-        "Means, with their 95% intervals. A lost flight counts only as lost, and as tolerating no delay. The "
-        f"delay is added after the stick in {probed} of the flights, in steps up to "
-        f"{result['added_delays_s'][-1]:g} s, until the flight oscillates, is lost or doubles its error.",
+        "Means, with their 95% intervals. A lost flight counts as lost and failed, and as tolerating no "
+        "delay. "
+        f"The delay is added after the stick in {probed} of the flights, in steps up to "
+        f"{result['added_delays_s'][-1]:g} s, until the flight rings, is lost or doubles its error.",
     )
 
 
@@ -115,20 +159,31 @@ def _by_pilot(result: Result) -> Iterator[Block]:
         return
 
     def cell(entry: Result) -> str:
-        error, lost = entry["rms_error_deg"]["mean"], entry["lost"]["mean"]
+        error, lost = entry[words.error_name(result)]["mean"], entry["lost"]["mean"]
         if error is None:
             return words.why_missing(entry)
-        return f"{number(error)}{f', {percent(lost)} lost' if lost else ''} [{entry['rank']}]"
+        notes = [f"{percent(lost)} lost"] * bool(lost) + [f"{entry['set_aside']} set aside"] * bool(
+            entry["set_aside"]
+        )
+        return (
+            f"{', '.join([number(error), *notes])} [{'unfit' if entry['unfit_because'] else entry['rank']}]"
+        )
 
     names = [entry["name"] for entry in result["ranking"]]
     rows = []
     for group in result["by_pilot"]:
         entries = {entry["name"]: entry for entry in group["ranking"]}
-        rows.append([group["pilot"], *(cell(entries[name]) for name in names)])
+        rows.append(
+            [
+                group["pilot"] + ", as a cross-check" * group["is_cross_check"],
+                *(cell(entries[name]) for name in names),
+            ]
+        )
     yield Table(
         ["Pilot", *names],
         rows,
-        f"{words.label(result, 'rms_error_deg')}, and in brackets the rank with these pilots alone."
+        f"{words.label(result, words.error_name(result))}, and in brackets the rank with these pilots alone. "
+        "A cross-check is in none of the means above."
         + " No kind of pilot clearly reverses the order of any two controllers."
         * (len(names) > 1 and not result["depends_on_pilot"]),
     )
@@ -168,6 +223,8 @@ def _criteria(result: Result) -> Iterator[Block]:
         "the range, and the worst level. Lost flights are not judged. The levels are indicative. "
         "`pilotloop criteria` draws their charts, and says why one does not apply.",
     )
+    if worst := result["ranking"][0]["criteria"]["at_end"]:
+        yield Text(f"{result['ranking'][0]['name']}, in the worst of those flights: {worst['verdict']}")
     for entry in result["ranking"]:
         if entry["criteria"]["note"]:
             yield Text(f"The criteria do not apply to {entry['name']}: {entry['criteria']['note']}.")
@@ -203,10 +260,11 @@ def _flights(result: Result) -> Iterator[Block]:
 
 def _population(result: Result) -> Iterator[Text | Table]:
     population, rows = result["population"], dict[tuple[str, str], list[str]]()
-    for group in population["groups"]:
+    groups = [*population["groups"], *population["cross_checks"]]
+    for group in groups:
         for key, values in group["spread"].items():
             rows.setdefault((key, str(values)), []).append(group["name"])
-    everyone = len(population["groups"])
+    everyone = len(groups)
     yield Table(
         ["Key", "Values", "Drawn for"],
         [[*row, "each pilot" if len(names) == everyone else ", ".join(names)] for row, names in rows.items()]

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from rt_loop.flight.task_size import task_size
 from rt_loop.offline.simulation import simulate
 from rt_loop.scenario.units import display_units, labelled
 from rt_loop.scoring.scores import SCORES
@@ -15,14 +18,20 @@ from ui.reports.figures import BLUE, GREY, INK, PALETTE, VERMILION, add_legend, 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NOT_DRAWN = ("elevator_peak_deg", "unrecovered")
-COLUMNS = 3
+NOT_DRAWN = (
+    "elevator_peak_deg",
+    "unrecovered",
+    "hands_off_rms_error_deg",
+    "oscillating",
+    "stick_travel_deg_s",
+)
+COLUMNS, MOST_HANDS_OFF_DRAWN = 3, 3.0
 MOST_POINTS = 3000
 AFTER_LOSS_S = 10.0
 
 
 def scores_figure(result: Result) -> Figure:
-    ranking = result["ranking"]
+    ranking = words.shown_entries(result)
     names = [name for name in words.scores_in(result) if name not in NOT_DRAWN]
     rows = math.ceil(len(names) / COLUMNS)
     figure, panels = new_figure(rows, COLUMNS, height_in=rows * (0.7 + 0.24 * len(ranking)), share_x=False)
@@ -37,9 +46,15 @@ def scores_figure(result: Result) -> Figure:
             if found["low"] is not None:
                 axes.plot([scale * found["low"], scale * found["high"]], [place, place], color=colour)
             axes.plot(scale * found["mean"], place, "o", color=colour, markersize=5)
+            # Far off the scale, hands off would hide the differences that matter.
+            hands_off = entry["hands_off_rms_error_deg"]["mean"] or math.inf
+            if name == "rms_error_deg" and hands_off < MOST_HANDS_OFF_DRAWN * found["mean"]:
+                axes.plot(hands_off, place, "|", color=GREY, markersize=8)
         axes.set_yticks(range(len(ranking)), [entry["name"] * (index % COLUMNS == 0) for entry in ranking])
         axes.set_ylim(len(ranking) - 0.5, -0.5)
-        axes.set_title(words.label(result, name, "%"), fontsize=9)
+        axes.set_title(
+            words.label(result, name, "%") + "; | is hands off" * (name == "rms_error_deg"), fontsize=9
+        )
         axes.locator_params(axis="x", nbins=4)
     for axes in panels[len(names) :]:
         axes.set_visible(False)
@@ -52,7 +67,13 @@ def flights_figure(entry: Result) -> Figure:
     for column, which in enumerate(("typical", "worst")):
         case, (output, stick, elevator) = entry[which], panels[column::2]
         flight = simulate(case["scenario"], case["overrides"])
-        axis, units, scenario = flight.axes[0], display_units(flight.scenario, 0), flight.scenario
+        # Of several axes, the one that is furthest off for the size of its task.
+        index = int(
+            np.argmax(
+                np.abs(flight.stacked("error")).max(axis=1) / np.maximum(task_size(flight.scenario), 1e-9)
+            )
+        )
+        axis, units, scenario = flight.axes[index], display_units(flight.scenario, index), flight.scenario
         end_s = min(case["flown_s"] + AFTER_LOSS_S, scenario.duration_s)
         ticks = slice(
             0, round(end_s * scenario.rate_hz), max(round(end_s * scenario.rate_hz / MOST_POINTS), 1)
@@ -81,10 +102,9 @@ def flights_figure(entry: Result) -> Figure:
 def search_figure(result: Result) -> Figure:
     """Every candidate's last score against each free key."""
     keys, tried, score = result["keys"], result["search"]["tried"], result["search"]["measures"][-1]
-    least_lost = min(one["lost"] for one in tried)
     kinds = [
-        ("candidate", BLUE, "o", [one for one in tried if one["lost"] == least_lost]),
-        ("lost more flights", VERMILION, "x", [one for one in tried if one["lost"] > least_lost]),
+        ("candidate", BLUE, "o", [one for one in tried if one["is_fit"]]),
+        ("not fit to fly", VERMILION, "x", [one for one in tried if not one["is_fit"]]),
     ]
     columns = min(len(keys), COLUMNS)
     rows = math.ceil(len(keys) / columns)

@@ -1,24 +1,44 @@
 """The scores of `evaluate` in words, and its verdict."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from rt_loop.assessment.evaluation.fitness import WORK
 from rt_loop.estimate import Estimate
 from rt_loop.scenario.units import Units, labelled
 from rt_loop.scoring.scores import SCORES
 from rt_loop.words import listed
 from ui.reports.description import Verdict
-from ui.reports.numbers import estimate_text
+from ui.reports.numbers import estimate_text, number, percent
 
 Result = Mapping[str, Any]
-# A controller that loses more of its flights than this is not one to recommend, whatever its rank.
-MOST_LOST = 0.05
+MOST_NAMED = 3
+USUAL_GAIN_MARGIN, USUAL_PHASE_MARGIN_DEG = 2.0, 45.0  # what is usually asked of a flight controller
 
 
 def scores_in(result: Result) -> list[str]:
     """Those that any controller has a value for."""
     ranking = result["ranking"]
-    return [name for name in ranking[0] if name in SCORES and any(one[name]["flights"] for one in ranking)]
+    # Several axes have a table of their own, and what they pool may be in different units.
+    left_out = (
+        ["relative_error"] if len(ranking[0]["axes"]) == 1 else ["rms_error_deg", "hands_off_rms_error_deg"]
+    )
+    known = [name for name in ranking[0] if name in SCORES and name not in left_out]
+    return [name for name in known if any(one[name]["flights"] for one in ranking)]
+
+
+def error_name(result: Result) -> str:
+    return "rms_error_deg" if len(result["ranking"][0]["axes"]) == 1 else "relative_error"
+
+
+def shown_entries(result: Result) -> list[Result]:
+    """The ranking, and then a baseline that is not in it."""
+    baseline = result["baseline"]
+    return [
+        *result["ranking"],
+        *([{**baseline, "name": "the baseline"}] if baseline and not baseline["is_ranked"] else []),
+    ]
 
 
 def label(result: Result, name: str, share_unit: str = "") -> str:
@@ -27,7 +47,13 @@ def label(result: Result, name: str, share_unit: str = "") -> str:
 
 
 def why_missing(entry: Result) -> str:
-    return "all lost" if entry["lost"]["mean"] == 1 else "not measured"
+    return (
+        "set aside"
+        if not entry["lost"]["flights"]
+        else "all lost"
+        if entry["lost"]["mean"] == 1
+        else "not measured"
+    )
 
 
 def mean_text(entry: Result, name: str) -> str:
@@ -45,25 +71,108 @@ def reason(result: Result, win: Result) -> str:
     return f"{score.winner} than {win['loser']}, by {estimate_text(size, unit)}"
 
 
-def losses(entry: Result) -> str:
-    lost = entry["lost"]
-    count, flights = round(lost["mean"] * lost["flights"]), lost["flights"]
-    how_many = "all" if count == flights else f"{count:,} of" if count else "none of"
-    return f"{entry['name']} lost the aircraft in {how_many} its {flights:,} flights"
+def unfit_text(entry: Result) -> str:
+    return f"{entry['name']} {' and '.join(entry['unfit_because'][:2])}"
 
 
 def verdict(result: Result) -> Verdict:
-    first, *others = result["ranking"]
-    is_unsafe = first["lost"]["mean"] > MOST_LOST
-    named = [one for one in others if one["lost"]["mean"] > MOST_LOST or one["name"] in first["tied_with"]]
-    sentences = [*_choice(result, is_unsafe), *(f"{losses(entry)}." for entry in [first, *named])]
-    if not result["same_vehicle"]:
-        sentences.append("The aircraft or sticks differ too, so this does not compare the controllers alone.")
-    is_qualified = result["depends_on_pilot"] or first["tied_with"] or not result["same_vehicle"]
-    return Verdict(
-        " ".join([*sentences, *dependence(result)]),
-        "poor" if is_unsafe else "caution" if is_qualified or first["lost"]["mean"] else "good",
+    """What to fly and why, what it costs, and how far that holds."""
+    first, worse = result["ranking"][0], result["worse_sensors"]
+    if result["recommended"] is None:
+        named, rest = result["ranking"][:MOST_NAMED], len(result["ranking"]) - MOST_NAMED
+        opening = (
+            "None of these controllers is fit to fly"
+            if len(named) > 1
+            else "This controller is not fit to fly"
+        )
+        reasons = "; ".join(map(unfit_text, named)) + f"; and {rest} more in the ranking below" * (rest > 0)
+        return Verdict(" ".join([f"{opening}: {reasons}.", *next_step(result)]), "poor")
+    is_qualified = (
+        result["depends_on_pilot"]
+        or first["tied_with"]
+        or not result["same_vehicle"]
+        or first["lost"]["mean"]
+        or thin_margins(first)
+        or not (worse and worse["survives"])
+        or _against_baseline(result, first).get("baseline_wins")
     )
+    sentences = [_choice(result), what_it_costs(result, first), how_far_it_holds(result)]
+    return Verdict(" ".join(sentences), "caution" if is_qualified else "good")
+
+
+def next_step(result: Result) -> Iterator[str]:
+    """Where nothing is recommended."""
+    baseline = result["baseline"]
+    if any("cannot be judged" in reason for one in result["ranking"] for reason in one["unfit_because"]):
+        yield "Give --pilots a model that re-tunes, as `fit --model trained` writes, or leave --pilots out."
+    elif baseline and not baseline["unfit_because"]:
+        yield "The baseline, controller.model = classical, is fit to fly here, so start from that."
+    elif baseline:
+        yield (
+            f"The baseline, classical, {baseline['unfit_because'][0]}, so this test may be too hard for any "
+            "controller."
+        )
+
+
+def what_it_costs(result: Result, entry: Result) -> str:
+    lost, rate, baseline = entry["lost"], entry[WORK]["mean"], result["baseline"]
+    count, at_limit = round(lost["mean"] * lost["flights"]), entry["elevator_limited_fraction"]["mean"]
+    work = f"moves the elevator at {number(rate, result['units']['elevator_rate'], digits=2)} RMS"
+    if baseline and baseline[WORK]["mean"] and baseline[WORK] != entry[WORK]:
+        work += f" ({rate / baseline[WORK]['mean']:.1f} times the baseline's)"
+    costs = [
+        work,
+        *([f"has it at a limit {percent(at_limit)} of the time"] if at_limit else []),
+        *thin_margins(entry),
+        f"lost the aircraft in {f'{count:,}' if count else 'none'} of {lost['flights']:,} flights",
+    ]
+    return f"{entry['name']} {listed(costs)}.".replace(
+        entry["name"], "It" if not entry["tied_with"] else entry["name"], 1
+    )
+
+
+def thin_margins(entry: Result) -> list[str]:
+    """Of the controller's own loop, at take-off and with the gains that its flights ended on."""
+    judged = [one for moment in ("at_take_off", "at_end") if (one := entry["criteria"][moment])]
+    if any(one["unstable"] for one in judged):
+        return ["can be unstable if its gains are frozen"]
+
+    def least(key: str) -> float:
+        return min((one[key]["median"] for one in judged if one[key]), default=math.inf)
+
+    if (gain := least("controller_gain_margin")) < USUAL_GAIN_MARGIN:
+        return [f"has a gain margin of only {gain:.1f}"]
+    if (phase_deg := least("controller_phase_margin_deg")) < USUAL_PHASE_MARGIN_DEG:
+        return [f"has a phase margin of only {phase_deg:.0f} deg"]
+    return []
+
+
+def how_far_it_holds(result: Result) -> str:
+    worse, clauses = result["worse_sensors"], []
+    if result["left_out"]:
+        clauses.append(f"this world leaves out {listed(result['left_out'])}")
+    if worse:
+        sensors = (
+            "twice the sensors' noise and delay" if worse["is_doubled"] else "modest sensor noise and delay"
+        )
+        best = next(one for one in worse["ranking"] if one["name"] == result["recommended"])
+        if worse["survives"]:
+            clauses.append(f"the {'order' if len(worse['ranking']) > 1 else 'result'} survives {sensors}")
+        elif best["unfit_because"]:
+            clauses.append(f"with {sensors} {unfit_text(best)}")
+        else:
+            clauses.append(
+                f"with {sensors} the order changes, and {worse['turned'][0]['winner']} beats "
+                f"{worse['turned'][0]['loser']}"
+            )
+    else:
+        clauses.append("worse sensors were not tried")
+    clauses += ["the ranking depends on the pilot"] * result["depends_on_pilot"]
+    clauses += ["the aircraft or sticks differ, so it does not compare the controllers alone"] * (
+        not result["same_vehicle"]
+    )
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def who(result: Result, groups: list[str]) -> str:
@@ -71,27 +180,46 @@ def who(result: Result, groups: list[str]) -> str:
 
 
 def dependence(result: Result) -> Iterator[str]:
-    cases = [
+    for win in result["disputed"]:
+        yield (
+            f"On the whole {win['winner']} {reason(result, win)}. But models that fit the same person "
+            "disagree on "
+            "which of the two is better, so that is called a tie."
+        )
+    if cases := [
         f"{one['winner']} beats {one['loser']} with {who(result, one['pilots'])}"
         for one in result["reversals"]
-    ]
-    if cases:
-        kind = "pilot" if result["population"]["fitted"] else "pilot model"
-        yield f"The ranking depends on the {kind}: {'; '.join(cases)}."
+    ]:
+        yield f"The ranking depends on the pilot: {'; '.join(cases)}."
 
 
-def _choice(result: Result, is_unsafe: bool) -> Iterator[str]:
+def _against_baseline(result: Result, entry: Result) -> Result:
+    return result["baseline"]["against"].get(entry["name"], {}) if result["baseline"] else {}
+
+
+def _choice(result: Result) -> str:
     first, *others = result["ranking"]
-    name, wins = first["name"], [win for win in result["wins"] if win["winner"] == first["name"]]
-    if is_unsafe:
-        yield "None of these controllers is safe to fly." if others else f"{name} is not safe to fly."
-    elif any(win["loser"] == name for win in result["wins"]):
-        yield "No controller is best: each is clearly beaten by another on some score of the rule."
+    name, baseline = first["name"], result["baseline"]
+    wins = {win["loser"]: win for win in result["wins"] if win["winner"] == name}
+    if any(win["loser"] == name for win in result["wins"]):
+        text = f"Each controller is clearly beaten by another on some score, and {name} by the fewest"
     elif first["tied_with"]:
-        yield (
-            f"It is a tie: {result['runs']:,} flights each show no clear difference between {name} and "
-            f"{' or '.join(first['tied_with'])}."
+        text = (
+            f"It is a tie: {result['runs']:,} flights each show no difference that matters between "
+            f"{listed([name, *first['tied_with']])}"
         )
-    elif others:
-        closest = next(win for win in wins if win["loser"] == others[0]["name"])
-        yield f"Fly {name}. It {reason(result, closest)}."
+    elif not others:
+        text = f"{name} is fit to fly"
+    elif others[0]["unfit_because"]:
+        text = f"Fly {name}, since {unfit_text(others[0])}"
+    else:
+        text = f"Fly {name}: it {reason(result, wins[others[0]['name']])}"
+    if not baseline or baseline["is_ranked"]:
+        return f"{text}."
+    if (win := _against_baseline(result, first)).get("baseline_wins"):
+        return f"{text}; but the baseline, a plain classical controller, {reason(result, win)}."
+    is_better = win or baseline["unfit_because"]
+    return (
+        f"{text}; {'and' if is_better else 'but'} {name} is {'' if is_better else 'no '}better than the "
+        "classical baseline."
+    )

@@ -2,18 +2,19 @@
 
 from functools import partial
 
+from rt_loop.words import listed
 from ui.reports import evaluation
 from ui.reports import evaluation_words as words
 from ui.reports.description import Details, Plot, Report, Section, Table, Text, Verdict
 from ui.reports.evaluation_figures import search_figure
 from ui.reports.evaluation_words import Result
 
-RIVALS = {"untuned": "the untuned controller", "fixed": "fixed gains"}
+RIVALS = {"untuned": "the untuned controller", "fixed": "fixed gains", "classical": "the classical baseline"}
 
 
 def tuning_report(result: Result) -> Report:
     check, search = result["check"], result["search"]
-    scores = " → ".join(words.label(check, name) for name in search["measures"])
+    scores = listed(words.label(check, name) for name in search["measures"])
     values = Table(
         ["Key", "Range", "Untuned", "Tuned"],
         [
@@ -25,8 +26,9 @@ def tuning_report(result: Result) -> Report:
             ]
             for key in result["keys"]
         ],
-        f"The search tried {len(search['tried']):,} candidates on {search['runs']:,} draws, and ordered "
-        f"them by: {scores}. The best {search['finalists']} met again on new draws. The verdict and the "
+        f"The search tried {len(search['tried']):,} candidates on {search['runs']:,} draws, and "
+        f"weighed: {scores}, and a little the elevator's work. The best {search['finalists']} met again on "
+        "new draws. The verdict and the "
         "tables below come from a third set of draws, which had no part in the choice.",
         text_columns=2,
     )
@@ -43,31 +45,43 @@ def tuning_report(result: Result) -> Report:
 
 
 def _verdict(result: Result) -> Verdict:
-    check, outcome = result["check"], result["against"]["untuned"]
-    tuned = next(entry for entry in check["ranking"] if entry["name"] == "tuned")
+    check, against = result["check"], result["against"]
+    entries = {entry["name"]: entry for entry in check["ranking"]}
+    tuned, best = entries["tuned"], result["recommended"]
     wins = {(win["winner"], win["loser"]): win for win in check["wins"]}
-    is_unsafe = tuned["lost"]["mean"] > words.MOST_LOST
-    opening = {"better": "Tuning helped.", "tie": "Tuning did not clearly help.", "worse": "Tuning did harm."}
-    sentences = ["Even tuned, this controller is not safe to fly." if is_unsafe else opening[outcome]]
-    for rival, how in result["against"].items():
-        subject = "It" if len(sentences) > 1 else f"On {check['runs']:,} unseen draws the tuned controller"
-        if how == "better":
-            sentences.append(
-                f"{subject} {words.reason(check, {**wins['tuned', rival], 'loser': RIVALS[rival]})}."
+    if tuned["unfit_because"]:
+        sentences = [
+            f"Even tuned, this controller is not fit to fly: it {' and '.join(tuned['unfit_because'][:2])}."
+        ]
+        sentences += [f"Fly {RIVALS[best]} instead."] if best else words.next_step(check)
+        return Verdict(" ".join(sentences), "poor")
+
+    def beside(rival: str) -> str:
+        if against[rival] == "tie":
+            return f"ties with {RIVALS[rival]}"
+        if against[rival] == "worse":
+            return (
+                f"loses to {RIVALS[rival]}, which "
+                f"{words.reason(check, {**wins[rival, 'tuned'], 'loser': 'it'})}"
             )
-        elif how == "tie":
-            sentences.append(f"{subject} ties with {RIVALS[rival]}.")
-        else:
-            why = words.reason(check, {**wins[rival, "tuned"], "loser": "it"})
-            sentences.append(f"{subject} is beaten by {RIVALS[rival]}: that controller {why}.")
-    reversals = [one for one in check["reversals"] if "tuned" in (one["winner"], one["loser"])]
-    sentences += [
-        f"{words.losses({**tuned, 'name': 'It'})}.",
-        *words.dependence({**check, "reversals": reversals}),
+        if entries[rival]["unfit_because"]:
+            return f"beats {RIVALS[rival]}, which {entries[rival]['unfit_because'][0]}"
+        return words.reason(check, {**wins["tuned", rival], "loser": RIVALS[rival]})
+
+    # Fixed gains with no design of their own are a weak rival, so they are named only if they win.
+    rivals = [
+        rival for rival, outcome in against.items() if rival != "fixed" or outcome == "worse" or best == rival
     ]
-    if outcome != "better" and not is_unsafe:
-        sentences.append("Keep the untuned values, or tune again with more --runs or other keys.")
-    is_best = set(result["against"].values()) == {"better"} and not reversals
+    opening = {"better": "Tuning helped", "tie": "Tuning did not clearly help", "worse": "Tuning did harm"}
+    sentences = [
+        f"{opening[against['untuned']]}: on {check['runs']:,} unseen draws the tuned controller "
+        f"{'; and it '.join(map(beside, rivals))}.",
+        words.what_it_costs(check, {**tuned, "tied_with": []})
+        if best == "tuned"
+        else f"So fly {RIVALS[best]}.",
+        words.how_far_it_holds(check),
+    ]
+    is_best = best == "tuned" and not tuned["tied_with"] and words.verdict(check).tone == "good"
     return Verdict(
-        " ".join(sentences), "poor" if is_unsafe or outcome == "worse" else "good" if is_best else "caution"
+        " ".join(sentences), "poor" if against["untuned"] == "worse" else "good" if is_best else "caution"
     )

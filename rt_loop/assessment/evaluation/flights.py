@@ -6,23 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from rt_loop.assessment.evaluation.spread import TRAINED
 from rt_loop.assessment.margin import ERROR_OVER_UNDELAYED
+from rt_loop.limits import MAX_INPUTS
 from rt_loop.offline.batch import fly_variations, score_lanes
 from rt_loop.plugins.shipping import Parcel
 from rt_loop.scenario.schema import Scenario
 from rt_loop.scoring.endings import lost_beyond, scored_ending
+from rt_loop.scoring.floor import no_better_than_hands_off, rings
 from rt_loop.scoring.recovery import Allowance
-from rt_loop.scoring.scores import SCORE_NAMES, SCORES
+from rt_loop.scoring.scores import SCORE_NAMES, SCORES, ByAxis
 from rt_loop.scoring.swings import STICK_SAMPLE_RATE_HZ, sampled_ticks
 from rt_loop.signals import FloatArray, first_tick_at
 
 # Each is 0 or 1 for a flight, so that its mean is a share of the flights.
-SHARES = ("lost", "oscillating", "unrecovered")
-OF_A_FLIGHT = tuple(name for name in SCORE_NAMES if SCORES[name].winner)
+SHARES = ("failed", "lost", "oscillating", "unrecovered")
+OF_A_FLIGHT = (*(name for name in SCORE_NAMES if SCORES[name].winner), "hands_off_rms_error_deg")
 TOLERANCE = "delay_tolerance_s"  # the only one of which more is better
-MEASURES = (*SHARES, *OF_A_FLIGHT, "recovery_s", TOLERANCE)
-# NaN stands for what is unknown. A lost flight has only "lost" and "flown_s", and an impossible one nothing.
-RESULT = np.dtype([(name, float) for name in (*MEASURES, "flown_s")])
+# "relative_error" and "relative_hands_off" count each axis by the size of its own task.
+MEASURES = (*SHARES, *OF_A_FLIGHT, "relative_error", "relative_hands_off", "recovery_s", TOLERANCE)
+OF_AN_AXIS = ("rms_error", "hands_off_rms_error", "ringing_fraction")
+# "resting_work" is the elevator's RMS rate with the stick all but let go. Only the first draw has it.
+# NaN stands for what is unknown. A lost flight has no scores, and an impossible one nothing at all.
+RESULT = np.dtype(
+    [(name, float) for name in (*MEASURES, "flown_s", "set_aside", "resting_work")]
+    + [(f"axis_{name}", np.float32, MAX_INPUTS) for name in OF_AN_AXIS]
+)
 
 # The keys that a flight changes, and the `task_size` by which it is judged to be lost.
 Case = tuple[Mapping[str, Any], FloatArray]
@@ -52,20 +61,37 @@ def fly_cases(
             continue
         result, size = results[place], sizes[place[1]]
         result["flown_s"] = scores["ticks"] / scenario.rate_hz
-        result["lost"] = is_lost = scored_ending(by_axis, size).is_lost
+        result["lost"] = result["failed"] = is_lost = scored_ending(by_axis, size).is_lost
+        result["set_aside"] = 0.0
         if is_lost:
             continue
-        result["oscillating"] = scores["oscillation_fraction"] > 0
-        for name in OF_A_FLIGHT:
-            result[name] = scores[name]
+        _enter(result, scores, by_axis, size)
         if not with_recovery:
             continue
         if (key := (place[1], scenario.rate_hz)) not in allowances:
             allowances[key] = _allowance(scenario, len(signals["error"]))
         if allowance := allowances[key]:
-            limit = scenario.stick.limit_deg_s if result["oscillating"] else None
+            limit = scenario.stick.limit_deg_s if scores["oscillation_fraction"] else None
             result["recovery_s"], result["unrecovered"] = _slowest_recovery(allowance, signals, limit)
     return [(results, problem)]
+
+
+def _enter(result: Any, scores: Mapping[str, Any], by_axis: ByAxis, size: FloatArray) -> None:
+    error, hands_off = by_axis["rms_error"], by_axis["hands_off_rms_error"]
+    result["failed"] = no_better_than_hands_off(error, hands_off).any()
+    result["oscillating"] = rings(by_axis["ringing_fraction"]).any()
+    for name in OF_A_FLIGHT:
+        result[name] = math.nan if scores[name] is None else scores[name]
+    for name in OF_AN_AXIS:
+        result[f"axis_{name}"][: len(size)] = by_axis[name]
+    per_size = 1 / np.where(size > 0, size, 1.0)
+    result["relative_error"], result["relative_hands_off"] = np.sqrt(
+        np.mean((np.array([error, hands_off]) * per_size) ** 2, axis=1)
+    )
+
+
+def went_badly(results: Any) -> Any:
+    return (results["failed"] == 1) | (results["oscillating"] == 1)
 
 
 def _allowance(scenario: Scenario, axes: int) -> Allowance | None:
@@ -92,8 +118,14 @@ def _slowest_recovery(
     return max(times_s), max(nevers)
 
 
+def _delayed(table: Mapping[str, Any], keys: Mapping[str, Any], added_s: float) -> dict[str, Any]:
+    usual_s = keys.get(_KEY, table["stick"]["transport_delay_s"])
+    expected = {"pilot.expected_transport_delay_s": table["pilot"].get("expected_transport_delay_s", usual_s)}
+    return {**(expected if table["pilot"]["model"] == TRAINED else {}), **keys, _KEY: usual_s + added_s}
+
+
 def delay_tolerances(
-    parcel: Parcel, table: Mapping[str, Any], cases: Sequence[Case], undelayed_rms_deg: FloatArray
+    parcel: Parcel, table: Mapping[str, Any], cases: Sequence[Case], undelayed_error: FloatArray
 ) -> list[FloatArray]:
     """For each case, the last of `ADDED_DELAYS_S` before the first that is not tolerated.
 
@@ -103,13 +135,13 @@ def delay_tolerances(
     while going.size and tried < len(ADDED_DELAYS_S):
         added_s = ADDED_DELAYS_S[tried : tried + max(score_lanes() // going.size, 1)]
         delayed = [
-            ({**keys, _KEY: keys.get(_KEY, table["stick"]["transport_delay_s"]) + delay_s}, size)
+            (_delayed(table, keys, delay_s), size)
             for keys, size in (cases[index] for index in going.tolist())
             for delay_s in added_s
         ]
         found = fly_cases(parcel, [table], delayed, with_recovery=False)[0][0].reshape(going.size, -1)
-        allowed = ERROR_OVER_UNDELAYED * undelayed_rms_deg[going, None]
-        tolerated = (found["oscillating"] == 0) & (found["rms_error_deg"] <= allowed)
+        allowed = ERROR_OVER_UNDELAYED * undelayed_error[going, None]
+        tolerated = ~went_badly(found) & (found["relative_error"] <= allowed)
         passed[going] += tolerated.cumprod(axis=1).sum(axis=1)
         going, tried = going[tolerated.all(axis=1)], tried + len(added_s)
     return [np.array([0.0, *ADDED_DELAYS_S])[passed]]

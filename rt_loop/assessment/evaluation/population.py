@@ -1,10 +1,9 @@
 """The pilots, tasks and failures that every controller meets. A draw follows from its number and the seed.
 
-Pilots come in groups: the pilot models of the built-in spread, or the files that `fit` wrote. A drawn pilot
+Pilots come in groups: a pilot model with its spread, or a model that `fit` found for a person. A drawn pilot
 flies several draws, which saves designing one for each; those draws then make one cluster in the statistics.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -13,25 +12,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rt_loop.assessment.evaluation import spread
-from rt_loop.assessment.evaluation.contenders import Contender, differing, told_apart
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.offline.batch import AVX512_LANES
-from rt_loop.offline.sweeps.plan import Vary, parse_varied, text_or_list
+from rt_loop.offline.sweeps.plan import parse_varied
 from rt_loop.offline.sweeps.values import Distribution, Grid, random_share
-from rt_loop.pilots import PILOTS
-from rt_loop.scenario.overrides import flatten
-from rt_loop.scenario.read import ScenarioLike, find_scenario
 from rt_loop.scenario.schema import Pilot, Scenario
-from rt_loop.scenario.toml_file import read_toml
-from rt_loop.user_code import is_built_in
 
 MOST_RUNS = 100_000
 # Pilots differ more than tasks do, so one flies several draws only where each model still has this many.
 FEWEST_PILOTS_OF_A_MODEL = 40
 # Drawn values are rounded, so that the command for a flight can be read.
 DIGITS = 4
+# A second look at the result, by other pilots or in a worse world, flies a share of the draws.
+SECOND_LOOK_SHARE, FEWEST_FOR_A_SECOND_LOOK = 0.25, 48
 
 
 @dataclass(frozen=True)
@@ -39,9 +33,18 @@ class Group:
     name: str
     pilot: Pilot
     spread: Mapping[str, Any]  # drawn for each pilot
+    person: str = ""  # of a fitted model. One person may have several that fit about equally well
 
     def flying(self, scenario: Scenario) -> Scenario:
         return scenario.model_copy(update={"pilot": self.pilot})
+
+    def described(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "model": self.pilot.model,
+            "person": self.person,
+            "spread": dict(self.spread),
+        }
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Population:
     runs: int
     seed: int
     purpose: str = "check"  # populations for different purposes share no draw, whatever their seeds
+    cross_checks: Sequence[Group] = ()  # they fly too, but are in no mean
 
     def __post_init__(self) -> None:
         if not 2 <= self.runs <= MOST_RUNS:
@@ -90,14 +94,23 @@ class Population:
     def for_purpose(self, purpose: str, runs: int) -> "Population":
         return replace(self, purpose=purpose, runs=runs)
 
+    @property
+    def runs_of_a_second_look(self) -> int:
+        return min(self.runs, max(round(SECOND_LOOK_SHARE * self.runs), FEWEST_FOR_A_SECOND_LOOK))
+
+    def cross_check(self) -> "Population | None":
+        if not self.cross_checks:
+            return None
+        return replace(self, every_group=self.cross_checks, cross_checks=(), runs=self.runs_of_a_second_look)
+
     def described(self) -> dict[str, Any]:
         return {
             "fitted": self.is_fitted,
-            "pilots": len(self.groups) if self.is_fitted else int(self.cluster_of[-1]) + 1,
-            "groups": [
-                {"name": one.name, "model": one.pilot.model, "spread": dict(one.spread)}
-                for one in self.groups
-            ],
+            "pilots": len({one.person for one in self.groups})
+            if self.is_fitted
+            else int(self.cluster_of[-1]) + 1,
+            "groups": [one.described() for one in self.groups],
+            "cross_checks": [one.described() for one in self.cross_checks],
             "spread": dict(self.spread),
         }
 
@@ -117,102 +130,3 @@ class Population:
 @lru_cache(maxsize=256)
 def _parsed(key: str, text: str) -> Grid | Distribution:
     return parse_varied(key, text)
-
-
-def gather(
-    contenders: Sequence[Contender],
-    pilots: Sequence[ScenarioLike],
-    vary: Vary,
-    overrides: Mapping[str, Any],
-    runs: int,
-    seed: int,
-) -> tuple[Population, list[str]]:
-    """The population about the first contender's scenario, and warnings. The `overrides` are not drawn."""
-    first, pinned = contenders[0].scenario, flatten(overrides)
-    given = {key: text_or_list(values) for key, values in vary.items()}
-    _check_varied(first, given)
-    models = given.pop("pilot.model", None)
-    of_pilots = {
-        key: given.pop(key) for key in list(given) if key.startswith("pilot.") and key != "pilot.seed"
-    }
-
-    def unpinned(built_in: Mapping[str, str], varied: Mapping[str, Any]) -> dict[str, Any]:
-        taken = tuple(f"{key}." for key in (*pinned, *varied))
-        return {key: text for key, text in built_in.items() if not f"{key}.".startswith(taken)} | dict(varied)
-
-    def group(name: str, pilot: Pilot) -> Group:
-        flown = first.model_copy(update={"pilot": pilot})
-        built_in = ({} if pilots else spread.pilot_spread(flown)) | spread.remnant_spread(flown)
-        return Group(name, pilot, unpinned(built_in, of_pilots))
-
-    warnings: list[str] = []
-    if pilots:
-        if models is not None:
-            raise InputError(
-                "--pilots names the pilots, so pilot.model cannot be varied too; give one of them"
-            )
-        groups = [group(*named) for named in _fitted(pilots, first, pinned, warnings).items()]
-    else:
-        names = _models(first, models, "pilot.model" in pinned)
-        groups = [group(name, first.pilot.model_copy(update={"model": name})) for name in names]
-    groups = _able(groups, contenders, warnings, may_drop=not pilots and models is None)
-    if runs < len(groups):
-        warnings.append(f"only {runs} of the {len(groups)} kinds of pilot flew; raise --runs to fly them all")
-    return Population(
-        groups, unpinned(spread.flight_spread(first), given), bool(pilots), runs, seed
-    ), warnings
-
-
-def _check_varied(scenario: Scenario, given: Mapping[str, Any]) -> None:
-    for key, text in given.items():
-        if key.startswith("controller"):
-            raise InputError(f"cannot vary {key}: the controller is what is judged; give a scenario for each")
-        for value in parse_varied(key, text).samples:
-            try:
-                load_scenario(scenario, {key: value})
-            except InputError as problem:
-                raise InputError(f"cannot vary {key}: {problem}") from None
-
-
-def _models(scenario: Scenario, varied: Any, is_pinned: bool) -> list[str]:
-    own = scenario.pilot.model
-    if varied is not None:
-        return list(dict.fromkeys(parse_varied("pilot.model", varied).samples))
-    return [own] if is_pinned else [*spread.MODELS, *([] if is_built_in(PILOTS[own]) else [own])]
-
-
-def _fitted(
-    files: Sequence[ScenarioLike], first: Scenario, pinned: Mapping[str, Any], warnings: list[str]
-) -> dict[str, Pilot]:
-    own = {key: value for key, value in pinned.items() if key.startswith("pilot.")}
-    sources = [os.fspath(file) if isinstance(file, str | os.PathLike) else "" for file in files]
-    for source in filter(None, sources):
-        if "pilot" not in read_toml(find_scenario(source)):
-            raise InputError(f"--pilots {source} has no table [pilot]; give a file that `fit --out` wrote")
-    loaded = [load_scenario(file, own) for file in files]
-    names = told_apart([scenario.name for scenario in loaded], sources)
-    for name, scenario in zip(names, loaded, strict=True):
-        if keys := differing(scenario, first, ["aircraft"]):
-            warnings.append(
-                f"the pilot {name} was fitted on an aircraft that differs from this one in {keys}. "
-                "People fly another aircraft differently, so the model may not stand for them here"
-            )
-    return {name: scenario.pilot for name, scenario in zip(names, loaded, strict=True)}
-
-
-def _able(
-    groups: list[Group], contenders: Sequence[Contender], warnings: list[str], may_drop: bool
-) -> list[Group]:
-    """Those that can be designed for every contender."""
-    able, problems = [], []
-    for group in groups:
-        try:
-            for one in contenders:
-                load_scenario(group.flying(one.scenario))
-            able.append(group)
-        except InputError as problem:
-            problems.append(f"the pilot {group.name} cannot fly {one.name}: {problem}")
-    if problems and not (may_drop and able):
-        raise InputError(problems[0])
-    warnings += [f"{problem}. That model was left out for every controller" for problem in problems]
-    return able

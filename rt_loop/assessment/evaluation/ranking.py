@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from itertools import combinations, takewhile
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,14 @@ import numpy as np
 from rt_loop.assessment.evaluation.flights import MEASURES, TOLERANCE
 from rt_loop.assessment.evaluation.statistics import RISK, Difference, Labels
 from rt_loop.errors import InputError
+from rt_loop.scoring.scores import SCORES
 from rt_loop.words import suggest
 
-USUAL_RULE = ("oscillating", "rms_error_deg")
+ALWAYS_FIRST, USUAL_RULE = ("failed", "lost"), ("ringing_fraction", "rms_error_deg")
+# A pilot model does not predict a person more closely than this, so a smaller difference does not matter.
+USUAL_MARGIN = 0.05
+# Nor does one of less than this in a share of the flights or of the time, unless aircraft are lost.
+LEAST_SHARE = 0.05
 # One law written in two ways may be integrated in other sub-steps, and then differ steadily by this share.
 ACCURACY = 1e-4
 
@@ -21,28 +26,40 @@ ACCURACY = 1e-4
 Rule = dict[str, float]
 
 
-def parse_rule(rank_by: str | Sequence[str] | None) -> Rule:
-    """From texts such as "oscillating,rms_error_deg:5%". Losing the aircraft always comes first."""
+def parse_rule(rank_by: str | Sequence[str] | None, axes: int = 1) -> Rule:
+    """From texts such as "oscillating,rms_error_deg:5%". `ALWAYS_FIRST` comes before them."""
     texts = [rank_by] if isinstance(rank_by, str) else rank_by or USUAL_RULE
-    rule = {"lost": 0.0}
+    rule, known = (
+        dict.fromkeys(ALWAYS_FIRST, 0.0),
+        [name for name in MEASURES if name in SCORES and SCORES[name].winner],
+    )
     for part in ",".join(texts).split(","):
         name, colon, margin = (word.strip() for word in part.partition(":"))
-        if name not in MEASURES:
-            raise InputError(f"--rank-by: {name!r:.40} is not a measure; {suggest(name, MEASURES)}")
-        if name == "lost" and (colon or len(rule) > 1):
-            raise InputError(
-                "--rank-by: losing the aircraft always counts first, and in full; leave lost out"
-            )
+        if name not in known:
+            raise InputError(f"--rank-by: {name!r:.40} is not a measure; {suggest(name, known)}")
+        if name in ALWAYS_FIRST and (colon or len(rule) > len(ALWAYS_FIRST)):
+            raise InputError(f"--rank-by: {name} always counts first, and in full; leave it out")
+        usual = 0.0 if SCORES[name].is_share else USUAL_MARGIN
         try:
-            rule[name] = float(margin.removesuffix("%")) / 100 if colon else 0.0
+            share = float(margin.removesuffix("%")) / 100 if colon else usual
         except ValueError:
-            rule[name] = math.nan
-        if not 0 <= rule[name] < 1 or (colon and not margin.endswith("%")):
+            share = math.nan
+        if not 0 <= share < 1 or (colon and not margin.endswith("%")):
             raise InputError(
                 f"--rank-by {part}: after the colon give the smallest difference that matters, "
                 f"from 0% to below 100%, as in {name}:5%"
             )
+        # Feet cannot be added to degrees, so each axis counts by the size of its own task.
+        rule["relative_error" if name == "rms_error_deg" and axes > 1 else name] = share
     return rule
+
+
+def summed_up_by(rule: Rule) -> list[str]:
+    """The measures of `fitness.cost`: the rule's shares, and then its first other score."""
+    last = next(
+        (name for name in rule if not SCORES[name].is_share or name == "elevator_limited_fraction"), None
+    )
+    return [*takewhile(lambda name: name != last, rule), last or "relative_error"]
 
 
 @dataclass(frozen=True)
@@ -70,6 +87,7 @@ def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK)
     wins: dict[tuple[int, int], Win] = {}
     for (one, other, name), found in tests.items():
         (_, low, high), margin = found.estimate(risk / len(tests)), max(rule[name], ACCURACY) * found.level
+        margin = max(margin, LEAST_SHARE * (SCORES[name].is_share and name != "lost"))
         if (one, other) in wins or not (low > margin or high < -margin):
             continue
         if (found.mean > 0) == (name == TOLERANCE):
@@ -79,19 +97,31 @@ def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK)
     return list(wins.values())
 
 
-def standings(results: Any, wins: Sequence[Win], rule: Rule) -> dict[int, int]:
-    """Each controller's rank, best first. Those that equally many others clearly beat share one."""
+def agreed_by_all_models(win: Win, people: Sequence[Sequence[Any]]) -> Win | None:
+    """None unless it holds for the least favourable model of each person. Its interval then holds them all.
 
-    def means(row: int) -> list[float]:
-        known = [results[name][row][~np.isnan(results[name][row])] for name in rule]
-        return [
-            (-1 if name == TOLERANCE else 1) * values.mean() if values.size else math.inf
-            for name, values in zip(rule, known, strict=True)
-        ]
+    For each person, `people` has the results of each model that fits them.
+    """
 
-    beaten = [sum(win.loser == row for win in wins) for row in range(len(results))]
-    order = sorted(range(len(results)), key=lambda row: (beaten[row], means(row)))
-    return {row: 1 + sum(count < beaten[row] for count in beaten) for row in order}
+    def difference(results: Any) -> float:
+        each = results[win.measure][win.winner] - results[win.measure][win.loser]
+        return float(np.nanmean(each)) if not np.isnan(each).all() else win.difference
+
+    by_person = [list(map(difference, models)) for models in people]
+    low, high = (float(np.mean(list(map(end, by_person)))) for end in (min, max))
+    if not min(low * win.difference, high * win.difference) > 0:
+        return None
+    return replace(win, low=min(win.low, low), high=max(win.high, high))
+
+
+def standings(wins: Sequence[Win], costs: Sequence[float], is_fit: Sequence[bool]) -> dict[int, int]:
+    """Each controller's rank, best first. Those that equally many others clearly beat share one.
+
+    One that is not fit to fly comes after all that are. Within a rank, the lower of `costs` comes first.
+    """
+    places = [(not fit, sum(win.loser == row for win in wins)) for row, fit in enumerate(is_fit)]
+    order = sorted(range(len(places)), key=lambda row: (places[row], costs[row]))
+    return {row: 1 + sum(place < places[row] for place in places) for row in order}
 
 
 def reversals(

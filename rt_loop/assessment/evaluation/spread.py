@@ -4,10 +4,21 @@ import numpy as np
 
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.registry import resolved_pilot
-from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.schema import Pilot, Scenario
+from rt_loop.user_code import is_built_in
 
-MODELS = ("adaptive", "frozen", "crossover", "precision", "structural", "optimal")
-# Our choice of how people differ: the form of the draw, and its ends as factors on the scenario's value.
+TRAINED, CROSS_CHECK = "trained", "adaptive"
+# The range of the recorded people whom docs/methods.md credits. What the trained pilot has, it takes to any
+# aircraft.
+RECORDED_PEOPLE = {
+    "pilot.delay_s": "uniform:0.23:0.31",
+    "pilot.neuromuscular_rad_s": "uniform:9:13",
+    "pilot.neuromuscular_damping": "uniform:0.2:0.5",
+    "pilot.effort": "loguniform:2:6",
+    "pilot.longest_lead_s": "uniform:0.7:1.3",
+    "pilot.notice_s": "uniform:1:4",
+}
+# Our choice for the other models: the form of the draw, and its ends as factors on the scenario's value.
 PILOT_FACTORS = {
     "delay_s": ("uniform", 0.7, 1.3),
     "lqr_q": ("loguniform", 0.5, 2.0),
@@ -16,7 +27,7 @@ PILOT_FACTORS = {
     "lead_s": ("uniform", 0.7, 1.3),
     "motor_lag_s": ("uniform", 0.7, 1.3),
 }
-REMNANT_FACTORS = (0.5, 1.5)
+REMNANT_FACTORS = BIAS_FACTORS = (0.5, 1.5)
 # Of the stick's limit, for a pilot who is given none.
 USUAL_REMNANT_SHARE = 0.02
 # A failure moves by up to this share of its time, and of the gap to the next event on either side.
@@ -24,8 +35,22 @@ FAILURE_SHIFT, FAILURE_SHIFT_OF_GAP = 0.2, 0.4
 SEEDS = "integer:0:999999999"
 
 
+def trained_like(pilot: Pilot) -> Pilot:
+    """The trained pilot with this one's delay, limb and remnant."""
+    kept = {
+        "delay_s",
+        "remnant_rms_deg_s",
+        "remnant_bandwidth_rad_s",
+        "neuromuscular_rad_s",
+        "neuromuscular_damping",
+    }
+    return Pilot(model=TRAINED, **pilot.model_dump(include=kept))
+
+
 def pilot_spread(scenario: Scenario) -> dict[str, str]:
     """Those keys that its pilot model uses, and that are single numbers above 0."""
+    if scenario.pilot.model == TRAINED and is_built_in(PILOTS[TRAINED]):
+        return dict(RECORDED_PEOPLE)
     pilot, used = resolved_pilot(scenario.pilot), PILOTS[scenario.pilot.model].keys
     return {
         f"pilot.{key}": _text(form, low * value, high * value)
@@ -46,6 +71,8 @@ def remnant_spread(scenario: Scenario) -> dict[str, str]:
 
 def flight_spread(scenario: Scenario) -> dict[str, str]:
     spread = {"pilot.seed": SEEDS} | ({"task.seed": SEEDS} if hasattr(scenario.task, "seed") else {})
+    spread |= {"sensors.seed": SEEDS} if scenario.sensors.is_noisy else {}
+    spread |= {"aircraft.gust_seed": SEEDS} if scenario.aircraft.gust_rms_ft_s else {}
     events_s = [0.0, *(failure.time_s for failure in scenario.failures), scenario.duration_s]
     for index, failure in enumerate(scenario.failures):
         time_s, others_s = failure.time_s, np.delete(events_s, index + 1)
@@ -55,6 +82,9 @@ def flight_spread(scenario: Scenario) -> dict[str, str]:
         for key, left in _elements(f"failures.{index}.effectiveness", failure.effectiveness).items():
             if half := min(left, 1 - left) / 2:
                 spread[key] = _text("uniform", left - half, left + half)
+        for key, bias in _elements(f"failures.{index}.bias_deg", failure.bias_deg).items():
+            if bias:
+                spread[key] = _text("uniform", *sorted(factor * bias for factor in BIAS_FACTORS))
     return spread
 
 

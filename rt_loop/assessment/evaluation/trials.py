@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import zip_longest
+from itertools import compress, groupby, zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,10 @@ from rt_loop.assessment.evaluation.flights import (
     delay_tolerances,
     fly_cases,
     unknown,
+    went_badly,
 )
 from rt_loop.assessment.evaluation.population import Population
+from rt_loop.assessment.evaluation.spread import TRAINED, trained_like
 from rt_loop.errors import InputError
 from rt_loop.flight.load import load_scenario
 from rt_loop.flight.task_size import keys_that_set_task_size, task_size
@@ -28,10 +30,11 @@ from rt_loop.offline.workers import Progress, Workers
 from rt_loop.offline.workers.local import WorkItem
 from rt_loop.plugins.shipping import pack
 from rt_loop.scenario.registry import users_blocks
-from rt_loop.scenario.schema import Scenario
+from rt_loop.scenario.schema import Pilot, Scenario
 from rt_loop.signals import FloatArray
 
 TOLERANCE_DRAWS = 24
+RESTING_STICK = 1e-3  # of its travel
 # A chunk's draws are flown by this many controllers, which share the cost of their tasks and remnant.
 CONTROLLERS_IN_A_CHUNK = 4
 # The realistic loop, with its measures, over the plain one whose cost sweeps go by.
@@ -49,7 +52,11 @@ class Trials:
         progress: Progress | None,
     ) -> None:
         self._judge, self._workers, self._progress = contenders[0].scenario, workers, progress
-        flown = [group.flying(one.scenario) for one in contenders for group in population.groups]
+        flown = [
+            group.flying(one.scenario)
+            for one in contenders
+            for group in [*population.groups, *population.cross_checks]
+        ]
         self.parcel = pack([block for scenario in flown for block in users_blocks(scenario).values()])
         self._ticks = max(cost_in_ticks(one.scenario) for one in contenders)
         # Then nothing flies side by side.
@@ -65,7 +72,8 @@ class Trials:
         size = 1 if self._is_sampled else chunk_size(ticks)
         # Slow pilots oscillate, which takes many sub-steps. Side by side, they hold up only each other.
         order = np.argsort(
-            [population.draw(number).get("pilot.delay_s", 0) for number in range(population.runs)]
+            [population.draw(number).get("pilot.delay_s", 0) for number in range(population.runs)],
+            kind="stable",
         )
         by_group = [order[population.group_of[order] == group] for group in range(len(population.groups))]
         parts = [[draws[start : start + size] for start in range(0, len(draws), size)] for draws in by_group]
@@ -89,7 +97,63 @@ class Trials:
         for (rows, draws), (found, problem) in zip(chunks, flown, strict=True):
             results[rows, draws] = found
             self.done, self.problem = self.done + found.size, problem or self.problem
+        results["resting_work"][:, 0] = self._resting_work(tables[0], population)
         return results
+
+    def _resting_work(self, tables: list[dict[str, Any]], population: Population) -> FloatArray:
+        """A little stick is left, to wake a limit cycle. The size of 0 lets the aircraft drift."""
+        keys, size = self.case(population, 0)
+        limit = (RESTING_STICK * np.array(self._judge.stick.limit_deg_s)).tolist()
+        case = {**keys, "stick.limit_deg_s": limit}, 0 * size
+        task = partial(fly_cases, self.parcel, tables, [case], with_recovery=False)
+        ((found, _),) = self.run(iter([task]), 1, len(tables))
+        return found["elevator_rate_rms_deg_s"][:, 0]
+
+    def set_aside(self, scenarios: Sequence[Scenario], population: Population, results: Any) -> None:
+        """Mark the flights that went badly through the fault of their pilot model, and forget their scores.
+
+        Those also go badly with nothing failing, where a pilot who trains on the controller does well.
+        """
+        for index, group in enumerate(population.groups):
+            if group.pilot.model == TRAINED:
+                continue
+            bad = np.argwhere(went_badly(results) & (population.group_of == index)).tolist()
+            suspects = [(row, number) for row, number in bad]
+            if scenarios[0].failures:
+                healthy = self._fly_healthy(scenarios, group.pilot, population, suspects)
+                suspects = list(compress(suspects, went_badly(healthy)))
+            trained = self._fly_healthy(scenarios, trained_like(group.pilot), population, suspects)
+            for place in compress(suspects, (trained["failed"] == 0) & ~went_badly(trained)):
+                results[place] = unknown(1)[0]
+                results["set_aside"][place] = 1.0
+
+    def _fly_healthy(
+        self,
+        scenarios: Sequence[Scenario],
+        pilot: Pilot,
+        population: Population,
+        places: list[tuple[int, int]],
+    ) -> Any:
+        """The draw of each place, without its failures."""
+        size = 1 if self._is_sampled else 4 * CHUNK_MULTIPLE
+        by_row = [
+            (row, [number for _, number in own]) for row, own in groupby(places, lambda place: place[0])
+        ]
+        chunks = [
+            (row, own[first : first + size]) for row, own in by_row for first in range(0, len(own), size)
+        ]
+
+        def task(row: int, numbers: list[int]) -> WorkItem:
+            table = scenarios[row].model_copy(update={"pilot": pilot, "failures": []}).to_dict()
+            cases = [
+                ({key: value for key, value in keys.items() if not key.startswith("failures")}, task_size)
+                for keys, task_size in (self.case(population, number) for number in numbers)
+            ]
+            return partial(fly_cases, self.parcel, [table], cases, with_recovery=False)
+
+        self.total, self.done = self.total + len(places), self.done + len(places)
+        flown = self.run((task(*chunk) for chunk in chunks), len(chunks), size) if chunks else ()
+        return np.concatenate([unknown(0), *(found[0] for found, _ in flown)])
 
     def add_delay_tolerance(
         self, scenarios: Sequence[Scenario], population: Population, results: Any
@@ -98,7 +162,10 @@ class Trials:
         draws = tolerance_draws(population)
         plain = results[:, draws]
         results[TOLERANCE][:, draws] = np.where(np.isnan(plain["lost"]), np.nan, 0.0)
-        sound = [(int(row), draws[column]) for row, column in np.argwhere(plain["oscillating"] == 0)]
+        sound = [
+            (int(row), draws[column])
+            for row, column in np.argwhere((plain["failed"] == 0) & ~went_badly(plain))
+        ]
         self.total -= (plain.size - len(sound)) * len(ADDED_DELAYS_S)
         alike: dict[tuple[int, int], list[int]] = {}
         for row, number in sound:
@@ -115,7 +182,7 @@ class Trials:
             flown = population.groups[population.group_of[numbers[0]]].flying(scenarios[row])
             cases = [self.case(population, number) for number in numbers]
             return partial(
-                delay_tolerances, self.parcel, flown.to_dict(), cases, results["rms_error_deg"][row, numbers]
+                delay_tolerances, self.parcel, flown.to_dict(), cases, results["relative_error"][row, numbers]
             )
 
         flights = len(sound) * len(ADDED_DELAYS_S) / max(len(chunks), 1) / 2  # most give up half-way

@@ -9,11 +9,13 @@ from typing import Any
 
 import tomli_w
 
-from rt_loop.assessment.evaluation.contenders import Contender, contender
+from rt_loop.assessment.evaluation.contenders import Contender, baseline_for, contender
 from rt_loop.assessment.evaluation.examples import fly_command
 from rt_loop.assessment.evaluation.flights import TOLERANCE
-from rt_loop.assessment.evaluation.population import MOST_RUNS, gather
-from rt_loop.assessment.evaluation.ranking import parse_rule
+from rt_loop.assessment.evaluation.gathering import gather
+from rt_loop.assessment.evaluation.judgement import Field
+from rt_loop.assessment.evaluation.population import MOST_RUNS
+from rt_loop.assessment.evaluation.ranking import parse_rule, summed_up_by
 from rt_loop.assessment.evaluation.run import (
     Scenarios,
     as_list,
@@ -23,8 +25,9 @@ from rt_loop.assessment.evaluation.run import (
 )
 from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.assessment.tuning.free_keys import Free, FreeKey, free_keys, present_value
-from rt_loop.assessment.tuning.search import FINALISTS, Search, searched_by, with_keys
+from rt_loop.assessment.tuning.search import FINALISTS, Search, with_keys
 from rt_loop.errors import InputError, PilotloopError
+from rt_loop.flight.closed_loop import closed_loop
 from rt_loop.flight.load import load_scenario
 from rt_loop.offline.sweeps.plan import Vary
 from rt_loop.offline.workers import Progress, start_workers
@@ -61,15 +64,16 @@ def tune(
 
     The population and the rule are those of `evaluate`. `runs` is the draws that each candidate flies.
 
-    >>> short = {"duration_s": 10, "pilot.model": "adaptive"}
+    >>> short = {"duration_s": 10}
     >>> result = tune("airliner", {"controller.gamma_x": (0.1, 10)}, short, runs=8, generations=2)
     >>> 0.1 <= result["parameters"]["controller.gamma_x"] <= 10
     True
     """
-    rule, overrides, path = parse_rule(rank_by), overrides or {}, None if out is None else Path(out)
+    overrides, path = overrides or {}, None if out is None else Path(out)
     start = replace(contender(scenario, overrides), name=UNTUNED)
+    rule, baseline = parse_rule(rank_by, closed_loop(start.scenario).inputs), baseline_for(start)
     keys = free_keys(start.scenario, free)
-    if TOLERANCE in searched_by(rule):
+    if TOLERANCE in summed_up_by(rule):
         raise InputError(
             f"{TOLERANCE} takes too many flights to be searched by. To tune for a delay, draw one, as in "
             "--vary stick.transport_delay_s=uniform:0:0.2"
@@ -83,32 +87,34 @@ def tune(
     population, warnings = gather([start], as_list(pilots), vary or {}, overrides, runs, seed)
     searched = population.for_purpose("search", runs)
     final, unseen = (population.for_purpose(one, runs * CHECK_OVER_SEARCH) for one in ("final", "check"))
-    rivals = [start, *_without_adaptation(start)]
+    rivals = Field.of([start, *_without_adaptation(start)], baseline, rule).contenders
 
     with closing(start_workers(jobs, scheduler)) as workers:
         trials = Trials([start], population, workers, progress)
-        search = Search(start.scenario, keys, rule, trials)
+        search = Search(start.scenario, baseline.scenario if baseline else None, keys, rule, trials)
         to_check = flights_to_judge(1 + len(rivals), unseen)
-        trials.total = search.size * generations * runs + FINALISTS * final.runs + to_check
+        trials.total = (search.size * generations + 1) * runs + (FINALISTS + 1) * final.runs + to_check
         try:
             search.explore(searched, generations)
             best = search.choose(final)
             tuned = replace(start, name=TUNED, scenario=_flyable(with_keys(start.scenario, best.parameters)))
             trials.total = trials.done + to_check
-            check = judge_contenders([tuned, *rivals], unseen, rule, trials)
+            check = judge_contenders(Field.of([tuned, *rivals], baseline, rule), unseen, trials)
         except PilotloopError as error:
             raise type(error)(f"{error}{_best_so_far(search)}") from None
         warnings += [*check.pop("warnings"), *_at_the_ends(keys, best.parameters), *workers.losses()]
         against = {one.name: _outcome(check, one.name) for one in rivals}
+        unfit = next(one["unfit_because"] for one in check["ranking"] if one["name"] == TUNED)
         if path:
             # With fitted pilots the file flies the first of them, who then is the ghost in the cockpit.
             written = unseen.groups[0].flying(tuned.scenario) if unseen.is_fitted else tuned.scenario
-            text = tomli_w.dumps(_table(written, unseen.runs, against[UNTUNED]))
+            text = tomli_w.dumps(_table(written, unseen.runs, against[UNTUNED], unfit))
             write_output(path, text, "--out", overwrite=overwrite)
     return {
         "scenario": start.scenario.name,
         "parameters": best.parameters,
-        "improved": against[UNTUNED] == "better",
+        "recommended": check["recommended"],
+        "improved": against[UNTUNED] == "better" and not unfit,
         "against": against,
         "path": None if path is None else str(path),
         "command": None if path is None else fly_command(str(path), {}),
@@ -119,10 +125,15 @@ def tune(
         ],
         "search": {
             "runs": runs,
-            "measures": searched_by(rule),
+            "measures": summed_up_by(rule),
             "finalists": FINALISTS,
             "tried": [
-                {"generation": one.generation, "parameters": one.parameters, **one.means}
+                {
+                    "generation": one.generation,
+                    "parameters": one.parameters,
+                    "is_fit": one.is_fit,
+                    **one.means,
+                }
                 for one in search.tried
             ],
         },
@@ -132,7 +143,7 @@ def tune(
 
 
 def _without_adaptation(start: Contender) -> list[Contender]:
-    """`fixed` with the same nominal gains, as a yardstick."""
+    """`fixed` with the same nominal gains, which shows what the adaptation adds."""
     if start.scenario.controller.model == FIXED:
         return []
     try:
@@ -160,8 +171,11 @@ def _best_so_far(search: Search) -> str:
 
 
 def _outcome(check: Mapping[str, Any], rival: str) -> str:
-    pairs = {(win["winner"], win["loser"]) for win in check["wins"]}
-    return "better" if (TUNED, rival) in pairs else "worse" if (rival, TUNED) in pairs else "tie"
+    ranks = {one["name"]: (bool(one["unfit_because"]), one["tied_with"]) for one in check["ranking"]}
+    if rival in ranks[TUNED][1]:
+        return "tie"
+    has_won = any((win["winner"], win["loser"]) == (TUNED, rival) for win in check["wins"])
+    return "better" if has_won or ranks[rival][0] > ranks[TUNED][0] else "worse"
 
 
 def _at_the_ends(keys: Sequence[FreeKey], parameters: Mapping[str, float]) -> Iterator[str]:
@@ -174,11 +188,11 @@ def _at_the_ends(keys: Sequence[FreeKey], parameters: Mapping[str, float]) -> It
             )
 
 
-def _table(tuned: Scenario, runs: int, outcome: str) -> dict[str, Any]:
+def _table(tuned: Scenario, runs: int, outcome: str, unfit: list[str]) -> dict[str, Any]:
     """It takes its name from the file's."""
     words, table = {"better": "better", "tie": "no better", "worse": "worse"}[outcome], tuned.to_dict()
     table["description"] = (
         f"{table.pop('name')} with a tuned controller, which flew {words} than the untuned one "
         f"on {runs:,} unseen draws"
-    )
+    ) + (f", and is not fit to fly: it {unfit[0]}" if unfit else "")
     return table

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from rt_loop.assessment.evaluation.flights import SHARES
+from rt_loop.assessment.evaluation.fitness import Means, cost, means_of, unfit_because
 from rt_loop.assessment.evaluation.population import Population
-from rt_loop.assessment.evaluation.ranking import Rule
+from rt_loop.assessment.evaluation.ranking import Rule, summed_up_by
 from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.assessment.tuning.free_keys import FreeKey, present_value
 from rt_loop.scenario.overrides import apply_overrides
@@ -28,13 +27,7 @@ class Tried:
     generation: int
     means: dict[str, float | None]  # of the measures that are searched by
     cost: float
-
-
-def searched_by(rule: Rule) -> list[str]:
-    """Shares can be equal, so that the next measure decides. A measure of any other kind never is."""
-    names = list(rule)
-    last = next((index for index, name in enumerate(names) if name not in SHARES), None)
-    return [*names, "rms_error_deg"] if last is None else names[: last + 1]
+    is_fit: bool
 
 
 def with_keys(scenario: Scenario, parameters: dict[str, float]) -> Scenario:
@@ -44,8 +37,12 @@ def with_keys(scenario: Scenario, parameters: dict[str, float]) -> Scenario:
 
 
 class Search:
-    def __init__(self, start: Scenario, keys: Sequence[FreeKey], rule: Rule, trials: Trials) -> None:
-        self._start, self._keys, self._measures, self._trials = start, keys, searched_by(rule), trials
+    def __init__(
+        self, start: Scenario, baseline: Scenario | None, keys: Sequence[FreeKey], rule: Rule, trials: Trials
+    ) -> None:
+        self._start, self._keys, self._measures, self._trials = start, keys, summed_up_by(rule), trials
+        self._baseline, self._yardsticks = baseline, dict[str, Means]()  # by the population's purpose
+        self._with_recovery = bool({"recovery_s", "unrecovered"} & {*self._measures})
         self.size = max(CANDIDATES_PER_KEY * len(keys), FEWEST_CANDIDATES)
         self.tried: list[Tried] = []
 
@@ -87,20 +84,19 @@ class Search:
         return min(finalists, key=lambda one: one.cost)
 
     def _fly(self, points: list[dict[str, float]], population: Population, generation: int) -> list[Tried]:
-        with_recovery = bool({"recovery_s", "unrecovered"} & {*self._measures})
-        results = self._trials.fly([with_keys(self._start, one) for one in points], population, with_recovery)
-        return [Tried(one, generation, *self._judged(row)) for one, row in zip(points, results, strict=True)]
-
-    def _judged(self, results: Any) -> tuple[dict[str, float | None], float]:
-        """The means, and one number that orders candidates as the measures do in turn."""
-        results["lost"] = np.nan_to_num(results["lost"], nan=1.0)  # what cannot be designed cannot be flown
-        known = {name: results[name][~np.isnan(results[name])] for name in self._measures}
-        means = {name: float(values.mean()) if values.size else None for name, values in known.items()}
-        *shares, last = self._measures
-        cost = 0.0
-        for name in shares:
-            cost = (cost + known[name].sum()) * (len(results) + 1)
-        if (value := means[last]) is not None:
-            return means, cost + value / (1 + value)
-        # Among candidates that lose every flight, lasting longer shows the way out.
-        return means, cost + 1 / (1 + np.nan_to_num(results["flown_s"]).mean())
+        if population.purpose not in self._yardsticks:
+            yardstick = self._trials.fly([self._baseline or self._start], population, self._with_recovery)
+            self._yardsticks[population.purpose] = means_of(yardstick[0])
+        results = self._trials.fly(
+            [with_keys(self._start, one) for one in points], population, self._with_recovery
+        )
+        for name in ("failed", "lost"):
+            results[name] = np.nan_to_num(results[name], nan=1.0)  # what cannot be designed cannot be flown
+        usual, tried = self._yardsticks[population.purpose], []
+        for point, own in zip(points, map(means_of, results), strict=True):
+            is_fit = not unfit_because(own, usual if self._baseline else None, self._start)
+            shown = {
+                name: None if np.isnan(own[name]) else own[name] for name in (*self._measures, "oscillating")
+            }
+            tried.append(Tried(point, generation, shown, cost(own, self._measures, usual, is_fit), is_fit))
+        return tried

@@ -9,14 +9,13 @@ import pytest
 from logs.analysis.metrics import flight_metrics
 from rt_loop import InputError, evaluate, load_scenario, simulate
 from rt_loop.assessment.evaluation.contenders import changes, load_controllers
-from rt_loop.assessment.evaluation.population import gather
-from rt_loop.assessment.evaluation.spread import MODELS
+from rt_loop.assessment.evaluation.gathering import gather
 from rt_loop.offline.workers import local
 from support.cli import run_json
 from ui.reports.evaluation import evaluation_report
 from ui.reports.page import page_html
 
-SHORT = {"duration_s": 30, "failures.0.time_s": 15, "pilot.model": "adaptive"}
+SHORT = {"duration_s": 30, "failures.0.time_s": 15, "pilot.model": "trained"}
 
 
 def airliner(name, **keys):
@@ -32,15 +31,16 @@ def built_in():
 def test_the_papers_controller_loses_the_aircraft_with_a_real_elevator(built_in):
     ranked = {entry["name"]: entry for entry in built_in["ranking"]}
     assert list(ranked)[-1] == "paper-mrac"
-    assert (ranked["paper-mrac"]["rank"], ranked["paper-mrac"]["lost"]["mean"]) == (4, 1)
-    assert ranked["paper-mrac"]["rms_error_deg"]["mean"] is None
-    assert ranked["hedged-mrac"]["lost"]["mean"] == 0
+    assert ranked["paper-mrac"]["unfit_because"]
+    assert [ranked[name]["lost"]["mean"] for name in ("classical", "hedged-mrac")] == [0, 0]
+    assert built_in["recommended"] == built_in["ranking"][0]["name"]
     page = page_html(evaluation_report(built_in))
-    assert page.index("paper-mrac lost the aircraft in all its 16 flights") < page.index("<h2>")
-    assert page.count("pilotloop fly airliner") == 8
-    assert page.count("<svg") == 5
+    assert page.index("twice the sensors") < page.index("<h2>")
+    assert page.count("pilotloop fly airliner-real") == 10
+    assert page.count("<svg") == 6
 
 
+@pytest.mark.slow
 def test_each_example_is_the_flight_that_was_measured(built_in):
     for entry in built_in["ranking"]:
         for case in entry["typical"], entry["worst"]:
@@ -60,6 +60,7 @@ def test_the_command_flies_that_case_in_real_time():
     assert flown["rms_error_deg"] == pytest.approx(case["rms_error_deg"], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_recovery_and_delay_tolerance_are_what_single_flights_show():
     fixed = load_scenario("airliner", {"controller.model": "fixed", "pilot.delay_s": 0.2})
     pinned = {"task.seed": 4, "pilot.seed": 1, "pilot.remnant_rms_deg_s": 0.2, "failures.0.time_s": 40}
@@ -71,10 +72,8 @@ def test_recovery_and_delay_tolerance_are_what_single_flights_show():
 
     def is_tolerated(delay_s):
         scores = simulate(fixed, pinned | {"stick.transport_delay_s": delay_s}).scores()
-        return (
-            not scores["oscillation_fraction"]
-            and scores["rms_error_deg"] < 2 * result["rms_error_deg"]["mean"]
-        )
+        most = min(2 * result["rms_error_deg"]["mean"], 0.95 * scores["hands_off_rms_error_deg"])
+        return scores["ringing_fraction"] < 0.2 and scores["rms_error_deg"] < most
 
     delays_s = [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8]
     tolerated_s = result["delay_tolerance_s"]["mean"]
@@ -82,6 +81,7 @@ def test_recovery_and_delay_tolerance_are_what_single_flights_show():
     assert not is_tolerated(delays_s[delays_s.index(tolerated_s) + 1])
 
 
+@pytest.mark.slow
 def test_copies_tie_and_workers_change_nothing(monkeypatch):
     copies = [airliner("copy"), airliner("copy")]
     alone = evaluate(copies, SHORT, runs=8, jobs=1)
@@ -114,20 +114,29 @@ def test_overrides_lead_from_one_scenario_to_another(source, wanted):
     assert changes(load_scenario(source, changes(source, wanted)), wanted) == {}
 
 
+def test_all_meet_the_first_scenarios_world_but_may_filter_their_sensors():
+    (first, calm, filtering), warnings = load_controllers(
+        ["airliner-real", "airliner", airliner("f", **{"sensors.filter_rad_s": 9})], {}
+    )
+    assert (calm.scenario.sensors, calm.scenario.aircraft.gust_rms_ft_s) == (first.scenario.sensors, 2)
+    assert (filtering.scenario.sensors.filter_rad_s, filtering.scenario.sensors.delay_s) == (9, 0.04)
+    assert len(warnings) == 2
+
+
 def test_the_population_keeps_to_its_stated_spread():
     contenders = load_controllers(["airliner"], {})[0]
     vary = {"task.amplitude_deg": "1,2"}
     population, warnings = gather(contenders, [], vary, {"failures.0.time_s": 45}, 1000, seed=0)
     draws = [population.draw(number) for number in range(1000)]
-    assert ([group.name for group in population.groups], warnings) == (list(MODELS), [])
-    assert np.ptp(np.bincount(population.group_of)) <= 4
+    assert [group.name for group in [*population.groups, *population.cross_checks]] == ["trained", "adaptive"]
+    assert warnings == []
 
     def values(key):
         return [draw[key] for draw in draws]
 
-    for key, ends in {"pilot.delay_s": [0.21, 0.39], "failures.0.effectiveness": [0.4, 0.8]}.items():
+    for key, ends in {"pilot.delay_s": [0.23, 0.31], "failures.0.effectiveness": [0.4, 0.8]}.items():
         assert np.percentile(values(key), [0, 100]) == pytest.approx(ends, abs=0.005)
-    assert values("pilot.delay_s") == list(np.repeat(values("pilot.delay_s")[::4], 4))
+    assert values("pilot.delay_s") == list(np.repeat(values("pilot.delay_s")[::8], 8))
     assert (set(values("task.amplitude_deg")), "failures.0.time_s" in draws[0]) == ({1, 2}, False)
     searched = population.for_purpose("search", 1000)
     assert (
@@ -135,6 +144,7 @@ def test_the_population_keeps_to_its_stated_spread():
     )
 
 
+@pytest.mark.slow
 def test_draws_that_cannot_fly_are_left_out_for_all():
     vary = {"task.min_hold_s": "4,8", "task.max_hold_s": "6,9"}
     result = evaluate("airliner", SHORT, vary=vary, runs=16, jobs=1)

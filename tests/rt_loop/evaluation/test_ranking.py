@@ -6,10 +6,17 @@ from scipy import stats
 
 from rt_loop import InputError
 from rt_loop.assessment.evaluation.flights import unknown
-from rt_loop.assessment.evaluation.ranking import clear_wins, parse_rule, reversals, standings
+from rt_loop.assessment.evaluation.ranking import (
+    Win,
+    agreed_by_all_models,
+    clear_wins,
+    parse_rule,
+    reversals,
+    standings,
+)
 from rt_loop.assessment.evaluation.statistics import Difference, mean_of
 
-RULE = parse_rule(None)
+RULE = parse_rule("oscillating,rms_error_deg:0%")
 PILOTS, FLIGHTS_EACH, MODELS = 60, 4, 3
 CLUSTER_OF = np.arange(PILOTS * FLIGHTS_EACH) // FLIGHTS_EACH
 GROUP_OF = CLUSTER_OF % MODELS
@@ -24,6 +31,7 @@ def flights(random, controllers):
         return 0.8 * of_pilots + 0.6 * random.standard_normal(results.shape)
 
     results["lost"] = lost = scatter() > 1
+    results["failed"] = lost | (scatter() > 2)
     results["oscillating"] = np.where(lost, np.nan, scatter() > 0.5)
     results["rms_error_deg"] = np.where(lost, np.nan, 2 + GROUP_OF + 0.3 * scatter())
     return results
@@ -34,9 +42,9 @@ def flights(random, controllers):
 def test_controllers_that_are_alike_all_tie_in_about_95_percent_of_seeds(controllers):
     random = np.random.default_rng(0)
     samples = [flights(random, controllers) for _ in range(400)]
-    assert 0.92 <= np.mean([not clear_wins(one, CLUSTER_OF, RULE) for one in samples]) <= 0.985
+    assert 0.92 <= np.mean([not clear_wins(one, CLUSTER_OF, RULE) for one in samples]) <= 0.995
     taken_as_independent = np.arange(len(CLUSTER_OF))
-    assert np.mean([not clear_wins(one, taken_as_independent, RULE) for one in samples[:100]]) < 0.8
+    assert np.mean([not clear_wins(one, taken_as_independent, RULE) for one in samples]) < 0.9
 
 
 def test_intervals_hold_the_truth_in_about_95_percent_of_seeds():
@@ -60,17 +68,41 @@ def test_without_clusters_the_intervals_are_scipys():
 
 def test_losing_the_aircraft_counts_first_and_the_rest_of_the_rule_can_be_set():
     results = np.repeat(flights(np.random.default_rng(3), 1), 3, axis=0)
-    results["lost"][0, :80], results["rms_error_deg"][0] = 1, 0.1
+    results["lost"][0, :80], results["failed"][0, :80], results["rms_error_deg"][0] = 1, 1, 0.1
     results["rms_error_deg"][1] *= 0.98
     results["delay_tolerance_s"] = [[0.5], [0.1], [0.2]]
 
     def ranks(rank_by):
         rule = parse_rule(rank_by)
-        return list(standings(results, clear_wins(results, CLUSTER_OF, rule), rule).items())
+        return list(standings(clear_wins(results, CLUSTER_OF, rule), [0, 1, 2], [True] * 3).items())
 
-    assert ranks(None) == [(1, 1), (2, 2), (0, 3)]
-    assert ranks("rms_error_deg:5%") == [(1, 1), (2, 1), (0, 3)]
+    assert ranks("rms_error_deg:1%") == [(1, 1), (2, 2), (0, 3)]
+    assert ranks(None) == [(1, 1), (2, 1), (0, 3)]
     assert ranks("rms_error_deg:5%,delay_tolerance_s") == [(2, 1), (1, 2), (0, 3)]
+
+
+def test_a_difference_that_is_sure_but_too_small_to_matter_is_a_tie():
+    results = np.repeat(flights(np.random.default_rng(3), 1), 3, axis=0)
+    results["ringing_fraction"] = np.array([[0.0], [0.03], [0.09]]) + 0.001 * np.random.default_rng(4).random(
+        results.shape
+    )
+    assert [(win.winner, win.loser) for win in clear_wins(results, CLUSTER_OF, parse_rule(None))] == [
+        (0, 2),
+        (1, 2),
+    ]
+
+
+def test_a_win_stands_only_if_every_model_of_a_person_agrees_and_its_interval_holds_them_all():
+    def model(difference):
+        results = unknown((2, 3))
+        results["rms_error_deg"] = [[1 + difference], [1]]
+        return results
+
+    win = Win(0, 1, "rms_error_deg", -0.1, -0.12, -0.08, 100)
+    assert agreed_by_all_models(win, [[model(-0.22), model(0.02)]]) is None
+    agreed = agreed_by_all_models(win, [[model(-0.18), model(-0.02)]])
+    assert (agreed.low, agreed.high) == pytest.approx((-0.18, -0.02))
+    assert agreed_by_all_models(win, [[model(-0.1), model(0.02)], [model(-0.2)]])
 
 
 def test_only_a_clear_win_the_other_way_makes_the_ranking_depend_on_the_pilot():

@@ -32,26 +32,28 @@ class Damper(Controller):
 
 
 @pytest.mark.slow
-def test_three_keys_tuned_to_a_fitted_pilot_beat_fixed_gains_and_the_result_flies():
+def test_three_keys_tuned_to_a_fitted_pilot_beat_the_untuned_ones_and_the_result_flies():
     keys = {"failures.0.time_s": 5, "failures.0.effectiveness": 0.3, "pilot.model": "frozen"}
     keys |= {"pilot.delay_s": 0.24, "controller.gamma_x": 0, "controller.gamma_lambda": 0}
     flown = simulate("airliner", SHORT | keys)
     fitted = logs.fit(flown, model="frozen", overrides={"pilot.integral": "exact"}, rivals=False)
     Path("ada.toml").write_text(fitted.to_toml())
     free = GAMMA | {"controller.gamma_lambda": (0.01, 100), "controller.reference_feedback_rad_s": "1:50"}
-    result = tune(
-        "ada.toml", free, pilots="ada.toml", runs=16, generations=3, out="made/for-ada.toml", jobs=1
-    )
-    assert result["against"] == {"untuned": "better", "fixed": "better"}
+    options = {"pilots": "ada.toml", "rank_by": "rms_error_deg:0%", "jobs": 1}
+    result = tune("ada.toml", free, runs=16, generations=3, out="made/for-ada.toml", **options)
+    assert result["against"]["untuned"] == "better"
+    # Only the fitted model, which cannot raise its gain, needs the adaptation. One that re-tunes disagrees.
+    assert ("tuned", "fixed") in [(win["winner"], win["loser"]) for win in result["check"]["disputed"]]
 
     written = load_scenario("made/for-ada.toml")
     assert (written.name, written.pilot.delay_s) == ("for-ada", pytest.approx(0.24, abs=0.005))
     assert written.controller.gamma_x == result["parameters"]["controller.gamma_x"]
-    again = evaluate(["ada.toml", "made/for-ada.toml"], pilots="ada.toml", runs=80, seed=7, jobs=1)
+    again = evaluate(["ada.toml", "made/for-ada.toml"], runs=80, seed=7, **options)
     assert [(one["name"], one["rank"]) for one in again["ranking"]] == [("for-ada", 1), ("ada", 2)]
-    assert "Tuning helped. On 80 unseen draws" in page_html(tuning_report(result))
+    assert "Tuning helped: on 80 unseen draws" in page_html(tuning_report(result))
 
 
+@pytest.mark.slow
 def test_a_result_that_is_worse_is_called_so():
     too_weak, unadapting = (
         {"controller.initial_lambda": "0.2:0.3"},
@@ -61,7 +63,7 @@ def test_a_result_that_is_worse_is_called_so():
         "airliner", too_weak, SHORT | unadapting | {"pilot.delay_s": 0.2}, runs=4, generations=1, out="t.toml"
     )
     assert (result["improved"], result["against"]["untuned"]) == (False, "worse")
-    assert tuning_report(result).verdict.text.startswith("Tuning did harm.")
+    assert tuning_report(result).verdict.text.startswith("Tuning did harm:")
     assert "flew worse than the untuned" in load_scenario("t.toml").description
 
 
@@ -87,7 +89,7 @@ def test_ctrl_c_ends_the_command_cleanly():
         child.send_signal(signal.SIGINT)
         assert child.stderr.read().startswith("error: interrupted")
     assert child.returncode == 1
-    assert not list(Path("out").iterdir())
+    assert not list(Path().glob("out/*"))
 
 
 @pytest.mark.slow
@@ -134,9 +136,10 @@ def test_bad_input_is_explained(free, options, said):
         tune("airliner", free, **options)
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_gives_its_best_so_far():
     def stop_after_a_generation(done, _total):
-        if done > 8 * 2:
+        if done > (8 + 1) * 2:
             raise PilotloopError("interrupted")
 
     with pytest.raises(PilotloopError, match=r"No scenario was written.*--set controller.gamma_x=\d"):

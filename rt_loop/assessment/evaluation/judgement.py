@@ -1,0 +1,103 @@
+"""From the controllers' flights to who is fit to fly, who beats whom, and the order that follows."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from rt_loop.assessment.evaluation.contenders import BASELINE, Contender
+from rt_loop.assessment.evaluation.fitness import cost, means_of, unfit_because
+from rt_loop.assessment.evaluation.population import Population
+from rt_loop.assessment.evaluation.ranking import (
+    Rule,
+    Win,
+    agreed_by_all_models,
+    clear_wins,
+    standings,
+    summed_up_by,
+)
+from rt_loop.assessment.evaluation.statistics import RISK
+
+
+@dataclass(frozen=True)
+class Field:
+    """All who fly. Only the first `ranked` are ranked: a baseline that nobody asked for comes after them."""
+
+    contenders: Sequence[Contender]
+    ranked: int
+    baseline: int | None
+    rule: Rule
+
+    @classmethod
+    def of(cls, contenders: Sequence[Contender], baseline: Contender | None, rule: Rule) -> "Field":
+        if baseline is None:
+            return cls(contenders, len(contenders), None, rule)
+        tables = [(one.scenario.controller, one.scenario.sensors) for one in [*contenders, baseline]]
+        row = tables.index(tables[-1])
+        return cls([*contenders, *[baseline] * (row == len(contenders))], len(contenders), row, rule)
+
+    def named(self, wins: Sequence[Win]) -> list[dict[str, Any]]:
+        names = [one.name for one in self.contenders]
+        return [asdict(win) | {"winner": names[win.winner], "loser": names[win.loser]} for win in wins]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    unfit_because: list[list[str]]  # for each of the field
+    wins: list[Win]  # among the ranked
+    disputed: list[Win]  # clear on the whole, but a person's models disagree on them, so they are ties
+    ranks: dict[int, int]  # best first
+    against_baseline: list[Win]
+
+    @property
+    def recommended(self) -> int | None:
+        first = next(iter(self.ranks))
+        return None if self.unfit_because[first] else first
+
+    def is_tied(self, one: int, other: int) -> bool:
+        is_decided = any({win.winner, win.loser} == {one, other} for win in self.wins)
+        return (
+            one != other
+            and not is_decided
+            and bool(self.unfit_because[one]) == bool(self.unfit_because[other])
+        )
+
+
+def judge(
+    field: Field,
+    results: Any,
+    population: Population,
+    people: Sequence[Sequence[Any]] = (),
+    risk: float = RISK,
+) -> Judgement:
+    """`people` is that of `agreed_by_all_models`, where some person has several models."""
+    means = list(map(means_of, results))
+    baseline = None if field.baseline is None else means[field.baseline]
+    unfit = [
+        unfit_because(own, baseline, one.scenario) for own, one in zip(means, field.contenders, strict=True)
+    ]
+    clear = clear_wins(results, population.cluster_of, field.rule, risk)
+    # One that is not fit to fly beats none that is, whatever else it does well.
+    clear = [win for win in clear if not unfit[win.winner] or unfit[win.loser]]
+    agreed = {win: agreed_by_all_models(win, people) if people else win for win in clear}
+    wins = [win for win in agreed.values() if win]
+
+    def among_ranked(win: Win) -> bool:
+        return max(win.winner, win.loser) < field.ranked
+
+    measures, yardstick = summed_up_by(field.rule), baseline or means[0]
+    costs = [cost(own, measures, yardstick, is_fit=True) for own in means]
+    for row, one in enumerate(field.contenders):
+        if (
+            one.scenario.controller.model == BASELINE and not unfit[row]
+        ):  # of equals, the simplest comes first
+            costs[row] -= np.ptp(costs) + 1
+    ranked_wins = list(filter(among_ranked, wins))
+    return Judgement(
+        unfit,
+        ranked_wins,
+        [win for win in filter(among_ranked, clear) if not agreed[win]],
+        standings(ranked_wins, costs, [not reasons for reasons in unfit[: field.ranked]]),
+        [win for win in wins if field.baseline in (win.winner, win.loser)],
+    )
