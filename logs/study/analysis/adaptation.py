@@ -160,7 +160,8 @@ def group_adaptation(study: Study, participants: dict[str, ByCondition]) -> list
             for adjusted in (of_any, of_failure)
         )
         shown = _shown(list(group.each.values()), p, alpha)
-        drifts = not shown and p_any is not None and p_any < alpha
+        few_adapted = 2 * group.count(True) <= len(group.each)
+        drifts = not shown and few_adapted and p_any is not None and p_any < alpha
         groups[place] = replace(group, p_holm=p, shown=shown, drifts=drifts)
     return groups
 
