@@ -103,8 +103,13 @@ def verdict(result: Result) -> Verdict:
 def next_step(result: Result) -> Iterator[str]:
     """Where nothing is recommended."""
     baseline = result["baseline"]
-    if any("cannot be judged" in reason for one in result["ranking"] for reason in one["unfit_because"]):
+    reasons = [reason for one in result["ranking"] for reason in one["unfit_because"]]
+    if any("cannot be judged" in one for one in reasons):
         yield "Give --pilots a model that re-tunes, as `fit --model trained` writes, or leave --pilots out."
+    elif "a limit on the elevator's rate" in result["left_out"] and any(
+        "where a real" in one for one in reasons
+    ):
+        yield "Give the elevator its real limits, as the scenario airliner does, and evaluate again."
     elif baseline and not baseline["unfit_because"]:
         yield "The baseline, controller.model = classical, is fit to fly here, so start from that."
     elif baseline:
@@ -118,7 +123,12 @@ def what_it_costs(result: Result, entry: Result) -> str:
     lost, rate, baseline = entry["lost"], entry[WORK]["mean"], result["baseline"]
     count, at_limit = round(lost["mean"] * lost["flights"]), entry["elevator_limited_fraction"]["mean"]
     work = f"moves the elevator at {number(rate, result['units']['elevator_rate'], digits=2)} RMS"
-    if baseline and baseline[WORK]["mean"] and baseline[WORK] != entry[WORK]:
+    if (
+        baseline
+        and not baseline["unfit_because"]
+        and baseline[WORK]["mean"]
+        and baseline[WORK] != entry[WORK]
+    ):
         work += f" ({rate / baseline[WORK]['mean']:.1f} times the baseline's)"
     costs = [
         work,
@@ -126,9 +136,8 @@ def what_it_costs(result: Result, entry: Result) -> str:
         *thin_margins(entry),
         f"lost the aircraft in {f'{count:,}' if count else 'none'} of {lost['flights']:,} flights",
     ]
-    return f"{entry['name']} {listed(costs)}.".replace(
-        entry["name"], "It" if not entry["tied_with"] else entry["name"], 1
-    )
+    subject = f"Of those, fly {entry['name']}: it" if entry["tied_with"] else "It"
+    return f"{subject} {listed(costs)}."
 
 
 def thin_margins(entry: Result) -> list[str]:
@@ -161,10 +170,7 @@ def how_far_it_holds(result: Result) -> str:
         elif best["unfit_because"]:
             clauses.append(f"with {sensors} {unfit_text(best)}")
         else:
-            clauses.append(
-                f"with {sensors} the order changes, and {worse['turned'][0]['winner']} beats "
-                f"{worse['turned'][0]['loser']}"
-            )
+            clauses.append(f"with {sensors} {_what_turns(result)}")
     else:
         clauses.append("worse sensors were not tried")
     clauses += ["the ranking depends on the pilot"] * result["depends_on_pilot"]
@@ -173,6 +179,16 @@ def how_far_it_holds(result: Result) -> str:
     )
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _what_turns(result: Result) -> str:
+    worse, best = result["worse_sensors"], result["recommended"]
+    if beaten := [win for win in worse["turned"] if win["loser"] == best]:
+        return f"the order changes, and {beaten[0]['winner']} beats {best}"
+    win = worse["turned"][0]
+    loser = next(one for one in worse["ranking"] if one["name"] == win["loser"])
+    below = unfit_text(loser) if loser["unfit_because"] else f"{win['winner']} beats {win['loser']}"
+    return f"{best} stays first, but the order below it changes: {below}"
 
 
 def who(result: Result, groups: list[str]) -> str:
@@ -218,8 +234,9 @@ def _choice(result: Result) -> str:
         return f"{text}."
     if (win := _against_baseline(result, first)).get("baseline_wins"):
         return f"{text}; but the baseline, a plain classical controller, {reason(result, win)}."
-    is_better = win or baseline["unfit_because"]
+    if baseline["unfit_because"]:
+        return f"{text}, and the classical baseline is not fit to fly."
     return (
-        f"{text}; {'and' if is_better else 'but'} {name} is {'' if is_better else 'no '}better than the "
-        "classical baseline."
+        f"{text}; {name if others else 'it'} {'beats' if win else 'is no better than'} the classical "
+        "baseline."
     )
