@@ -12,7 +12,7 @@ from rt_loop.aircraft.plant import Plant
 from rt_loop.errors import InputError
 from rt_loop.kernel.block import Block, state
 from rt_loop.linear.state_space import is_stable, lqr, over_one_tick
-from rt_loop.settings import matrix, weight
+from rt_loop.settings import as_tuples, matrix, weight
 from rt_loop.signals import FloatArray, Signal
 
 
@@ -76,7 +76,7 @@ class Nominal:
                 f"{_stabilising_example(self.plant)}. With mrac, give controller.initial_K_x the same value, "
                 "since L_x alone shapes only the reference model"
             )
-        return scipy.linalg.solve_continuous_lyapunov(self.A_r.T, -weight(q1, self.plant.n, "controller.q1"))
+        return _lyapunov(self, as_tuples(np.asarray(q1).tolist())).copy()
 
     @cached_property
     def fastest_rad_s(self) -> float:
@@ -89,6 +89,13 @@ class Nominal:
     @cached_property
     def B_norm(self) -> float:
         return max(float(np.linalg.norm(system.B, 2)) for system in self.phases.systems)
+
+
+@lru_cache(maxsize=256)  # a sweep over a learning rate asks for the same one in every run
+def _lyapunov(nominal: Nominal, q1: Any) -> FloatArray:
+    return scipy.linalg.solve_continuous_lyapunov(
+        nominal.A_r.T, -weight(q1, nominal.plant.n, "controller.q1")
+    )
 
 
 @lru_cache(maxsize=256)

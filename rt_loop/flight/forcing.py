@@ -90,7 +90,9 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     """Raise `InputError` if a list does not fit the number of axes, or a user's task cannot be flown."""
     if is_plugin(type(scenario.task)):
         _check_users_task(scenario.task, axes, scenario.duration_s)
-    _check_lists(scenario.task, axes)
+    else:
+        unseeded = {"seed": 0} if hasattr(scenario.task, "seed") else {}
+        _check_lists(scenario.task.model_copy(update=unseeded), axes)
     for index, failure in enumerate(scenario.failures):
         each(failure.effectiveness, axes, f"failures.{index}.effectiveness")
         each(failure.bias_deg, axes, f"failures.{index}.bias_deg")
@@ -100,7 +102,7 @@ def check_forcing(scenario: Scenario, axes: int) -> None:
     each(scenario.live.injected_effectiveness, axes, "live.injected_effectiveness")
 
 
-@lru_cache(maxsize=1)  # the runs of a sweep mostly share their task
+@lru_cache(maxsize=1)  # the runs of a sweep mostly share their task, but for its seed
 def _check_lists(task: Task, axes: int) -> None:
     task.target(axes, 1.0)
 
