@@ -33,8 +33,8 @@ def means_of(results: Any) -> Means:
 
 
 def unfit_because(own: Means, baseline: Means | None, scenario: Scenario) -> list[str]:
-    """Each reason goes on from the controller's name. A baseline that is unfit itself is no yardstick."""
-    is_yardstick = baseline is not None and not list(_by_itself(baseline, scenario))
+    """Each reason goes on from the controller's name. A baseline that fails itself is no yardstick."""
+    is_yardstick = baseline is not None and baseline["failed"] <= MOST_FAILED
     reasons = [*_by_itself(own, scenario), *(_against(own, baseline) if baseline and is_yardstick else [])]
     # Gusts and disturbances need some elevator of any controller, and the baseline shows how much.
     needed = baseline["resting_work"] if baseline else math.inf if scenario.task.is_disturbed else 0.0
@@ -67,20 +67,16 @@ def _by_itself(own: Means, scenario: Scenario) -> Iterator[str]:
 
 
 def _against(own: Means, baseline: Means) -> Iterator[str]:
-    error, usual, hands_off = (
-        own["relative_error"],
-        baseline["relative_error"],
-        baseline["relative_hands_off"],
-    )
-    if own["failed"] <= MOST_FAILED and error > (usual + hands_off) / 2:
+    half_way = (baseline["relative_error"] + baseline["relative_idle_error"]) / 2
+    if own["failed"] <= MOST_FAILED and own["relative_error"] > half_way:
         yield (
-            "is sluggish or imprecise: its error is nearer to that of hands off than to that of the baseline"
+            "is sluggish or imprecise: its error is nearer to that of doing nothing than to that of the "
+            "baseline"
         )
     if own[WORK] > MOST_ELEVATOR_WORK_OVER_BASELINE * baseline[WORK]:
         yield (
             f"works too hard: it moves the elevator {own[WORK] / baseline[WORK]:.1f} times as much as the "
-            "baseline "
-            "does"
+            "baseline does"
         )
 
 

@@ -23,8 +23,8 @@ from rt_loop.signals import FloatArray, first_tick_at
 SHARES = ("failed", "lost", "oscillating", "unrecovered")
 OF_A_FLIGHT = (*(name for name in SCORE_NAMES if SCORES[name].winner), "hands_off_rms_error_deg")
 TOLERANCE = "delay_tolerance_s"  # the only one of which more is better
-# "relative_error" and "relative_hands_off" count each axis by the size of its own task.
-MEASURES = (*SHARES, *OF_A_FLIGHT, "relative_error", "relative_hands_off", "recovery_s", TOLERANCE)
+# The two relative errors count each axis by the size of its own task. The idle one is that of doing nothing.
+MEASURES = (*SHARES, *OF_A_FLIGHT, "relative_error", "relative_idle_error", "recovery_s", TOLERANCE)
 OF_AN_AXIS = ("rms_error", "hands_off_rms_error", "ringing_fraction")
 # "resting_work" is the elevator's RMS rate with the stick all but let go. Only the first draw has it.
 # NaN stands for what is unknown. A lost flight has no scores, and an impossible one nothing at all.
@@ -54,6 +54,7 @@ def fly_cases(
     is_drawn = any(key.endswith("delay_s") for keys in variations for key in keys)
     limits = list(map(lost_beyond, sizes))
     flown = fly_variations(parcel, tables, variations, limits, may_lockstep=not is_drawn)
+    targets: dict[tuple[int, float], FloatArray] = {}
     allowances: dict[tuple[int, float], Allowance | None] = {}
     for place, (scenario, scores, signals, by_axis) in zip(np.ndindex(results.shape), flown, strict=True):
         if scenario is None:
@@ -65,18 +66,23 @@ def fly_cases(
         result["set_aside"] = 0.0
         if is_lost:
             continue
-        _enter(result, scores, by_axis, size)
+        if (key := (place[1], scenario.rate_hz)) not in targets:
+            targets[key] = _target(scenario, len(size))
+        _enter(result, scores, by_axis, size, np.sqrt(np.mean(targets[key] ** 2, axis=1)))
         if not with_recovery:
             continue
-        if (key := (place[1], scenario.rate_hz)) not in allowances:
-            allowances[key] = _allowance(scenario, len(signals["error"]))
+        if key not in allowances:
+            allowances[key] = _allowance(scenario, targets[key])
         if allowance := allowances[key]:
             limit = scenario.stick.limit_deg_s if scores["oscillation_fraction"] else None
             result["recovery_s"], result["unrecovered"] = _slowest_recovery(allowance, signals, limit)
     return [(results, problem)]
 
 
-def _enter(result: Any, scores: Mapping[str, Any], by_axis: ByAxis, size: FloatArray) -> None:
+def _enter(
+    result: Any, scores: Mapping[str, Any], by_axis: ByAxis, size: FloatArray, still: FloatArray
+) -> None:
+    """`still` is the RMS error of an aircraft that does not move."""
     error, hands_off = by_axis["rms_error"], by_axis["hands_off_rms_error"]
     result["failed"] = no_better_than_hands_off(error, hands_off).any()
     result["oscillating"] = rings(by_axis["ringing_fraction"]).any()
@@ -84,23 +90,28 @@ def _enter(result: Any, scores: Mapping[str, Any], by_axis: ByAxis, size: FloatA
         result[name] = math.nan if scores[name] is None else scores[name]
     for name in OF_AN_AXIS:
         result[f"axis_{name}"][: len(size)] = by_axis[name]
-    per_size = 1 / np.where(size > 0, size, 1.0)
-    result["relative_error"], result["relative_hands_off"] = np.sqrt(
-        np.mean((np.array([error, hands_off]) * per_size) ** 2, axis=1)
-    )
+    # Hands off drifts far after a bias, and would then be too easy to beat. Holding still does not.
+    idle = np.where(still > error, np.minimum(hands_off, still), hands_off)
+    relative = np.array([error, idle]) / np.where(size > 0, size, 1.0)
+    result["relative_error"], result["relative_idle_error"] = np.sqrt(np.mean(relative**2, axis=1))
+
+
+def _target(scenario: Scenario, axes: int) -> FloatArray:
+    """At 50 Hz, with a row for each axis."""
+    times_s = sampled_ticks(scenario.ticks, scenario.rate_hz) / scenario.rate_hz
+    return scenario.task.target(axes, scenario.duration_s)(times_s).T
 
 
 def went_badly(results: Any) -> Any:
     return (results["failed"] == 1) | (results["oscillating"] == 1)
 
 
-def _allowance(scenario: Scenario, axes: int) -> Allowance | None:
+def _allowance(scenario: Scenario, target: FloatArray) -> Allowance | None:
     """None if nothing fails in flight."""
     rate_hz, span_s = scenario.rate_hz, scenario.duration_s
     ticks = {first_tick_at(failure.time_s, rate_hz) for failure in scenario.failures}
     if not (failures_s := [tick / rate_hz for tick in sorted(ticks) if tick < scenario.ticks]):
         return None
-    target = scenario.task.target(axes, span_s)(sampled_ticks(scenario.ticks, rate_hz) / rate_hz).T
     return Allowance(failures_s, span_s, STICK_SAMPLE_RATE_HZ, target)
 
 

@@ -59,6 +59,15 @@ def test_a_cheat_is_not_recommended_alone_and_ranks_below_a_plain_damper(cheat, 
     assert both["recommended"] == "damper"
 
 
+def test_a_controller_that_drifts_hands_off_gains_nothing_by_that_low_bar():
+    weak = TRAINED | {"failures.0.time_s": 5, "failures.0.effectiveness": 0.15}
+    result = evaluate(named("damper", DAMPER, "airliner-real"), weak, runs=16, jobs=1)
+    (entry,) = result["ranking"]
+    assert entry["rms_error_deg"]["mean"] < 0.6 * entry["hands_off_rms_error_deg"]["mean"]
+    assert result["recommended"] is None
+    assert "doing nothing" in " ".join(entry["unfit_because"])
+
+
 def test_tune_does_not_find_the_numb_controller_and_says_so_when_nothing_else_is_in_range():
     start, small = named("start", NUMB | {"initial_lambda": 0.002}), {"runs": 4, "generations": 2, "jobs": 1}
     wide = tune(start, {"controller.initial_lambda": (0.002, 3)}, TRAINED, **small)
