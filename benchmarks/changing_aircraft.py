@@ -1,13 +1,12 @@
 """Predict and fit real pilots whose aircraft changes in mid-run, with `import`, `fit` and `compare`.
 
-    python benchmarks/changing_aircraft.py FOLDER [--pilots 2 3 4] [--axes pitch roll] [--no-rivals]
+    python benchmarks/changing_aircraft.py FOLDER [--pilots 2 3 4] [--axes pitch roll] [--rivals MODEL ...]
 
 FOLDER holds runs of P. M. T. Zaal's experiment at NASA Ames, as pilot-2_C1.mat and so on. They are not part
 of this project. Each has `t`, and six runs of `pitch_target`, `pitch_output` and `pitch_stick`, and of roll.
 """
 
 import argparse
-import json
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,9 +14,10 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from real_people import pilotloop
 
-from logs import compare, read_recording
+from logs import compare, fit, import_runs
+from logs.recording import Recording
+from rt_loop.scenario.schema import Scenario
 
 BEFORE, AFTER = "66/(s(s+5.2))", "20.9/(s(s+0.167))"
 UNCHANGED, CHANGES = "C1", {"gradual": ("C5", 0.5), "step": ("C8", 0.0)}
@@ -34,34 +34,33 @@ LEAST_MEAN_VAF, ALLOWED_DELAY_S, ALLOWED_SHORTFALL = 0.72, 0.04, 0.03
 DELAY = "pilot.delay_s"
 
 
-def imported(file: Path, axis: str, folder: Path, failure: dict[str, object]) -> list[Path]:
-    columns = [f"--{name}={axis}_{name}" for name in ("target", "output", "stick")]
-    settings = [f"--set=failures.0.{key}={value}" for key, value in failure.items()]
-    pilotloop("import", file, "--out", folder, "--plant", BEFORE, *columns, *settings)
-    return sorted(folder.glob("run-*"))
+def imported(file: Path, axis: str, folder: Path, failures: list[dict]) -> list[Recording]:
+    columns = {name: f"{axis}_{name}" for name in ("target", "output", "stick")}
+    return import_runs(file, folder, plant=BEFORE, overrides={"failures": failures}, **columns)
 
 
-def vaf_of_mean_run(model: Path, runs: list[Path]) -> float:
+def vaf_of_mean_run(model: Scenario, runs: list[Recording]) -> float:
     """The misfit to the mean run is the mean misfit to the runs, less their scatter about the mean."""
-    sticks = np.array([read_recording(run).stacked("command")[0] for run in runs])
-    vafs = [compare(run, pilot=model).vaf_command for run in runs]
-    misfit = np.mean((1 - np.array(vafs)) * sticks.var(axis=1))
-    return float(1 - (misfit - (sticks - sticks.mean(axis=0)).var(axis=1).mean()) / sticks.mean(axis=0).var())
+    sticks = np.array([run.stacked("command")[0] for run in runs])
+    mean = sticks.mean(axis=0)
+    vafs = np.array([compare(run, pilot=model).vaf_command for run in runs])
+    misfit = np.mean((1 - vafs) * sticks.var(axis=1)) - (sticks - mean).var(axis=1).mean()
+    return float(1 - misfit / mean.var())
 
 
 def cases(
     options: argparse.Namespace, axis: str, pilot: int, folder: Path
 ) -> Iterator[tuple[str, float, dict]]:
     """For each change: the VAF of the model that never saw one, and the fit to runs 1 to 4."""
-    steady = imported(options.folder / f"pilot-{pilot}_{UNCHANGED}.mat", axis, folder / UNCHANGED, {})
-    pilotloop("fit", *steady, "--model", "trained", "--no-rivals", "--out", folder / "steady.toml")
+    steady = imported(options.folder / f"pilot-{pilot}_{UNCHANGED}.mat", axis, folder / UNCHANGED, [])
+    model = fit(steady, model="trained", rivals=False).scenario
     for change, (condition, rate_per_s) in CHANGES.items():
         failure = {"time_s": 50, "transfer_function": AFTER, "rate_per_s": rate_per_s, "keeps": options.keeps}
-        runs = imported(options.folder / f"pilot-{pilot}_{condition}.mat", axis, folder / condition, failure)
-        held_out = [f"--validate={run}" for run in runs[4:]]
-        contest = "--rivals" if options.rivals else "--no-rivals"
-        fitted = pilotloop("fit", *runs[:4], *held_out, "--model", "trained", contest, "--json")
-        yield change, vaf_of_mean_run(folder / "steady.toml", runs), json.loads(fitted)
+        runs = imported(
+            options.folder / f"pilot-{pilot}_{condition}.mat", axis, folder / condition, [failure]
+        )
+        fitted = fit(runs[:4], model="trained", held_out=runs[4:], rivals=options.rivals)
+        yield change, vaf_of_mean_run(model, runs), fitted.to_dict()
 
 
 def delay_text(fitted: dict) -> str:
@@ -82,7 +81,7 @@ def main() -> None:
     parser.add_argument("--pilots", type=int, nargs="+", default=[2, 3, 4])
     parser.add_argument("--axes", nargs="+", default=["pitch", "roll"], choices=["pitch", "roll"])
     parser.add_argument("--keeps", default="observer-form", choices=["observer-form", "derivatives"])
-    parser.add_argument("--rivals", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument("--rivals", nargs="*", default=["adaptive", "precision"])
     options, met = parser.parse_args(), []
     for axis in options.axes:
         predicted = []
