@@ -71,6 +71,7 @@ class Rival:
             "model": self.model,
             "parameters": self.parameters,
             "intervals": {DELAY: [self.delay.low, self.delay.high]} if self.delay else {},
+            "undetermined": [DELAY] if self.delay and self.delay.undetermined else [],
             "from_steady_part": [DELAY] if self.delay and self.delay.from_steady_part else [],
             "kept_defaults": self.kept_defaults,
             "vaf_training": self.training.vaf_command,
