@@ -1,5 +1,6 @@
 """The short study's ending: a child process fits the models while the window stays alive."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,8 @@ def test_an_adapting_pilot_gets_a_verdict_a_model_that_flies_and_a_report(monkey
     assert "--" not in "".join(found["paragraphs"])
     assert "Fitted 1 of 2 pilot models" in capsys.readouterr().out
     assert load_scenario("my-model.toml").pilot.gamma_2 == pytest.approx(100, rel=0.5)
+    assert load_scenario("my-model.toml").pilot.remnant_rms_deg_s > 0
+    assert re.search(r"delay \(s\) [\d.]+ \([\d.]+ to [\d.]+\)", found["paragraphs"][2])
     assert "<svg" in Path(found["report"]).read_text("utf-8")
 
 
