@@ -80,7 +80,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--pilots", type=int, nargs="+", default=[2, 3, 4])
     parser.add_argument("--axes", nargs="+", default=["pitch", "roll"], choices=["pitch", "roll"])
-    parser.add_argument("--keeps", default="observer-form", choices=["observer-form", "derivatives"])
+    parser.add_argument("--keeps", default="derivatives", choices=["observer-form", "derivatives"])
     parser.add_argument("--rivals", nargs="*", default=["adaptive", "precision"])
     options, met = parser.parse_args(), []
     for axis in options.axes:

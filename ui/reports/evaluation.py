@@ -148,8 +148,7 @@ def _scores(result: Result) -> Table:
         ["", *(entry["name"] for entry in ranking)],
         rows,
         "Means, with their 95% intervals. A lost flight counts as lost and failed, and as tolerating no "
-        "delay. "
-        f"The delay is added after the stick in {probed} of the flights, in steps up to "
+        f"delay. The delay is added after the stick in {probed} of the flights, in steps up to "
         f"{result['added_delays_s'][-1]:g} s, until the flight rings, is lost or doubles its error.",
     )
 

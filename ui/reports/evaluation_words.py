@@ -199,8 +199,7 @@ def dependence(result: Result) -> Iterator[str]:
     for win in result["disputed"]:
         yield (
             f"On the whole {win['winner']} {reason(result, win)}. But models that fit the same person "
-            "disagree on "
-            "which of the two is better, so that is called a tie."
+            "disagree on which of the two is better, so that is called a tie."
         )
     if cases := [
         f"{one['winner']} beats {one['loser']} with {who(result, one['pilots'])}"

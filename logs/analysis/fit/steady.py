@@ -30,6 +30,8 @@ ENOUGH_S = 10.0
 ALIKE, COMPARED_RAD_S = 0.15, np.array([0.7, 1.4, 2.8])
 # Parts of a person's flights differ in delay by a few hundredths of a second. More than this is a bend.
 BENT_S = 0.04
+# A model that re-tunes can span a change, so its delay is bent only if it is far off, by this share as well.
+FAR_OFF = 0.2
 # A steady part that leaves the delay this open has no better value to offer. It stays undetermined.
 UNKNOWN_S = 0.4
 
@@ -85,7 +87,8 @@ def checked(free: Trained) -> Checked:
     steady = Trained(*searched(Problem(free.space, part.stretches), [values]), free.opening, free.form)
     delay = estimate_of(steady.problem, steady.ends, DELAY)
     says_nothing = delay.high - delay.low >= UNKNOWN_S and delay.low <= values[DELAY] <= delay.high
-    if abs(values[DELAY] - delay.value) <= BENT_S or says_nothing:
+    allowed_s = max(BENT_S, FAR_OFF * delay.value * (free.pilot.model == "trained"))
+    if abs(values[DELAY] - delay.value) <= allowed_s or says_nothing:
         return Checked(free, steady, delay)
     # The limb is held too, since its lag would give way in place of the delay.
     body = {key: value for key, value in steady.values.items() if key in BODY}

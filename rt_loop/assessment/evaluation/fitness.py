@@ -47,8 +47,7 @@ def _by_itself(own: Means, scenario: Scenario) -> Iterator[str]:
     if own["set_aside"] > MOST_SET_ASIDE:
         yield (
             f"cannot be judged, since in {own['set_aside']:.0%} of the flights the pilot model could not fly "
-            "it "
-            "even before any failure"
+            "it even before any failure"
         )
         return
     if own["lost"] > MOST_LOST:

@@ -274,6 +274,6 @@ def _warnings(field: Field, population: Population, results: Any, wins: Sequence
         if count:
             yield (
                 f"{count:,.0f} flights of {name} were set aside. In those the pilot model could not fly it "
-                "even "
-                "without a failure, and a pilot who trains on the controller could. So the model is at fault"
+                "even without a failure, and a pilot who trains on the controller could. So the model is at "
+                "fault"
             )
