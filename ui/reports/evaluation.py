@@ -70,7 +70,7 @@ def limits(result: Result) -> list[str]:
         "It has failed if it was lost, or was no better than hands off on any axis.",
         "No world here has a flexible airframe, a failing sensor, or a pilot who feels the motion or is "
         "busy.",
-        "A tie means that these flights show no difference that matters. More --runs may find one.",
+        "A tie means that these flights show no clear difference that matters. More --runs may find one.",
     ]
 
 

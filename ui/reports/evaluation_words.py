@@ -220,7 +220,7 @@ def _choice(result: Result) -> str:
         text = f"Each controller is clearly beaten by another on some score, and {name} by the fewest"
     elif first["tied_with"]:
         text = (
-            f"It is a tie: {result['runs']:,} flights each show no difference that matters between "
+            f"It is a tie: {result['runs']:,} flights each show no clear difference that matters between "
             f"{listed([name, *first['tied_with']])}"
         )
     elif not others:
