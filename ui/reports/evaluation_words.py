@@ -198,8 +198,8 @@ def who(result: Result, groups: list[str]) -> str:
 def dependence(result: Result) -> Iterator[str]:
     for win in result["disputed"]:
         yield (
-            f"On the whole {win['winner']} {reason(result, win)}. But models that fit the same person "
-            "disagree on which of the two is better, so that is called a tie."
+            f"On the whole {win['winner']} {reason(result, win)}. But not every model of the same person "
+            "finds it better by enough to matter, so that is called a tie."
         )
     if cases := [
         f"{one['winner']} beats {one['loser']} with {who(result, one['pilots'])}"

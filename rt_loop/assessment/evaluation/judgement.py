@@ -13,7 +13,7 @@ from rt_loop.assessment.evaluation.ranking import (
     Rule,
     Win,
     agreed_by_all_models,
-    clear_wins,
+    clear_differences,
     standings,
     summed_up_by,
 )
@@ -77,10 +77,10 @@ def judge(
     unfit = [
         unfit_because(own, baseline, one.scenario) for own, one in zip(means, field.contenders, strict=True)
     ]
-    clear = clear_wins(results, population.cluster_of, field.rule, risk)
+    pairs = clear_differences(results, population.cluster_of, field.rule, risk)
     # One that is not fit to fly beats none that is, whatever else it does well.
-    clear = [win for win in clear if not unfit[win.winner] or unfit[win.loser]]
-    agreed = {win: agreed_by_all_models(win, people) if people else win for win in clear}
+    pairs = [own for own in pairs if not unfit[own[0].winner] or unfit[own[0].loser]]
+    agreed = {own[0]: agreed_by_all_models(own, people, field.rule) if people else own[0] for own in pairs}
     wins = [win for win in agreed.values() if win]
 
     def among_ranked(win: Win) -> bool:
@@ -88,16 +88,15 @@ def judge(
 
     measures, yardstick = summed_up_by(field.rule), baseline or means[0]
     costs = [cost(own, measures, yardstick, is_fit=True) for own in means]
+    head_start = np.ptp(costs) + 1  # of equals, the simplest comes first
     for row, one in enumerate(field.contenders):
-        if (
-            one.scenario.controller.model == BASELINE and not unfit[row]
-        ):  # of equals, the simplest comes first
-            costs[row] -= np.ptp(costs) + 1
+        if one.scenario.controller.model == BASELINE and not unfit[row]:
+            costs[row] -= head_start
     ranked_wins = list(filter(among_ranked, wins))
     return Judgement(
         unfit,
         ranked_wins,
-        [win for win in filter(among_ranked, clear) if not agreed[win]],
+        [win for win in filter(among_ranked, agreed) if not agreed[win]],
         standings(ranked_wins, costs, [not reasons for reasons in unfit[: field.ranked]]),
         [win for win in wins if field.baseline in (win.winner, win.loser)],
     )

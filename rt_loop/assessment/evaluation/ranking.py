@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from rt_loop.assessment.evaluation.flights import MEASURES, TOLERANCE
 from rt_loop.assessment.evaluation.statistics import RISK, Difference, Labels
@@ -77,6 +78,11 @@ class Win:
 
 def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK) -> list[Win]:
     """Pairs that are not named are tied. The chance of any false win at all is at most about `risk`."""
+    return [wins[0] for wins in clear_differences(results, cluster_of, rule, risk)]
+
+
+def clear_differences(results: Any, cluster_of: Labels, rule: Rule, risk: float) -> list[list[Win]]:
+    """For each pair that has any, in the order of the rule."""
     differences = {
         (one, other, name): Difference(results[name][one], results[name][other], cluster_of)
         for one, other in combinations(range(len(results)), 2)
@@ -84,34 +90,59 @@ def clear_wins(results: Any, cluster_of: Labels, rule: Rule, risk: float = RISK)
     }
     # Bonferroni's rule. A test that could not have found anything takes no share of the risk.
     tests = {key: difference for key, difference in differences.items() if difference.can_tell}
-    wins: dict[tuple[int, int], Win] = {}
+    wins: dict[tuple[int, int], list[Win]] = {}
     for (one, other, name), found in tests.items():
-        (_, low, high), margin = found.estimate(risk / len(tests)), max(rule[name], ACCURACY) * found.level
-        margin = max(margin, LEAST_SHARE * (SCORES[name].is_share and name != "lost"))
-        if (one, other) in wins or not (low > margin or high < -margin):
+        (_, low, high), margin = found.estimate(risk / len(tests)), _margin(rule, name, found.level)
+        if not (low > margin or high < -margin):
             continue
         if (found.mean > 0) == (name == TOLERANCE):
-            wins[one, other] = Win(one, other, name, found.mean, low, high, found.flights)
+            win = Win(one, other, name, found.mean, low, high, found.flights)
         else:
-            wins[one, other] = Win(other, one, name, -found.mean, -high, -low, found.flights)
+            win = Win(other, one, name, -found.mean, -high, -low, found.flights)
+        wins.setdefault((one, other), []).append(win)
     return list(wins.values())
 
 
-def agreed_by_all_models(win: Win, people: Sequence[Sequence[Any]]) -> Win | None:
-    """None unless it holds for the least favourable model of each person. Its interval then holds them all.
+def _margin(rule: Rule, name: str, level: float) -> float:
+    """The least difference that matters, between two whose mean is `level`."""
+    return max(max(rule[name], ACCURACY) * level, LEAST_SHARE * (SCORES[name].is_share and name != "lost"))
 
-    For each person, `people` has the results of each model that fits them.
+
+def agreed_by_all_models(wins: Sequence[Win], people: Sequence[Sequence[Any]], rule: Rule) -> Win | None:
+    """The first of a pair's `wins` that clearly matters with each person's least favourable model.
+
+    Its interval then holds all the models. For each person, `people` has the results of each of theirs.
+    The sign alone would not do: a model that keeps the lead it was fitted with overstates the difference to
+    any controller that needs another, where one that re-tunes may find next to none.
     """
+    for win in takewhile(lambda win: win.winner == wins[0].winner, wins):
+        seen = [[_seen_by(model, win, rule) for model in models] for models in people]
+        least = [min(own, key=lambda one: one.advantage - one.margin) for own in seen]
+        advantage, margin, variance = np.mean(least, axis=0)
+        # Every model has to pass, so the risk need not be divided among them.
+        if advantage - ndtri(1 - RISK) * math.sqrt(variance / len(least)) > margin:
+            sign = math.copysign(1, win.difference)
+            ends = [sign * float(np.mean([end(own).advantage for own in seen])) for end in (min, max)]
+            return replace(win, low=min(win.low, *ends), high=max(win.high, *ends))
+        if advantage < -margin:  # a model reverses it, and no later measure makes up for that
+            break
+    return None
 
-    def difference(results: Any) -> float:
-        each = results[win.measure][win.winner] - results[win.measure][win.loser]
-        return float(np.nanmean(each)) if not np.isnan(each).all() else win.difference
 
-    by_person = [list(map(difference, models)) for models in people]
-    low, high = (float(np.mean(list(map(end, by_person)))) for end in (min, max))
-    if not min(low * win.difference, high * win.difference) > 0:
-        return None
-    return replace(win, low=min(win.low, low), high=max(win.high, high))
+class _Seen(NamedTuple):
+    advantage: float  # of the winner, with one model
+    margin: float
+    variance: float  # of the advantage
+
+
+def _seen_by(model: Any, win: Win, rule: Rule) -> _Seen:
+    """A model that has no flight of both raises no objection."""
+    both = model[win.measure][[win.winner, win.loser]]
+    both = both[:, ~np.isnan(both).any(axis=0)]
+    if not both.size:
+        return _Seen(abs(win.difference), 0.0, 0.0)
+    each = math.copysign(1, win.difference) * (both[0] - both[1])
+    return _Seen(each.mean(), _margin(rule, win.measure, both.mean()), each.var() / max(each.size - 1, 1))
 
 
 def standings(wins: Sequence[Win], costs: Sequence[float], is_fit: Sequence[bool]) -> dict[int, int]:

@@ -92,17 +92,39 @@ def test_a_difference_that_is_sure_but_too_small_to_matter_is_a_tie():
     ]
 
 
-def test_a_win_stands_only_if_every_model_of_a_person_agrees_and_its_interval_holds_them_all():
-    def model(difference):
-        results = unknown((2, 3))
-        results["rms_error_deg"] = [[1 + difference], [1]]
-        return results
+def model(more_error, more_failed=0.0):
+    results = unknown((2, 3))
+    results["rms_error_deg"], results["failed"] = [[1 + more_error], [1]], [[0.5 + more_failed], [0.5]]
+    return results
 
-    win = Win(0, 1, "rms_error_deg", -0.1, -0.12, -0.08, 100)
-    assert agreed_by_all_models(win, [[model(-0.22), model(0.02)]]) is None
-    agreed = agreed_by_all_models(win, [[model(-0.18), model(-0.02)]])
-    assert (agreed.low, agreed.high) == pytest.approx((-0.18, -0.02))
-    assert agreed_by_all_models(win, [[model(-0.1), model(0.02)], [model(-0.2)]])
+
+LESS_ERROR = Win(0, 1, "rms_error_deg", -0.1, -0.12, -0.08, 100)
+
+
+def test_a_win_stands_only_if_it_matters_with_every_model_of_a_person_and_its_interval_holds_them_all():
+    def agreed(*people, rank_by=None):
+        return agreed_by_all_models([LESS_ERROR], people, parse_rule(rank_by))
+
+    assert agreed([model(-0.22), model(0.02)]) is None
+    assert agreed([model(-0.18), model(-0.02)]) is None
+    win = agreed([model(-0.18), model(-0.02)], rank_by="rms_error_deg:1%")
+    assert (win.low, win.high) == pytest.approx((-0.18, -0.02))
+    assert agreed([model(-0.1), model(0.02)], [model(-0.2)])
+    assert agreed([model(-0.18), model(-0.07)])
+    scattered = model(-0.07)
+    scattered["rms_error_deg"][0] += [-0.05, 0, 0.05]
+    assert agreed([model(-0.18), scattered]) is None
+
+
+def test_a_measure_that_only_some_models_show_leaves_it_to_the_next_unless_one_reverses_it():
+    def agreed(then, other_model):
+        wins = [Win(0, 1, "failed", -0.2, -0.3, -0.1, 100), then]
+        return agreed_by_all_models(wins, [[model(-0.1, -0.4), other_model]], parse_rule(None))
+
+    assert agreed(LESS_ERROR, model(-0.1, -0.2)).measure == "failed"
+    assert agreed(LESS_ERROR, model(-0.1, 0.0)).measure == "rms_error_deg"
+    assert agreed(LESS_ERROR, model(-0.1, 0.2)) is None
+    assert agreed(Win(1, 0, "rms_error_deg", -0.1, -0.12, -0.08, 100), model(0.5, 0.0)) is None
 
 
 def test_only_a_clear_win_the_other_way_makes_the_ranking_depend_on_the_pilot():
