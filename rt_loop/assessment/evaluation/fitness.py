@@ -34,6 +34,11 @@ def means_of(results: Any) -> Means:
 
 def unfit_because(own: Means, baseline: Means | None, scenario: Scenario) -> list[str]:
     """Each reason goes on from the controller's name. A baseline that fails itself is no yardstick."""
+    if own["set_aside"] > MOST_SET_ASIDE:
+        return [
+            f"cannot be judged, since in {own['set_aside']:.0%} of the flights the pilot model could not fly "
+            "it even before any failure"
+        ]
     is_yardstick = baseline is not None and baseline["failed"] <= MOST_FAILED
     reasons = [*_by_itself(own, scenario), *(_against(own, baseline) if baseline and is_yardstick else [])]
     # Gusts and disturbances need some elevator of any controller, and the baseline shows how much.
@@ -44,12 +49,6 @@ def unfit_because(own: Means, baseline: Means | None, scenario: Scenario) -> lis
 
 
 def _by_itself(own: Means, scenario: Scenario) -> Iterator[str]:
-    if own["set_aside"] > MOST_SET_ASIDE:
-        yield (
-            f"cannot be judged, since in {own['set_aside']:.0%} of the flights the pilot model could not fly "
-            "it even before any failure"
-        )
-        return
     if own["lost"] > MOST_LOST:
         yield f"loses the aircraft in {own['lost']:.0%} of the flights"
     elif own["failed"] > MOST_FAILED:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rt_loop.assessment.evaluation.contenders import BASELINE, Contender
-from rt_loop.assessment.evaluation.fitness import cost, means_of, unfit_because
+from rt_loop.assessment.evaluation.fitness import MOST_SET_ASIDE, cost, means_of, unfit_because
 from rt_loop.assessment.evaluation.population import Population
 from rt_loop.assessment.evaluation.ranking import (
     Rule,
@@ -78,6 +78,9 @@ def judge(
         unfit_because(own, baseline, one.scenario) for own, one in zip(means, field.contenders, strict=True)
     ]
     pairs = clear_differences(results, population.cluster_of, field.rule, risk)
+    # The few flights that a model could fly are no sample of a controller that is not judged.
+    unjudged = {row for row, own in enumerate(means) if own["set_aside"] > MOST_SET_ASIDE}
+    pairs = [own for own in pairs if not {own[0].winner, own[0].loser} & unjudged]
     # One that is not fit to fly beats none that is, whatever else it does well.
     pairs = [own for own in pairs if not unfit[own[0].winner] or unfit[own[0].loser]]
     agreed = {own[0]: agreed_by_all_models(own, people, field.rule) if people else own[0] for own in pairs}

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rt_loop import InputError
+from rt_loop import InputError, load_scenario
+from rt_loop.assessment.evaluation.contenders import load_controllers
 from rt_loop.assessment.evaluation.flights import unknown
+from rt_loop.assessment.evaluation.gathering import gather
+from rt_loop.assessment.evaluation.judgement import Field, judge
 from rt_loop.assessment.evaluation.ranking import (
     Win,
     agreed_by_all_models,
@@ -146,3 +149,36 @@ def test_only_a_clear_win_the_other_way_makes_the_ranking_depend_on_the_pilot():
 def test_a_bad_rule_is_explained(rank_by, said):
     with pytest.raises(InputError, match=said):
         parse_rule(rank_by)
+
+
+def judged(controllers, errors, set_aside=0.0):
+    """With `set_aside` as the share of the last one's flights."""
+    contenders = load_controllers(
+        [
+            load_scenario("airliner", {"name": f"c{row}", "controller": keys})
+            for row, keys in enumerate(controllers)
+        ],
+        {},
+    )[0]
+    results = unknown((len(errors), 40))
+    results["lost"] = results["failed"] = results["set_aside"] = 0.0
+    results["relative_idle_error"], results["elevator_rate_rms_deg_s"] = 2.0, 1.0
+    results["rms_error_deg"] = results["relative_error"] = np.outer(errors, np.linspace(0.9, 1.1, 40))
+    results[-1, : round(40 * set_aside)] = unknown(1)
+    results["set_aside"][-1, : round(40 * set_aside)] = 1.0
+    population = gather(contenders, [], {}, {}, 40, 0)[0]
+    return judge(Field(contenders, len(contenders), 0, parse_rule(None)), results, population)
+
+
+@pytest.mark.parametrize("errors", [[1.0, 1.02], [1.02, 1.0]])
+def test_of_two_classical_controllers_that_tie_the_better_comes_first(errors):
+    found = judged([{"model": "classical"}, {"model": "classical", "bandwidth_rad_s": 1}], errors)
+    assert (found.wins, found.recommended) == ([], np.argmin(errors))
+
+
+def test_a_controller_that_cannot_be_judged_is_neither_beaten_nor_blamed():
+    controllers = [{"model": "classical"}, {"model": "fixed"}]
+    assert judged(controllers, [1.0, 1.8], set_aside=0.4).wins
+    found = judged(controllers, [1.0, 1.8], set_aside=0.6)
+    (reason,) = found.unfit_because[1]
+    assert (found.wins, reason.startswith("cannot be judged")) == ([], True)
