@@ -145,7 +145,9 @@ def report(pairs: list[Pair], regrets: np.ndarray) -> None:
         return f"{sum(chosen)} of {len(chosen)} ({sum(chosen) / max(len(chosen), 1):.1%})"
 
     wins, large = [one for one in pairs if one.winner], [one for one in pairs if one.gap > LARGE]
-    print(f"\n{len(regrets)} pilots, {len(pairs)} pairs; wins by {dict(Counter(one.measure for one in wins))}")
+    print(
+        f"\n{len(regrets)} pilots, {len(pairs)} pairs; wins by {dict(Counter(one.measure for one in wins))}"
+    )
     print(f"wins that are wrong (at most 5%): {share([one.winner == one.worse for one in wins])}")
     print(f"large differences called (at least half): {share([one.winner == one.better for one in large])}")
     print(f"wins whose true difference is under {SMALL:.0%}: {share([one.gap < SMALL for one in wins])}")

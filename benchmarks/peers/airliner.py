@@ -205,7 +205,9 @@ def fly(person, habit, law, sortie):
         for i in range(STATES):
             stage[i], total[i] = z[i], 0.0
         for weight, ahead in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
-            _slopes(stage, stick[tick] / DEG_PER_CRAD, sortie.effectiveness if has_failed else 1.0, law, slope)
+            _slopes(
+                stage, stick[tick] / DEG_PER_CRAD, sortie.effectiveness if has_failed else 1.0, law, slope
+            )
             for i in range(STATES):
                 total[i] += weight * slope[i]
                 stage[i] = z[i] + ahead * STEP_S * slope[i]

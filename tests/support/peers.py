@@ -1,4 +1,4 @@
-"""The benchmarks' simulator, which shares no code with pilotloop, and the benchmark of `identify`."""
+"""The benchmarks' simulators, which share no code with pilotloop, and the benchmarks that use them."""
 
 import sys
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 
 import identify_accuracy
+import verdicts
 from peers.tracking import STEP_S, Linear, Loop
 
-__all__ = ["STEP_S", "Linear", "Loop", "identify_accuracy"]
+__all__ = ["STEP_S", "Linear", "Loop", "identify_accuracy", "verdicts"]
