@@ -14,6 +14,7 @@ from rt_loop.offline.sweeps.plan import Vary, parse_varied, text_or_list
 from rt_loop.pilots import PILOTS
 from rt_loop.scenario.overrides import flatten
 from rt_loop.scenario.read import ScenarioLike, find_scenario
+from rt_loop.scenario.registry import resolved_pilot
 from rt_loop.scenario.schema import Pilot, Scenario
 from rt_loop.scenario.toml_file import read_toml
 from rt_loop.user_code import is_built_in
@@ -63,7 +64,8 @@ def gather(
         for person, (flown, trained) in _people(pilots, first, pinned, warnings).items():
             names = [person] if len(flown) == 1 else [f"{person} ({pilot.model})" for pilot in flown]
             groups += [fitted(name, pilot, person) for name, pilot in zip(names, flown, strict=True)]
-            checks += [fitted(f"{person} ({TRAINED})", trained, person)] if trained else []
+            kind = TRAINED + ", with the usual effort" * any(pilot.model == TRAINED for pilot in flown)
+            checks += [fitted(f"{person} ({kind})", trained, person)] if trained else []
     elif models is not None or "pilot.model" in pinned:
         asked = [first.pilot.model] if models is None else parse_varied("pilot.model", models).samples
         groups = list(map(drawn, dict.fromkeys(asked)))
@@ -97,7 +99,7 @@ def _check_varied(scenario: Scenario, given: Mapping[str, Any]) -> None:
 def _people(
     files: Sequence[ScenarioLike], first: Scenario, pinned: Mapping[str, Any], warnings: list[str]
 ) -> dict[str, tuple[list[Pilot], Pilot | None]]:
-    """For each, the models that fitted about equally well, and a trained pilot if none of them re-tunes."""
+    """For each, the models that fitted about equally well, and a usual trained pilot if none is one."""
     own = {key: value for key, value in pinned.items() if key.startswith("pilot.")}
     sources = [os.fspath(file) if isinstance(file, str | os.PathLike) else "" for file in files]
     for source in filter(None, sources):
@@ -122,7 +124,11 @@ def _people(
                 f"the pilot {name} was fitted on an aircraft that differs from this one in {keys}. "
                 "People fly another aircraft differently, so the model may not stand for them here"
             )
-        people[name] = flown, None if re_tunes else trained_like(scenario.pilot)
+        # An effort unlike any recorded person's may stand in for something else, and so not carry over.
+        efforts = [resolved_pilot(one).model_dump()["effort"] for one in flown if one.model == TRAINED]
+        is_usual = any(spread.LEAST_EFFORT <= effort <= spread.MOST_EFFORT for effort in efforts)
+        is_settled = is_usual or (re_tunes and "pilot.effort" in own)
+        people[name] = flown, None if is_settled else trained_like(scenario.pilot)
     return people
 
 

@@ -10,11 +10,12 @@ from rt_loop.user_code import is_built_in
 TRAINED, CROSS_CHECK = "trained", "adaptive"
 # The range of the recorded people whom docs/methods.md credits. What the trained pilot has, it takes to any
 # aircraft.
+LEAST_EFFORT, MOST_EFFORT = 2, 6
 RECORDED_PEOPLE = {
     "pilot.delay_s": "uniform:0.23:0.31",
     "pilot.neuromuscular_rad_s": "uniform:9:13",
     "pilot.neuromuscular_damping": "uniform:0.2:0.5",
-    "pilot.effort": "loguniform:2:6",
+    "pilot.effort": f"loguniform:{LEAST_EFFORT}:{MOST_EFFORT}",
     "pilot.longest_lead_s": "uniform:0.7:1.3",
     "pilot.notice_s": "uniform:1:4",
 }

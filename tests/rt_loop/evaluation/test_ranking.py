@@ -18,6 +18,7 @@ from rt_loop.assessment.evaluation.ranking import (
     standings,
 )
 from rt_loop.assessment.evaluation.statistics import Difference, mean_of
+from rt_loop.scenario.registry import resolved_pilot
 
 RULE = parse_rule("oscillating,rms_error_deg:0%")
 PILOTS, FLIGHTS_EACH, MODELS = 60, 4, 3
@@ -182,3 +183,10 @@ def test_a_controller_that_cannot_be_judged_is_neither_beaten_nor_blamed():
     found = judged(controllers, [1.0, 1.8], set_aside=0.6)
     (reason,) = found.unfit_because[1]
     assert (found.wins, reason.startswith("cannot be judged")) == ([], True)
+
+
+@pytest.mark.parametrize(("effort", "checks"), [(4, []), (12, [3])])
+def test_a_trained_pilot_whose_effort_is_unlike_peoples_is_checked_by_one_with_the_usual(effort, checks):
+    person = load_scenario("airliner", {"pilot": {"model": "trained", "effort": effort}})
+    population = gather(load_controllers(["airliner"], {})[0], [person], {}, {}, 8, 0)[0]
+    assert [resolved_pilot(group.pilot).effort for group in population.cross_checks] == checks
