@@ -15,7 +15,7 @@ from rt_loop.pilots.adaptive import learning_rates
 from rt_loop.scenario.overrides import flatten, plain
 from rt_loop.scenario.read import ScenarioLike
 from rt_loop.scenario.registry import CATALOGUES
-from rt_loop.scenario.schema import Controller, Scenario
+from rt_loop.scenario.schema import Controller, Pilot, Scenario
 from rt_loop.user_code import is_built_in
 
 BUILT_IN_SCENARIO, BASELINE = "airliner-real", "classical"
@@ -105,14 +105,15 @@ def _in_the_test_of(first: Scenario, own: Scenario) -> Scenario:
     return own.model_copy(update=shared | {"aircraft": own.aircraft.model_copy(update=gusts)})
 
 
-def baseline_for(start: Contender) -> Contender | None:
-    """`classical` as it designs itself for that aircraft and test. None where it has no design."""
+def baseline_for(start: Contender, pilots: Sequence[Pilot]) -> Contender | None:
+    """`classical` as it designs itself for that aircraft and test. None where it or a pilot has no design."""
     own = start.scenario.model_copy(update={"controller": Controller(model=BASELINE)})
     try:
-        scenario = load_scenario(own)
+        for pilot in [own.pilot, *pilots]:
+            load_scenario(own.model_copy(update={"pilot": pilot}))
     except InputError:
         return None
-    return replace(start, name=BASELINE, scenario=scenario) if is_built_in(CONTROLLERS[BASELINE]) else None
+    return replace(start, name=BASELINE, scenario=own) if is_built_in(CONTROLLERS[BASELINE]) else None
 
 
 def differing(one: Scenario, other: Scenario, tables: Sequence[str]) -> str:

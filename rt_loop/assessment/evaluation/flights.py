@@ -26,7 +26,8 @@ TOLERANCE = "delay_tolerance_s"  # the only one of which more is better
 # The two relative errors count each axis by the size of its own task. The idle one is that of doing nothing.
 MEASURES = (*SHARES, *OF_A_FLIGHT, "relative_error", "relative_idle_error", "recovery_s", TOLERANCE)
 OF_AN_AXIS = ("rms_error", "hands_off_rms_error", "ringing_fraction")
-# "resting_work" is the elevator's RMS rate with the stick all but let go. Only the first draw has it.
+# "resting_work" is the elevator's RMS rate with the stick all but let go. It is flown on the first draw
+# alone.
 # NaN stands for what is unknown. A lost flight has no scores, and an impossible one nothing at all.
 RESULT = np.dtype(
     [(name, float) for name in (*MEASURES, "flown_s", "set_aside", "resting_work")]

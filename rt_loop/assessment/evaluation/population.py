@@ -95,6 +95,10 @@ class Population:
         return replace(self, purpose=purpose, runs=runs)
 
     @property
+    def every_pilot(self) -> list[Pilot]:
+        return [group.pilot for group in [*self.groups, *self.cross_checks]]
+
+    @property
     def runs_of_a_second_look(self) -> int:
         return min(self.runs, max(round(SECOND_LOOK_SHARE * self.runs), FEWEST_FOR_A_SECOND_LOOK))
 

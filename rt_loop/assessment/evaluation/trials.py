@@ -97,7 +97,7 @@ class Trials:
         for (rows, draws), (found, problem) in zip(chunks, flown, strict=True):
             results[rows, draws] = found
             self.done, self.problem = self.done + found.size, problem or self.problem
-        results["resting_work"][:, 0] = self._resting_work(tables[0], population)
+        results["resting_work"] = self._resting_work(tables[0], population)[:, None]
         return results
 
     def _resting_work(self, tables: list[dict[str, Any]], population: Population) -> FloatArray:

@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from rt_loop.assessment.evaluation.comparison import flights_to_judge, judge_contenders
 from rt_loop.assessment.evaluation.contenders import Contender, baseline_for, contender
 from rt_loop.assessment.evaluation.examples import fly_command
 from rt_loop.assessment.evaluation.flights import TOLERANCE
@@ -19,8 +20,6 @@ from rt_loop.assessment.evaluation.ranking import parse_rule, summed_up_by
 from rt_loop.assessment.evaluation.run import (
     Scenarios,
     as_list,
-    flights_to_judge,
-    judge_contenders,
     usual_runs,
 )
 from rt_loop.assessment.evaluation.trials import Trials
@@ -71,7 +70,7 @@ def tune(
     """
     overrides, path = overrides or {}, None if out is None else Path(out)
     start = replace(contender(scenario, overrides), name=UNTUNED)
-    rule, baseline = parse_rule(rank_by, closed_loop(start.scenario).inputs), baseline_for(start)
+    rule = parse_rule(rank_by, closed_loop(start.scenario).inputs)
     keys = free_keys(start.scenario, free)
     if TOLERANCE in summed_up_by(rule):
         raise InputError(
@@ -85,6 +84,7 @@ def tune(
     if not 2 <= runs <= (most := MOST_RUNS // CHECK_OVER_SEARCH):
         raise InputError(f"--runs is how many flights each candidate flies: give 2 to {most:,}")
     population, warnings = gather([start], as_list(pilots), vary or {}, overrides, runs, seed)
+    baseline = baseline_for(start, population.every_pilot)
     searched = population.for_purpose("search", runs)
     final, unseen = (population.for_purpose(one, runs * CHECK_OVER_SEARCH) for one in ("final", "check"))
     rivals = Field.of([start, *_without_adaptation(start)], baseline, rule).contenders
