@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from rt_loop.assessment.evaluation.contenders import BASELINE, Contender
 from rt_loop.assessment.evaluation.fitness import MOST_SET_ASIDE, cost, means_of, unfit_because
 from rt_loop.assessment.evaluation.population import Population
@@ -18,6 +16,9 @@ from rt_loop.assessment.evaluation.ranking import (
     summed_up_by,
 )
 from rt_loop.assessment.evaluation.statistics import RISK
+
+# Of equals the simplest comes first, unless another costs this much less, which is about 4% of the error.
+HEAD_START = 0.03
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,9 @@ def judge(
 
     measures, yardstick = summed_up_by(field.rule), baseline or means[0]
     costs = [cost(own, measures, yardstick, is_fit=True) for own in means]
-    head_start = np.ptp(costs) + 1  # of equals, the simplest comes first
     for row, one in enumerate(field.contenders):
         if one.scenario.controller.model == BASELINE and not unfit[row]:
-            costs[row] -= head_start
+            costs[row] -= HEAD_START
     ranked_wins = list(filter(among_ranked, wins))
     return Judgement(
         unfit,

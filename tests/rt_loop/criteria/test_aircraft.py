@@ -286,7 +286,7 @@ def test_with_a_phugoid_each_margin_ends_where_python_controls_loop_stops_being_
 
 
 @pytest.mark.slow
-def test_a_loop_that_is_unstable_only_between_the_moments_is_the_verdict():
+def test_a_loop_that_is_unstable_only_between_the_moments_is_the_verdict(own_registry):
     @register
     class Scheduled(Controller):
         name = "scheduled"

@@ -28,7 +28,7 @@ class Gains(SampledController.Keys):
 
 
 @pytest.fixture(autouse=True)
-def laws():
+def laws(own_registry):
     @register
     class InPython(SampledController):
         name, Keys = "python", Gains

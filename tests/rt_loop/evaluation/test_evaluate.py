@@ -28,10 +28,18 @@ def built_in():
 
 
 @pytest.mark.slow
-def test_the_papers_controller_loses_the_aircraft_with_a_real_elevator(built_in):
+def test_the_papers_controller_loses_the_aircraft_with_a_real_elevator():
+    paper = airliner("paper", controller={"hedging": False, "reference_feedback_rad_s": 0})
+    result = evaluate(paper, SHORT, runs=8, jobs=1)
+    (entry,) = result["ranking"]
+    assert (result["recommended"], entry["lost"]["mean"], entry["rms_error_deg"]["mean"]) == (None, 1, None)
+    assert "paper loses the aircraft in 100% of the flights" in evaluation_report(result).verdict.text
+
+
+@pytest.mark.slow
+def test_with_no_scenario_the_built_in_controllers_meet_in_the_real_world(built_in):
     ranked = {entry["name"]: entry for entry in built_in["ranking"]}
-    assert list(ranked)[-1] == "paper-mrac"
-    assert ranked["paper-mrac"]["unfit_because"]
+    assert set(ranked) == {"classical", "hedged-mrac", "l1", "fixed", "paper-mrac"}
     assert [ranked[name]["lost"]["mean"] for name in ("classical", "hedged-mrac")] == [0, 0]
     assert built_in["recommended"] == built_in["ranking"][0]["name"]
     page = page_html(evaluation_report(built_in))

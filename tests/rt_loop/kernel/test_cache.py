@@ -36,7 +36,7 @@ def test_the_cache_is_used_survives_damage_and_notices_an_edited_equation(tmp_pa
         assert compiled.read_bytes() == whole
 
     source = Path("rt_loop/aircraft/dynamics.py")
-    source.write_text(source.read_text("utf-8").replace("(self.Lambda * delta)", "(0.5 * delta)"), "utf-8")
+    source.write_text(source.read_text("utf-8").replace("self.Lambda * delta", "0.5 * delta"), "utf-8")
     assert final_pitch(cache) != first
 
 

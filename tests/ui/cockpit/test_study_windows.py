@@ -153,7 +153,8 @@ def test_consent_feedback_a_spoilt_trial_flown_again_and_a_rating_corrected_befo
         person.press("Escape", when="You may stop now")
         assert person.exit_code() == 0
     result = analyze_study(study, fit=False)
-    assert [(row.flags - {"poor_timing"}, row.values.get("pio_rating")) for row in result.rows[1:]] == [
+    by_chance = {"poor_timing", "lost"}  # a key that is held from early on runs the aircraft away
+    assert [(row.flags - by_chance, row.values.get("pio_rating")) for row in result.rows[1:]] == [
         ({"spoilt", "superseded"}, None),
         ({"ratings_corrected"}, 4),
         ({"missing"}, None),
