@@ -1,8 +1,8 @@
-"""`simulate` and the live tick beside those of an earlier release, in turns within one run.
+"""`simulate`, a sweep and the live tick beside those of an earlier release, in turns within one run.
 
     python benchmarks/against_release.py [COMMIT] [--rounds N]      (in a git checkout, on a quiet computer)
 
-Both fly `airliner` at 200 Hz in processes of their own. It exits with 1 if either is over a tenth slower.
+All fly `airliner` at 200 Hz in processes of their own. It exits with 1 if any is over a tenth slower.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from functools import partial
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parents[1]
@@ -25,6 +26,12 @@ gains = itertools.count(1, 0.001)
 fly = lambda: rt_loop.simulate("airliner", {"controller.gamma_x": next(gains)})
 print(rt_loop.__file__, 1000 * min(timeit.repeat(fly, number=1, repeat=60)))
 """
+SWEEP = """
+import itertools, timeit, rt_loop
+tops = itertools.count(10, 0.01)
+fly = lambda: rt_loop.sweep("airliner", {"controller.gamma_x": f"log:0.1:{next(tops)}:256"}, jobs=1)
+print(rt_loop.__file__, 1000 * min(timeit.repeat(fly, number=1, repeat=4)))
+"""
 
 
 def python(tree: Path, *arguments: str) -> str:
@@ -33,8 +40,8 @@ def python(tree: Path, *arguments: str) -> str:
     return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
 
 
-def simulate_ms(tree: Path) -> float:
-    source, took_ms = python(tree, "-c", SIMULATE).rsplit(maxsplit=1)
+def program_ms(program: str, tree: Path) -> float:
+    source, took_ms = python(tree, "-c", program).rsplit(maxsplit=1)
     if not Path(source).is_relative_to(tree):
         raise SystemExit(f"{source} was timed in place of the code in {tree}")
     return float(took_ms)
@@ -56,7 +63,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        for name, unit, measure in [("simulate", "ms", simulate_ms), ("live tick", "µs", live_tick_us)]:
+        for name, unit, measure in [
+            ("simulate", "ms", partial(program_ms, SIMULATE)),
+            ("a sweep over a gain", "ms", partial(program_ms, SWEEP)),
+            ("live tick", "µs", live_tick_us),
+        ]:
             pairs = [(measure(Path(folder).resolve()), measure(PROJECT)) for _ in range(options.rounds)]
             then, now = map(statistics.median, zip(*pairs, strict=True))
             each = sorted(ours / theirs for theirs, ours in pairs)

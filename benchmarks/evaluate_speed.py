@@ -34,7 +34,7 @@ from rt_loop.assessment.evaluation.trials import Trials
 from rt_loop.offline.workers import start_workers
 
 FREE = ["gamma_x=0.01:100", "gamma_lambda=0.01:100", "reference_feedback_rad_s=1:50"]
-REPEATS = 5
+REPEATS = 3
 TIE_RUNS, TIE_FLIGHT = 96, {"duration_s": 40, "failures.0.time_s": 20}
 
 
@@ -59,7 +59,7 @@ def report(what: str, flights: int, *arguments: str) -> None:
 def time_evaluate() -> None:
     timed("evaluate", "--runs=96")
     for _ in range(REPEATS):
-        report("4 controllers over 1,000 draws", 4000, "evaluate", "--runs=1000")
+        report("5 controllers over 480 draws", 5 * 480, "evaluate")
 
 
 def time_tune() -> None:

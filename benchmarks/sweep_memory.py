@@ -3,7 +3,7 @@
     python benchmarks/sweep_memory.py [--runs N]
 
 Each run of the sweep is a 10 s flight with its own controller, delay and random task, so every cache is kept
-full. `evaluate` flies its four controllers over a fifth as many draws.
+full. `evaluate` flies its five controllers over a fifth as many draws.
 """
 
 import argparse

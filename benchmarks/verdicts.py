@@ -158,7 +158,7 @@ def report(pairs: list[Pair], regrets: np.ndarray) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--pilots", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=100, help="those below 100 are for trying changes")
+    parser.add_argument("--first-seed", type=int, default=200, help="those below 200 were for trying changes")
     parser.add_argument("--runs", type=int, help="as for `evaluate`")
     parser.add_argument("--jobs", type=int, help="as for `evaluate`")
     parser.add_argument("--rivals", type=lambda text: text.split(","), help="fit only these models")

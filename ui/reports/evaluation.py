@@ -60,8 +60,8 @@ def sections(result: Result) -> list[Section]:
 
 def limits(result: Result) -> list[str]:
     return [
-        "The intervals hold for these fitted models on other tasks. A person re-tunes in their own way, so "
-        "trust the direction of a win more than its size, and let them fly both before you publish it."
+        "The intervals hold for these fitted models on other tasks, and not for the person, who re-tunes in "
+        "their own way. For simulated people, about one such win in eight went the wrong way."
         if result["population"]["fitted"]
         else "The pilots are models, and the intervals hold for their spread and not for people. "
         "To judge for a person, give their fitted model with --pilots.",

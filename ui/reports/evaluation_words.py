@@ -89,6 +89,7 @@ def verdict(result: Result) -> Verdict:
         return Verdict(" ".join([f"{opening}: {reasons}.", *next_step(result)]), "poor")
     is_qualified = (
         result["depends_on_pilot"]
+        or result["population"]["fitted"]
         or first["tied_with"]
         or not result["same_vehicle"]
         or first["lost"]["mean"]
@@ -177,6 +178,9 @@ def how_far_it_holds(result: Result) -> str:
     clauses += ["the aircraft or sticks differ, so it does not compare the controllers alone"] * (
         not result["same_vehicle"]
     )
+    clauses += ["a model may be wrong about its person, so fly it before you rely on this"] * result[
+        "population"
+    ]["fitted"]
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
 
