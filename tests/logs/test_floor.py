@@ -58,11 +58,11 @@ def test_each_stretch_has_the_error_of_hands_off_in_that_stretch():
     assert found == pytest.approx([np.sqrt(np.mean(half**2)) for half in np.split(error, 2)])
 
 
-def test_without_its_plugin_a_disturbed_flight_says_why_it_has_no_hands_off(monkeypatch):
+def test_without_its_plugin_a_disturbed_flight_says_why_it_has_no_hands_off(own_registry):
     disturbed, calm = (
         logs.save(rt_loop.simulate(name, {"duration_s": 6})).path for name in ("turbulence", "sines")
     )
-    monkeypatch.delitem(rt_loop.controllers.CONTROLLERS, "mrac")
+    del rt_loop.controllers.CONTROLLERS["mrac"]
     summary = logs.info(disturbed)
     assert summary["hands_off_rms_error_deg"] is None
     assert "--plugin" in dict(summary_rows(summary))["RMS error hands off"]
