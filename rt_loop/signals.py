@@ -23,9 +23,9 @@ def first_tick_at(time_s: float, rate_hz: float) -> int:
     return max(0, math.ceil((time_s - TIME_SLACK_S) * rate_hz))
 
 
-def held(change_times_s: FloatArray, values: FloatArray, before: float = 0.0) -> Waveform:
-    """Each row of `values` from its time until the next, and `before` until the first."""
-    levels = np.concatenate([[[before] * values.shape[1]], values])
+def held(change_times_s: FloatArray, values: FloatArray) -> Waveform:
+    """Each row of `values` from its time until the next, and zero until the first."""
+    levels = np.concatenate([[[0.0] * values.shape[1]], values])
     starts_s = change_times_s - TIME_SLACK_S
 
     def waveform(times_s: FloatArray) -> FloatArray:

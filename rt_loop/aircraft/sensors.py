@@ -23,10 +23,6 @@ class SensorKeys(Settings):
     def is_noisy(self) -> bool:
         return any(self.noise_rms) if isinstance(self.noise_rms, list) else self.noise_rms > 0
 
-    @property
-    def is_perfect(self) -> bool:
-        return not (self.is_noisy or self.delay_s or self.filter_rad_s)
-
 
 class Sensors(Block):
     def __init__(

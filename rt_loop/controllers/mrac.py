@@ -18,7 +18,7 @@ from pydantic import StrictBool
 from rt_loop.controllers.base import Applied, Controller, Measured
 from rt_loop.controllers.mrac_stiffness import MracStiffness
 from rt_loop.controllers.nominal import Nominal
-from rt_loop.controllers.projection import dead_zone_of, past_dead_zone, project, projection_bounds
+from rt_loop.controllers.projection import dead_zone_of, project, projection_bounds
 from rt_loop.kernel.block import adaptive_gain, sparse, state
 from rt_loop.settings import (
     NOT_NEGATIVE,
@@ -98,8 +98,7 @@ class Mrac(MracStiffness):
 
     def rates(self, seen: Applied) -> dict[str, Signal]:
         x_p, x_r, L_r_y, bounds = seen.x_p, self.x_r, self.L_r_y, self.lambda_1_bounds
-        e = x_p - x_r
-        s = (past_dead_zone(e, self.adaptation_dead_zone) if self.has_dead_zone else e) @ self.P_1_B_p
+        e, s = x_p - x_r, self._s(seen)
         rates = {
             "K_x": np.outer(self.gamma_x * s, x_p),
             "lambda_1": self.gamma_lambda * project(self.lambda_1, -L_r_y * s, bounds),

@@ -216,8 +216,8 @@ def _pilot(
 ) -> dict[str, Any]:
     is_whole = isinstance(shown, Scenario)
     keys = resolved_pilot(shown.pilot if is_whole else shown, inner.flown)
-    # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
     plant = inner.nominal.plant
+    # Rounded up, so that a saturated pilot is recorded at exactly the stick's limit.
     y_o = np.nextafter(each(stick.limit_deg_s, plant.m, "stick.limit_deg_s") / plant.command_scale, np.inf)
     design = design_pilot(inner, y_o, keys, stick.transport_delay_s, revision)
     own = shown.model_copy(update={"pilot": keys}) if is_whole else keys_for(model, "pilot", keys)

@@ -75,7 +75,7 @@ def test_each_part_of_the_world_agrees_with_a_plain_transcription(world):
     effect_deg = np.abs(flight["pitch_deg"] - ideal["pitch_deg"]).max()
     assert effect_deg > 1e-3
     assert np.abs(flight["pitch_deg"] - expected[3]).max() < min(0.01 * effect_deg, 1e-3)
-    if not flight.scenario.sensors.is_perfect:
+    if any(key.startswith("sensors") for key in WORLDS[world]):
         assert np.array([flight[f"sensed_{name}"] for name in STATES]) == pytest.approx(
             expected[4:], abs=3e-3
         )

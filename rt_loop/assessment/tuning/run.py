@@ -171,11 +171,12 @@ def _best_so_far(search: Search) -> str:
 
 
 def _outcome(check: Mapping[str, Any], rival: str) -> str:
-    ranks = {one["name"]: (bool(one["unfit_because"]), one["tied_with"]) for one in check["ranking"]}
-    if rival in ranks[TUNED][1]:
+    entries = {one["name"]: one for one in check["ranking"]}
+    if rival in entries[TUNED]["tied_with"]:
         return "tie"
     has_won = any((win["winner"], win["loser"]) == (TUNED, rival) for win in check["wins"])
-    return "better" if has_won or ranks[rival][0] > ranks[TUNED][0] else "worse"
+    is_alone_fit = entries[rival]["unfit_because"] and not entries[TUNED]["unfit_because"]
+    return "better" if has_won or is_alone_fit else "worse"
 
 
 def _at_the_ends(keys: Sequence[FreeKey], parameters: Mapping[str, float]) -> Iterator[str]:
